@@ -1,0 +1,8 @@
+# Adam at rate λ: an optimiser, which does not sample
+name: adam
+integrator: adam
+taming: none
+gradient: stochastic
+
+presets:
+  rmse: {enabled: false}  # Adam approximates no differential equation

@@ -1,0 +1,5 @@
+# Kinetic Langevin Monte Carlo with the exponential integrator, untamed
+name: klmc
+integrator: exponential
+taming: none
+gradient: exact

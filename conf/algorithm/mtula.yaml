@@ -1,0 +1,5 @@
+# Modified tamed unadjusted Langevin algorithm
+name: mtula
+integrator: euler
+taming: mtula
+gradient: exact

@@ -1,0 +1,5 @@
+# Stochastic gradient Langevin dynamics, untamed
+name: sgld
+integrator: euler
+taming: none
+gradient: stochastic

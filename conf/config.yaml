@@ -1,0 +1,58 @@
+# The root of every run. Change any key on the command line:  tsghmc run problem=cvar λ=1e-3 chains=200
+# Give several values with -m to sweep them:                  tsghmc run -m algorithm=tsghmc,tusla γ=0.5,1,2
+# `tsghmc run --cfg job` prints the settings that a command would use.
+#
+# `auto` takes a value from the `presets` of the problem's file: first those for the chosen algorithm, then the
+# `presets` of the algorithm's own file, then the problem's `all`, and last `fallback` below.
+
+defaults:
+  - _self_
+  - problem: newsvendor   # what to minimise or sample: a file of conf/problem/
+  - algorithm: tsghmc     # an integrator, a taming and a gradient: a file of conf/algorithm/
+  - hparams: default      # λ, γ, β, r, m and the rest: a file of conf/hparams/
+  - experiment: null      # a named sweep: a file of conf/experiment/
+
+gradient: auto      # stochastic, exact or control_variate. auto: the algorithm's
+task: auto          # optimize, or sample, which adds the sampling measures
+seed: 0             # of the starts and the noise. Made-up data has its own problem.seed
+chains: auto        # independent runs, over which every mean and interval is taken
+iterations: auto    # steps of each chain
+horizon: null       # a time T. If set, iterations = ⌊T/λ⌋, so that different step sizes run equally long
+budget: null        # data-row gradients for each chain. If set, iterations = budget / rows a step
+init: null          # null: the problem's random start. Or a number for all coordinates, or a list
+records: null       # states kept after the start. null: 500, or 100,000 draws in all for task=sample
+burn_in: 0.5        # the share of the records that the sampling measures skip
+
+rmse:                   # the distance from a fine-step run on the same Brownian path
+  enabled: auto         # on for the paper's six problems; off for Adam and under a schedule
+  horizon: auto         # the time at which the runs are compared
+  reference_step: auto  # λ_ref: the problem's, or a fifth of the smallest step size if that is less
+  step_sizes: auto      # the ladder: the problem's, or in a sweep over λ the job's own step size
+  shared_data: false    # true: a coarse step reuses the reference's latest data draw
+
+report: true            # false skips the figures and report.html
+threads: null           # null: every core that this process may use. The results do not depend on it
+checkpoint_seconds: 30  # how often a long run saves its state for `tsghmc resume`
+out: null               # the result folder. null: outputs/YYYY-MM-DD/HH-MM-SS
+
+fallback:
+  task: optimize
+  chains: 32
+  iterations: 10000
+  hparams:
+    step_size: 0.01
+    gamma: 1
+    beta: 1.0e+10
+    r: 0.5
+    m: 0
+    taming_level: null
+    update: explicit
+    radius: null
+    wall: null
+    ssav_alpha: 0
+    ssav_c: 3
+  rmse:
+    enabled: false
+    horizon: 10
+    reference_step: 1.0e-4
+    step_sizes: [5.0e-4, 6.95e-4, 9.65e-4, 1.34e-3, 1.86e-3, 2.59e-3, 3.6e-3, 5.0e-3]

@@ -1,0 +1,15 @@
+# Your own model, from a Python file: see docs/models.md
+name: custom
+file: null       # defines dim, and gradient(theta, batch) or loss(theta, batch)
+params: {}       # the file finds this as the global `params`: problem.params.scale=2
+batch_size: 32   # rows a step
+seed: 0          # of the fixed draw that stands for the expectation, if the file has draw()
+data: null       # a CSV, TSV or xlsx file whose rows make the batches
+columns: null    # names or numbers from 1, as in [A,B]. null: every column of numbers
+missing: refuse  # or drop, which leaves out rows with a blank cell
+decimal: auto    # point or comma, for a file in which 1.234 could mean either
+sheet: null      # of a workbook. null: the first with numbers
+
+presets:
+  all:
+    hparams: {taming_level: 100}  # mild, since nothing is known about the size of θ

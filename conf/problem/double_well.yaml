@@ -1,0 +1,29 @@
+# A law with two wells, or a ring of them in more dimensions
+#   u = |θ|⁴/4 − |θ|²/2
+name: double_well
+dim: 1
+gradient_noise: 0  # σ: the stochastic gradient is the exact one plus σ times a standard normal vector
+batch_size: 1      # such vectors averaged in a step
+
+presets:
+  all:
+    task: sample
+    chains: 32
+    iterations: 200000
+    hparams:
+      step_size: 0.01
+      gamma: 1
+      beta: 1
+      r: 1.5
+      m: 0
+      taming_level: 1.0e+4  # the paper's L = γ would bias the law visibly
+      radius: 5
+      wall: 125
+      ssav_alpha: 0.5
+  tusla:
+    hparams: {r: 1}
+  mtula:
+    hparams: {r: 2}
+  adam:
+    task: optimize
+    iterations: 5000

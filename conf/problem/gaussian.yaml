@@ -1,0 +1,29 @@
+# The standard normal law, in any dimension
+#   u = |θ|²/2
+name: gaussian
+dim: 1
+gradient_noise: 0  # σ: the stochastic gradient is the exact one plus σ times a standard normal vector
+batch_size: 1      # such vectors averaged in a step
+
+presets:
+  all:
+    task: sample
+    chains: 32
+    iterations: 200000
+    hparams:
+      step_size: 0.01
+      gamma: 1
+      beta: 1
+      r: 1.5
+      m: 1
+      taming_level: 1.0e+4  # the paper's L = γ would bias the law visibly
+      radius: 8
+      wall: 8
+      ssav_alpha: 0.5
+  tusla:
+    hparams: {r: 0.5}
+  mtula:
+    hparams: {r: 1}
+  adam:
+    task: optimize
+    iterations: 5000

@@ -1,0 +1,32 @@
+# A network with one hidden ReLU layer, on the concrete strength data or your own
+#   u = mean squared error + η|θ|^(2p+2)/(2p + 2), with every column standardised
+name: regression
+hidden: 20       # units
+eta: 1.0e-3      # η
+power: 0.5       # p. The paper calls it r too, but hparams.r never changes the objective
+batch_size: 256  # rows a step
+data: null       # a CSV, TSV or xlsx file. null: the concrete data
+target: null     # the column to predict
+columns: null    # names or numbers from 1, as in [A,B]. null: every column of numbers
+missing: refuse  # or drop, which leaves out rows with a blank cell
+decimal: auto    # point or comma, for a file in which 1.234 could mean either
+sheet: null      # of a workbook. null: the first with numbers
+
+presets:
+  all:
+    chains: 30
+    iterations: 20000
+    # At λ = 0.5 the printed, explicit order ends at ten times the published risk. The authors' code moves θ by
+    # the new velocity, so this preset does too.
+    hparams: {step_size: 0.5, gamma: 0.5, r: 0.5, m: 1.0e-10, update: semi_implicit}
+    rmse:
+      enabled: true
+      horizon: 10
+      reference_step: 1.0e-4
+      step_sizes: [5.0e-4, 6.95e-4, 9.65e-4, 1.34e-3, 1.86e-3, 2.59e-3, 3.6e-3, 5.0e-3]
+  sgld,lmc,mtula,theopoula,sghmc,klmc,tklmc,ssav:  # these are not stable at λ = 0.5
+    hparams: {step_size: 0.03}
+  adam:
+    hparams: {step_size: 3.0e-3}
+  solve:
+    problem: {eta: 0}

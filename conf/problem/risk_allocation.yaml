@@ -1,0 +1,28 @@
+# The long-only weights of least CVaR over several columns of losses
+#   u = t + E(⟨softmax(ω), X⟩ − t)₊/(1 − q) + η|θ|^(2p+2)/(2p + 2),  θ = (t, ω)
+name: risk_allocation
+level: 0.95      # q, the confidence: the worst 5% make the tail
+eta: 1.0e-3      # η
+power: 1         # p. The paper calls it r too, but hparams.r never changes the objective
+batch_size: 1    # rows a step
+data: null       # a CSV, TSV or xlsx file. null: Building, Contents and Profits of the Danish fire claims
+values: losses   # or returns, or prices
+columns: null    # names or numbers from 1, as in [A,B]. null: every column of numbers
+missing: refuse  # or drop, which leaves out rows with a blank cell
+decimal: auto    # point or comma, for a file in which 1.234 could mean either
+sheet: null      # of a workbook. null: the first with numbers
+
+presets:
+  all:
+    chains: 100
+    iterations: 10000
+    hparams: {step_size: 0.05, gamma: 3, r: 1, m: 1.0e-3, radius: 9, wall: 45}
+    rmse:
+      enabled: true
+      horizon: 10
+      reference_step: 1.0e-5
+      step_sizes: [5.0e-5, 6.95e-5, 9.65e-5, 1.34e-4, 1.86e-4, 2.59e-4, 3.6e-4, 5.0e-4]
+  sgld,sghmc,theopoula,adam:  # nothing shrinks their gradient noise, so they need a shorter step
+    hparams: {step_size: 5.0e-3}
+  solve:
+    problem: {eta: 0}

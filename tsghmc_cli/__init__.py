@@ -1,0 +1,26 @@
+"""Tamed stochastic gradient Hamiltonian Monte Carlo. Only `run` and `load` are public."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tsghmc_cli.results.result import Result
+
+__version__ = "0.1.0"
+__all__ = ["load", "run"]
+
+
+def run(*overrides: str) -> Result:
+    """Do what `tsghmc run` does with these arguments. Bad input raises ValueError."""
+    from tsghmc_cli.cli.commands import run_from_python
+
+    return load(run_from_python([str(word) for word in overrides]))
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """Open a result folder."""
+    from tsghmc_cli.results.result import Result
+
+    return Result(folder)

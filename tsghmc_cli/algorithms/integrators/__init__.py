@@ -1,0 +1,1 @@
+"""One integrator a file. docs/extending.md describes what a file may define."""

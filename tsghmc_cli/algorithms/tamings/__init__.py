@@ -1,0 +1,1 @@
+"""One taming a file: `tame(s)` turns `s.gradient` into `s.drift`."""

@@ -1,0 +1,69 @@
+"""Tab completion, in the form that Hydra's own takes: -sc install=SHELL, and -sc query=SHELL with COMP_LINE."""
+
+import os
+import re
+
+from tsghmc_cli.cli.arguments import COMMANDS, OPTIONS
+from tsghmc_cli.cli.catalogue import GROUPS, choices
+from tsghmc_cli.messages import BadInput, suggest
+
+_BASH = r"""_tsghmc_complete() {
+    local line="${COMP_LINE:0:$COMP_POINT}" IFS=$'\n'
+    COMPREPLY=($(COMP_LINE="$line" "${COMP_WORDS[0]}" --shell-completion query=bash 2>/dev/null))
+    local word="${line##* }"
+    if [[ -z "$ZSH_VERSION" && "$word" == *=* && "$COMP_WORDBREAKS" == *=* ]]; then
+        COMPREPLY=("${COMPREPLY[@]#*=}")
+    fi
+    if [[ ${#COMPREPLY[@]} == 1 && "${COMPREPLY[0]}" != *[=.] ]]; then COMPREPLY=("${COMPREPLY[0]} "); fi
+}
+complete -o nospace -o default -F _tsghmc_complete tsghmc"""
+_INSTALL = {
+    "bash": _BASH,
+    "zsh": "autoload -U +X bashcompinit && bashcompinit\n" + _BASH,
+    "fish": "complete -c tsghmc -a '(env COMP_LINE=(commandline -cp) tsghmc --shell-completion query=fish)'",
+}
+_UNINSTALL = {"bash": "complete -r tsghmc", "zsh": "complete -r tsghmc", "fish": "complete -e -c tsghmc"}
+
+
+def _keys(words: list[str], config_dirs: list[str]) -> list[str]:
+    from tsghmc_cli.cli.composer import Composer
+    from tsghmc_cli.settings.schema import flatten
+
+    groups = [word.split(",")[0] for word in words if word.split("=")[0] in GROUPS]
+    keys = flatten(Composer(groups, config_dirs, "run", sweeping=False).single())
+    return [
+        f"{key}="
+        for key in (*GROUPS, "out", "hydra/launcher", "lambda", "gamma", "beta", *keys)
+        if not key.endswith(".name")
+    ]
+
+
+def candidates(line: str) -> list[str]:
+    *words, last = re.split(r"\s+", line)[1:] or [""]
+    config_dirs = [
+        word for before, word in zip(words, words[1:], strict=False) if OPTIONS.get(before) == "--config-dir"
+    ]
+    key, equals, value = last.partition("=")
+    if last.startswith("-"):
+        found = [option for option in OPTIONS if option.startswith("--")]
+    elif not set(words) & set(COMMANDS):
+        found = list(COMMANDS)
+    elif equals:
+        names = {group: list(choices(group, config_dirs)) for group in GROUPS}
+        names["hydra/launcher"] = ["basic", "joblib", "slurm", "submitit_local", "submitit_slurm"]
+        found = [f"{key}={value[: value.rfind(',') + 1]}{name}" for name in names.get(key, [])]
+    elif {"report", "resume", "list"} & set(words):
+        found = []  # the shell then offers paths
+    else:
+        keys = (re.match(rf"{re.escape(last)}[^.]*\.?", each) for each in _keys(words, config_dirs))
+        found = [match[0] for match in keys if match]
+    return sorted({each for each in found if each.startswith(last)})
+
+
+def answer(words: list[str]) -> str:
+    action, _, shell = (words[0] if words else "").partition("=")
+    if action not in ("install", "uninstall", "query") or shell not in _INSTALL:
+        raise BadInput(f"--shell-completion takes install=SHELL or uninstall=SHELL. {suggest(shell, _INSTALL)}")
+    if action == "query":
+        return "\n".join(candidates(os.environ.get("COMP_LINE", "")))
+    return (_INSTALL if action == "install" else _UNINSTALL)[shell]

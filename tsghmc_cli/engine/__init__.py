@@ -1,0 +1,1 @@
+"""Noise, the stepping loop, threads and checkpoints."""

@@ -1,0 +1,1 @@
+"""Numbers that judge a run: excess risk, RMSE, slopes, sampling error."""

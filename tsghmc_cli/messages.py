@@ -1,0 +1,71 @@
+"""What the program tells its user: refusals, notes and progress. The command line decides how they look."""
+
+import difflib
+import logging
+import re
+from collections.abc import Iterable
+
+log = logging.getLogger("tsghmc")
+
+
+class BadInput(ValueError):
+    """Input that is refused. The message names the cause and the mend."""
+
+
+class BadModel(BadInput):
+    """A user's own code failed when it was first tried. In a sweep, that may hold for some jobs only."""
+
+
+class Unsuitable(BadInput):
+    """The algorithm cannot run on this problem with these settings."""
+
+
+class ModelError(RuntimeError):
+    """A user's own code failed while it ran. The message shows their line."""
+
+
+class Progress:
+    """Receives the share of a stage that is done. This one shows nothing."""
+
+    def update(self, stage: str, share: float) -> None:
+        return
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that names the nearest valid word, and all of them if none is close."""
+    choices = list(known)
+    if not choices:
+        return ""
+    folded = {choice.lower(): choice for choice in choices}
+    if close := difflib.get_close_matches(word.lower(), folded, n=1, cutoff=0.6):
+        return f"Did you mean {folded[close[0]]}?"
+    return f"Choose from: {listed(choices, 30)}."
+
+
+def listed(words: Iterable[object], most: int = 12) -> str:
+    texts = [str(word) for word in words]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a user's text cannot drive a terminal or reorder a line."""
+    unsafe = r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]"
+    return re.sub(unsafe, lambda found: ascii(found[0])[1:-1], text)
+
+
+def number(value: object, digits: int = 4) -> str:
+    """A table cell for people. What is missing shows as a dash."""
+    if value is None or value != value:
+        return "–"
+    if not isinstance(value, float):
+        return str(value)
+    if 10**digits <= abs(value) < 1e15 and not (abs(value) >= 1e6 and float(f"{value:.2g}") == value):
+        return f"{value:,.0f}"
+    return re.sub(r"e\+?(-?)0*(\d)", r"e\1\2", f"{value:.{digits}g}")
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("years", 3.15e7), ("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.0f} seconds"

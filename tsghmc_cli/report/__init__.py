@@ -1,0 +1,1 @@
+"""Joined tables, figures and HTML, made from stored results alone."""

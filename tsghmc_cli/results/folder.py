@@ -1,0 +1,102 @@
+"""Claiming a result folder, holding it while at work, and recording where a result came from."""
+
+import contextlib
+import datetime
+import functools
+import importlib.metadata
+import itertools
+import logging
+import platform
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from tsghmc_cli import __version__
+from tsghmc_cli.messages import BadInput, log
+from tsghmc_cli.storage import PARTIAL
+
+FORMAT = 1
+_OURS = ("config.yaml", "summary.json", "report.html", "run.log", "figures", "solution.json", "trajectory.npz", "0")
+
+
+def _nearest_existing(path: Path) -> Path:
+    return next(each for each in (path, *path.parents) if each.exists())
+
+
+def free_bytes(out: str | None) -> int:
+    return shutil.disk_usage(_nearest_existing(Path(out or "outputs").absolute())).free
+
+
+def claim(out: str | None) -> Path:
+    """A folder that no other run has or will get."""
+    now = datetime.datetime.now()
+    wanted = Path(out or f"outputs/{now:%Y-%m-%d}/{now:%H-%M-%S}").absolute()
+    try:
+        if out is None:
+            wanted.parent.mkdir(parents=True, exist_ok=True)
+            for suffix in itertools.chain([""], (f"_{count}" for count in itertools.count(2))):
+                with contextlib.suppress(FileExistsError):
+                    (folder := wanted.with_name(wanted.name + suffix)).mkdir()
+                    return folder
+        wanted.mkdir(parents=True, exist_ok=True)
+        refuse_if_taken(wanted)
+        return wanted
+    except OSError as error:
+        raise BadInput(f"The folder {wanted} cannot be made: {error.strerror}. Choose another with out=DIR.") from None
+
+
+def refuse_if_taken(folder: Path) -> None:
+    if taken := [name for name in _OURS if (folder / name).exists()]:
+        raise BadInput(
+            f"{folder} already holds results ({taken[0]}). Choose another with out=DIR, "
+            "or finish an interrupted run there with `tsghmc resume`."
+        )
+
+
+@contextlib.contextmanager
+def held(folder: Path, wait: float = 0.0) -> Iterator[None]:
+    """Keep other processes out. The system releases the lock when its holder dies, however that happens."""
+    lock = FileLock(folder / ".lock")
+    try:
+        lock.acquire(timeout=wait)
+    except Timeout:
+        raise BadInput(f"Another process is at work in {folder}. Wait for it, or stop it first.") from None
+    except OSError as error:
+        raise BadInput(f"{folder} cannot be written to: {error.strerror}. Choose another with out=DIR.") from None
+    try:
+        for leftover in (*folder.glob(f".*{PARTIAL}"), *folder.glob(f"figures/.*{PARTIAL}")):
+            leftover.unlink(missing_ok=True)
+        yield
+    finally:
+        lock.release()
+
+
+class _LogFile(logging.FileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """A full disk is reported by the result that cannot be written."""
+
+
+@contextlib.contextmanager
+def logging_to(folder: Path) -> Iterator[None]:
+    handler = _LogFile(folder / "run.log", encoding="utf-8", errors="backslashreplace")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    log.setLevel(logging.DEBUG)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        with contextlib.suppress(OSError):
+            handler.close()
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """What the bits of a result depend on."""
+    import llvmlite.binding
+
+    libraries = {name: importlib.metadata.version(name) for name in ("numpy", "numba", "llvmlite", "scipy")}
+    processor = f"{platform.machine()} {llvmlite.binding.get_host_cpu_name()}"
+    return {"tsghmc": __version__, "python": platform.python_version(), **libraries, "processor": processor}

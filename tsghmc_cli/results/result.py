@@ -1,0 +1,173 @@
+"""A result folder, opened for reading."""
+
+from __future__ import annotations
+
+import functools
+import json
+import os
+import re
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from tsghmc_cli.messages import BadInput
+from tsghmc_cli.results.files import FORMULA, read_yaml
+from tsghmc_cli.results.folder import FORMAT
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+T = TypeVar("T")
+
+
+class Damaged(BadInput):
+    """A file of a result is missing or cannot be read."""
+
+
+def _read(path: Path, reader: Callable[[Path], T]) -> T:
+    try:
+        return reader(path)
+    except FileNotFoundError:
+        raise Damaged(f"{path} is missing.") from None
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise Damaged(f"{path} is damaged ({type(error).__name__}: {str(error)[:200]}).") from None
+
+
+def _mapping(tree: Any, *keys: str) -> dict[str, Any]:
+    if not isinstance(tree, dict) or not set(keys) <= set(tree):
+        raise ValueError("it does not hold what tsghmc writes there")
+    return tree
+
+
+def read_config(folder: Path, name: str = "config.yaml") -> dict[str, Any]:
+    return _read(folder / name, lambda path: _mapping(read_yaml(path)))
+
+
+def _read_csv(path: Path) -> pd.DataFrame:
+    import pandas as pd
+
+    def unescaped(cell: Any) -> Any:
+        return cell[1:] if isinstance(cell, str) and cell.startswith("'") and FORMULA.match(cell) else cell
+
+    if not path.read_bytes().endswith(b"\n"):
+        raise ValueError("it is cut short")
+    table = pd.read_csv(path, float_precision="round_trip", keep_default_na=False, na_values=[""])
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(unescaped)
+    return table.rename(columns=unescaped)
+
+
+def _table(name: str, *needed: str) -> Any:
+    def read(path: Path) -> pd.DataFrame:
+        table = _read_csv(path)
+        if missing := set(needed) - set(table):
+            raise ValueError(f"it has no column {min(missing)}")
+        return table
+
+    def table(self: Result) -> pd.DataFrame | None:
+        path = self.folder / f"{name}.csv"
+        return _read(path, read) if path.exists() else None
+
+    table.__doc__ = f"{name}.csv, or None if this result has no such table."
+    return functools.cached_property(table)
+
+
+class Result:
+    """A run, a sweep, a solution or a check. Files are read when they are first asked for."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder).expanduser().absolute()
+        path = self.folder / "summary.json"
+        if not path.exists():
+            raise Damaged(
+                f"{self.folder} is not a result folder: it has no summary.json. Give the path that a run printed."
+            )
+        self.summary = _read(path, lambda _: _mapping(json.loads(path.read_bytes()), "format"))
+        if self.summary["format"] != FORMAT:
+            raise BadInput(
+                f"{self.folder} has format {self.summary['format']}, and this version of tsghmc reads up to format "
+                f"{FORMAT}. Upgrade tsghmc."
+            )
+        _read(path, lambda _: _mapping(self.summary, "status", "kind"))
+
+    def __repr__(self) -> str:
+        return f"<tsghmc {self.summary['kind']}, {self.summary['status']}, in {self.folder}>"
+
+    excess_risk = _table("excess_risk", "iteration", "time", "mean", "se", "low", "high", "median", "diverged")
+    rmse = _table("rmse", "step_size", "rmse", "low", "high")
+    posterior = _table("posterior", "parameter", "mean", "sd")
+    sampling = _table("sampling", "measure", "value")
+    sweep = _table("sweep", "job", "status")
+    slopes = _table("slopes", "measure", "slope")
+    comparison = _table("comparison", "published", "ours")
+
+    @functools.cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every CSV file of the folder, by its name without the ending."""
+        return {path.stem: _read(path, _read_csv) for path in sorted(self.folder.glob("*.csv"))}
+
+    @functools.cached_property
+    def config(self) -> dict[str, Any]:
+        return read_config(self.folder)
+
+    @functools.cached_property
+    def solution(self) -> dict[str, Any] | None:
+        path = self.folder / "solution.json"
+        return _read(path, lambda _: _mapping(json.loads(path.read_bytes()))) if path.exists() else None
+
+    def arrays(self, file: str, *names: str) -> dict[str, np.ndarray]:
+        """The named arrays of an .npz file, where it has them; without names, all."""
+
+        def read(path: Path) -> dict[str, np.ndarray]:
+            with path.open("rb") as opened, np.load(opened) as stored:
+                return {name: stored[name] for name in stored.files if name in names or not names}
+
+        return _read(self.folder / f"{file}.npz", read)
+
+    def check_files(self) -> None:
+        """Raise Damaged if a finished run's files are cut short. This is quick, and reads no table through."""
+
+        def check(path: Path) -> None:
+            if path.suffix == ".npz":
+                zipfile.ZipFile(path).close()
+            elif not re.fullmatch(rb"[a-z_]+,[a-z_0-9,]+\n.+\n", path.read_bytes(), re.DOTALL):
+                raise ValueError("it is not a whole table")
+
+        for path in sorted({self.folder / "trajectory.npz", *self.folder.glob("*.csv")}):
+            _read(path, check)
+
+    def _trajectory(self, name: str) -> Any:
+        return self.arrays("trajectory", name).get(name) if (self.folder / "trajectory.npz").exists() else None
+
+    @functools.cached_property
+    def iteration(self) -> np.ndarray:
+        """The iteration of each record. Like `theta`, it is None for a sweep."""
+        return self._trajectory("iteration")
+
+    @functools.cached_property
+    def theta(self) -> np.ndarray:
+        """(chains, records, d), from the start on."""
+        return self._trajectory("theta")
+
+    @functools.cached_property
+    def velocity(self) -> np.ndarray | None:
+        return self._trajectory("velocity")
+
+    @property
+    def draws(self) -> dict[str, np.ndarray]:
+        """The states after the burn-in, as a (chain, draw) array for each parameter: the form that ArviZ takes."""
+        if self.theta is None:
+            return {}
+        names = self.summary.get("parameters") or [f"theta_{i}" for i in range(self.theta.shape[2])]
+        return {name: self.theta[:, self.summary.get("first_draw", 0) :, i] for i, name in enumerate(names)}
+
+    @property
+    def jobs(self) -> dict[int, Result]:
+        """The jobs of a sweep that have started, by number."""
+        numbers = sorted(
+            int(path.parent.name) for path in self.folder.glob("*/summary.json") if path.parent.name.isdigit()
+        )
+        return {number: Result(self.folder / str(number)) for number in numbers}

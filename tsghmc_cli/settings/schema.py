@@ -1,0 +1,110 @@
+"""The settings of one job. conf/config.yaml explains each key; a problem's own keys stand in its file."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from tsghmc_cli.messages import BadInput
+from tsghmc_cli.settings.validation import Count, NonNegative, Positive, PositiveOrInfinite, Rule, Seed
+
+MOST_STEPS = 10**13
+Exponent = Annotated[float, Rule("a number from 0 to 1000", lambda x: 0 <= x <= 1000)]
+Share = Annotated[float, Rule("a share from 0 up to, but not including, 1", lambda x: 0 <= x < 1)]
+Gradient = Literal["stochastic", "exact", "control_variate"]
+
+SHORT_FORMS = {
+    "λ": "hparams.step_size",
+    "lambda": "hparams.step_size",
+    "γ": "hparams.gamma",
+    "gamma": "hparams.gamma",
+    "β": "hparams.beta",
+    "beta": "hparams.beta",
+    "r": "hparams.r",
+    "m": "hparams.m",
+}
+
+
+def steps_within(horizon: float, step_size: float) -> int:
+    """⌊T/λ⌋, forgiving the rounding that makes 0.3/0.1 fall short of 3."""
+    ratio = horizon / step_size
+    if ratio > MOST_STEPS:
+        raise BadInput(
+            f"A horizon of {horizon:g} at step size {step_size:g} needs {ratio:.3g} steps; the limit is "
+            f"{MOST_STEPS:.0e}. Raise the step size or shorten the horizon."
+        )
+    return math.floor(ratio * (1 + 1e-14))
+
+
+@dataclass(frozen=True)
+class Hparams:
+    step_size: Positive
+    gamma: Positive
+    beta: PositiveOrInfinite
+    r: Exponent
+    m: NonNegative
+    taming_level: PositiveOrInfinite | None = None
+    update: Literal["explicit", "semi_implicit"] = "explicit"
+    schedule: Literal["constant", "cosine", "polynomial", "cyclical"] = "constant"
+    radius: Annotated[float, Rule("a number above 2", lambda x: x > 2)] | None = None
+    wall: NonNegative | None = None
+    ssav_alpha: NonNegative = 0.0
+    ssav_c: float = 3.0
+    epsilon: Positive = 0.1
+
+    @property
+    def level(self) -> float:
+        return self.gamma if self.taming_level is None else self.taming_level
+
+
+@dataclass(frozen=True)
+class AlgorithmSettings:
+    name: str
+    integrator: str
+    taming: str
+    gradient: Gradient = "stochastic"
+    reconstruction: bool = False
+
+
+@dataclass(frozen=True)
+class Rmse:
+    enabled: bool
+    horizon: Positive
+    reference_step: Positive
+    step_sizes: list[Positive]
+    shared_data: bool
+
+
+@dataclass(frozen=True)
+class Settings:
+    problem: dict[str, Any]
+    algorithm: AlgorithmSettings
+    hparams: Hparams
+    gradient: Gradient
+    task: Literal["optimize", "sample"]
+    seed: Seed
+    chains: Count
+    iterations: Annotated[int, Rule(f"a whole number from 1 to {MOST_STEPS:.0e}", lambda x: 1 <= x <= MOST_STEPS)]
+    horizon: Positive | None
+    budget: Count | None
+    init: float | list[float] | None
+    records: Count | None
+    burn_in: Share
+    rmse: Rmse
+    report: bool
+    threads: Annotated[int, Rule("a whole number from 1 to 1024", lambda x: 1 <= x <= 1024)] | None
+    checkpoint_seconds: Positive
+
+    def plain(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+
+def flatten(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings under their dotted names."""
+    flat: dict[str, Any] = {}
+    for key, value in tree.items():
+        if isinstance(value, dict) and value:
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat

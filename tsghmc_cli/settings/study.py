@@ -1,0 +1,16 @@
+"""The `study` section of an experiment's file: what its sweep does beyond running the jobs."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from tsghmc_cli.settings.validation import Seed
+
+
+@dataclass(frozen=True)
+class Study:
+    # The module of report/experiments/ that draws the figure and states the finding.
+    analysis: Literal["paper", "stability", "rate", "taming_bias", "leaderboard"] | None = None
+    variants: dict[str, Any] = field(default_factory=dict)  # further jobs: a name, and the overrides that make it
+    skip_unsuitable: bool = False  # leave out an algorithm that cannot run on the problem, with the reason
+    retest_seeds: Seed = 0  # run each algorithm's best job again on this many fresh seeds
+    paper: dict[str, Any] = field(default_factory=dict)  # how the paper ran it, and what it claims

@@ -1,0 +1,1 @@
+"""One module a use: run, sweep, reproduce, solve, check."""
