@@ -5,6 +5,7 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+import llvmlite.binding
 import numba
 from filelock import FileLock
 from numba.core import event
@@ -14,13 +15,15 @@ from tsghmc_cli.messages import log
 from tsghmc_cli.storage import cache_folder
 
 # No fast-math: it would hide divergence, and let results depend on the width of a block.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+# The kernels' loops are short and already vectors. Unrolling them costs a tenth of the speed, and compile time.
+llvmlite.binding.set_option("", "-unroll-runtime=false")
 CFunction = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """A helper of kernels. It is compiled into its callers, and cannot be called from Python."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
     return numba.njit(**options)(function)
 
 

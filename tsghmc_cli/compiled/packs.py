@@ -177,11 +177,9 @@ def gather(typing: Any, table: Any, rows: Any, column: Any) -> Any:
         offsets = builder.mul(
             builder.fptosi(values[1], WORDS), _broadcast(builder, builder.extract_value(array.shape, 1))
         )
-        base, result = builder.gep(array.data, [values[2]]), FLOATS(ir.Undefined)
-        for lane in map(I32, range(WIDTH)):
-            cell = builder.load(builder.gep(base, [builder.extract_element(offsets, lane)]))
-            result = builder.insert_element(result, cell, lane)
-        return result
+        start = _broadcast(builder, builder.ptrtoint(builder.gep(array.data, [values[2]]), I64))
+        pointers = builder.inttoptr(builder.add(start, builder.shl(offsets, WORDS(3))), ir.VectorType(array.data.type, WIDTH))
+        return _llvm(builder, "masked.gather.v8f64.v8p0", FLOATS, pointers, I32(8), FLAGS(1), FLOATS(ir.Undefined))
 
     return floats(table, floats, types.intp), lower
 

@@ -66,17 +66,18 @@ _uniforms = inline(fill_uniforms)
 def fill_normals(stream: Stream) -> None:
     """The first half of the uniforms gives angles, and the second half radii, which reach 8.49."""
     _uniforms(stream)
-    first, second, diameters = stream.buffer, part(stream.buffer, stream.rows // 2), stream.work
+    first, second, logs = stream.buffer, part(stream.buffer, stream.rows // 2), stream.work
     # Two short loops keep more iterations in flight than one long one.
     for k in packs(stream.pairs):
-        diameters[k] = sqrt(-8.0 * log(1.0 - second[k]))
+        logs[k] = log(1.0 - second[k])
     # Backwards, because the last span of the first half may run into the second.
     for index in range((stream.pairs - 1) // WIDTH, -1, -1):
         k = slot(index)
         x = first[k] - 0.5  # half the angle, over π
         sine = x * _sine(x * x)
-        scaled = diameters[k] * sine
-        first[k] = fma(scaled, sine, -0.5 * diameters[k])
+        diameter = sqrt(-8.0 * logs[k])
+        scaled = diameter * sine
+        first[k] = fma(scaled, sine, -0.5 * diameter)
         second[k] = scaled * _cosine(x * x)
 
 

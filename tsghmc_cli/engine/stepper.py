@@ -7,7 +7,7 @@ from tsghmc_cli.compiled.chains import Chains
 from tsghmc_cli.compiled.compiler import Compiled, compiled, inline
 from tsghmc_cli.compiled.packs import packs
 from tsghmc_cli.compiled.structs import Struct, aligned, array, call, integer, link
-from tsghmc_cli.engine.noise import Purpose, Stream, draws, lane_seeds, make_stream
+from tsghmc_cli.engine.noise import Purpose, Stream, draws, fill_normals, fill_uniforms, lane_seeds, make_stream
 from tsghmc_cli.messages import ModelError
 from tsghmc_cli.problems import Problem
 
@@ -80,6 +80,10 @@ class Setup:
         kernels |= {"tame": algorithm.taming.kernel("tame"), "gradient": compiled(problem.gradient)}
         if algorithm.integrator.needs_objective:
             kernels["objective"] = compiled(problem.objective)
+        normals, uniforms = problem.draws_a_step(self.exact)
+        for needed, fill in ((normals or self.noisy, fill_normals), (uniforms, fill_uniforms)):
+            if needed:
+                compiled(fill)
         self.addresses = {name: kernel.address for name, kernel in kernels.items() if kernel}
 
     def stream(

@@ -1,7 +1,8 @@
 """u = mean (y − W₂ relu(W₁z + b₁) − b₂)² + η|θ|^(2p+2)/(2p + 2), with θ = (W₁ by rows, W₂, b₁, b₂).
 
 A pack here holds eight rows of the batch for one chain. The batch passes in tiles of four packs, which keeps the
-sums in registers and the tile in the first-level cache.
+sums in registers and the tile in the first-level cache. Hidden units go in pairs, to share the loads of the tile;
+an odd last unit is its own partner.
 """
 
 from dataclasses import dataclass
@@ -10,8 +11,7 @@ import numpy as np
 
 from tsghmc_cli.compiled.chains import Chains
 from tsghmc_cli.compiled.compiler import inline
-from tsghmc_cli.compiled.functions import maximum
-from tsghmc_cli.compiled.packs import WIDTH, Pack, fma, lane_sum, packs, slot, spread, where
+from tsghmc_cli.compiled.packs import WIDTH, Pack, fma, gather, lane_sum, packs, slot, spread, where
 from tsghmc_cli.compiled.structs import part
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.problems.support.base import Problem, refuse_size
@@ -54,6 +54,16 @@ def _add_products(x: Four, y: Four, total: Pack) -> Pack:
 
 
 @inline
+def _put(array: np.ndarray, row: int, x: Four) -> None:
+    array[slot(4 * row)], array[slot(4 * row + 1)], array[slot(4 * row + 2)], array[slot(4 * row + 3)] = x
+
+
+@inline
+def _where_positive(x: Four, y: Four) -> Four:
+    return where(x[0] > 0.0, y[0], 0.0), where(x[1] > 0.0, y[1], 0.0), where(x[2] > 0.0, y[2], 0.0), where(x[3] > 0.0, y[3], 0.0)
+
+
+@inline
 def _filled(value: float) -> Four:
     return spread(value), spread(value), spread(value), spread(value)
 
@@ -64,27 +74,48 @@ def _residuals(s: Chains, lane: int, first: int, all_rows: bool) -> Four:
     _, tile, activations, theta = _space(s)
     inputs, hidden = s.columns - 1, int(s.constants[HIDDEN])
     count = min(TILE, (s.rows if all_rows else s.batch) - first)
-    for k in range(TILE):
+    for k in range(TILE):  # the rows' numbers wait where their weights will stand
         b = first + min(k, count - 1)
-        row = b if all_rows else int(s.uniforms[b, lane] * s.rows)
-        for j in range(s.columns):
-            tile[TILE * j + k] = s.table[row, j]
-        tile[TILE * s.columns + k] = k < count
+        tile[TILE * s.columns + k] = b if all_rows else s.uniforms[b, lane] * s.rows
+    rows = _four(tile, s.columns)
+    for j in range(s.columns):
+        table = s.table
+        _put(tile, j, (gather(table, rows[0], j), gather(table, rows[1], j), gather(table, rows[2], j), gather(table, rows[3], j)))
     output = _add_scaled(-1.0, _four(tile, inputs), _filled(theta[s.dim - 1]))
-    for h in range(hidden):
-        total = _filled(theta[hidden * (inputs + 1) + h])
+    for h in range(0, hidden, 2):
+        g = min(h + 1, hidden - 1)
+        one, other = _filled(theta[hidden * (inputs + 1) + h]), _filled(theta[hidden * (inputs + 1) + g])
         for j in range(inputs):
-            total = _add_scaled(theta[h * inputs + j], _four(tile, j), total)
-        active = maximum(total[0], 0.0), maximum(total[1], 0.0), maximum(total[2], 0.0), maximum(total[3], 0.0)
-        for k in range(4):
-            activations[slot(4 * h + k)] = active[k]
-        output = _add_scaled(theta[hidden * inputs + h], active, output)
-    used = _four(tile, s.columns)
-    return output[0] * used[0], output[1] * used[1], output[2] * used[2], output[3] * used[3]
+            z = _four(tile, j)
+            one, other = _add_scaled(theta[h * inputs + j], z, one), _add_scaled(theta[g * inputs + j], z, other)
+        one, other = _where_positive(one, one), _where_positive(other, other)
+        _put(activations, h, one)
+        _put(activations, g, other)
+        output = _add_scaled(theta[hidden * inputs + h], one, output)
+        output = _add_scaled(theta[hidden * inputs + g] if g > h else 0.0, other, output)
+    if count == TILE:
+        return output
+    for k in range(TILE):
+        tile[TILE * s.columns + k] = k < count
+    return _where_positive(_four(tile, s.columns), output)
+
+
+@inline
+def _pass_back(s: Chains, error: Four, h: int, counted: bool) -> Four:
+    """Add to the sums of unit h's output weight and bias. Returns the error where the unit is active."""
+    sums, _, activations, _ = _space(s)
+    w2 = int(s.constants[HIDDEN]) * (s.columns - 1) + h
+    b1 = w2 + int(s.constants[HIDDEN])
+    active = _four(activations, h)
+    passed = _where_positive(active, error)
+    if counted:
+        sums[slot(w2)] = _add_products(error, active, sums[slot(w2)])
+        sums[slot(b1)] += (passed[0] + passed[1]) + (passed[2] + passed[3])
+    return passed
 
 
 def gradient(s: Chains) -> None:
-    sums, tile, activations, theta = _space(s)
+    sums, tile, _, theta = _space(s)
     inputs, hidden = s.columns - 1, int(s.constants[HIDDEN])
     w2, b1 = hidden * inputs, hidden * (inputs + 1)
     for c in packs(s.lanes):
@@ -97,24 +128,19 @@ def gradient(s: Chains) -> None:
         for first in range(0, s.batch, TILE):
             error = _residuals(s, lane, first, s.exact != 0)
             sums[slot(s.dim - 1)] += (error[0] + error[1]) + (error[2] + error[3])
-            for h in range(hidden):
-                active = _four(activations, h)
-                passed = (
-                    where(active[0] > 0.0, error[0], 0.0),
-                    where(active[1] > 0.0, error[1], 0.0),
-                    where(active[2] > 0.0, error[2], 0.0),
-                    where(active[3] > 0.0, error[3], 0.0),
-                )
-                sums[slot(w2 + h)] = _add_products(error, active, sums[slot(w2 + h)])
-                sums[slot(b1 + h)] += (passed[0] + passed[1]) + (passed[2] + passed[3])
+            for h in range(0, hidden, 2):
+                g = min(h + 1, hidden - 1)
+                one, other = _pass_back(s, error, h, h < hidden), _pass_back(s, error, g, g > h)
                 for j in range(inputs):
-                    sums[slot(h * inputs + j)] = _add_products(passed, _four(tile, j), sums[slot(h * inputs + j)])
+                    z, here, there = _four(tile, j), slot(h * inputs + j), slot(g * inputs + j)
+                    sums[here], sums[there] = _add_products(one, z, sums[here]), _add_products(other, z, sums[there])
         scale = 2 / s.batch
         for h in range(hidden):
             s.gradient[w2 + h, lane] += scale * lane_sum(sums[slot(w2 + h)])
-            s.gradient[b1 + h, lane] += scale * theta[w2 + h] * lane_sum(sums[slot(b1 + h)])
+            through = scale * theta[w2 + h]
+            s.gradient[b1 + h, lane] += through * lane_sum(sums[slot(b1 + h)])
             for i in range(h * inputs, (h + 1) * inputs):
-                s.gradient[i, lane] += scale * theta[w2 + h] * lane_sum(sums[slot(i)])
+                s.gradient[i, lane] += through * lane_sum(sums[slot(i)])
         s.gradient[s.dim - 1, lane] += scale * lane_sum(sums[slot(s.dim - 1)])
 
 

@@ -1,0 +1,97 @@
+"""Chain steps a second on the paper's problems, beside NumPy and JAX, and how the cost scales."""
+
+import time
+
+import numpy as np
+
+from tests import plain
+from tests.benchmarks.peers import FORMS, Form, Peers
+from tests.benchmarks.tables import spread, table
+from tests.helpers import job_of, setup_of
+from tsghmc_cli.compiled.compiler import compiled
+from tsghmc_cli.engine.noise import fill_normals, lane_seeds, make_stream
+from tsghmc_cli.engine.threads import Control
+from tsghmc_cli.engine.trajectory import simulate
+
+ROUNDS, SECONDS = 7, 0.25
+
+
+class Ours:
+    def __init__(self, *words):
+        self.job = job_of(*words)
+        self.setup, self.steps = setup_of(self.job), 10
+        while self.seconds(2) < SECONDS / 4:
+            self.steps *= 3
+        self.steps *= 3
+
+    def seconds(self, threads, steps=None):
+        began = time.perf_counter()
+        simulate(self.setup, steps or self.steps, 1, Control(threads))
+        return time.perf_counter() - began
+
+    def seconds_a_step(self, threads):
+        return self.seconds(threads) / (self.steps * self.job.settings.chains)
+
+
+def seconds_a_normal():
+    """From the difference between two buffers within the first-level cache, which cancels the cost of the call."""
+    times = []
+    for rows in (16, 96):
+        stream, fill, best = make_stream(rows, 32, lane_seeds(0, (0,), 0, 32)), compiled(fill_normals), np.inf
+        for _ in range(ROUNDS):
+            began = time.perf_counter()
+            for _ in range(20_000):
+                fill(stream)
+            best = min(best, (time.perf_counter() - began) / 20_000)
+        times.append(best)
+    return (times[1] - times[0]) / (80 * 32)
+
+
+def against_peers(names):
+    times, ratios, normal = [], [], seconds_a_normal()
+    with Peers() as peers:
+        for name in names:
+            ours = Ours(f"problem={name}")
+            given = name, ours.job.settings.hparams, ours.job.starts().T
+            best = {
+                peer: min(forms, key=lambda form: min(peers.seconds_a_step(*given, form, 0.08) for _ in range(2)))
+                for peer, forms in FORMS.items()
+            }
+            # Rounds take each contender in turn, so a busy moment of the machine touches all of them.
+            one, two, numpy, jax, blackjax = np.transpose(
+                [
+                    [ours.seconds_a_step(1), ours.seconds_a_step(2)]
+                    + [peers.seconds_a_step(*given, form, SECONDS) for form in best.values()]
+                    for _ in range(ROUNDS)
+                ]
+            )
+            normals = ours.job.problem.dim + ours.job.problem.draws_a_step(exact=False)[0]
+            times.append([name, ours.job.settings.chains, *(spread(1e9 * t) for t in (one, two, numpy, jax, blackjax))])
+            share = f"{normals * normal / np.median(one):.0%}"
+            ratios.append([name, spread(numpy / two), spread(jax / two), spread(one / two), share, best["NumPy"], best["JAX"]])
+        wide = Ours("problem=quartic", "problem.dim=10000", "chains=1", "init=0.01")
+        given = "quartic", wide.job.settings.hparams, wide.job.starts().T, Form("numpy", 1), SECONDS
+        lone = np.array([peers.seconds_a_step(*given) / wide.seconds_a_step(2) for _ in range(ROUNDS)])
+    header = ["problem", "chains", "ours, 1 thread", "ours, 2 threads", *FORMS]
+    table(f"Nanoseconds a chain step: median (least to most) of {ROUNDS} rounds", header, times)
+    header = ["problem", "× NumPy", "× JAX", "2 threads over 1", "time in normals", "NumPy's best form", "JAX's best form"]
+    table("Speed of two threads beside each peer's best form", header, ratios)
+    print(f"A normal costs {1e9 * normal:.2f} ns. One chain in 10,000 dimensions is {spread(lone)} times as fast as NumPy.\n")
+
+
+def scaling():
+    base, rows = Ours("problem=artificial", "chains=64"), []
+    larger = {
+        "steps": lambda: base.seconds(2, 10 * base.steps),
+        "chains": lambda other=Ours("problem=artificial", "chains=640"): other.seconds(2, base.steps),  # noqa: B008
+        "dimension": lambda other=Ours("problem=artificial", "chains=64", "problem.dim=200"): other.seconds(2, base.steps),  # noqa: B008
+    }
+    for what, seconds in larger.items():
+        rows.append([what, spread(np.array([seconds() / base.seconds(2) for _ in range(3)]))])
+    table("Ten times the size, from artificial with 64 chains", ["ten times the", "× the time"], rows)
+
+
+def main(names=()):
+    against_peers(names or list(plain.PROBLEMS))
+    if not names:
+        scaling()
