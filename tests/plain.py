@@ -60,7 +60,10 @@ def newsvendor():
     def objective(t):
         from scipy.stats import norm
 
-        left = sum(norm(m, s).expect(lambda x, order=order: order - x, ub=order) for m, s, order in zip(mean[:, 0], std[:, 0], t, strict=True))
+        left = sum(
+            norm(m, s).expect(lambda x, order=order: order - x, ub=order)
+            for m, s, order in zip(mean[:, 0], std[:, 0], t, strict=True)
+        )
         return a[:, 0] @ t**2 / 2 + 0.15 * left + 0.1 * np.sum(mean[:, 0] - t) + 0.005 * (t @ t) ** 2
 
     return Plain(5, gradient, objective, normals=5)
@@ -72,7 +75,9 @@ def cvar():
     def gradient(xp, theta, rows, square):
         return 1e-3 * theta + xp.where(xp.asarray(total)[rows] > theta, -19.0, 1.0)
 
-    return Plain(1, gradient, lambda t: t[0] + 20 * np.maximum(total - t[0], 0).mean() + 5e-4 * t[0] ** 2, rows=len(total))
+    return Plain(
+        1, gradient, lambda t: t[0] + 20 * np.maximum(total - t[0], 0).mean() + 5e-4 * t[0] ** 2, rows=len(total)
+    )
 
 
 def risk_allocation():

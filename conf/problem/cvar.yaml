@@ -26,5 +26,7 @@ presets:
     hparams: {r: 1}
   adam,theopoula:
     hparams: {step_size: 0.03}
-  solve:
+  solve:  # `tsghmc solve` adds no penalty unless you set one, and takes `iterations` as its most
+    chains: 8
+    iterations: 200000
     problem: {eta: 0}

@@ -37,3 +37,6 @@ presets:
   adam:
     task: optimize
     hparams: {step_size: 0.01}
+  solve:  # `tsghmc solve` takes `iterations` as its most
+    chains: 16
+    iterations: 400000

@@ -32,5 +32,7 @@ presets:
     hparams: {r: 2}
   adam:
     hparams: {step_size: 3.0e-3}
-  solve:  # `tsghmc solve` adds no penalty unless you set one
+  solve:  # `tsghmc solve` adds no penalty unless you set one, and takes `iterations` as its most
+    chains: 8
+    iterations: 200000
     problem: {eta: 0, kappa: 0, ordering_cost: 0}

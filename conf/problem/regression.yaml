@@ -28,5 +28,7 @@ presets:
     hparams: {step_size: 0.03}
   adam:
     hparams: {step_size: 3.0e-3}
-  solve:
+  solve:  # `tsghmc solve` adds no penalty unless you set one, and takes `iterations` as its most
+    chains: 8
+    iterations: 20000
     problem: {eta: 0}

@@ -68,15 +68,27 @@ def against_peers(names):
             normals = ours.job.problem.dim + ours.job.problem.draws_a_step(exact=False)[0]
             times.append([name, ours.job.settings.chains, *(spread(1e9 * t) for t in (one, two, numpy, jax, blackjax))])
             share = f"{normals * normal / np.median(one):.0%}"
-            ratios.append([name, spread(numpy / two), spread(jax / two), spread(one / two), share, best["NumPy"], best["JAX"]])
+            ratios.append(
+                [name, spread(numpy / two), spread(jax / two), spread(one / two), share, best["NumPy"], best["JAX"]]
+            )
         wide = Ours("problem=quartic", "problem.dim=10000", "chains=1", "init=0.01")
         given = "quartic", wide.job.settings.hparams, wide.job.starts().T, Form("numpy", 1), SECONDS
         lone = np.array([peers.seconds_a_step(*given) / wide.seconds_a_step(2) for _ in range(ROUNDS)])
     header = ["problem", "chains", "ours, 1 thread", "ours, 2 threads", *FORMS]
     table(f"Nanoseconds a chain step: median (least to most) of {ROUNDS} rounds", header, times)
-    header = ["problem", "× NumPy", "× JAX", "2 threads over 1", "time in normals", "NumPy's best form", "JAX's best form"]
+    header = [
+        "problem",
+        "× NumPy",
+        "× JAX",
+        "2 threads over 1",
+        "time in normals",
+        "NumPy's best form",
+        "JAX's best form",
+    ]
     table("Speed of two threads beside each peer's best form", header, ratios)
-    print(f"A normal costs {1e9 * normal:.2f} ns. One chain in 10,000 dimensions is {spread(lone)} times as fast as NumPy.\n")
+    print(
+        f"A normal costs {1e9 * normal:.2f} ns. One chain in 10,000 dimensions is {spread(lone)} times as fast as NumPy.\n"
+    )
 
 
 def scaling():
@@ -84,7 +96,9 @@ def scaling():
     larger = {
         "steps": lambda: base.seconds(2, 10 * base.steps),
         "chains": lambda other=Ours("problem=artificial", "chains=640"): other.seconds(2, base.steps),  # noqa: B008
-        "dimension": lambda other=Ours("problem=artificial", "chains=64", "problem.dim=200"): other.seconds(2, base.steps),  # noqa: B008
+        "dimension": lambda other=Ours("problem=artificial", "chains=64", "problem.dim=200"): other.seconds(
+            2, base.steps
+        ),  # noqa: B008
     }
     for what, seconds in larger.items():
         rows.append([what, spread(np.array([seconds() / base.seconds(2) for _ in range(3)]))])

@@ -25,7 +25,9 @@ class Form:
 
 FORMS = {
     "NumPy": [Form("numpy", processes) for processes in (1, 2)],
-    "JAX": [Form("jax", p, generator, unroll) for p in (1, 2) for generator in ("threefry2x32", "rbg") for unroll in (1, 4)],
+    "JAX": [
+        Form("jax", p, generator, unroll) for p in (1, 2) for generator in ("threefry2x32", "rbg") for unroll in (1, 4)
+    ],
     "BlackJAX SGLD": [Form("blackjax", processes, "threefry2x32") for processes in (1, 2)],
 }
 
@@ -90,7 +92,9 @@ def _serve(pipe, cores):
         name, h, theta, form, blocks = request
         if (name, form) not in made:
             problem = plain.PROBLEMS[name]() if name in plain.PROBLEMS else plain.quartic(len(theta))
-            made[name, form] = {"numpy": _numpy, "jax": _jax, "blackjax": _blackjax}[form.library](problem, h, theta, form)
+            made[name, form] = {"numpy": _numpy, "jax": _jax, "blackjax": _blackjax}[form.library](
+                problem, h, theta, form
+            )
         block, run = made[name, form]
         run(blocks)
         pipe.send(block * blocks)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -179,13 +180,13 @@ class Session:
 
     def _answer(self, composer: Composer, work: Any) -> Outcome | str:
         """`solve` and `check` take seconds, so their folder is made once there is something to put in it."""
-        job = prepare(composer.single())
+        began, job = time.monotonic(), prepare(composer.single())
         if "--cfg" in self.arguments.options:
             return self._printed(job.settings.plain())
         Cost().check(composer.out)
         answer = work(job.warm_up(), self.progress)
         with self._working_in(claim(composer.out)) as folder:
-            answer.write(folder, job, str(self.arguments.command), self.arguments.typed)
+            answer.write(folder, job, str(self.arguments.command), self.arguments.typed, began)
             return Outcome(folder, *reporting.publish(folder, job.settings.report))
 
     def _folders_and(self, *keys: str) -> tuple[list[Path], list[str]]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tsghmc_cli.compiled.packs import WIDTH
-from tsghmc_cli.compiled.structs import Struct, aligned, array, integer, real
+from tsghmc_cli.compiled.structs import Struct, aligned, array, integer, link, real
 
 
 class Chains(Struct):
@@ -54,6 +54,8 @@ class Chains(Struct):
     coefficients = array("coefficient_rows", "coefficient_columns")
     scratch_size = integer()
     scratch = array("scratch_size")
+    inner = link("Chains")  # for a problem that wraps another: its block, and its gradient kernel
+    inner_gradient = integer()
     host = integer()  # the address of a Python callback, for a model that is not compiled
     request = integer(changes=True)  # what the callback is asked for
     failed = integer(changes=True)  # set when a user's code has raised

@@ -178,7 +178,9 @@ def gather(typing: Any, table: Any, rows: Any, column: Any) -> Any:
             builder.fptosi(values[1], WORDS), _broadcast(builder, builder.extract_value(array.shape, 1))
         )
         start = _broadcast(builder, builder.ptrtoint(builder.gep(array.data, [values[2]]), I64))
-        pointers = builder.inttoptr(builder.add(start, builder.shl(offsets, WORDS(3))), ir.VectorType(array.data.type, WIDTH))
+        pointers = builder.inttoptr(
+            builder.add(start, builder.shl(offsets, WORDS(3))), ir.VectorType(array.data.type, WIDTH)
+        )
         return _llvm(builder, "masked.gather.v8f64.v8p0", FLOATS, pointers, I32(8), FLAGS(1), FLOATS(ir.Undefined))
 
     return floats(table, floats, types.intp), lower

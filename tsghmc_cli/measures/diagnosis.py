@@ -6,6 +6,7 @@ from tsghmc_cli.algorithms import Algorithm
 from tsghmc_cli.messages import number
 from tsghmc_cli.problems import Optimum, Problem
 
+TAMING_LIMIT = 0.05  # a relative change of the gradient that visibly changes the sampled law
 LOST_FACTOR = 10  # a chain whose late mean |θ|² exceeds the target's this many times has not come back
 
 

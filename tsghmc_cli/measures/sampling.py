@@ -8,7 +8,7 @@ import numpy as np
 
 from tsghmc_cli.algorithms import Algorithm
 from tsghmc_cli.measures import distances
-from tsghmc_cli.measures.diagnosis import taming_strength
+from tsghmc_cli.measures.diagnosis import TAMING_LIMIT, taming_strength
 from tsghmc_cli.measures.posterior import mixing_warnings, posterior_table
 from tsghmc_cli.messages import number
 from tsghmc_cli.problems import Problem
@@ -16,7 +16,6 @@ from tsghmc_cli.problems.support.laws import Law
 
 PLOTTED = 4  # parameters whose true marginal is stored for the figures
 _STEIN_POINTS = 600
-_TAMING_LIMIT = 0.05
 
 
 def first_draw(records: int, burn_in: float) -> int:
@@ -127,7 +126,7 @@ class Sampling:
         self._add("ksd", stein(points), floor=floor, target=0.0, method=f"kernel Stein discrepancy of {size} draws")
         strength = taming_strength(self.problem, self.algorithm, points)
         self._add("taming_strength", strength, target=0.0, method="|G − h| / |h|, as root mean squares over the draws")
-        if strength > _TAMING_LIMIT:
+        if strength > TAMING_LIMIT:
             self.warnings.append(
                 f"Taming bias: where the chains live, taming changes the gradient by {strength:.0%}, so they sample "
                 "another law than the target. R-hat cannot see this. Raise hparams.taming_level for tSGHMC's taming; "

@@ -85,6 +85,10 @@ class Custom(Problem):
     def rows_a_gradient(self, exact: bool) -> int:
         return self.batch if not exact else 1 if self.model.exact_gradient else max(1, len(self.model.all_rows))
 
+    def sampling_error_rows(self) -> tuple[int, int]:
+        rows = len(self.model.all_rows) if self.model.draw else 0
+        return 0 if self.model.objective else rows, 0 if self.model.exact_gradient else rows
+
     def rows_an_objective(self) -> int:
         return 1 if self.model.objective else max(1, len(self.model.all_rows))
 

@@ -10,13 +10,11 @@ from tsghmc_cli.compiled.packs import absolute, fma, packs, slot, spread
 from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.problems.support.base import Optimum, Problem, refuse_size
 from tsghmc_cli.problems.support.data import TableSettings, open_table, standardise
-from tsghmc_cli.problems.support.kernels import drawn
+from tsghmc_cli.problems.support.kernels import drawn, penalty
 from tsghmc_cli.problems.support.laws import Law, grid_law
 from tsghmc_cli.settings.validation import Column, Count, Positive, Seed
 
-# A row of the table is y·x. The kernels allow what a change of variables brings: a penalty with its own stiffness
-# and centre for each coordinate, and a last column that is added to the margin.
-STIFFNESS, CENTRE = range(2)
+# A row of the table is y·x, and the one constant is η.
 MOST_FEATURES = 2000
 
 
@@ -24,9 +22,9 @@ def gradient(s: Chains) -> None:
     share, row = 1 / s.batch, s.scratch
     for c in packs(s.lanes):
         for i in range(s.dim):
-            s.gradient[i, c] = s.coefficients[STIFFNESS, i] * (s.theta[i, c] - s.coefficients[CENTRE, i])
+            s.gradient[i, c] = s.constants[0] * s.theta[i, c]
         for b in range(s.batch):
-            margin = drawn(s, b, s.dim, c) if s.columns > s.dim else spread(0.0)
+            margin = spread(0.0)
             for i in range(s.dim):
                 row[slot(i)] = drawn(s, b, i, c)
                 margin = fma(row[slot(i)], s.theta[i, c], margin)
@@ -39,15 +37,11 @@ def objective(s: Chains) -> None:
     for c in packs(s.lanes):
         total = spread(0.0)
         for row in range(s.rows):
-            margin = spread(s.table[row, s.dim] if s.columns > s.dim else 0.0)
+            margin = spread(0.0)
             for i in range(s.dim):
                 margin = fma(s.table[row, i], s.theta[i, c], margin)
             total += maximum(0.0 - margin, 0.0) + log(1.0 + exp(0.0 - absolute(margin)))
-        total /= s.rows
-        for i in range(s.dim):
-            away = s.theta[i, c] - s.coefficients[CENTRE, i]
-            total += s.coefficients[STIFFNESS, i] / 2 * away * away
-        s.value[c] = total
+        s.value[c] = total / s.rows + penalty(s, c, s.constants[0], 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +67,7 @@ class Logistic(Problem):
         self.dim = features.shape[1]
         self.eta = settings.eta or (1 / (len(labels) * settings.prior_std**2) if settings.data else 1e-3)
         self.table = np.ascontiguousarray(features * labels[:, None])
-        self.coefficients = np.array([np.full(self.dim, self.eta), np.zeros(self.dim)])
+        self.constants = np.array([self.eta])
         self.batch, self.scratch_packs = settings.batch_size, self.dim
         self.gradient, self.objective = gradient, objective
 

@@ -60,7 +60,12 @@ def _put(array: np.ndarray, row: int, x: Four) -> None:
 
 @inline
 def _where_positive(x: Four, y: Four) -> Four:
-    return where(x[0] > 0.0, y[0], 0.0), where(x[1] > 0.0, y[1], 0.0), where(x[2] > 0.0, y[2], 0.0), where(x[3] > 0.0, y[3], 0.0)
+    return (
+        where(x[0] > 0.0, y[0], 0.0),
+        where(x[1] > 0.0, y[1], 0.0),
+        where(x[2] > 0.0, y[2], 0.0),
+        where(x[3] > 0.0, y[3], 0.0),
+    )
 
 
 @inline
@@ -80,7 +85,16 @@ def _residuals(s: Chains, lane: int, first: int, all_rows: bool) -> Four:
     rows = _four(tile, s.columns)
     for j in range(s.columns):
         table = s.table
-        _put(tile, j, (gather(table, rows[0], j), gather(table, rows[1], j), gather(table, rows[2], j), gather(table, rows[3], j)))
+        _put(
+            tile,
+            j,
+            (
+                gather(table, rows[0], j),
+                gather(table, rows[1], j),
+                gather(table, rows[2], j),
+                gather(table, rows[3], j),
+            ),
+        )
     output = _add_scaled(-1.0, _four(tile, inputs), _filled(theta[s.dim - 1]))
     for h in range(0, hidden, 2):
         g = min(h + 1, hidden - 1)

@@ -86,11 +86,9 @@ class RiskAllocation(Problem):
             )
         refuse_size("the number of problem.columns", len(self.assets), MOST_ASSETS, "assets")
         self.names = ["threshold", *(f"logit {name}" for name in self.assets)]
-        self.hold(table, 1 - settings.level, settings.eta, settings.power, settings.batch_size)
-
-    def hold(self, losses: np.ndarray, tail: float, eta: float, power: float, batch: int) -> None:
-        self.table, self.constants, self.batch = losses, np.array([tail, eta, power]), batch
-        self.dim, self.scratch_packs = losses.shape[1] + 1, 3 * losses.shape[1]
+        self.table, self.batch = table, settings.batch_size
+        self.constants = np.array([1 - settings.level, settings.eta, settings.power])
+        self.dim, self.scratch_packs = len(self.assets) + 1, 3 * len(self.assets)
         self.gradient, self.objective = gradient, objective
 
     def without_penalties(self) -> dict[str, Any]:

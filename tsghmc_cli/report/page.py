@@ -29,8 +29,10 @@ class Grid:
     left_out: int = 0
 
     @classmethod
-    def of(cls, title: str, table: Any, most: int = 60) -> "Grid":
-        rows = [[number(cell) for cell in row] for row in table.head(most).astype(object).itertuples(index=False)]
+    def of(cls, title: str, table: Any, most: int = 60, digits: int = 4) -> "Grid":
+        rows = [
+            [number(cell, digits) for cell in row] for row in table.head(most).astype(object).itertuples(index=False)
+        ]
         return cls(title, [str(name) for name in table.columns], rows, len(table) - len(rows))
 
 

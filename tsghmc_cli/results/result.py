@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 T = TypeVar("T")
+_NAMES = dict.fromkeys(("parameter", "asset", "product"), str)  # a column may be named 007
 
 
 class Damaged(BadInput):
@@ -54,7 +55,7 @@ def _read_csv(path: Path) -> pd.DataFrame:
 
     if not path.read_bytes().endswith(b"\n"):
         raise ValueError("it is cut short")
-    table = pd.read_csv(path, float_precision="round_trip", keep_default_na=False, na_values=[""])
+    table = pd.read_csv(path, float_precision="round_trip", keep_default_na=False, na_values=[""], dtype=_NAMES)
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map(unescaped)
     return table.rename(columns=unescaped)
@@ -104,10 +105,13 @@ class Result:
     slopes = _table("slopes", "measure", "slope")
     comparison = _table("comparison", "published", "ours")
 
+    def table(self, name: str) -> pd.DataFrame:
+        return _read(self.folder / f"{name}.csv", _read_csv)
+
     @functools.cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every CSV file of the folder, by its name without the ending."""
-        return {path.stem: _read(path, _read_csv) for path in sorted(self.folder.glob("*.csv"))}
+        return {path.stem: self.table(path.stem) for path in sorted(self.folder.glob("*.csv"))}
 
     @functools.cached_property
     def config(self) -> dict[str, Any]:

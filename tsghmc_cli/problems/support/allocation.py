@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linprog, minimize
 from scipy.special import expit, softmax
 
-from tsghmc_cli.problems.support.tail_risk import var_and_cvar
+from tsghmc_cli.problems.support.tail_risk import typical_size, var_and_cvar
 
 
 @dataclass(frozen=True)
@@ -15,11 +15,6 @@ class Certificate:
     weights: np.ndarray
     cvar: float  # of those weights, on all rows
     bound: float  # no weights have a lower CVaR
-
-
-def typical_size(values: np.ndarray) -> float:
-    """The mean absolute deviation from the median; failing that, the values' own size, or 1."""
-    return float(np.mean(abs(values - np.median(values))) or np.mean(abs(values)) or 1.0)
 
 
 def least_cvar(losses: np.ndarray, level: float, guess: np.ndarray | None = None) -> Certificate:

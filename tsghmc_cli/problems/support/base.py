@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -82,6 +83,16 @@ class Problem:
     def without_penalties(self) -> dict[str, Any]:
         """The settings under which the minimum is the plain answer to the user's question."""
         return {}
+
+    def altered(self, **attributes: Any) -> Self:
+        """A copy with another table, batch or constants. It shares nothing that was worked out for the original."""
+        twin = copy.copy(self)
+        vars(twin).update(attributes, remembered={})
+        return twin
+
+    def sampling_error_rows(self) -> tuple[int, int]:
+        """The rows of the fixed draws that stand for the objective and for the exact gradient; 0 where none does."""
+        return 0, 0
 
     def warm_up(self) -> None:
         """Whatever is too slow, or too likely to fail, for the check of every job of a sweep."""

@@ -40,6 +40,19 @@ def var_and_cvar(losses: np.ndarray, level: float) -> tuple[float, float]:
     return float(var), float(var + np.sum(parted[rank + 1 :] - var) / (len(losses) - level * len(losses)))
 
 
+def typical_size(values: np.ndarray) -> float:
+    """The mean absolute deviation from the median; failing that, the values' own size, or 1."""
+    return float(np.mean(abs(values - np.median(values))) or np.mean(abs(values)) or 1.0)
+
+
+def tail_warning(count: int, level: float) -> str | None:
+    if (tail := count - level * count) > 19.999:
+        return None
+    return (
+        f"The tail holds only {tail:.3g} rows, so the answer is exact for this table but says little about new losses."
+    )
+
+
 def _look_like_prices(values: np.ndarray) -> np.ndarray:
     """Columns that are positive, and that move little from row to row beside their spread or their level."""
     values = values[:20_000]
