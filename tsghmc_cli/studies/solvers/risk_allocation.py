@@ -62,7 +62,7 @@ class Search:
         metric += np.diag(eta * (1 + 2 * power) * max(theta @ theta, 1) ** power * units**2 / unit)
         root = units[:, None] * np.linalg.inv(np.linalg.cholesky(metric)).T
         # Rows far from the tail add nothing but noise, once the weights have settled.
-        kept = max(5 * self.tail, 40 * problem.dim)
+        kept = max(5 * self.tail, self.tail + 6 * problem.dim)
         table = losses[_worst(portfolio, kept)] if narrow and kept < len(losses) and not eta else losses
         constants = np.array([self.tail / len(table), eta, power])
         batch = int(np.clip(8 * len(table) / self.tail, 32, 2048))
@@ -71,8 +71,10 @@ class Search:
     def improve(self, excess: Callable[[], float], size: float) -> None:
         for _, steps in self.tuner.rounds(excess, size):
             count = self.tuner.runs
-            frame = self._frame(narrow=count >= 2 and count % 4 != 3)
-            ends = self.tuner.descend(frame, _STEP_SIZES[max(0, count - 2) % len(_STEP_SIZES)], steps)
+            frame = self._frame(narrow=count >= 2 and (count % 4 != 3 or count > 8))
+            # A short table has its optimum at a sharp corner, which gradient noise would blur.
+            gradient = "exact" if len(frame.inner.table) <= 8 * frame.batch else "stochastic"
+            ends = self.tuner.descend(frame, _STEP_SIZES[max(0, count - 2) % len(_STEP_SIZES)], steps, gradient)
             for half in np.split(ends, 2):
                 if len(half := half[np.isfinite(half).all(axis=1)]):
                     # The CVaR is convex in the weights, so the chains' mean weights beat the typical chain's.

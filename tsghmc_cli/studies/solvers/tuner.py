@@ -51,10 +51,11 @@ class Tuner:
         self.steps, self.seconds = self.steps + steps, self.seconds + path.seconds
         return path.theta
 
-    def descend(self, frame: Rescaled, step_size: float, steps: int) -> np.ndarray:
+    def descend(self, frame: Rescaled, step_size: float, steps: int, gradient: str = "stochastic") -> np.ndarray:
         """From the frame's centre. Returns each chain's late average, then each chain's end."""
         hparams = dataclasses.replace(DESCENT, step_size=step_size)
-        z = self.run(frame, hparams, np.zeros((self.chains, frame.dim)), steps, 100)
+        starts = 0.01 * step_size * self.rng.standard_normal((self.chains, frame.dim))  # so that no two are the same
+        z = self.run(frame, hparams, starts, steps, 100, gradient)
         return frame.original(np.concatenate([z[:, z.shape[1] // 2 :].mean(axis=1), z[:, -1]]))
 
     def rounds(self, excess: Callable[[], float], size: float) -> Iterator[tuple[int, int]]:
