@@ -7,6 +7,7 @@ import json
 import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -167,22 +168,20 @@ class Composer:
         jobs = self._jobs(overrides, experiment, {})
         for name, changes in self.study.variants.items():
             variant = self._parse(changes)
-            jobs += self._jobs(
-                overrides | variant,
-                experiment,
-                {"variant": name},
-                [key for key in variant if overrides.get(key, Override("", [])).swept],
-            )
-        return Plan(jobs, {experiment: self.study} if self.study != Study() else {})
+            # A variant is one more line beside the first seed's, and keeps the labels of the keys that it fixes.
+            firsts = {key: replace(each, values=each.values[:1]) for key, each in overrides.items() if key.endswith("seed")}
+            labelled = {key: replace(each, swept=overrides.get(key, each).swept) for key, each in variant.items()}
+            jobs += self._jobs(overrides | firsts | labelled, experiment, {"variant": name})
+        if self.study == Study():
+            return Plan(jobs)
+        return Plan(jobs, {experiment: replace(self.study, overridden={k: v.values for k, v in self.overrides.items()})})
 
-    def _jobs(
-        self, overrides: dict[str, Override], experiment: str, labels: dict[str, Any], also: list[str] | None = None
-    ) -> list[PlannedJob]:
+    def _jobs(self, overrides: dict[str, Override], experiment: str, labels: dict[str, Any]) -> list[PlannedJob]:
         if (count := math.prod(len(override.values) for override in overrides.values())) > MOST_JOBS:
             raise BadInput(
                 f"That makes {count:,} jobs; the limit is {MOST_JOBS:,}. Sweep fewer values, or split the sweep."
             )
-        swept = [key for key, override in overrides.items() if override.swept or key in (also or ())]
+        swept = [key for key, override in overrides.items() if override.swept]
         steps, jobs = overrides[STEP].values if STEP in swept else [], []
         for combination in itertools.product(*(override.values for override in overrides.values())):
             values = dict(zip(overrides, combination, strict=True))

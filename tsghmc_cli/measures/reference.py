@@ -14,7 +14,7 @@ from tsghmc_cli.problems import Optimum, Problem
 from tsghmc_cli.settings.schema import Hparams
 from tsghmc_cli.storage import cache_folder, write_text
 
-_STARTS, _STEPS, _RATE = 10, 10_000, 0.03
+_STARTS, _STEPS, _RATE = 32, 10_000, 0.03
 _MOST_SECONDS = 20.0  # of exact gradients; a longer table is sampled
 
 
@@ -27,7 +27,7 @@ def reference_minimum(problem: Problem, control: Control = Control()) -> Optimum
 
 
 def _cached(problem: Problem, control: Control) -> Optimum | None:
-    digest = hashlib.sha256(repr((problem.resolved["name"], problem.dim, problem.table.shape, _STEPS, _RATE)).encode())
+    digest = hashlib.sha256(repr((problem.resolved["name"], problem.dim, problem.table.shape, _STARTS, _STEPS, _RATE)).encode())
     for array in (problem.constants, problem.coefficients, problem.table):
         digest.update(array.tobytes() if array.size < 2 else array.data)
     path = cache_folder() / f"minimum-{digest.hexdigest()[:32]}.json"

@@ -50,6 +50,7 @@ class Sampling:
         self.law = target_law(self.problem, self.beta)
         self.posterior = posterior_table(self.draws, self.problem.names)
         self.warnings += mixing_warnings(self.draws, self.posterior)
+        self.mixed = not self.warnings
         ess = float(np.min(self.posterior["ess_bulk"]))
         if self.law:
             self._wasserstein(self.law, ess)

@@ -1,5 +1,6 @@
 """The jobs of a sweep, or of several folders, joined into tables."""
 
+import functools
 import json
 import math
 from collections.abc import Callable, Iterable
@@ -69,6 +70,10 @@ class Member:
         """Jobs share axes only where this is equal."""
         problem = self.settings["problem"]
         return " ".join([problem["name"], *(Path(problem[key]).name for key in ("file", "data") if problem.get(key))])
+
+    def setting(self, key: str) -> Any:
+        """By its dotted name, whether it is swept or not."""
+        return functools.reduce(dict.get, key.split("."), self.settings)  # type: ignore[arg-type]
 
     def measure(self, name: str, part: str = "value") -> float:
         value = self.summary.get("sampling", {}).get(name, {}).get(part)

@@ -108,7 +108,7 @@ def _power_label(value: float, _: Any = None) -> str:
     return ("" if factor == "1" else factor + "×") + "10" + str(exponent).translate(_SUPERSCRIPTS)
 
 
-def log_axis(axes: Any, which: str, values: Any) -> None:
+def log_axis(axes: Any, which: str, values: Any, most: int = 9) -> None:
     """Logarithmic if the values allow it; with some at or below 0, linear near 0 only, so that none is hidden."""
     values = drawable(values)
     values = values[np.isfinite(values)]
@@ -126,8 +126,8 @@ def log_axis(axes: Any, which: str, values: Any) -> None:
             axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
             axis.set_minor_locator(ticker.NullLocator())
             return
-        subs = (1, 2, 3, 5, 7) if decades < 0.7 else (1, 2, 5) if decades < 2.1 else (1,)
-        axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=9))
+        subs = (1, 2, 3, 5, 7) if decades < 0.7 else (1, 2, 5) if decades < 0.24 * most else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=most))
     axis.set_major_formatter(ticker.FuncFormatter(_power_label))
     axis.set_minor_locator(ticker.NullLocator())
 
@@ -142,6 +142,15 @@ def legend(axes: Any, **options: Any) -> None:
         figure.legend(handles, labels, loc="outside right center")
     elif labels:
         axes.legend(**options)
+
+
+def legend_on_top(axes: Any, columns: int = 1) -> None:
+    """In room that is added above the data, so that it covers none."""
+    if rows := math.ceil(len(axes.get_legend_handles_labels()[1]) / columns):
+        scale = axes.yaxis.get_transform()
+        low, high = scale.transform(axes.get_ylim())
+        axes.set_ylim(top=scale.inverted().transform([high + (high - low) * min(0.7, 0.075 * rows)])[0])
+        axes.legend(loc="upper left", ncols=columns, borderaxespad=0.1)
 
 
 def plain_ticks(axes: Any, which: str = "x") -> None:

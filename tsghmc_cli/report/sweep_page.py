@@ -77,7 +77,7 @@ def _jobs(members: list[Member]) -> str:
 
 
 def _general_findings(members: list[Member], page: Page) -> None:
-    from tsghmc_cli.report.sweep_pictures import pictures
+    from tsghmc_cli.report.sweep_pictures import file_suffix, pictures
 
     problems = joined.grouped(members, lambda member: member.problem)
     for group in problems:
@@ -88,8 +88,7 @@ def _general_findings(members: list[Member], page: Page) -> None:
                 f"On {best.problem}, job {best.number} ({setting_label(best.without('problem'))}) has the lowest "
                 f"{measure}: {number(error, 3)}."
             )
-        suffix = "_" + re.sub(r"\W+", "_", best.problem) if len(problems) > 1 else ""
-        page.pictures += pictures(group, suffix)
+        page.pictures += pictures(group, file_suffix(best) if len(problems) > 1 else "")
     lines = [line for line in joined.lines_along(members, STEP) if len(set(joined.step_sizes_of(line))) > 1]
     if not all(map(joined.equal_times, lines)):
         page.warnings.append(

@@ -20,6 +20,7 @@ from tsghmc_cli.report.plots import Curve
 from tsghmc_cli.report.run_page import RMSE_MEANING
 
 T = TypeVar("T")
+MEASURES = {"excess_risk": "final excess risk", "w2": "W₂ to the target"}
 _MOST_LINES = 14
 _AXIS_NAMES = {
     STEP: "step size λ",
@@ -39,8 +40,12 @@ def _some(items: list[T]) -> tuple[list[T], str]:
     ], f" {len(chosen)} of {len(items)} lines are shown, evenly chosen; the tables have all."
 
 
-def _label(member: Member, *left_out: str) -> str:
+def label_without(member: Member, *left_out: str) -> str:
     return setting_label(member.without("problem", *left_out)) or algorithm_name(member.algorithm)
+
+
+def file_suffix(member: Member) -> str:
+    return "_" + re.sub(r"\W+", "_", member.problem)
 
 
 def path_curve(member: Member, label: str, axis: str = "iteration") -> Curve:
@@ -69,7 +74,7 @@ def measure_curve(line: list[Member], key: str, measure: str, label: str) -> Cur
     values, errors = np.array([_value(member, measure) for member in line]).T
     slope = joined.slopes_of(line).get(measure) if key == STEP else None
     return Curve(
-        label, line[0].algorithm, [m.swept[key] for m in line], values, values - Z * errors, values + Z * errors, slope
+        label, line[0].algorithm, [m.setting(key) for m in line], values, values - Z * errors, values + Z * errors, slope
     )
 
 
@@ -100,8 +105,7 @@ def pictures(members: list[Member], suffix: str) -> list[Picture]:
                 )
             )
 
-    measures = {"excess_risk": "final excess risk", "w2": "W₂ to the target"}
-    measures = {m: name for m, name in measures.items() if any(math.isfinite(_value(each, m)[0]) for each in members)}
+    measures = {m: name for m, name in MEASURES.items() if any(math.isfinite(_value(each, m)[0]) for each in members)}
     axis = "time" if STEP in keys else "iteration"
     scored = [member for member in members if member.summary["optimum"]["value"] is not None]
     caption = "Mean excess risk ± 1.96 standard errors. A cross marks a divergence."
@@ -110,7 +114,7 @@ def pictures(members: list[Member], suffix: str) -> list[Picture]:
         caption,
         plots.paths,
         scored,
-        lambda m: path_curve(m, _label(m), axis),
+        lambda m: path_curve(m, label_without(m), axis),
         "time nλ" if STEP in keys else axis,
     )
     ladders = [line for line in joined.lines_along(members, STEP) if joined.ladder_of(line)]
@@ -120,7 +124,7 @@ def pictures(members: list[Member], suffix: str) -> list[Picture]:
         caption,
         plots.points,
         ladders,
-        lambda line: rmse_curve(line, _label(line[0], STEP)),
+        lambda line: rmse_curve(line, label_without(line[0], STEP)),
         _AXIS_NAMES[STEP],
         "RMSE",
     )
@@ -153,17 +157,21 @@ def pictures(members: list[Member], suffix: str) -> list[Picture]:
 
 
 def _line_curve(line: list[Member], key: str, measure: str) -> Curve:
-    return measure_curve(line, key, measure, _label(line[0], key))
+    return measure_curve(line, key, measure, label_without(line[0], key))
 
 
 def grid_of(
     members: list[Member], across: str, up: str, value: Callable[[Member], float]
 ) -> tuple[np.ndarray, list[str], list[str]]:
     """Values by two keys, with the labels of the rows and of the columns."""
-    rows, columns = (sorted({member.swept[key] for member in members}) for key in (up, across))
+    def place(member: Member, key: str) -> Any:
+        value = member.setting(key)
+        return math.hypot(*value) if isinstance(value, list) else value or 0
+
+    rows, columns = (sorted({place(member, key) for member in members}) for key in (up, across))
     values = np.full((len(rows), len(columns)), np.nan)
     for member in members:
-        values[rows.index(member.swept[up]), columns.index(member.swept[across])] = value(member)
+        values[rows.index(place(member, up)), columns.index(place(member, across))] = value(member)
     return values, [number(each) for each in rows], [number(each) for each in columns]
 
 
@@ -183,7 +191,7 @@ def _heat_maps(members: list[Member], across: str, up: str, measure: str, name: 
             xlabel=style.text(_AXIS_NAMES.get(across, key_name(across))),
             ylabel=style.text(_AXIS_NAMES.get(up, key_name(up))),
         )
-        axes.set_title(style.text(f"{group[0].problem}: {_label(group[0], across, up)}", 45))
+        axes.set_title(style.text(f"{group[0].problem}: {label_without(group[0], across, up)}", 45))
     for unused in panels[len(groups) :]:
         unused.set_visible(False)
     style.colour_bar(figure, image, panels, name)

@@ -14,3 +14,4 @@ class Study:
     skip_unsuitable: bool = False  # leave out an algorithm that cannot run on the problem, with the reason
     retest_seeds: Seed = 0  # run each algorithm's best job again on this many fresh seeds
     paper: dict[str, Any] = field(default_factory=dict)  # how the paper ran it, and what it claims
+    overridden: dict[str, Any] = field(default_factory=dict)  # filled in with what the command line changed

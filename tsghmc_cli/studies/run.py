@@ -262,6 +262,7 @@ class _Run:
         self.summary["sampling"] = {
             row["measure"]: {key: row[key] for key in ("value", "se", "floor", "exact")} for row in sampling.rows
         }
+        self.summary["mixed"] = sampling.mixed
         self.by_chain |= sampling.arrays
         self._warn(*sampling.warnings)
 
