@@ -21,7 +21,7 @@ class _Check:
     def __init__(self, job: Job, progress: Progress) -> None:
         self.job, self.problem, self.hparams = job, job.problem, job.settings.hparams
         self.rng, self.answer, self.rows = np.random.default_rng(job.settings.seed), Answer(), list[dict[str, object]]()
-        self.starts = job.starts()[:_PILOT_CHAINS]
+        self.starts, self.exponent = job.starts()[:_PILOT_CHAINS], math.inf
         a_step = job.seconds()[0] / job.settings.iterations * len(self.starts) / job.settings.chains
         self.steps = min(job.settings.iterations, max(100, int(_PILOT_SECONDS / a_step)))
         control = Control(job.threads, lambda share: progress.update("a pilot run", share))
@@ -64,7 +64,7 @@ class _Check:
 
     def growth(self) -> None:
         try:
-            exponent = geometry.growth_exponent(self.problem, self.size, self.rng)
+            exponent = self.exponent = geometry.growth_exponent(self.problem, self.size, self.rng)
         except ModelError as error:
             self.add("growth exponent", "warning", None, f"The gradient fails far from the start: {error}")
             return
@@ -88,9 +88,12 @@ class _Check:
         self.answer.summary["suggested"] = {"r": r}
 
     def convexity(self) -> bool:
-        points = np.vstack([self.points, 1e-3 * self.points[1:2], 3 * self.points[1:3]])
+        count = 12 if self.problem.dim <= 20 else 2  # each point costs up to 40 exact gradients
+        around = self.size * np.geomspace(0.5, 4, count)[:, None] * self.rng.standard_normal((count, self.problem.dim))
+        points = np.vstack([self.points, 1e-3 * self.points[1:2], around])
         least, greatest = geometry.curvature_range(self.problem.gradients, points, self.rng)
-        flat = abs(least) <= 1e-9 * abs(greatest)
+        # Strong convexity makes a gradient grow at least linearly.
+        flat = abs(least) <= 1e-9 * abs(greatest) or (least > 0 and self.exponent < 0.95)
         m = float(f"{least:.2g}") if least > 0 and not flat else 0.0
         shape = "looks strongly convex" if m else "looks convex, but not strongly" if flat else "is not convex"
         detail = f"The objective {shape}: the least curvature found is {number(least, 3)}. Suggested: m={m:g} (now {self.hparams.m:g})."
@@ -153,7 +156,7 @@ class _Check:
             "a whole 2r of 1 or more": hparams.r >= 0.5 and 2 * hparams.r == round(2 * hparams.r),
             "L = γ": hparams.level == hparams.gamma,
             f"γ ≥ {number(float(least_gamma), 3)} at the least": hparams.gamma >= least_gamma,
-            f"λ ≤ {number(most_step, 2)}": hparams.step_size <= most_step,
+            f"λ ≤ {number(most_step, 2)}" if hparams.m else "m > 0": hparams.step_size <= most_step,
         }
         if unmet := [condition for condition, met in conditions.items() if not met]:
             detail = (

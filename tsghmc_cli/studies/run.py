@@ -139,13 +139,16 @@ class _Run:
     def _describe(self, path: Trajectory) -> None:
         job, settings, notes = self.job, self.settings, self.summary["notes"]
         when = path.diverged_at[path.diverged_at >= 0]
+        first = min(first_draw(job.records, settings.burn_in), job.records)
+        late = path.theta[:, first:]
         self.by_chain["diverged_at"] = path.diverged_at
+        self.by_chain["late_mean_square"] = np.einsum("cnd,cnd->c", late, late) / late.shape[1]
         self.summary |= {
             "status": "diverged" if len(when) else "ok",
             "diverged_chains": len(when),
             "diverged_at": when.min() if len(when) else None,
             "parameters": self.problem.names if self.problem.dim <= 2000 else None,
-            "first_draw": first_draw(job.records, settings.burn_in),
+            "first_draw": first,
             "rows_a_step": job.rows_a_step,
         }
         self._warn(diagnosis.divergence(path.diverged_at))
@@ -240,8 +243,7 @@ class _Run:
     def _sampling(self, path: Trajectory) -> None:
         settings, first = self.settings, self.summary["first_draw"]
         law = target_law(self.problem, settings.hparams.beta)
-        late = np.einsum("cnd,cnd->c", path.theta[:, first:], path.theta[:, first:]) / (self.job.records + 1 - first)
-        self.by_chain["late_mean_square"] = late
+        late = self.by_chain["late_mean_square"]
         if law:
             lost = int(np.sum((path.diverged_at < 0) & ~(late <= diagnosis.LOST_FACTOR * law.mean_square)))
             self.summary |= {"target_mean_square": law.mean_square, "lost_chains": lost}

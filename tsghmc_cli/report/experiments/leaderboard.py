@@ -17,10 +17,12 @@ from tsghmc_cli.report.sweep_pictures import MEASURES, file_suffix
 
 
 def _mean_with_interval(by_seed: np.ndarray) -> tuple[Any, Any, Any]:
-    """Student's 95% interval, along the first axis."""
-    mean, count = by_seed.mean(axis=0), len(by_seed)
-    half = stdtrit(count - 1, 0.975) * by_seed.std(axis=0, ddof=1) / math.sqrt(count) if count > 1 else math.nan
-    return mean, mean - half, mean + half
+    """Along the first axis, with Student's 95% interval. Positive errors are skewed, so their logarithms are taken."""
+    count, positive = len(by_seed), bool((by_seed > 0).all())
+    values = np.log(by_seed) if positive else by_seed
+    half = stdtrit(count - 1, 0.975) * values.std(axis=0, ddof=1) / math.sqrt(count) if count > 1 else math.nan
+    mean, low, high = (values.mean(axis=0) + side * half if side else values.mean(axis=0) for side in (0, -1, 1))
+    return (np.exp(mean), np.exp(low), np.exp(high)) if positive else (mean, low, high)
 
 
 @dataclass
@@ -77,7 +79,7 @@ def _rank(members: list[Member], page: Page, suffix: str) -> list[list[Any]]:
     ]
     title = f"{problem}, on {len(entries[0].retests)} fresh seeds"
     page.headlines.append(Grid(title, ["rank", "algorithm", "best λ", f"{MEASURES[measure]} (95%)", "seconds"], cells))
-    caption = "Means over the fresh seeds, with 95% intervals. The seconds are for all chains, on this machine."
+    caption = "Geometric means over the fresh seeds, with 95% intervals. The seconds are for all chains, on this machine."
     page.pictures.append(Picture("leaderboard" + suffix, caption, lambda: _figure(entries, problem, measure)))
     return [
         [problem, rank, e.first.algorithm, e.step_size, measure, e.error, e.low, e.high, e.seconds]

@@ -66,7 +66,7 @@ def _claims(pools: list[Pool], page: Page) -> None:
     page.headlines.append(Grid("The paper's claims for tSGHMC (claims.csv)", header, cells))
     if judged := [row for row in rows if not row["verdict"].startswith("pool")]:
         holding = sum(row["verdict"] == "holds" for row in judged)
-        page.findings.append(f"{holding} of the {len(judged)} claims that were judged hold, at the paper's settings.")
+        page.findings.append(f"{holding} of the {len(judged)} claims that were judged hold in at least 95% of the sets.")
     page.findings += [f"On {row['problem']}, {_outcome(row)}." for row in judged if row["verdict"] != "holds"]
     for pool in pools:
         if "minimum" in pool.paper and first_runs(pool):
@@ -78,7 +78,7 @@ def _claims(pools: list[Pool], page: Page) -> None:
 
 
 def _outcome(row: dict[str, Any]) -> str:
-    return f"“{row['claim']}”: {row['verdict']} ({row['evidence']})"
+    return f"“{row['claim']}” {row['verdict']} (true in {row['share_of_sets']:.0%} of the sets)"
 
 
 def _rmse_ends(member: Member) -> list[float]:

@@ -1,4 +1,4 @@
-"""The claims of the paper's Applications section. Each test says on which means, of a pool or a set, one holds."""
+"""The claims of the paper's Applications section. A verdict follows from the share of sets in which one holds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from tsghmc_cli.messages import number
 from tsghmc_cli.report.experiments.paper_pools import Means, Pool
 
 PAIR = ("tsghmc", "tusla")
+_VERDICTS = ((0.95, "holds"), (0.5, "mostly holds"), (0.05, "mostly fails"), (0.0, "fails"))
 COLUMNS = ["problem", "claim", "verdict", "share_of_sets", "level", "tsghmc_iterations", "tusla_iterations", "evidence"]
 
 
@@ -40,8 +41,9 @@ def _lower_risk(pool: Pool, means: list[Means], level: None) -> Test:
 
 
 def _race(pool: Pool, means: list[Means], level: float, claim: str, wins: Callable[..., np.ndarray]) -> Test:
+    """The iterations that it reports are the median set's."""
     iteration = pool.runs(PAIR[0])[0].arrays["iteration"]
-    records = [_first_below(each.pool.mean(axis=0, keepdims=True), level)[0] for each in means]
+    records = [np.quantile(_first_below(each.sets, level), 0.5, method="lower") for each in means]
     ours, theirs = (int(iteration[int(record)]) if np.isfinite(record) else None for record in records)
     needed = " against ".join("never" if count is None else f"{count:,}" for count in (ours, theirs))
 
@@ -71,13 +73,9 @@ _TESTS: dict[str, tuple[str, Callable[..., Test]]] = {
 
 
 def _row(pool: Pool, test: Test) -> dict[str, Any]:
-    on_pools, on_sets = (test.holds(*(getattr(each, part) for each in test.means)) for part in ("pool", "sets"))
-    verdict = "holds" if on_pools.all() else "fails"
-    if on_pools.any() and not on_pools.all():
-        verdict = f"holds on {on_pools.sum()} of {len(on_pools)} data sets"
-    if pool.too_small:
-        verdict = "pool too small to judge"
-    cells = [pool.name, test.claim, verdict, float(on_sets.mean()), test.level, *test.iterations, test.evidence]
+    share = float(test.holds(*(each.sets for each in test.means)).mean())
+    verdict = "pool too small to judge" if pool.too_small else next(v for least, v in _VERDICTS if share >= least)
+    cells = [pool.name, test.claim, verdict, share, test.level, *test.iterations, test.evidence]
     return dict(zip(COLUMNS, cells, strict=True))
 
 

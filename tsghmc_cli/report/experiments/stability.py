@@ -17,13 +17,11 @@ _KINDS = {"diverged": "diverged", "lost": "never came back"}
 
 
 def shares(member: Member) -> dict[str, float]:
-    """Without a known target, a finite chain is lost if it ends no lower than it began."""
-    finite = member.arrays["diverged_at"] < 0
-    lost = member.summary.get("lost_chains")
-    if lost is None:
-        paths = member.paths()
-        lost = np.sum(finite & (paths[:, -1] >= paths[:, 0]))
-    return {"diverged": float(1 - finite.mean()), "lost": float(lost / len(finite))}
+    finite, target = member.arrays["diverged_at"] < 0, member.summary.get("target_mean_square")
+    if target is None:
+        target = max(1.0, float(np.sum(np.square(member.summary["optimum"]["theta"] or 0))))
+    lost = finite & ~(member.arrays["late_mean_square"] <= LOST_FACTOR * target)
+    return {"diverged": float(1 - finite.mean()), "lost": float(lost.mean())}
 
 
 def _label(member: Member) -> str:
@@ -61,14 +59,14 @@ def present(members: list[Member], page: Page) -> None:
     page.headlines.append(Grid(page.title, ["run", *_KINDS.values(), "settings with no loss"], rows))
     caption = (
         f"A finite chain never came back if its late mean |θ|² is above {LOST_FACTOR} times the target's. "
-        "Without a known target, it is one that ends no lower than it began."
+        "Without a known law, the minimiser's |θ|² stands in, or 1 if that is more."
     )
     page.pictures.append(Picture("stability", caption, lambda: _figure(groups, found)))
 
 
 def _figure(groups: list[list[Member]], found: dict[int, dict[str, float]]) -> Any:
     pairs = min(len(groups), 2)
-    figure, panels = style.panels(math.ceil(len(groups) / pairs), 2 * pairs, width=2.7, height=2.4)
+    figure, panels = style.panels(math.ceil(len(groups) / pairs), 2 * pairs, width=3.0, height=2.4)
     for k, group in enumerate(groups):
         for axes, (kind, words) in zip(panels[2 * k :], _KINDS.items(), strict=False):
             grid = grid_of(group, STEP, "init", lambda member, kind=kind: found[member.number][kind])  # type: ignore[misc]

@@ -15,6 +15,7 @@ from tsghmc_cli.report.plots import Curve
 from tsghmc_cli.report.sweep_pictures import MEASURES, label_without, measure_curve
 
 _LEVEL = "hparams.taming_level"
+_NEAR = 0.25  # of the least error. Beyond the first L that comes this near, what is left is not taming bias
 
 
 def _measure(members: list[Member]) -> str:
@@ -45,22 +46,23 @@ def present(members: list[Member], page: Page) -> None:
     for group in problems:
         name = MEASURES[_measure(group)]
         for line in joined.lines_along(group, _LEVEL):
-            best = min(line, key=lambda member: joined.error_of(member.summary))
+            floor = min(joined.error_of(member.summary) for member in line)
+            best = next(member for member in line if joined.error_of(member.summary) <= floor + _NEAR * abs(floor))
             unsafe = next((number(member.setting(_LEVEL)) for member in line if lost[member.number]), "never")
             first, least = (
                 f"{number(joined.error_of(m.summary), 2)} at L = {number(m.setting(_LEVEL))}" for m in (line[0], best)
             )
             rows.append([best.problem, _label(best), name, first, least, unsafe])
             loss = "No chain was lost." if unsafe == "never" else f"Chains are lost from L = {unsafe}."
-            page.findings.append(f"On {best.problem} ({_label(best)}), the {name} goes from {first} to {least}. {loss}")
-    header = ["problem", "run", "measure", "most tamed", "least error", "loses chains from L"]
+            page.findings.append(f"On {best.problem} ({_label(best)}), the {name} goes from {first} to {least}, and gains little beyond. {loss}")
+    header = ["problem", "run", "measure", "most tamed", "bias spent", "loses chains from L"]
     page.headlines.append(Grid(page.title, header, rows))
     caption = "Errors ± 1.96 standard errors, where no chain is lost. A lost chain diverged or never came back."
     page.pictures.append(Picture("taming_bias", caption, lambda: _figure(problems, lost)))
 
 
 def _figure(problems: list[list[Member]], lost: dict[int, float]) -> Any:
-    figure, panels = style.panels(len(problems), 2, width=4.6, height=3.5, sharex=True)
+    figure, panels = style.panels(len(problems), 2, width=4.6, height=3.5)
     for error_axes, loss_axes, group in zip(panels[::2], panels[1::2], problems, strict=True):
         measure, lines = _measure(group), joined.lines_along(group, _LEVEL)
         curves, losses = [measure_curve(line, _LEVEL, measure, _label(line[0])) for line in lines], []

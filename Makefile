@@ -1,0 +1,56 @@
+# Each target sets up .venv by itself. ARGS="…" passes overrides:  make run ARGS="problem=cvar"
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+
+.DEFAULT_GOAL := help
+.PHONY: help run sweep reproduce test lint bench test-package test-kills test-slurm clean
+
+help: ## Show these lines
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
+
+run: $(VENV)/.base ## One run of tSGHMC on the newsvendor problem
+	$(BIN)/tsghmc run problem=newsvendor $(ARGS)
+
+sweep: $(VENV)/.base ## tSGHMC and TUSLA over four step sizes
+	$(BIN)/tsghmc run -m problem=newsvendor algorithm=tsghmc,tusla lambda=5e-4,1e-3,2e-3,5e-3 horizon=250 $(ARGS)
+
+reproduce: $(VENV)/.base ## The whole paper, with a verdict on each number and claim
+	$(BIN)/tsghmc reproduce $(ARGS)
+
+test: $(VENV)/.dev ## The tests
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: $(VENV)/.dev ## ruff, mypy and the import layers
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.bench ## Speed beside NumPy, JAX and skfolio. ARGS: engine, commands or allocation
+	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+test-package: $(VENV)/.dev ## Install a wheel, an sdist and a git URL outside the checkout, and run them
+	$(BIN)/python -m pytest -q -m slow tests/test_package.py $(ARGS)
+
+test-kills: $(VENV)/.dev ## Kill runs and sweeps 100 times, and resume them
+	$(BIN)/python -m pytest -q -m slow tests/test_resume.py $(ARGS)
+
+test-slurm: $(VENV)/.dev ## A real one-node Slurm. Needs root, and Debian's slurmctld, slurmd, slurm-client and munge
+	$(BIN)/python -m pytest -q -m slow tests/test_slurm.py $(ARGS)
+
+clean: ## Remove .venv, builds and caches. outputs/ stays
+	rm -rf $(VENV) build dist *.egg-info .*_cache .hypothesis
+	find conf docs tests tsghmc_cli -name __pycache__ -prune -exec rm -rf {} +
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(INSTALL) ".[$*]"
+	@touch $@ $(VENV)/.base

@@ -1,0 +1,50 @@
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import hypothesis
+import pytest
+
+import tsghmc_cli
+from tsghmc_cli.cli.main import main
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+@dataclass
+class Ended:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def folder(self):
+        return Path(self.out.splitlines()[-1])
+
+    @property
+    def result(self):
+        return tsghmc_cli.load(self.folder)
+
+    @property
+    def summary(self):
+        return json.loads((self.folder / "summary.json").read_text(), parse_constant=pytest.fail)
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process. `line` is split at spaces, and each of `words` stays whole."""
+
+    def run(line, *words, code=0):
+        capsys.readouterr()
+        ended = Ended(main([*line.split(), *map(str, words)]), *capsys.readouterr())
+        assert ended.code == code, ended.err
+        assert "Traceback" not in ended.err
+        return ended
+
+    return run

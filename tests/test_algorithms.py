@@ -1,0 +1,271 @@
+import math
+
+import numpy as np
+import pytest
+
+from tests import plain
+from tests.helpers import chains_of, job_of, ladder_of, names_in, problem_of, setup_of, write
+from tsghmc_cli.algorithms import built_in, piece
+from tsghmc_cli.algorithms.schedules import elapsed_time
+from tsghmc_cli.compiled.chains import Chains
+from tsghmc_cli.compiled.compiler import CFunction
+from tsghmc_cli.compiled.structs import aligned
+from tsghmc_cli.engine.threads import Control
+from tsghmc_cli.engine.trajectory import simulate
+from tsghmc_cli.measures import diagnosis, distances
+from tsghmc_cli.measures.intervals import log_slopes
+from tsghmc_cli.measures.reference import reference_minimum
+from tsghmc_cli.messages import Unsuitable
+
+REFUSED = {("regression", "tse"), ("regression", "tobabo")}
+
+
+def late_mean_square(*words, horizon=6000):
+    theta = chains_of("chains=256", f"horizon={horizon}", "records=2000", *words).theta
+    return np.mean(theta[:, 100:] ** 2)
+
+
+def one_step(*words, **grids):
+    """One call of an integrator, on columns that are set by hand."""
+    algorithm, s = job_of("problem=gaussian", *words).algorithm, Chains.holding(np.zeros((8, 1)))
+    algorithm.configure(s)
+    s.noise, s.extra_noise = aligned(1, 8), aligned(1, 8)
+    for name, values in grids.items():
+        getattr(s, name)[0, : len(values)] = values
+    algorithm.integrator.kernel("step")(s)
+    return s
+
+
+@pytest.mark.parametrize("algorithm", names_in("algorithm"))
+@pytest.mark.parametrize("problem", names_in("problem"))
+def test_every_algorithm_descends_on_every_problem_or_says_why_not(problem, algorithm):
+    words = [f"problem={problem}", f"algorithm={algorithm}", "records=10", "chains=16"]
+    if (problem, algorithm) in REFUSED:
+        with pytest.raises(Unsuitable, match=r"hparams\.radius"):
+            job_of(*words)
+        return
+    shortened = {"regression": ["iterations=400", "chains=2"], "logistic": ["beta=1e4", "lambda=0.01", "init=2"]}
+    job = job_of(*words, *shortened.get(problem, ["init=2.5", "iterations=5000"] if job_of(*words).samples else []))
+    theta = simulate(setup_of(job), job.settings.iterations, job.records, Control()).theta
+    first, last = (job.problem.values(theta[:, k]).mean() - reference_minimum(job.problem).value for k in (0, -1))
+    assert last < first / 3
+
+
+@pytest.mark.parametrize(
+    ("word", "expected"),
+    [
+        ("hparams.update=explicit", 0.56371879482),
+        ("hparams.update=semi_implicit", 0.558528790783),
+        ("algorithm=tusla", 0.450908772424),
+    ],
+)
+def test_a_hundred_exact_steps_on_the_newsvendor(word, expected):
+    theta = chains_of(word, "init=[1,-1,0.5,2,-0.5]", "gradient=exact", "beta=inf", "iterations=100").theta
+    assert theta[0, -1, 0] == pytest.approx(expected, abs=1e-11)
+
+
+@pytest.mark.parametrize("algorithm", ["tsghmc", "tusla"])
+@pytest.mark.parametrize("name", plain.PROBLEMS)
+def test_the_engine_follows_plain_numpy_on_the_same_draws(name, algorithm):
+    job = job_of(
+        f"problem={name}", f"algorithm={algorithm}", "chains=8", "beta=2", "lambda=0.01", "iterations=5", "records=5"
+    )
+    truth, h, setup = plain.PROBLEMS[name](), job.settings.hparams, setup_of(job)
+    path, stepper = simulate(setup, 5, 5, Control(1)).theta, setup.stepper(slice(0, 8))
+    noise, data = (
+        first_draws(stream, 5) for stream in (stepper.noise, stepper.uniforms if truth.rows else stepper.normals)
+    )
+    theta, nu = job.starts().T, 0
+    for xi, draw in zip(noise, (data * truth.rows).astype(int) if truth.rows else data, strict=True):
+        if algorithm == "tusla":
+            theta = plain.tusla_step(truth, h, theta, draw, xi)
+        else:
+            theta, nu = plain.tsghmc_step(
+                np, truth, h, theta, nu, draw, math.sqrt(2 * h.step_size * h.gamma / h.beta) * xi
+            )
+    np.testing.assert_allclose(path[:, -1], theta.T, rtol=1e-10, atol=1e-12)
+
+
+def first_draws(stream, steps):
+    blocks = []
+    while len(blocks) < steps:
+        CFunction(stream.fill)(stream.address)
+        blocks += np.split(stream.buffer.copy(), stream.period)
+    return np.array(blocks[:steps])
+
+
+@pytest.mark.parametrize(
+    ("words", "variance"),
+    [
+        ("algorithm=sgld beta=1", 1.0526),
+        ("algorithm=sgld beta=4", 0.26316),
+        ("algorithm=sghmc beta=4", 0.27851),
+        ("algorithm=sghmc beta=4 hparams.update=semi_implicit", 0.25066),
+    ],
+)
+def test_long_run_variances(words, variance):
+    assert late_mean_square("problem=gaussian", "lambda=0.1", *words.split()) == pytest.approx(variance, rel=0.008)
+
+
+@pytest.mark.parametrize("algorithm", sorted(set(names_in("algorithm")) - {"adam"}))
+def test_every_sampler_has_the_gaussians_variance(algorithm):
+    words = ["problem=gaussian", f"algorithm={algorithm}", "lambda=1e-3", "gamma=2", "chains=64"]
+    assert late_mean_square(*words, horizon=400) == pytest.approx(1, rel=0.1)
+
+
+SQUARES = {"mtula": (0.502, 0.474), "theopoula": (0.673, 0.543), "klmc": (0.486, 0.472), "tklmc": (0.684, 0.661)}
+SQUARES |= {"tse": (0.487, 0.473), "tobabo": (0.468, 0.467), "ssav": (0.468, 0.467)}
+
+
+@pytest.mark.parametrize("algorithm", SQUARES)
+def test_mean_squares_on_the_quartic(algorithm):
+    found = [
+        late_mean_square("problem=quartic", f"algorithm={algorithm}", f"lambda={step}", horizon=3000)
+        for step in (0.05, 0.01)
+    ]
+    assert found == pytest.approx(SQUARES[algorithm], abs=0.006)  # the table is good to about 0.003, and so is this
+
+
+def test_a_narrow_radius_squeezes_the_law():
+    words = ["problem=quartic", "algorithm=tobabo", "hparams.radius=3", "hparams.wall=27", "lambda=0.01"]
+    assert late_mean_square(*words, horizon=2000) == pytest.approx(0.359, abs=0.006)
+
+
+@pytest.mark.parametrize(
+    ("words", "square", "w2"),
+    [
+        *[
+            (f"hparams.taming_level={level}", *values)
+            for level, values in {
+                1: (0.63814, 0.12656),
+                4: (0.54449, 0.06318),
+                16: (0.49384, 0.02335),
+                64: (0.4752, 0.00686),
+            }.items()
+        ],
+        *[
+            (f"algorithm=tklmc gamma={gamma}", square, None)
+            for gamma, square in {1: 0.65679, 4: 0.51847, 16: 0.47419, 64: 0.46806}.items()
+        ],
+    ],
+)
+def test_the_law_of_the_tamed_drift(words, square, w2):
+    job = job_of("problem=quartic", *words.split())
+    target = job.problem.law(1).radius
+    tamed = distances.tamed_radial_law(job.problem, job.algorithm, target)
+    assert tamed.moment(2) == pytest.approx(square, abs=2e-5)
+    assert w2 is None or distances.w2_between(tamed, target) == pytest.approx(w2, abs=5e-5)
+
+
+def test_where_the_tamed_drift_rests_on_the_newsvendor():
+    job = job_of()
+    optimum, rest = reference_minimum(job.problem), [-0.02434265, -0.30872127, 0.06696262, 0.46069068, 0.84444975]
+    np.testing.assert_allclose(
+        chains_of("gradient=exact", "beta=inf", "iterations=20000").theta[0, -1], rest, atol=1e-8
+    )
+    assert diagnosis.taming_bias(job.problem, job.algorithm, optimum) == pytest.approx(4.8779e-4, abs=1e-8)
+
+
+def test_tusla_tames_a_huge_gradient():
+    algorithm = job_of("problem=gaussian", "algorithm=tusla", "r=14", "lambda=1e-3").algorithm
+    assert 4 - 1e-3 * algorithm.tamed(np.array([[4.0]]), np.array([[30 * 4.0**29]])) == pytest.approx(0.20527, abs=1e-5)
+
+
+def test_the_tamed_drift_outlives_the_overflow_of_its_denominator():
+    algorithm = job_of("problem=quartic", "m=0", "hparams.taming_level=4").algorithm
+    assert algorithm.tamed(np.array([[1e80]]), np.array([[1e240]])) == pytest.approx(2)
+
+
+def test_friction_scales_with_the_step():
+    assert one_step("lambda=0.1", "gamma=0.5", velocity=[1]).velocity[0, 0] == pytest.approx(0.95)
+
+
+@pytest.mark.parametrize(
+    ("step", "expected"), [(0.1, [0.3296799540, 0.0164292699, 0.00115074157]), (1e-9, [4e-9, 2e-18, 4e-27 / 3])]
+)
+def test_the_exponential_integrators_noise(step, expected):
+    s = one_step("algorithm=klmc", "gamma=2", f"lambda={step}", noise=[1, 0], extra_noise=[0, 1])
+    nu, theta = s.velocity[0, :2], s.theta[0, :2]
+    np.testing.assert_allclose([nu @ nu, nu @ theta, theta @ theta], expected, rtol=1e-8)
+    np.testing.assert_allclose(nu + 2 * theta, [math.sqrt(4 * step), 0], atol=1e-15)
+
+
+def test_ssav_conserves_its_energy():
+    path = chains_of(
+        "problem=quartic", "algorithm=ssav", "gamma=1e-300", "beta=inf", "init=3", "lambda=0.2", "iterations=500"
+    )
+    energy = path.velocity[0, -1, 0] ** 2 / 2 + path.theta[0, -1, 0] ** 2 / 2 + path.memory[0, 0] ** 2
+    assert energy == pytest.approx(9 / 2 + 81 / 4 + 3, rel=1e-12)
+
+
+def test_adam_follows_its_paper():
+    theta, mean, square = 2.0, 0.0, 0.0
+    for n in range(1, 51):
+        gradient = theta + theta**3
+        mean, square = 0.9 * mean + 0.1 * gradient, 0.999 * square + 0.001 * gradient**2
+        theta -= 0.01 * mean / (1 - 0.9**n) / (math.sqrt(square / (1 - 0.999**n)) + 1e-8)
+    assert chains_of("problem=quartic", "algorithm=adam", "init=2", "iterations=50").theta[0, -1, 0] == pytest.approx(
+        theta
+    )
+
+
+@pytest.mark.parametrize("beta", [1, math.inf])
+@pytest.mark.parametrize("name", [name for name in built_in("integrator") if piece("integrator", name).diffusion])
+def test_each_integrator_has_its_order_on_a_shared_path(name, beta):
+    declared, steps = piece("integrator", name).namespace, np.array([0.0025, 0.005, 0.01, 0.02])
+    ends = ladder_of(
+        *f"problem=quartic problem.dim=2 algorithm=lmc algorithm.integrator={name} beta={beta} chains=256 init=0.7".split(),
+        *["rmse.horizon=1", "rmse.reference_step=3.125e-5", f"rmse.step_sizes={steps.tolist()}"],
+    )
+    slope = log_slopes(steps, np.sqrt(np.mean((ends.rungs - ends.reference) ** 2, axis=(1, 2))))
+    order = declared.get("noiseless_order", declared["order"]) if beta == math.inf else declared["order"]
+    assert slope == pytest.approx(order, abs=0.1)
+
+
+def test_untamed_sghmc_explodes_where_tsghmc_comes_back():
+    far = ["problem=quartic", "init=100", "iterations=20000"]
+    assert (chains_of(*far, "algorithm=sghmc").diverged_at > 0).all()
+    assert abs(chains_of(*far).theta[:, -1]).max() < 3
+
+
+def test_control_variates_remove_the_gradient_noise_at_the_minimum(cli):
+    line = "run problem=logistic task=optimize beta=inf lambda=0.05 rmse.enabled=false report=false m=0 gradient="
+    assert cli(line + "control_variate").summary["excess_risk"]["mean"] < 1e-8
+    assert cli(line + "stochastic").summary["excess_risk"]["mean"] > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("schedule", "shape"),
+    [
+        ("cosine", lambda t: np.cos(np.pi * t / 2) ** 2),
+        ("polynomial", lambda t: (1 + 100 * t) ** -0.55),
+        ("cyclical", lambda t: np.cos(np.pi * (4 * t % 1) / 2) ** 2),
+    ],
+)
+def test_schedules(schedule, shape):
+    words = [
+        "problem=gaussian",
+        "algorithm=sgld",
+        "beta=inf",
+        "init=1",
+        "lambda=1e-4",
+        "iterations=40000",
+        f"hparams.schedule={schedule}",
+    ]
+    steps = 1e-4 * shape(np.arange(40000) / 40000)
+    assert chains_of(*words).theta[0, -1, 0] == pytest.approx(np.prod(1 - steps), rel=1e-9)
+    assert elapsed_time(job_of(*words).settings.hparams, np.array([0, 40000]))[-1] == pytest.approx(steps.sum())
+
+
+def test_presets_follow_the_algorithm_and_leave_the_objective_alone():
+    assert [job_of(f"algorithm={name}").settings.hparams.r for name in ("tsghmc", "tusla")] == [1.5, 2]
+    assert job_of("problem=regression").settings.hparams.update == "semi_implicit"
+    theory = job_of("hparams=theory", "lambda=1e-4").settings.hparams
+    assert theory.gamma == theory.level == pytest.approx(10)
+    point = np.ones((1, 4))
+    assert job_of("problem=risk_allocation", "r=3").problem.values(point) == problem_of("risk_allocation").values(point)
+
+
+def test_a_users_piece_that_reads_out_of_range_fails_cleanly(cli):
+    write("bad.py", "def tame(s):\n    s.drift[s.dim + 5, 0] = 1.0\n")
+    assert "index out of range" in cli("run algorithm.taming=bad.py report=false", code=1).err

@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from tests.helpers import problem_of
+from tsghmc_cli.measures import distances
+from tsghmc_cli.measures.excess_risk import excess_risk_table
+from tsghmc_cli.measures.intervals import log_slopes
+from tsghmc_cli.measures.posterior import mixing_warnings, posterior_table
+from tsghmc_cli.measures.rmse import rmse_table
+
+SAMPLE = "run report=false rmse.enabled=false "
+
+
+def test_the_band_is_the_mean_with_its_standard_errors():
+    excess = np.random.default_rng(0).exponential(size=(30, 4))
+    table = excess_risk_table(np.arange(4), np.arange(4.0), excess, np.full(30, -1))
+    np.testing.assert_allclose(table["high"], excess.mean(axis=0) + 1.96 * stats.sem(excess))
+
+
+def test_slopes_are_least_squares():
+    x, y = np.random.default_rng(0).lognormal(size=(2, 8))
+    assert log_slopes(x, y) == pytest.approx(stats.linregress(np.log(x), np.log(y)).slope)
+
+
+def test_the_rmse_interval_covers_the_truth_about_as_often_as_it_says():
+    table = rmse_table(np.ones(600), np.random.default_rng(0).chisquare(4, (600, 100)))
+    assert np.mean((table["low"] < 2) & (table["high"] > 2)) == pytest.approx(0.95, abs=0.03)
+
+
+def test_w2_between_normal_laws():
+    values = 0.3 + 1.4 * stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)
+    assert distances.w2_on_line(values, problem_of("gaussian").law(1).marginal(0)) == pytest.approx(0.5, abs=1e-3)
+
+
+def test_the_stein_discrepancy_matches_differences_of_its_kernel():
+    points, step = np.random.default_rng(0).normal(size=(6, 2)), 1e-4
+
+    def term(x, y, e):
+        def k(a, b):
+            return (1 + np.sum((x + a * step * e - y - b * step * e) ** 2)) ** -0.5
+
+        by_x, by_y = (k(1, 0) - k(-1, 0)) / (2 * step), (k(0, 1) - k(0, -1)) / (2 * step)
+        both = (k(1, 1) - k(1, -1) - k(-1, 1) + k(-1, -1)) / (4 * step**2)
+        return (x @ e) * (y @ e) * k(0, 0) - (y @ e) * by_x - (x @ e) * by_y + both
+
+    expected = np.mean([sum(term(x, y, e) for e in np.eye(2)) for x in points for y in points])
+    assert distances.stein_discrepancy(points, -points, 1.0) ** 2 == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_frozen_chain_is_flagged():
+    draws = np.random.default_rng(0).normal(size=(4, 500, 1))
+    assert mixing_warnings(draws, posterior_table(draws, ["x"])) == []
+    draws[2] = 0.1
+    assert (
+        "Stuck chains, which hardly move after the burn-in: 2."
+        in mixing_warnings(draws, posterior_table(draws, ["x"]))[0]
+    )
+
+
+@pytest.mark.parametrize("problem", ["gaussian", "quartic", "double_well"])
+def test_the_default_samplers_pass_their_own_diagnostics(cli, problem):
+    ended = cli(SAMPLE + f"problem={problem}")
+    rows, posterior = ended.result.sampling.set_index("measure"), ended.result.posterior
+    assert ended.summary["warnings"] == []
+    assert list(posterior) == ["parameter", "mean", "sd", "mcse", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat"]
+    assert {"w2", "mean_square", "ksd", "ess_per_gradient", "ess_per_second"} <= set(rows.index)
+    assert rows.exact["w2"]
+    assert 0 < rows.floor["w2"] < rows.value["w2"] < 0.03
+    assert ended.result.draws["theta_0"].size >= 100_000
+    assert abs(posterior["mean"][0]) < 4 * posterior.mcse[0]
+
+
+def test_w2_in_more_dimensions_is_marked_as_an_estimate(cli):
+    w2 = cli(SAMPLE + "problem=gaussian problem.dim=3 iterations=5000 records=100").summary["sampling"]["w2"]
+    assert w2["exact"] is False
+
+
+def test_the_papers_taming_level_biases_the_quartic(cli):
+    ended = cli(
+        SAMPLE + "problem=quartic hparams.taming_level=1 hparams.update=semi_implicit horizon=4000 records=1000"
+    )
+    assert ended.summary["sampling"]["w2"]["value"] == pytest.approx(0.127, abs=0.008)
+    assert "Taming bias" in ended.err
+    assert "not mixed" not in ended.err
+
+
+def test_a_mild_taming_samples_the_quartic_from_afar(cli):
+    line = "problem=quartic problem.gradient_noise=1 init=100 hparams.taming_level=256 hparams.update=semi_implicit horizon=1e4"
+    assert cli(SAMPLE + line).summary["sampling"]["w2"]["value"] <= 0.01
+
+
+def test_the_papers_logistic_settings_set_off_the_warnings(cli):
+    err = cli(SAMPLE + "problem=logistic records=40").err
+    assert "Taming bias" in err
+    assert "have not mixed" in err
+
+
+def test_a_finite_chain_that_never_came_back_is_named(cli):
+    assert "stayed finite but" in cli(SAMPLE + "problem=quartic init=100 lambda=0.3 iterations=2000 records=50").err
+
+
+def test_one_chain_gets_one_note_and_no_errors(cli):
+    ended = cli("run problem=gaussian problem.dim=50 chains=1 iterations=2000 records=100")
+    assert (ended.out + ended.err).count("one chain") == 1
+    assert len(ended.err.splitlines()) < 5
+    assert ended.summary["excess_risk"]["se"] is None
+    assert ended.result.posterior.r_hat.isna().all()
