@@ -214,7 +214,9 @@ def test_adam_follows_its_paper():
 def test_each_integrator_has_its_order_on_a_shared_path(name, beta):
     declared, steps = piece("integrator", name).namespace, np.array([0.0025, 0.005, 0.01, 0.02])
     ends = ladder_of(
-        *f"problem=quartic problem.dim=2 algorithm=lmc algorithm.integrator={name} beta={beta} chains=256 init=0.7".split(),
+        *f"problem=quartic problem.dim=2 algorithm=lmc algorithm.integrator={name} beta={beta}".split(),
+        "chains=256",
+        "init=0.7",
         *["rmse.horizon=1", "rmse.reference_step=3.125e-5", f"rmse.step_sizes={steps.tolist()}"],
     )
     slope = log_slopes(steps, np.sqrt(np.mean((ends.rungs - ends.reference) ** 2, axis=(1, 2))))

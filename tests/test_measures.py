@@ -86,7 +86,8 @@ def test_the_papers_taming_level_biases_the_quartic(cli):
 
 
 def test_a_mild_taming_samples_the_quartic_from_afar(cli):
-    line = "problem=quartic problem.gradient_noise=1 init=100 hparams.taming_level=256 hparams.update=semi_implicit horizon=1e4"
+    line = "problem=quartic problem.gradient_noise=1 init=100 horizon=1e4"
+    line += " hparams.taming_level=256 hparams.update=semi_implicit"
     assert cli(SAMPLE + line).summary["sampling"]["w2"]["value"] <= 0.01
 
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING
 
+from tsghmc_cli.version import __version__
+
 if TYPE_CHECKING:
     from tsghmc_cli.results.result import Result
 
-__version__ = "0.1.0"
-__all__ = ["load", "run"]
+__all__ = ["__version__", "load", "run"]
 
 
 def run(*overrides: str) -> Result:

@@ -20,6 +20,7 @@ class Ours:
     def __init__(self, *words):
         self.job = job_of(*words)
         self.setup, self.steps = setup_of(self.job), 10
+        self.seconds(2)  # loads the loop
         while self.seconds(2) < SECONDS / 4:
             self.steps *= 3
         self.steps *= 3
@@ -86,22 +87,19 @@ def against_peers(names):
         "JAX's best form",
     ]
     table("Speed of two threads beside each peer's best form", header, ratios)
-    print(
-        f"A normal costs {1e9 * normal:.2f} ns. One chain in 10,000 dimensions is {spread(lone)} times as fast as NumPy.\n"
-    )
+    print(f"A normal costs {1e9 * normal:.2f} ns.")
+    print(f"One chain in 10,000 dimensions is {spread(lone)} times as fast as NumPy.\n")
 
 
 def scaling():
     base, rows = Ours("problem=artificial", "chains=64"), []
     larger = {
-        "steps": lambda: base.seconds(2, 10 * base.steps),
-        "chains": lambda other=Ours("problem=artificial", "chains=640"): other.seconds(2, base.steps),  # noqa: B008
-        "dimension": lambda other=Ours("problem=artificial", "chains=64", "problem.dim=200"): other.seconds(
-            2, base.steps
-        ),  # noqa: B008
+        "steps": (base, 10 * base.steps),
+        "chains": (Ours("problem=artificial", "chains=640"), base.steps),
+        "dimension": (Ours("problem=artificial", "chains=64", "problem.dim=200"), base.steps),
     }
-    for what, seconds in larger.items():
-        rows.append([what, spread(np.array([seconds() / base.seconds(2) for _ in range(3)]))])
+    for what, (other, steps) in larger.items():
+        rows.append([what, spread(np.array([other.seconds(2, steps) / base.seconds(2) for _ in range(5)]))])
     table("Ten times the size, from artificial with 64 chains", ["ten times the", "× the time"], rows)
 
 

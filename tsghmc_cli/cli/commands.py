@@ -194,9 +194,8 @@ class Session:
         settings = [word for word in words if "=" in word and not Path(word).is_dir()]
         for word in settings:
             if not word.startswith(keys):
-                raise BadInput(
-                    f"{self.arguments.command} does not take {word}. {suggest(word.split('=')[0], [k.rstrip('=') for k in keys])}"
-                )
+                advice = suggest(word.split("=")[0], [key.rstrip("=") for key in keys])
+                raise BadInput(f"{self.arguments.command} does not take {word}. {advice}")
         folders = [Path(word).expanduser().absolute() for word in words if word not in settings]
         if not folders:
             raise BadInput(f"Name a result folder: `tsghmc {self.arguments.command} outputs/…`.")

@@ -1,5 +1,6 @@
 """Tab completion, in the form that Hydra's own takes: -sc install=SHELL, and -sc query=SHELL with COMP_LINE."""
 
+import itertools
 import os
 import re
 
@@ -40,9 +41,7 @@ def _keys(words: list[str], config_dirs: list[str]) -> list[str]:
 
 def candidates(line: str) -> list[str]:
     *words, last = re.split(r"\s+", line)[1:] or [""]
-    config_dirs = [
-        word for before, word in zip(words, words[1:], strict=False) if OPTIONS.get(before) == "--config-dir"
-    ]
+    config_dirs = [word for before, word in itertools.pairwise(words) if OPTIONS.get(before) == "--config-dir"]
     key, equals, value = last.partition("=")
     if last.startswith("-"):
         found = [option for option in OPTIONS if option.startswith("--")]

@@ -169,12 +169,16 @@ class Composer:
         for name, changes in self.study.variants.items():
             variant = self._parse(changes)
             # A variant is one more line beside the first seed's, and keeps the labels of the keys that it fixes.
-            firsts = {key: replace(each, values=each.values[:1]) for key, each in overrides.items() if key.endswith("seed")}
+            firsts = {
+                key: replace(each, values=each.values[:1]) for key, each in overrides.items() if key.endswith("seed")
+            }
             labelled = {key: replace(each, swept=overrides.get(key, each).swept) for key, each in variant.items()}
             jobs += self._jobs(overrides | firsts | labelled, experiment, {"variant": name})
         if self.study == Study():
             return Plan(jobs)
-        return Plan(jobs, {experiment: replace(self.study, overridden={k: v.values for k, v in self.overrides.items()})})
+        return Plan(
+            jobs, {experiment: replace(self.study, overridden={k: v.values for k, v in self.overrides.items()})}
+        )
 
     def _jobs(self, overrides: dict[str, Override], experiment: str, labels: dict[str, Any]) -> list[PlannedJob]:
         if (count := math.prod(len(override.values) for override in overrides.values())) > MOST_JOBS:

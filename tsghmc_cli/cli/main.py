@@ -10,7 +10,7 @@ import traceback
 from pathlib import Path
 from typing import Any
 
-from tsghmc_cli import __version__
+from tsghmc_cli.version import __version__
 
 _GRACE_SECONDS = 1.6  # for a checkpoint after Ctrl-C. Every write is atomic, so leaving sooner harms nothing
 _INTERRUPTED = 130

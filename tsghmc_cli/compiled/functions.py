@@ -15,8 +15,8 @@ from tsghmc_cli.compiled.packs import (
     floats,
     fma,
     fused,
-    sqrt,
     spread,
+    sqrt,
     where,
 )
 

@@ -9,7 +9,7 @@ import numpy as np
 from tsghmc_cli.compiled.compiler import compiled, inline
 from tsghmc_cli.compiled.functions import ONE_BITS, log, polynomial
 from tsghmc_cli.compiled.packs import WIDTH, as_floats, as_words, fma, packs, slot, sqrt
-from tsghmc_cli.compiled.structs import Struct, aligned, array, call, part, integer
+from tsghmc_cli.compiled.structs import Struct, aligned, array, call, integer, part
 
 _ROWS_AT_ONCE = 16  # few enough that a block of draws stays in the first-level cache
 
@@ -96,7 +96,7 @@ def make_stream(per_step: int, lanes: int, seeds: np.ndarray | None, normal: boo
     while active and (period * per_step < _ROWS_AT_ONCE or (normal and period * per_step % 2)):
         period *= 2
     stream = Stream(state=aligned(4, lanes), buffer=aligned(period * per_step, lanes), per_step=per_step, period=period)
-    if active:
+    if active and seeds is not None:
         stream.state.view(np.uint64)[:] = np.transpose(seeds)
         stream.work = aligned(stream.buffer.size // 2 if normal else 0)
         stream.fill = compiled(fill_normals if normal else fill_uniforms).address

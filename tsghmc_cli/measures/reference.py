@@ -27,7 +27,9 @@ def reference_minimum(problem: Problem, control: Control = Control()) -> Optimum
 
 
 def _cached(problem: Problem, control: Control) -> Optimum | None:
-    digest = hashlib.sha256(repr((problem.resolved["name"], problem.dim, problem.table.shape, _STARTS, _STEPS, _RATE)).encode())
+    digest = hashlib.sha256(
+        repr((problem.resolved["name"], problem.dim, problem.table.shape, _STARTS, _STEPS, _RATE)).encode()
+    )
     for array in (problem.constants, problem.coefficients, problem.table):
         digest.update(array.tobytes() if array.size < 2 else array.data)
     path = cache_folder() / f"minimum-{digest.hexdigest()[:32]}.json"

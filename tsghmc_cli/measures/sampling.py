@@ -97,7 +97,8 @@ class Sampling:
         self.arrays["w2_path"] = np.array([distances.w2(project(window), densities) for window in windows])
         for i in range(min(dim, PLOTTED)):
             marginal = law.marginal(i)
-            x = np.linspace(*marginal.quantile(np.array([1e-4, 1 - 1e-4])), 400)
+            low, high = marginal.quantile(np.array([1e-4, 1 - 1e-4]))
+            x = np.linspace(low, high, 400)
             self.arrays[f"density_{i}"] = np.array([x, np.interp(x, marginal.x, marginal.density)])
 
     def _moments(self) -> None:
@@ -114,7 +115,7 @@ class Sampling:
             )
 
     def _gradient_measures(self) -> None:
-        chains, count, dim = self.draws.shape
+        chains, count, _ = self.draws.shape
         affordable = int(0.5 / (self.problem.rows_a_gradient(exact=True) * self.problem.seconds_a_row()))
         size = min(chains * count, max(100, min(_STEIN_POINTS, affordable)))
         points = self.draws[np.unravel_index(np.arange(size) * (chains * count) // size, (chains, count))]

@@ -1,4 +1,4 @@
-"""The problems. Each file defines a subclass of `Problem` under the name `PROBLEM`, and the YAML file names the file."""
+"""The problems. Each file defines a subclass of `Problem` as `PROBLEM`, and a YAML file names the file."""
 
 import dataclasses
 import functools

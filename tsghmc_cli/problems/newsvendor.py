@@ -133,10 +133,8 @@ class Newsvendor(Problem):
     def chance_of_enough(self, orders: np.ndarray) -> np.ndarray:
         """P(Xᵢ ≤ θᵢ): the service level."""
         if len(self.table):
-            ordered = self.coefficients[::2]
-            return np.array([np.searchsorted(*pair, "right") for pair in zip(ordered, orders, strict=True)]) / len(
-                self.table
-            )
+            covered = [np.searchsorted(*pair, "right") for pair in zip(self.coefficients[::2], orders, strict=True)]
+            return np.array(covered) / len(self.table)
         return np.array([math.erfc(z) / 2 for z in (self.mean - orders) / (self.std * math.sqrt(2))])
 
     def _best_orders(self, stiffness: np.ndarray) -> np.ndarray:

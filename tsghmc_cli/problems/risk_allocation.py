@@ -105,7 +105,8 @@ class RiskAllocation(Problem):
             return Optimum(cvar, np.append(var, logits - logits.mean()), True, "a linear programme")
         logits = np.log(weights + 0.01 / len(weights))
         starts = [np.append(var, logits - logits.mean()), np.zeros(self.dim)]
-        found = np.array([penalised_minimiser(self.table, *self.constants, start) for start in starts])
+        tail, eta, power = self.constants
+        found = np.array([penalised_minimiser(self.table, tail, eta, power, start) for start in starts])
         values = self.values(found)
         return Optimum(float(values.min()), found[values.argmin()], True, "Newton's method on ever finer smoothings")
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from tsghmc_cli.results.result import Damaged, Result
 from tsghmc_cli.settings.schema import flatten
 from tsghmc_cli.settings.study import Study
 
+T = TypeVar("T")
 STEP = "hparams.step_size"
 
 
@@ -123,10 +124,10 @@ def compared(results: list[Result]) -> list[Member]:
     return members
 
 
-def grouped(members: Iterable[Member], by: Callable[[Member], Any]) -> list[list[Member]]:
-    groups: dict[str, list[Member]] = {}
-    for member in members:
-        groups.setdefault(repr(by(member)), []).append(member)
+def grouped(items: Iterable[T], by: Callable[[T], Any]) -> list[list[T]]:
+    groups: dict[str, list[T]] = {}
+    for item in items:
+        groups.setdefault(repr(by(item)), []).append(item)
     return list(groups.values())
 
 

@@ -58,7 +58,12 @@ def key_name(key: str) -> str:
 
 
 def setting_label(swept: dict[str, Any]) -> str:
-    named = {"algorithm": algorithm_name, "problem": str, "variant": str, "experiment": str}
+    named: dict[str, Callable[[Any], str]] = {
+        "algorithm": algorithm_name,
+        "problem": str,
+        "variant": str,
+        "experiment": str,
+    }
     return ", ".join(
         named[key](value) if key in named else f"{key_name(key)} = {number(value)}"
         for key, value in swept.items()

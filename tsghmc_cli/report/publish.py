@@ -6,12 +6,12 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from tsghmc_cli import __version__
 from tsghmc_cli.messages import log, printable
 from tsghmc_cli.report.page import Page, Picture
 from tsghmc_cli.results.files import to_yaml, write_csv
 from tsghmc_cli.results.result import Damaged
 from tsghmc_cli.storage import atomic, write_text
+from tsghmc_cli.version import __version__
 
 
 def write_tables(page: Page, folder: Path) -> None:

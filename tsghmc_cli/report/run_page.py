@@ -131,7 +131,8 @@ def _add_rmse(result: Result, page: Page) -> None:
 
 def _add_draws(result: Result, page: Page) -> None:
     summary = result.summary
-    caption = f"The first {min(summary['chains'], _SHOWN_CHAINS)} chains. A dashed line marks the minimiser, where it is known."
+    shown = min(summary["chains"], _SHOWN_CHAINS)
+    caption = f"The first {shown} chains. A dashed line marks the minimiser, where it is known."
     page.pictures.append(Picture("trajectory", caption, lambda: traces(result, 0)))
     if result.posterior is None:
         return

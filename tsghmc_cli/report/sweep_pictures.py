@@ -35,9 +35,8 @@ def _some(items: list[T]) -> tuple[list[T], str]:
     if len(items) <= _MOST_LINES:
         return items, ""
     chosen = np.linspace(0, len(items) - 1, _MOST_LINES - 2).round().astype(int)
-    return [
-        items[k] for k in chosen
-    ], f" {len(chosen)} of {len(items)} lines are shown, evenly chosen; the tables have all."
+    remark = f" {len(chosen)} of {len(items)} lines are shown, evenly chosen; the tables have all."
+    return [items[k] for k in chosen], remark
 
 
 def label_without(member: Member, *left_out: str) -> str:
@@ -74,7 +73,13 @@ def measure_curve(line: list[Member], key: str, measure: str, label: str) -> Cur
     values, errors = np.array([_value(member, measure) for member in line]).T
     slope = joined.slopes_of(line).get(measure) if key == STEP else None
     return Curve(
-        label, line[0].algorithm, [m.setting(key) for m in line], values, values - Z * errors, values + Z * errors, slope
+        label,
+        line[0].algorithm,
+        [m.setting(key) for m in line],
+        values,
+        values - Z * errors,
+        values + Z * errors,
+        slope,
     )
 
 
@@ -164,6 +169,7 @@ def grid_of(
     members: list[Member], across: str, up: str, value: Callable[[Member], float]
 ) -> tuple[np.ndarray, list[str], list[str]]:
     """Values by two keys, with the labels of the rows and of the columns."""
+
     def place(member: Member, key: str) -> Any:
         value = member.setting(key)
         return math.hypot(*value) if isinstance(value, list) else value or 0

@@ -13,9 +13,9 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from tsghmc_cli import __version__
 from tsghmc_cli.messages import BadInput, log
 from tsghmc_cli.storage import PARTIAL
+from tsghmc_cli.version import __version__
 
 FORMAT = 1
 _OURS = ("config.yaml", "summary.json", "report.html", "run.log", "figures", "solution.json", "trajectory.npz", "0")

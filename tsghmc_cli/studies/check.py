@@ -55,7 +55,10 @@ class _Check:
             )
         else:
             verdict = gradient_tests.against_differences(self.problem, self.points, self.rng)
-            passed = f"The gradient agrees with finite differences in {verdict.extent:,} of {self.problem.dim:,} coordinates tried, at {len(self.points)} points."
+            passed = (
+                f"The gradient agrees with finite differences at {len(self.points)} points, "
+                f"where {verdict.extent:,} of {self.problem.dim:,} coordinates were tried."
+            )
             self._judge("gradient", verdict, passed, "it gives {given}, and finite differences give {expected}.")
         verdict = gradient_tests.against_exact(self.problem, self.points, self.rng)
         passed = f"The mean of {verdict.extent:,} stochastic gradients agrees with the exact one."
@@ -96,7 +99,8 @@ class _Check:
         flat = abs(least) <= 1e-9 * abs(greatest) or (least > 0 and self.exponent < 0.95)
         m = float(f"{least:.2g}") if least > 0 and not flat else 0.0
         shape = "looks strongly convex" if m else "looks convex, but not strongly" if flat else "is not convex"
-        detail = f"The objective {shape}: the least curvature found is {number(least, 3)}. Suggested: m={m:g} (now {self.hparams.m:g})."
+        detail = f"The objective {shape}: the least curvature found is {number(least, 3)}."
+        detail += f" Suggested: m={m:g} (now {self.hparams.m:g})."
         self.add("least curvature", "info", least, detail)
         self.answer.summary.setdefault("suggested", {})["m"] = m
         return m > 0
@@ -117,7 +121,8 @@ class _Check:
             lost = bool(diagnosis.far_off(values - values.min(), self.problem.dim / (2 * self.hparams.beta)))
         bound = f" By the drift's curvature, the limit is about λ = {number(limit, 2)}." if limit < math.inf else ""
         if lost:
-            detail = f"λ = {step_size:g} is unstable: chains diverged or ran off within {self.steps:,} steps.{bound} Lower λ."
+            detail = f"λ = {step_size:g} is unstable: chains diverged or ran off within {self.steps:,} steps."
+            detail += f"{bound} Lower λ."
         elif step_size > limit:
             detail = (
                 f"λ = {step_size:g} may be unstable, although a pilot run of {self.steps:,} steps stayed near.{bound}"

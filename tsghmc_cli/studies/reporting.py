@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from tsghmc_cli.messages import BadInput
 from tsghmc_cli.report.page import Page
 from tsghmc_cli.report.publish import write_report, write_tables
 from tsghmc_cli.results.files import write_json
 from tsghmc_cli.results.folder import FORMAT, versions
 from tsghmc_cli.results.result import Result
-from tsghmc_cli.messages import BadInput
 from tsghmc_cli.studies.worker import is_finished
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from tsghmc_cli.messages import BadInput, log
 from tsghmc_cli.results.folder import held, versions
-from tsghmc_cli.storage import file_sha256
 from tsghmc_cli.results.plan import Plan
 from tsghmc_cli.results.result import read_config
+from tsghmc_cli.storage import file_sha256
 from tsghmc_cli.studies.job import prepare
 from tsghmc_cli.studies.run import opening_summary
 from tsghmc_cli.studies.sweep import check_plan

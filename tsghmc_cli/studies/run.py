@@ -25,8 +25,8 @@ from tsghmc_cli.messages import ModelError, Progress, log, number
 from tsghmc_cli.problems import Optimum, load_problem
 from tsghmc_cli.results.files import as_columns, to_yaml, write_arrays, write_csv, write_json
 from tsghmc_cli.results.folder import FORMAT, versions
-from tsghmc_cli.studies.job import Job
 from tsghmc_cli.storage import file_sha256, write_text
+from tsghmc_cli.studies.job import Job
 
 _FAR = 0.01  # the relative distance from the plain answer at which a run on a user's data points to `solve`
 

@@ -41,7 +41,7 @@ def _read_plan(folder: Path, stamp: tuple[int, int]) -> tuple[Plan, dict[int, Sh
     sharers: dict[str | None, list[int]] = {}
     for number, job in enumerate(plan.jobs):
         sharers.setdefault(ladder_name(job.settings), []).append(number)
-    ladders = {}
+    ladders: dict[int, SharedLadder] = {}
     for name, numbers in sharers.items():
         if name and len(numbers) > 1:
             steps = sorted({step for number in numbers for step in plan.jobs[number].settings["rmse"]["step_sizes"]})

@@ -19,11 +19,13 @@ MOST_BYTES = 10**9  # of text; a workbook counts as it is when unpacked
 Row = tuple[int, list[str]]  # its number as an editor or a spreadsheet shows it, and its cells
 NO_DELIMITER = "\x1f"
 
-# Bytes that are not UTF-8 are taken as Windows-1252, wherever in the file they first appear.
-codecs.register_error(
-    "tsghmc_windows",
-    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
-)
+
+def _as_windows_1252(error: Any) -> tuple[str, int]:
+    """For bytes that are not UTF-8, wherever in the file they first appear."""
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("tsghmc_windows", _as_windows_1252)
 
 
 @dataclass

@@ -77,9 +77,9 @@ class _Reading:
         self.request, self.path = request, request.path
         source = open_rows(self.path, request.decimal, request.sheet)
         self.notes, self.warnings = source.notes, list[str]()
+        self.alone: bool = False
         # A quoted empty cell, alone on its line, is how a table of one column writes a missing value.
         rows = (row for row in source.rows if "".join(row[1]).strip("\x1a \t\xa0") or (row[1] == [""] and self.alone))
-        self.alone = False
         head = list(itertools.islice(rows, 1))
         self.alone = bool(head) and len(head[0][1]) == 1 and source.delimiter == NO_DELIMITER
         head += itertools.islice(rows, _CHUNK)

@@ -22,6 +22,7 @@ velocity = True
 needs_objective = True
 memory = 1
 order = 1
+noiseless_order = 2
 
 
 @inline

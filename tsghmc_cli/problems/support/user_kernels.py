@@ -53,7 +53,7 @@ def _answer(model: Model, s: Chains) -> None:
     stochastic = s.request == GRADIENT and not s.exact
     direct = None if stochastic else model.objective if s.request == OBJECTIVE else model.exact_gradient
     function: Any = model.loss if s.request == OBJECTIVE else model.gradient
-    data = _batches(model, s) if stochastic else model.everything()
+    data: Any = _batches(model, s) if stochastic else model.everything()
     finite = np.isfinite(points).all(axis=1)
     if model.many and not direct:
         results = model.many["stochastic" if stochastic else "loss" if s.request == OBJECTIVE else "exact"](
@@ -130,9 +130,10 @@ def _compile(model: Model) -> tuple[Any, Any]:
                 for j in range(s.columns):
                     rows[b, j] = s.scratch[first + b * s.columns + j] if draws else s.table[row, j]
             try:
-                _put(exact(theta, s.table), s.gradient, lane) if s.exact else _put(
-                    stochastic(theta, rows), s.gradient, lane
-                )
+                if s.exact:
+                    _put(exact(theta, s.table), s.gradient, lane)
+                else:
+                    _put(stochastic(theta, rows), s.gradient, lane)
             except Exception:
                 raised = True
         if raised:  # Python repeats the step, and its traceback has the user's line

@@ -46,7 +46,9 @@ class Entry:
             paths = [member.paths()[:, 1:].mean(axis=0) for member in self.retests]
         whole = self.seconds if in_seconds else settings["iterations"] * self.first.summary["rows_a_step"]
         shown = np.unique(np.geomspace(1, len(done), 40).round().astype(int)) - 1
-        return Curve(self.name, self.first.algorithm, whole * done[shown], *_mean_with_interval(np.array(paths)[:, shown]))
+        return Curve(
+            self.name, self.first.algorithm, whole * done[shown], *_mean_with_interval(np.array(paths)[:, shown])
+        )
 
 
 def present(members: list[Member], page: Page) -> None:
@@ -79,7 +81,9 @@ def _rank(members: list[Member], page: Page, suffix: str) -> list[list[Any]]:
     ]
     title = f"{problem}, on {len(entries[0].retests)} fresh seeds"
     page.headlines.append(Grid(title, ["rank", "algorithm", "best λ", f"{MEASURES[measure]} (95%)", "seconds"], cells))
-    caption = "Geometric means over the fresh seeds, with 95% intervals. The seconds are for all chains, on this machine."
+    caption = (
+        "Geometric means over the fresh seeds, with 95% intervals. The seconds are for all chains, on this machine."
+    )
     page.pictures.append(Picture("leaderboard" + suffix, caption, lambda: _figure(entries, problem, measure)))
     return [
         [problem, rank, e.first.algorithm, e.step_size, measure, e.error, e.low, e.high, e.seconds]

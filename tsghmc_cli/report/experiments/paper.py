@@ -49,7 +49,9 @@ def _numbers(pools: list[Pool], page: Page) -> None:
     page.headlines.append(Grid.of(title, table.drop(columns=["agrees", "pool"]), digits=3))
     if judged := [row for row in rows if row["verdict"] in ("agrees", "differs")]:
         agreeing = sum(row["agrees"] for row in judged)
-        page.findings.append(f"{agreeing} of the {len(judged)} published numbers that were judged lie within our range.")
+        page.findings.append(
+            f"{agreeing} of the {len(judged)} published numbers that were judged lie within our range."
+        )
     page.findings += [
         f"On {row['problem']}, {algorithm_name(row['algorithm'])}'s {row['measure']} is published as "
         f"{number(row['published'], 3)}, outside our {number(row['low'], 3)} to {number(row['high'], 3)}."
@@ -66,7 +68,9 @@ def _claims(pools: list[Pool], page: Page) -> None:
     page.headlines.append(Grid("The paper's claims for tSGHMC (claims.csv)", header, cells))
     if judged := [row for row in rows if not row["verdict"].startswith("pool")]:
         holding = sum(row["verdict"] == "holds" for row in judged)
-        page.findings.append(f"{holding} of the {len(judged)} claims that were judged hold in at least 95% of the sets.")
+        page.findings.append(
+            f"{holding} of the {len(judged)} claims that were judged hold in at least 95% of the sets."
+        )
     page.findings += [f"On {row['problem']}, {_outcome(row)}." for row in judged if row["verdict"] != "holds"]
     for pool in pools:
         if "minimum" in pool.paper and first_runs(pool):

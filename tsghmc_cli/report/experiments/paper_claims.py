@@ -18,7 +18,7 @@ COLUMNS = ["problem", "claim", "verdict", "share_of_sets", "level", "tsghmc_iter
 class Test:
     claim: str
     means: list[Means]
-    holds: Callable[[np.ndarray, np.ndarray], np.ndarray]  # tSGHMC's and TUSLA's (rows, values), to a truth a row
+    holds: Callable[[np.ndarray, np.ndarray], Any]  # tSGHMC's and TUSLA's (rows, values), to a truth a row
     evidence: str
     level: float | None = None
     iterations: tuple[Any, Any] = (None, None)

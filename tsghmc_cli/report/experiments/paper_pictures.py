@@ -36,7 +36,9 @@ def _draw(axes: Any, panel: str, members: list[Member]) -> None:
 def _mark_published(axes: Any, panel: str, pool: Pool) -> None:
     look = {"linestyle": "", "marker": "*", "markersize": 10, "markerfacecolor": "white", "zorder": 5}
     for row in published(pool.name):
-        x, y = ([float(row[key.format(end)]) for end in ("smallest", "largest")] for key in ("{}_step_size", "rmse_at_{}"))
+        x, y = (
+            [float(row[key.format(end)]) for end in ("smallest", "largest")] for key in ("{}_step_size", "rmse_at_{}")
+        )
         if panel == "risk":
             x, y = [first_runs(pool)[0].settings["iterations"]], [float(row["final_excess_risk"] or "nan")]
         axes.plot(x, y, color=style.line_style(row["algorithm"])["color"], **look)

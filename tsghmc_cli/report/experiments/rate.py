@@ -48,7 +48,8 @@ def present(members: list[Member], page: Page) -> None:
     inside, last = sum(map(_within_theorem, members)), members[0].settings["hparams"]
     least_gamma, most_step = theorem_range(Hparams(**last), gradient_at_zero=0.0)
     page.findings.append(
-        f"{f'At most {inside}' if inside else 'None'} of these {len(members)} settings lie within the theorem's range, which needs "
+        f"{f'At most {inside}' if inside else 'None'} of these {len(members)} settings lie within the theorem's "
+        "range, which needs "
         f"γ ≥ {number(float(least_gamma), 3)} and, at γ = {number(last['gamma'], 3)}, λ ≤ {number(most_step, 2)}. "
         "The theorem is an upper bound as λ → 0, so ¼ is no pass mark."
     )

@@ -50,11 +50,11 @@ def present(members: list[Member], page: Page) -> None:
             )
     for tamed in (False, True):
         if side := [m for group in groups for m in group if (m.setting("algorithm.taming") != "none") == tamed]:
-            diverged, lost = (np.mean([found[member.number][kind] for member in side]) for kind in _KINDS)
+            mean = {kind: np.mean([found[member.number][kind] for member in side]) for kind in _KINDS}
             page.findings.insert(
                 1,
-                f"Of the {'tamed' if tamed else 'untamed'} chains, {diverged:.0%} diverged and {lost:.0%} stayed "
-                "finite but never came back.",
+                f"Of the {'tamed' if tamed else 'untamed'} chains, {mean['diverged']:.0%} diverged and "
+                f"{mean['lost']:.0%} stayed finite but never came back.",
             )
     page.headlines.append(Grid(page.title, ["run", *_KINDS.values(), "settings with no loss"], rows))
     caption = (

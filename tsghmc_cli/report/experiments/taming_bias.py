@@ -54,7 +54,10 @@ def present(members: list[Member], page: Page) -> None:
             )
             rows.append([best.problem, _label(best), name, first, least, unsafe])
             loss = "No chain was lost." if unsafe == "never" else f"Chains are lost from L = {unsafe}."
-            page.findings.append(f"On {best.problem} ({_label(best)}), the {name} goes from {first} to {least}, and gains little beyond. {loss}")
+            page.findings.append(
+                f"On {best.problem} ({_label(best)}), the {name} goes from {first} to {least}, "
+                f"and gains little beyond. {loss}"
+            )
     header = ["problem", "run", "measure", "most tamed", "bias spent", "loses chains from L"]
     page.headlines.append(Grid(page.title, header, rows))
     caption = "Errors ± 1.96 standard errors, where no chain is lost. A lost chain diverged or never came back."
@@ -68,7 +71,9 @@ def _figure(problems: list[list[Member]], lost: dict[int, float]) -> Any:
         curves, losses = [measure_curve(line, _LEVEL, measure, _label(line[0])) for line in lines], []
         for curve, line in zip(curves, lines, strict=True):
             share = np.array([lost[member.number] for member in line])
-            curve.y, curve.low, curve.high = (np.where(share, np.nan, each) for each in (curve.y, curve.low, curve.high))
+            curve.y, curve.low, curve.high = (
+                np.where(share, np.nan, each) for each in (curve.y, curve.low, curve.high)
+            )
             losses.append(Curve(curve.label, curve.algorithm, curve.x, share))
         plots.points(error_axes, curves, "taming level L", MEASURES[measure])
         error_axes.set_ylim(*error_axes.get_ylim())

@@ -92,9 +92,9 @@ def solve(problem: Logistic, tuner: Tuner) -> Answer:
     clear = np.array(problem.names)[(low > 0) | (high < 0)]
     answer.findings = [
         f"The 95% interval leaves out 0 for: {listed(clear) or 'no coefficient'}.",
-        f"No bound exists for a posterior, so the evidence is agreement: R-hat is at most {np.max(table['r_hat']):.3f} over "
-        f"{tuner.chains} chains, and the last two runs differ by {number(means, 2)} deviations in a mean and "
-        f"{deviations:.1%} in a deviation.",
+        "No bound exists for a posterior, so the evidence is agreement: R-hat is at most "
+        f"{np.max(table['r_hat']):.3f} over {tuner.chains} chains, and the last two runs differ by "
+        f"{number(means, 2)} deviations in a mean and {deviations:.1%} in a deviation.",
     ]
     answer.notes.append(
         "A coefficient is the change in log odds for one unit of its column; low and high bound 95%. The prior is "

@@ -92,7 +92,8 @@ def solve(problem: Regression, tuner: Tuner) -> Answer:
         f"On {test.sum():,} held-out rows the network predicts {data.target_name} with an RMSE of {number(error)} "
         f"(R² = {held_out['r2']:.3f}).",
         f"No bound exists for a network, so the evidence is agreement: {len(thetas)} chains have held-out errors from "
-        f"{number(min(chain_errors))} to {number(max(chain_errors))}, and their predictions vary by {number(apart, 3)}.",
+        f"{number(min(chain_errors))} to {number(max(chain_errors))}, "
+        f"and their predictions vary by {number(apart, 3)}.",
     ]
     if not error < by_mean:
         answer.doubts.append("Cannot vouch for this network: on the held-out rows it is no better than the mean.")

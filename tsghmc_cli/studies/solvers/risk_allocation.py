@@ -69,7 +69,7 @@ class Search:
         return Rescaled(problem.altered(table=table, constants=constants, batch=batch), theta, root, root.T / unit)
 
     def improve(self, excess: Callable[[], float], size: float) -> None:
-        for _, steps in self.tuner.rounds(excess, size):
+        for steps in self.tuner.rounds(excess, size):
             count = self.tuner.runs
             frame = self._frame(narrow=count >= 2 and (count % 4 != 3 or count > 8))
             # A short table has its optimum at a sharp corner, which gradient noise would blur.

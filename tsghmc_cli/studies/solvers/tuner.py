@@ -58,11 +58,11 @@ class Tuner:
         z = self.run(frame, hparams, starts, steps, 100, gradient)
         return frame.original(np.concatenate([z[:, z.shape[1] // 2 :].mean(axis=1), z[:, -1]]))
 
-    def rounds(self, excess: Callable[[], float], size: float) -> Iterator[tuple[int, int]]:
-        """Each round's number and steps, until the excess over the optimum is negligible or the steps are spent."""
+    def rounds(self, excess: Callable[[], float], size: float) -> Iterator[int]:
+        """Each round's steps, until the excess over the optimum is negligible or the steps are spent."""
         count = 0
         while self.steps_left > 0 and (count == 0 or excess() > _AIM * size):
-            yield count, int(300 * 1.3**count)
+            yield int(300 * 1.3**count)
             count += 1
 
     def summary(self) -> dict[str, Any]:
@@ -96,7 +96,11 @@ def minimise_by_coordinate(
     is divided by its size one unit away, or by its noise if that is more. No step then depends on the data's units.
     """
     best = min(start, 0 * start, key=lambda point: problem.values(point[None])[0])
-    for _, steps in tuner.rounds(lambda: problem.values(best[None])[0] - optimum, size):
+
+    def excess() -> float:
+        return float(problem.values(best[None])[0] - optimum)
+
+    for steps in tuner.rounds(excess, size):
         slopes = abs(problem.gradients(np.array([best - scale, best + scale]))).max(axis=0)
         noise = problem.gradients(np.tile(best, (64, 1)), tuner.rng).std(axis=0)
         steepness = np.maximum(slopes, noise)
