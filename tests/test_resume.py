@@ -1,0 +1,130 @@
+"""Runs and sweeps that are stopped at any moment, and finished with `tsghmc resume`."""
+
+import errno
+import json
+import os
+import random
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.helpers import QUICK, TSGHMC, numbers_of, write
+from tsghmc_cli.results.folder import held
+
+pytestmark = pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
+COMMON = "chains=64 records=20 β=100 checkpoint_seconds=0.05 report=false"
+WORK = {
+    "run": f"run iterations=1500000 rmse.horizon=60 {COMMON}",
+    "sweep": f"run -m algorithm=tsghmc,tusla λ=1e-3,2e-3,5e-3 horizon=400 {COMMON}",
+    "joblib": f"run -m algorithm=tsghmc,tbaoab λ=1e-3,2e-3,5e-3 horizon=600 hydra/launcher=joblib {COMMON}",
+    "reproduce": "reproduce cvar chains=300 checkpoint_seconds=0.05 report=false",
+}
+
+
+def start(*words):
+    return subprocess.Popen([*TSGHMC, *map(str, words)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def wait_for(condition, process):
+    while not condition() and process.poll() is None:
+        time.sleep(0.005)
+
+
+def finished_jobs(folder):
+    summaries = folder.glob("*/summary.json")
+    return {path: path.stat().st_mtime_ns for path in summaries if json.loads(path.read_text())["status"] == "ok"}
+
+
+def logged(folder):
+    return sum(path.stat().st_size for path in folder.glob("**/run.log")) + (folder / "config.yaml").exists()
+
+
+def stop_and_resume(line, folder, rng, stops):
+    """Signals the work up to `stops` times, each at a random moment after it has got going. Returns how often."""
+    words, done, landed = [*line.split(), f"out={folder}"], {}, 0
+    while True:
+        before, process = logged(folder), start(*words)
+        if landed < stops:
+            wait_for(lambda: logged(folder) > before and (folder / "config.yaml").exists(), process)  # noqa: B023
+            time.sleep(rng.uniform(0, 0.7))
+            process.send_signal(rng.choice([signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGINT]))
+        complaint = process.communicate()[1]
+        assert process.returncode in (0, 130, -signal.SIGKILL) and "Traceback" not in complaint, complaint
+        assert done.items() <= finished_jobs(folder).items(), "a finished job ran again"
+        if process.returncode == 0:
+            return landed
+        words, done, landed = ["resume", folder], finished_jobs(folder), landed + 1
+
+
+@pytest.mark.parametrize("kind", ["run", "sweep", "joblib"])
+def test_stops_at_random_moments_change_no_bit(cli, kind):
+    unbroken = numbers_of(cli(WORK[kind].replace("joblib", "basic")).folder)
+    assert stop_and_resume(WORK[kind], Path("broken").absolute(), random.Random(kind), stops=2) > 0
+    assert numbers_of("broken") == unbroken
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", WORK)
+def test_a_hundred_stops(cli, kind):
+    unbroken, rng, left = numbers_of(cli(WORK[kind].replace("joblib", "basic")).folder), random.Random(1), 25
+    while left:
+        folder = Path(f"with {left} left").absolute()
+        left -= stop_and_resume(WORK[kind], folder, rng, left)
+        assert numbers_of(folder) == unbroken
+
+
+@pytest.mark.parametrize("words", ["", "-m seed=0,1 hydra/launcher=joblib"])
+def test_ctrl_c_saves_the_state_and_names_the_resume_command(cli, words):
+    process = start("run", *words.split(), "iterations=1e11", "out=long")
+    wait_for(lambda: any("Started" in path.read_text() for path in Path().glob("long/**/run.log")), process)
+    assert "Another process" in cli("resume long", code=2).err
+    time.sleep(0.5)
+    process.send_signal(signal.SIGINT)
+    complaint = process.communicate()[1]
+    assert process.returncode == 130 and "Traceback" not in complaint
+    assert f"tsghmc resume {Path('long').absolute()}" in complaint
+    assert json.loads(Path("long/summary.json").read_text())["status"] == "interrupted"
+    assert list(Path("long").rglob("checkpoints/*.npz"))
+
+
+@pytest.fixture
+def stopped_by_a_full_disk(cli, monkeypatch):
+    """A sweep on a user's file whose disk filled up during its second job."""
+    write("claims.csv", "claim\n" + "\n".join(str(k * 7 % 31) for k in range(60)))
+    line, replace = f"run -m problem=cvar problem.data=claims.csv seed=0,1,2 {QUICK}", Path.replace
+
+    def full(self, target):
+        if Path(target).match("1/trajectory.npz"):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return replace(self, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", full)
+        complaint = cli(f"{line} out=sweep", code=1).err
+    assert os.strerror(errno.ENOSPC) in complaint and "tsghmc resume" in complaint
+    return Path("sweep").absolute(), cli(line).folder
+
+
+def test_a_full_disk_harms_nothing_and_resume_works_from_elsewhere(cli, stopped_by_a_full_disk, monkeypatch):
+    folder, unbroken = stopped_by_a_full_disk
+    assert numbers_of(folder / "0") == numbers_of(unbroken / "0") and not list(folder.rglob("*.partial"))
+    monkeypatch.chdir(unbroken)
+    cli("resume", folder)
+    assert numbers_of(folder) == numbers_of(unbroken)
+    assert "finished already" in cli("resume", folder).err
+
+
+def test_resume_refuses_changed_data_and_a_busy_folder_and_warns_of_versions(cli, stopped_by_a_full_disk):
+    folder, data = stopped_by_a_full_disk[0], Path("claims.csv").read_text()
+    write("claims.csv", data + "\n5")
+    assert "claims.csv has changed" in cli("resume", folder, code=2).err
+    write("claims.csv", data)
+    with held(folder):
+        assert "Another process" in cli("resume", folder, code=2).err
+    summary = json.loads((folder / "summary.json").read_text())
+    summary["versions"]["processor"] = "abacus"
+    (folder / "summary.json").write_text(json.dumps(summary))
+    assert "processor abacus" in cli("resume", folder).err
