@@ -37,7 +37,8 @@ def _verdict(
 
 def _draws(problem: Problem, points: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, int]:
     """The stochastic gradient's mean and deviation at each point, and the draws behind them."""
-    count = int(np.clip(_SECONDS / (len(points) * problem.batch * problem.seconds_a_row()), 200, 20_000))
+    each = problem.batch * problem.seconds_a_row() + problem.seconds_a_first_draw
+    count = int(np.clip(_SECONDS / (len(points) * each), 200, 20_000))
     count = max(50, min(count, 4_000_000 // problem.dim))
     samples = (problem.gradients(np.tile(point, (count, 1)), rng) for point in points)
     means, deviations = zip(*((sample.mean(axis=0), sample.std(axis=0)) for sample in samples), strict=True)

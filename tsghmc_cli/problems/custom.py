@@ -57,6 +57,7 @@ class Custom(Problem):
             self.table = open_table(self).values
         self.model = Model(self.path, namespace, self.table, self.batch, settings.seed)
         self.notes += self.model.notes
+        self.seconds_a_first_draw = 2e-4 if self.model.draw else 0.0
         self.gradient, self.objective = None, self.model.objective or self.model.loss
 
     def warm_up(self) -> None:

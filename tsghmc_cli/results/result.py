@@ -55,7 +55,9 @@ def _read_csv(path: Path) -> pd.DataFrame:
 
     if not path.read_bytes().endswith(b"\n"):
         raise ValueError("it is cut short")
-    table = pd.read_csv(path, float_precision="round_trip", keep_default_na=False, na_values=[""], dtype=_NAMES)
+    # Before 3.1, pandas loses a float's last digit unless it is told not to.
+    exact = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=_NAMES, **exact)
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map(unescaped)
     return table.rename(columns=unescaped)

@@ -237,7 +237,7 @@ class _Reading:
     def table(self) -> Table:
         values, rows, words = self._read()
         if not self.request.columns:
-            empty = np.isnan(values).all(axis=0) & [column is not self.target for column in self.numeric]
+            empty = np.isnan(values).all(axis=0) & np.array([each is not self.target for each in self.numeric], bool)
             for column in itertools.compress(self.numeric, empty):
                 column.kind = "empty"
             self.features = [column for column in self.features if column.kind != "empty"]

@@ -47,6 +47,7 @@ class Problem:
 
     batch = 1
     normals_a_draw = 0
+    seconds_a_first_draw = 0.0  # a rough cost for each chain, beyond that of its rows
     chain_by_chain = False  # its kernels take one chain at a time, so a block of any width is as fast
     needs_python = False  # its kernels call back into Python, so more threads do not help
 

@@ -35,7 +35,7 @@ def _refill(model: Model, s: Chains) -> np.ndarray:
     if s.iteration % model.steps_a_draw == 0:
         for lane, uniform in enumerate(s.current("uniforms")[0, : s.chains]):
             rng = np.random.default_rng(int(uniform * 2**52))
-            waiting[lane].flat = model.drawn(rng, model.steps_a_draw * model.batch)
+            waiting[lane] = model.drawn(rng, model.steps_a_draw * model.batch).reshape(model.steps_a_draw, -1)
     return waiting
 
 
