@@ -70,7 +70,7 @@ def _orders(result: Result, table: Any) -> Any:
     """The chance that a quantity covers demand, with the best order marked. At most six products are shown."""
     data = result.arrays("figure_data")
     count = len(data["order"])
-    columns = min(count, 3)
+    columns = 2 if count == 4 else min(count, 3)
     figure, panels = style.panels(
         math.ceil(count / columns), columns, width=5.2 if count == 1 else 3.0, height=2.6, sharey=True
     )

@@ -8,7 +8,6 @@ import numpy as np
 
 from tsghmc_cli.measures.intervals import Estimate
 from tsghmc_cli.report import style
-from tsghmc_cli.report.page import with_interval
 
 
 @dataclass
@@ -68,7 +67,8 @@ def points(axes: Any, curves: list[Curve], x_label: str, y_label: str, log_y: bo
         if curve.low is not None:
             axes.vlines(x, style.drawable(curve.low), style.drawable(curve.high), color=look["color"], lw=0.9)
         if curve.slope and np.isfinite(curve.slope.value) and np.isfinite(y).sum() > 1:
-            label += f"{': ' if label else ''}slope {with_interval(**vars(curve.slope), digits=2)}"
+            label += f"{': ' if label else ''}slope {curve.slope.value:.2f}"
+            label += f" ({curve.slope.low:.2f} to {curve.slope.high:.2f})" if np.isfinite(curve.slope.low) else ""
             logs = np.log(x[np.isfinite(y)])
             fitted = np.exp(np.nanmean(np.log(y)) + curve.slope.value * (logs - logs.mean()))
             axes.plot(np.exp(logs), fitted, **look | {"marker": "", "linewidth": 1.0})
@@ -81,6 +81,9 @@ def points(axes: Any, curves: list[Curve], x_label: str, y_label: str, log_y: bo
         axes.set_xticks(range(len(places)), [f"{place:g}".replace("inf", "∞") for place in places])
     elif min(places) > 0:
         style.log_axis(axes, "x", places)
+        # A few values that lie well apart are the best ticks.
+        if 1 < len(places) <= 6 and np.diff(np.log(places)).min() > np.log(places[-1] / places[0]) / 8:
+            axes.set_xticks(places)
     if log_y:
         _fit_to_values(axes, curves)
 

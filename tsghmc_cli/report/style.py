@@ -104,7 +104,7 @@ def _power_label(value: float, _: Any = None) -> str:
     exponent = math.floor(math.log10(value) + 1e-9)
     if -2 <= exponent <= 3:
         return f"{value:.3g}" if exponent < 3 else f"{value:.0f}"
-    factor = f"{value / 10.0**exponent:.2g}"
+    factor = f"{value / 10.0**exponent:.3g}"
     return ("" if factor == "1" else factor + "×") + "10" + str(exponent).translate(_SUPERSCRIPTS)
 
 
@@ -132,16 +132,16 @@ def log_axis(axes: Any, which: str, values: Any, most: int = 9) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def legend(axes: Any, **options: Any) -> None:
-    """Inside while it is short, else beside the figure."""
+def legend(axes: Any) -> None:
+    """Above the data while it is short, else beside the figure."""
     handles, labels = axes.get_legend_handles_labels()
     if len(labels) > 4:
         figure = axes.figure
         longest = max(len(line) for label in labels for line in label.split("\n"))
         figure.set_figwidth(figure.get_figwidth() + 0.7 + 0.062 * longest)
         figure.legend(handles, labels, loc="outside right center")
-    elif labels:
-        axes.legend(**options)
+    else:
+        legend_on_top(axes)
 
 
 def legend_on_top(axes: Any, columns: int = 1) -> None:

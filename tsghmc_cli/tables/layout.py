@@ -25,6 +25,7 @@ _INDEX_NAME = re.compile(
     r"(?i:|#|id|idx|index|row|row ?names?|no\.?|nr\.?|obs|key|unnamed.*|.*[ _.-](id|no|nr))|.*[a-z]I[dD]"
 )
 _TIME_NAME = re.compile(r"(?i)(.*[ _])?(day|week|month|quarter|year|time|period|t)")
+_WHOLE = re.compile(r"(\d{1,29}|\d{1,3}(?:[,\s']\d{3}){1,8})(?:[.,]00?)?")  # a format may dress up a row's number
 _DATE_NAME = re.compile(r"(?i)(.*[ _])?(date|datum|dato|fecha|datetime|timestamp)")
 
 
@@ -91,8 +92,15 @@ def find_header(rows: list[Row], wanted: set[str]) -> tuple[int | None, int]:
         len(kinds) > 1 and not cells_of("number", rows[header][1])[1:] and _is_title(rows[header][1], kinds)
     ):
         return None, first
-    units = header + 1 < first and all(re.fullmatch(r"\s*([(\[].*[)\]])?\s*", cell) for cell in rows[header + 1][1])
-    return header, header + 1 + units
+    return header, header + 1 + (header + 1 < first and _holds_units(rows[header + 1][1]))
+
+
+def _holds_units(cells: list[str]) -> bool:
+    """Of a row without numbers under the header. One word alone could be a bad cell, and "N/A" a missing one."""
+    words = [cell for cell in cells if not re.fullmatch(r"\s*([(\[].*[)\]]|-)?\s*", cell)]
+    if not words:
+        return len(cells) > 1 or cells[0].strip() != "-"
+    return len(words) > 1 and not any(is_blank(word) or is_number(word) or word.startswith("#") for word in words)
 
 
 def _is_title(cells: list[str], kinds: dict[int, str]) -> bool:
@@ -142,9 +150,10 @@ def _role(cells: list[str], name: str | None, first: bool) -> str:
     """Whether a column of numbers only counts or dates the rows."""
     if name and _DATE_NAME.fullmatch(name):
         return "date"
-    texts = [cell.strip() for cell in cells if is_number(cell)]
-    if not all(text.isdecimal() and len(text) < 30 for text in texts):
+    wholes = [_WHOLE.fullmatch(cell.strip()) for cell in cells if is_number(cell)]
+    if not all(wholes):
         return "number"
+    texts = [re.sub(r"\D", "", whole[1]) for whole in wholes if whole]
     values = list(map(int, texts))
     steps = {b - a for a, b in itertools.pairwise(values)}
     in_order = bool(steps) and (min(steps) >= 0 or max(steps) <= 0) and steps != {0}

@@ -42,7 +42,8 @@ def open_rows(path: str, decimal: str, sheet: str | int | None) -> Source:
     if head.startswith(b"PK\x03\x04"):
         return _open_workbook(path, sheet)
     encoding = _encoding(head)
-    if head.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1", b"%PDF")) or (b"\0" in head and "8" in encoding):
+    binary = "8" in encoding and head.count(0) > 3
+    if head.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"PAR1", b"%PDF")) or binary:
         raise BadInput(f"{path} is not a text table or an xlsx workbook. Save it as CSV or xlsx.")
     with _open_text(path, encoding) as file:
         lines = list(itertools.islice(iter(lambda: file.readline(1 << 20), ""), 300))

@@ -161,7 +161,7 @@ class _Reading:
         if len(filled) > 1:
             return bool(_TOTAL.fullmatch(filled[0][1]))
         prose = " " in filled[0][1].strip() and filled[0][0] == 0
-        worded = bool(re.match(r"(?i)\s*(#|\*|source|note|generated|exported|©|\(\d+ rows)", filled[0][1]))
+        worded = bool(re.match(r"(?i)\s*(#|\*|```|source|note|generated|exported|©|\(\d+ rows)", filled[0][1]))
         return worded or (prose and len(self.columns) > 1 and (apart or self.columns[0].kind != "text"))
 
     def _numbers(self, column: Column, cells: Sequence[str], numbers: Sequence[int]) -> np.ndarray:

@@ -1,0 +1,74 @@
+"""Whole commands, each in a new process, beside what Python and Hydra cost by themselves."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from tests.benchmarks.tables import spread, table
+from tests.helpers import TSGHMC
+
+JOBS = 500
+EMPTY_JOBS = """
+import hydra
+hydra.main(version_base="1.3")(lambda config: None)()
+"""
+
+
+def measured(command, folder):
+    """Seconds, peak megabytes, and what it printed."""
+    began = time.perf_counter()
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as child:
+        printed = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0, command
+    return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), printed
+
+
+def tsghmc(line):
+    return [*TSGHMC, *line.split()]
+
+
+def beside(ours, peer, rounds, folder):
+    times = np.array([[measured(command, folder)[0] for command in (ours, peer)] for _ in range(rounds)]).T
+    return spread(times[0]), spread(times[1]), spread(times[0] / times[1])
+
+
+def overheads(folder):
+    run, imports = tsghmc("run problem=newsvendor"), [sys.executable, "-c", "import numba, pandas, matplotlib.pyplot"]
+    sweep = tsghmc(f"run -m seed=range({JOBS}) iterations=100 rmse.enabled=false")
+    Path(folder, "empty.py").write_text(EMPTY_JOBS)
+    measured(run, folder)
+    rows = [
+        ["`run problem=newsvendor`", "importing numba, pandas and pyplot", *beside(run, imports, 7, folder)],
+        [
+            f"a sweep of {JOBS} short runs, with its report",
+            f"{JOBS} empty Hydra jobs",
+            *beside(sweep, [sys.executable, "empty.py", "-m", f"+seed=range({JOBS})"], 3, folder),
+        ],
+    ]
+    table("Seconds with a warm cache", ["command", "peer", "ours", "peer's", "ratio"], rows)
+
+
+def long_runs(folder):
+    rows = []
+    for words in ("problem=newsvendor iterations=2e7", "problem=regression", "problem=quartic iterations=1e8"):
+        measured(tsghmc(f"run {words} iterations=10 rmse.horizon=0.01"), folder)
+        seconds, _, printed = measured(tsghmc(f"run {words}"), folder)
+        simulating = json.loads(Path(printed.splitlines()[-1], "summary.json").read_text())["seconds"]["simulate"]
+        rows.append([f"`{words}`", f"{seconds:.1f}", f"{simulating / seconds:.0%}"])
+    table("Long runs", ["run", "seconds", "spent simulating"], rows)
+    line = "run problem=gaussian problem.dim=100 task=optimize report=false iterations="
+    peaks = [[steps, round(measured(tsghmc(line + steps), folder)[1])] for steps in ("1e4", "1e6")]
+    table("Peak memory in 100 dimensions", ["steps", "MB"], peaks)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        overheads(folder)
+        long_runs(folder)
