@@ -58,5 +58,5 @@ def main():
         table(f"Seconds for {ASSETS} assets", header, [against_skfolio(10**k, folder) for k in (3, 4, 5)])
         line = f"solve problem=risk_allocation problem.data={scenarios(10**6, folder)}"
         seconds, peak, printed = measured(tsghmc(line), folder)
-        gap = json.loads(Path(printed.splitlines()[-1], "solution.json").read_text())["tsghmc"]["gap"]
+        gap = json.loads(Path(printed, "solution.json").read_text())["tsghmc"]["gap"]
         print(f"A million scenarios: {seconds:.1f} s for the whole command, {peak:.0f} MB, tSGHMC's gap {gap:.4%}.\n")

@@ -1,11 +1,9 @@
 """Whole commands, each in a new process, beside what Python and Hydra cost by themselves."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -20,14 +18,20 @@ hydra.main(version_base="1.3")(lambda config: None)()
 """
 
 
+# A child's peak memory starts at its parent's, so a small process stands between the benchmark and the command.
+METER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def measured(command, folder):
-    """Seconds, peak megabytes, and what it printed."""
-    began = time.perf_counter()
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as child:
-        printed = child.stdout.read()
-        _, status, usage = os.wait4(child.pid, 0)
-    assert status == 0, command
-    return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), printed
+    """Seconds, peak megabytes, and the last line that it printed."""
+    lines = ["", *subprocess.check_output([sys.executable, "-c", METER, *command], cwd=folder, text=True).splitlines()]
+    seconds, peak = map(float, lines[-1].split())
+    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024), lines[-2]
 
 
 def tsghmc(line):
@@ -60,7 +64,7 @@ def long_runs(folder):
     for words in ("problem=newsvendor iterations=2e7", "problem=regression", "problem=quartic iterations=1e8"):
         measured(tsghmc(f"run {words} iterations=10 rmse.horizon=0.01"), folder)
         seconds, _, printed = measured(tsghmc(f"run {words}"), folder)
-        simulating = json.loads(Path(printed.splitlines()[-1], "summary.json").read_text())["seconds"]["simulate"]
+        simulating = json.loads(Path(printed, "summary.json").read_text())["seconds"]["simulate"]
         rows.append([f"`{words}`", f"{seconds:.1f}", f"{simulating / seconds:.0%}"])
     table("Long runs", ["run", "seconds", "spent simulating"], rows)
     line = "run problem=gaussian problem.dim=100 task=optimize report=false iterations="

@@ -1,6 +1,7 @@
 """The `tsghmc` command: signals, errors and exit codes."""
 
 import contextlib
+import gc
 import os
 import shlex
 import signal
@@ -105,6 +106,7 @@ def console() -> None:
         os.environ[f"{library}_NUM_THREADS"] = "1"
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    gc.set_threshold(50_000)  # the libraries load a million objects, and searching them costs a fifth of a short run
     try:
         code = main(sys.argv[1:], resumable)
     except BaseException:
@@ -113,4 +115,5 @@ def console() -> None:
         code = 1
     if interrupted.is_set():
         leave()
+    gc.freeze()  # nor need they be searched on the way out
     sys.exit(code)
