@@ -20,7 +20,7 @@ from tsghmc_cli.report.page import Page
 from tsghmc_cli.results.files import to_yaml, write_json
 from tsghmc_cli.results.folder import claim, held, logging_to, refuse_if_taken
 from tsghmc_cli.results.plan import Plan
-from tsghmc_cli.results.result import Result, read_config
+from tsghmc_cli.results.result import Damaged, Result, read_config
 from tsghmc_cli.studies import reporting
 from tsghmc_cli.studies.job import Cost, Job, prepare
 from tsghmc_cli.studies.run import execute, open_folder, opening_summary
@@ -70,6 +70,8 @@ class Session:
         place = Path(options.get("--config-path") or options.get("--config-dir") or ".").expanduser()
         name = options.get("--config-name", "config").removesuffix(".yaml") + ".yaml"
         path = place if place.is_file() else place / name
+        with contextlib.suppress(Damaged):  # the settings alone will do, unless they are of a newer format
+            Result(path.parent)
         config = read_config(path.parent, path.name)
         if not all(isinstance(config.get(key), dict) for key in ("problem", "algorithm")) and "jobs" not in config:
             raise BadInput(f"{path} is not the config.yaml of a result. For files of your own, use --config-dir.")
