@@ -174,14 +174,12 @@ def gather(typing: Any, table: Any, rows: Any, column: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = context.make_array(table)(context, builder, values[0])
-        offsets = builder.mul(
-            builder.fptosi(values[1], WORDS), _broadcast(builder, builder.extract_value(array.shape, 1))
-        )
-        start = _broadcast(builder, builder.ptrtoint(builder.gep(array.data, [values[2]]), I64))
-        pointers = builder.inttoptr(
-            builder.add(start, builder.shl(offsets, WORDS(3))), ir.VectorType(array.data.type, WIDTH)
-        )
-        return _llvm(builder, "masked.gather.v8f64.v8p0", FLOATS, pointers, I32(8), FLAGS(1), FLOATS(ir.Undefined))
+        chosen, length = builder.fptosi(values[1], WORDS), builder.extract_value(array.shape, 1)
+        start, cells = builder.gep(array.data, [values[2]]), FLOATS(ir.Undefined)
+        for lane in map(I32, range(WIDTH)):
+            cell = builder.gep(start, [builder.mul(builder.extract_element(chosen, lane), length)])
+            cells = builder.insert_element(cells, builder.load(cell), lane)
+        return cells
 
     return floats(table, floats, types.intp), lower
 
