@@ -61,12 +61,12 @@ def overheads(folder):
 
 def long_runs(folder):
     rows = []
-    for words in ("problem=newsvendor iterations=2e7", "problem=regression", "problem=quartic iterations=1e8"):
+    for words in ("problem=newsvendor iterations=5e7", "problem=regression", "problem=quartic iterations=2e8"):
         measured(tsghmc(f"run {words} iterations=10 rmse.horizon=0.01"), folder)
         seconds, _, printed = measured(tsghmc(f"run {words}"), folder)
         simulating = json.loads(Path(printed, "summary.json").read_text())["seconds"]["simulate"]
-        rows.append([f"`{words}`", f"{seconds:.1f}", f"{simulating / seconds:.0%}"])
-    table("Long runs", ["run", "seconds", "spent simulating"], rows)
+        rows.append([f"`{words}`", f"{simulating:.1f}", f"{seconds - simulating:.1f}"])
+    table("Seconds of long runs", ["run", "simulating", "everything else"], rows)
     line = "run problem=gaussian problem.dim=100 task=optimize report=false iterations="
     peaks = [[steps, round(measured(tsghmc(line + steps), folder)[1])] for steps in ("1e4", "1e6")]
     table("Peak memory in 100 dimensions", ["steps", "MB"], peaks)

@@ -59,10 +59,10 @@ def against_peers(names):
                 for peer, forms in FORMS.items()
             }
             # Rounds take each contender in turn, so a busy moment of the machine touches all of them.
-            one, two, numpy, jax, blackjax = np.transpose(
+            one, two, numpy, jax, blackjax, alone = np.transpose(
                 [
                     [ours.seconds_a_step(1), ours.seconds_a_step(2)]
-                    + [peers.seconds_a_step(*given, form, SECONDS) for form in best.values()]
+                    + [peers.seconds_a_step(*given, form, SECONDS) for form in [*best.values(), Form("numpy", 1)]]
                     for _ in range(ROUNDS)
                 ]
             )
@@ -70,7 +70,7 @@ def against_peers(names):
             times.append([name, ours.job.settings.chains, *(spread(1e9 * t) for t in (one, two, numpy, jax, blackjax))])
             share = f"{normals * normal / np.median(one):.0%}"
             ratios.append(
-                [name, spread(numpy / two), spread(jax / two), spread(one / two), share, best["NumPy"], best["JAX"]]
+                [name, *(spread(t / two) for t in (numpy, alone, jax, one)), share, best["NumPy"], best["JAX"]]
             )
         wide = Ours("problem=quartic", "problem.dim=10000", "chains=1", "init=0.01")
         given = "quartic", wide.job.settings.hparams, wide.job.starts().T, Form("numpy", 1), SECONDS
@@ -80,6 +80,7 @@ def against_peers(names):
     header = [
         "problem",
         "× NumPy",
+        "× NumPy in one process",
         "× JAX",
         "2 threads over 1",
         "time in normals",

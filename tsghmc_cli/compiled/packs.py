@@ -170,7 +170,10 @@ def as_floats(typing: Any, x: Any) -> Any:
 
 @intrinsic
 def gather(typing: Any, table: Any, rows: Any, column: Any) -> Any:
-    """`table[row, column]` for each lane's row. A row is a float, and its fraction is dropped."""
+    """`table[row, column]` for each lane's row. A row is a float, and its fraction is dropped.
+
+    Eight plain loads are faster than the processor's own gather instruction.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = context.make_array(table)(context, builder, values[0])
