@@ -79,9 +79,11 @@ def _residuals(s: Chains, lane: int, first: int, all_rows: bool) -> Four:
     _, tile, activations, theta = _space(s)
     inputs, hidden = s.columns - 1, int(s.constants[HIDDEN])
     count = min(TILE, (s.rows if all_rows else s.batch) - first)
-    for k in range(TILE):  # the rows' numbers wait where their weights will stand
-        b = first + min(k, count - 1)
-        tile[TILE * s.columns + k] = b if all_rows else s.uniforms[b, lane] * s.rows
+    numbers, uniforms = part(tile, TILE * s.columns), part(s.uniforms, first)
+    for k in range(count):  # the rows' numbers wait where their weights will stand
+        numbers[k] = first + k if all_rows else uniforms[k, lane] * s.rows
+    for k in range(count, TILE):
+        numbers[k] = 0
     rows = _four(tile, s.columns)
     for j in range(s.columns):
         table = s.table
@@ -99,9 +101,11 @@ def _residuals(s: Chains, lane: int, first: int, all_rows: bool) -> Four:
     for h in range(0, hidden, 2):
         g = min(h + 1, hidden - 1)
         one, other = _filled(theta[hidden * (inputs + 1) + h]), _filled(theta[hidden * (inputs + 1) + g])
+        # An index that is a sum would be tested for its sign at every turn.
+        ones_weights, others_weights = part(theta, h * inputs), part(theta, g * inputs)
         for j in range(inputs):
             z = _four(tile, j)
-            one, other = _add_scaled(theta[h * inputs + j], z, one), _add_scaled(theta[g * inputs + j], z, other)
+            one, other = _add_scaled(ones_weights[j], z, one), _add_scaled(others_weights[j], z, other)
         one, other = _where_positive(one, one), _where_positive(other, other)
         _put(activations, h, one)
         _put(activations, g, other)
@@ -110,7 +114,7 @@ def _residuals(s: Chains, lane: int, first: int, all_rows: bool) -> Four:
     if count == TILE:
         return output
     for k in range(TILE):
-        tile[TILE * s.columns + k] = k < count
+        numbers[k] = k < count
     return _where_positive(_four(tile, s.columns), output)
 
 
@@ -153,8 +157,9 @@ def gradient(s: Chains) -> None:
             s.gradient[w2 + h, lane] += scale * lane_sum(sums[slot(w2 + h)])
             through = scale * theta[w2 + h]
             s.gradient[b1 + h, lane] += through * lane_sum(sums[slot(b1 + h)])
-            for i in range(h * inputs, (h + 1) * inputs):
-                s.gradient[i, lane] += through * lane_sum(sums[slot(i)])
+            own = part(s.gradient, h * inputs)
+            for j in range(inputs):
+                own[j, lane] += through * lane_sum(sums[slot(h * inputs + j)])
         s.gradient[s.dim - 1, lane] += scale * lane_sum(sums[slot(s.dim - 1)])
 
 
