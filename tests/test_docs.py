@@ -36,6 +36,8 @@ def commands(page):
 def shrunk(words):
     if "--config-path" in words:
         return words
+    if words == ["reproduce"]:  # test_experiments.py has the whole paper
+        words = [*words, "cvar"]
     small = dict(pair.split("=") for word in words for pair in SMALL.get(word, "").split())
     if "horizon" in (given := {word.partition("=")[0] for word in words}):
         small["horizon"] = 2
