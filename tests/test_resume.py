@@ -9,9 +9,12 @@ import subprocess
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tests.helpers import QUICK, TSGHMC, numbers_of, write
+from tests.helpers import QUICK, TSGHMC, job_of, numbers_of, setup_of, write
+from tsghmc_cli.engine.threads import Control
+from tsghmc_cli.engine.trajectory import simulate
 from tsghmc_cli.results.folder import held
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
@@ -64,6 +67,23 @@ def test_stops_at_random_moments_change_no_bit(cli, kind):
     unbroken = numbers_of(cli(WORK[kind].replace("joblib", "basic")).folder)
     assert stop_and_resume(WORK[kind], Path("broken").absolute(), random.Random(kind), stops=2) > 0
     assert numbers_of("broken") == unbroken
+
+
+def test_ctrl_c_during_a_pause_saves_no_half_step(request):
+    """With checkpoints this close, many interrupts come while the threads are being started or stopped."""
+    usual = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGALRM, usual))
+    setup, steps, rng = setup_of(job_of("chains=64", "β=100")), 600_000, random.Random(0)
+    unbroken = simulate(setup, steps, 5, Control(2))
+    control, stops, resumed = Control(2, checkpoint=Path("state.npz"), checkpoint_seconds=1e-3), 0, None
+    while resumed is None:
+        try:
+            signal.setitimer(signal.ITIMER_REAL, rng.uniform(0.01, 0.04) * 1.02**stops)
+            resumed = simulate(setup, steps, 5, control)
+            signal.setitimer(signal.ITIMER_REAL, 0)
+        except KeyboardInterrupt:
+            stops += 1
+    assert stops > 1 and np.array_equal(resumed.theta, unbroken.theta)
 
 
 @pytest.mark.slow

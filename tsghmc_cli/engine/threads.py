@@ -1,9 +1,9 @@
 """Shares blocks of chains among threads, and pauses them for progress, Ctrl-C and checkpoints."""
 
 import collections
-import concurrent.futures
 import math
 import os
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -67,14 +67,30 @@ class _Crew:
             for live, stored in zip(self.active[index].state(), arrays, strict=True):
                 live[...] = stored
         self.waiting: collections.deque[int] = collections.deque()
-        self.paused = False
+        self.paused, self.at_work, self.errors = False, set[int](), list[BaseException]()
 
     def _block(self, index: int) -> Block:
         return self.make_block(slice(int(self.edges[index]), int(self.edges[index + 1])))
 
-    def work(self) -> None:
+    def _serve(self) -> None:
+        self.at_work.add(threading.get_ident())  # before it reads `paused`, so that `pause` cannot miss it
+        try:
+            self._work()
+        except BaseException as error:
+            self.errors.append(error)
+            self.paused = True
+        finally:
+            self.at_work.remove(threading.get_ident())
+
+    def pause(self) -> None:
+        """Wait until no block is in mid-step. Joining would not do: Ctrl-C can cut a thread's start or join short."""
+        self.paused = True
+        while self.at_work:
+            time.sleep(0.001)
+
+    def _work(self) -> None:
         steps = 1
-        while True:
+        while not self.paused:
             try:
                 index = self.waiting.popleft()
             except IndexError:
@@ -99,18 +115,19 @@ class _Crew:
 
     def run_until(self, deadline: float, threads: int, progress: Callable[[float], None]) -> None:
         self.waiting, self.paused = collections.deque(np.flatnonzero(~self.finished).tolist()), False
-        with concurrent.futures.ThreadPoolExecutor(threads) as pool:
-            try:
-                workers = [pool.submit(self.work) for _ in range(min(threads, len(self.waiting)))]
-                while (left := deadline - time.monotonic()) > 0:
-                    ended, running = concurrent.futures.wait(workers, min(0.1, left), "FIRST_EXCEPTION")
-                    if not running or any(worker.exception() for worker in ended):
-                        break
-                    progress(self.share_done())
-            finally:
-                self.paused = True
-        for worker in workers:
-            worker.result()
+        workers = [threading.Thread(target=self._serve, daemon=True) for _ in range(min(threads, len(self.waiting)))]
+        try:
+            for worker in workers:
+                worker.start()
+            for worker in workers:
+                while worker.is_alive() and (left := deadline - time.monotonic()) > 0:
+                    worker.join(min(0.1, left))
+                    if worker.is_alive():
+                        progress(self.share_done())
+        finally:
+            self.pause()
+        if self.errors:
+            raise self.errors[0]
 
 
 def run_blocks(
@@ -133,6 +150,7 @@ def run_blocks(
         try:
             crew.run_until(time.monotonic() + control.checkpoint_seconds, threads, control.progress)
         except (KeyboardInterrupt, SystemExit):  # the second is how a cluster job is pre-empted
+            crew.pause()
             save()
             raise
         # A stage that has ended is saved too, if repeating it after a later stop would cost much.
