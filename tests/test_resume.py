@@ -15,6 +15,7 @@ import pytest
 from tests.helpers import QUICK, TSGHMC, job_of, numbers_of, setup_of, write
 from tsghmc_cli.engine.threads import Control
 from tsghmc_cli.engine.trajectory import simulate
+from tsghmc_cli.messages import keeping_interrupts
 from tsghmc_cli.results.folder import held
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
@@ -79,7 +80,8 @@ def test_ctrl_c_during_a_pause_saves_no_half_step(request):
     while resumed is None:
         try:
             signal.setitimer(signal.ITIMER_REAL, rng.uniform(0.01, 0.04) * 1.02**stops)
-            resumed = simulate(setup, steps, 5, control)
+            with keeping_interrupts():
+                resumed = simulate(setup, steps, 5, control)
             signal.setitimer(signal.ITIMER_REAL, 0)
         except KeyboardInterrupt:
             stops += 1
@@ -108,6 +110,19 @@ def test_ctrl_c_saves_the_state_and_names_the_resume_command(cli, words):
     assert f"tsghmc resume {Path('long').absolute()}" in complaint
     assert json.loads(Path("long/summary.json").read_text())["status"] == "interrupted"
     assert list(Path("long").rglob("checkpoints/*.npz"))
+
+
+def test_ctrl_c_that_a_library_turns_into_an_error_fails_no_job(cli, monkeypatch):
+    def cut_short(*_, **__):
+        try:
+            raise KeyboardInterrupt
+        finally:
+            raise ValueError("Can't close the ZIP file")
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(np, "savez", cut_short)
+        cli(f"run {QUICK} out=run")
+    assert numbers_of(cli("resume run").folder) == numbers_of(cli(f"run {QUICK}").folder)
 
 
 @pytest.fixture

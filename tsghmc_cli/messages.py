@@ -1,9 +1,10 @@
 """What the program tells its user: refusals, notes and progress. The command line decides how they look."""
 
+import contextlib
 import difflib
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 log = logging.getLogger("tsghmc")
 
@@ -22,6 +23,18 @@ class Unsuitable(BadInput):
 
 class ModelError(RuntimeError):
     """A user's own code failed while it ran. The message shows their line."""
+
+
+@contextlib.contextmanager
+def keeping_interrupts() -> Iterator[None]:
+    """Ctrl-C can leave a library unable to tidy up, zipfile among them. Its error must not pass for a failure."""
+    try:
+        yield
+    except Exception as error:
+        cause = error.__context__
+        while cause and not isinstance(cause, KeyboardInterrupt):
+            cause = cause.__context__
+        raise cause or error  # noqa: B904  (each keeps its own cause)
 
 
 class Progress:

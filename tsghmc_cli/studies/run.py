@@ -21,7 +21,7 @@ from tsghmc_cli.measures.excess_risk import excess_risk_table, objective_values,
 from tsghmc_cli.measures.reference import best_of_adam, reference_minimum
 from tsghmc_cli.measures.rmse import rmse_slope, rmse_table, squared_errors
 from tsghmc_cli.measures.sampling import Sampling, first_draw, target_law
-from tsghmc_cli.messages import ModelError, Progress, log, number
+from tsghmc_cli.messages import ModelError, Progress, keeping_interrupts, log, number
 from tsghmc_cli.problems import Optimum, load_problem
 from tsghmc_cli.results.files import as_columns, to_yaml, write_arrays, write_csv, write_json
 from tsghmc_cli.results.folder import FORMAT, versions
@@ -85,7 +85,7 @@ def execute(job: Job, folder: Path, command: str, progress: Progress, shared: Sh
     summary = opening_summary(job, command)
     log.debug("Started: %s", command)
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), keeping_interrupts():
             _Run(job, folder, summary, progress).complete(shared)
     except OSError:
         raise
