@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from tests.helpers import EXAMPLES, chains_of, job_of, ladder_of, problem_of
+from tests.helpers import EXAMPLES, chains_of, job_of, ladder_of, problem_of, setup_of
 from tsghmc_cli.engine.ladder import run_ladder
 from tsghmc_cli.engine.stepper import Setup
 from tsghmc_cli.engine.threads import Control
@@ -116,9 +116,11 @@ def test_divergence_is_dated_as_a_plain_loop_dates_it():
 
 
 def test_memory_does_not_grow_with_the_steps():
+    setup = setup_of(job_of("problem=gaussian", "problem.dim=100", "chains=2"))
+
     def peak(iterations):
         tracemalloc.start()
-        chains_of("problem=gaussian", "problem.dim=100", "chains=2", "records=100", f"iterations={iterations}")
+        simulate(setup, iterations, 100, Control(2))
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size
