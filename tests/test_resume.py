@@ -107,7 +107,7 @@ def test_ctrl_c_saves_the_state_and_names_the_resume_command(cli, words):
     process.send_signal(signal.SIGINT)
     complaint = process.communicate()[1]
     assert process.returncode == 130 and "Traceback" not in complaint
-    assert f"tsghmc resume {Path('long').absolute()}" in complaint
+    assert complaint.endswith(f"tsghmc resume {Path('long').absolute()}\n")
     assert json.loads(Path("long/summary.json").read_text())["status"] == "interrupted"
     assert list(Path("long").rglob("checkpoints/*.npz"))
 

@@ -104,6 +104,9 @@ def console() -> None:
         signal.signal(number, on_signal)
     for library in ("OPENBLAS", "MKL", "OMP"):  # workers inherit this, and so do libraries that are loaded later
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    # After Ctrl-C, joblib's helper process tidies up for the workers, and would complain of it below our last line.
+    filters = [os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker"]
+    os.environ["PYTHONWARNINGS"] = ",".join(filter(None, filters))
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     gc.set_threshold(50_000)  # the libraries load a million objects, and searching them costs a fifth of a short run
