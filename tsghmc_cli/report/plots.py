@@ -67,8 +67,8 @@ def points(axes: Any, curves: list[Curve], x_label: str, y_label: str, log_y: bo
         if curve.low is not None:
             axes.vlines(x, style.drawable(curve.low), style.drawable(curve.high), color=look["color"], lw=0.9)
         if curve.slope and np.isfinite(curve.slope.value) and np.isfinite(y).sum() > 1:
-            label += f"{': ' if label else ''}slope {curve.slope.value:.2f}"
-            label += f" ({curve.slope.low:.2f} to {curve.slope.high:.2f})" if np.isfinite(curve.slope.low) else ""
+            label += f"{': ' if label else ''}slope {curve.slope.value:z.2f}"
+            label += f" ({curve.slope.low:z.2f} to {curve.slope.high:z.2f})" if np.isfinite(curve.slope.low) else ""
             logs = np.log(x[np.isfinite(y)])
             fitted = np.exp(np.nanmean(np.log(y)) + curve.slope.value * (logs - logs.mean()))
             axes.plot(np.exp(logs), fitted, **look | {"marker": "", "linewidth": 1.0})

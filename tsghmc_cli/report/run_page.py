@@ -96,8 +96,10 @@ def _add_excess_risk(result: Result, page: Page) -> None:
     def draw() -> Any:
         figure, (axes,) = style.panels()
         plots.paths(axes, [curve], "iteration")
-        limits = axes.get_ylim()
-        axes.plot(table.iteration, style.drawable(table["median"]), color=style.GREY, lw=0.8, ls=":", label="median")
+        limits, median = axes.get_ylim(), style.drawable(table["median"])
+        axes.plot(table.iteration, median, color=style.GREY, lw=0.8, ls=":", label="median")
+        if len(below := median[(median > 0) & (median < limits[0])]):
+            axes.set_ylim(bottom=0.9 * below.min())
         if (summary.get("taming_bias") or 0) > limits[0] > 0:
             axes.axhline(summary["taming_bias"], color=style.BLACK, lw=0.8, ls="--", label="taming bias")
         axes.set_title(style.text(page.title))
