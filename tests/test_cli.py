@@ -144,6 +144,15 @@ def test_a_users_algorithm_is_listed_and_measured(cli):
     assert cli(line, EXAMPLES).result.posterior.sd[0] == pytest.approx(1, abs=0.015)
 
 
+def test_a_taming_may_read_every_array_but_declare_nothing_of_an_integrator(cli):
+    source = "def tame(s):\n    s.drift[:] = s.gradient + 0 * (s.noise + s.extra_noise)\n"
+    line = f"run problem=quartic algorithm.taming=mine.py {QUICK}"
+    write("mine.py", source)
+    assert cli(line).summary["sampling"]["taming_strength"]["value"] == 0
+    write("mine.py", "memory = 1\n" + source)
+    assert "defines memory, which only an integrator can" in cli(line, code=2).err
+
+
 def test_python_runs_and_loads_any_number_of_times():
     first, second = (tsghmc_cli.run(*QUICK.split(), "λ=0.01") for _ in range(2))
     assert first.folder != second.folder and type(tsghmc_cli.load(first.folder)) is type(first)

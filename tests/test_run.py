@@ -69,7 +69,9 @@ def test_report_restores_tables_and_figures(cli):
 
 def test_report_compares_folders(cli):
     runs = [cli(f"run {QUICK} algorithm={name}") for name in ("tsghmc", "tusla")]
-    table = cli("report out=both", *(run.folder for run in runs)).result.sweep
+    ended = cli("report out=both", *(run.folder for run in runs))
+    assert "hparams.r=1.5" in ended.out and "hparams.r=2" in ended.out
+    table = ended.result.sweep
     assert list(table.algorithm) == ["tsghmc", "tusla"]
     assert list(table.excess_risk) == [run.summary["excess_risk"]["mean"] for run in runs]
 

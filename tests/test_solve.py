@@ -77,9 +77,11 @@ def test_allocation_against_the_full_programme(solve, place, family):
     assert sum(solution["risk_share"].values()) == pytest.approx(1)
 
 
-def test_returns_are_held_out_from_the_end(solve):
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_latest_returns_are_held_out(solve, order):
     returns = -families.market(np.random.default_rng(0), 800, 4)
-    held_out = solve("risk_allocation", returns, "problem.values=returns").result.solution["held_out"]
+    file = pd.DataFrame(returns, pd.date_range("2020", periods=800), list("ABCD"))[::order].to_csv()
+    held_out = solve("risk_allocation", file, "problem.values=returns").result.solution["held_out"]
     assert held_out["equal_weights_cvar"] == pytest.approx(cvar_by_definition(-returns[600:].mean(axis=1), 0.95))
 
 

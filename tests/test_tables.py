@@ -144,6 +144,12 @@ def test_the_mends_that_messages_offer_work():
     assert table.rows.tolist() == [2, 4] and "Dropped 1 row of 3" in table.warnings[0]
 
 
+def test_what_one_column_leaves_in_doubt_is_warned_of():
+    assert "problem.decimal=comma" in read("Betrag\n2.735\n2.828\n3.412\n").warnings[0]
+    assert "empty row 4" in read("loss\n1.5\n2\n\n4\n").warnings[0]
+    assert not read("loss\n\n1.5\n\n2.735\n\n4\n\n").warnings
+
+
 def test_a_bad_cell_far_down_is_refused():
     with pytest.raises(BadInput, match="row 9002, column b"):
         read("a,b\n" + "1.5,2\n" * 9000 + "1,x\n" + "1.5,2\n" * 100)

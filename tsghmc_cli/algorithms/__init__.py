@@ -12,12 +12,14 @@ import numpy as np
 
 from tsghmc_cli.compiled.chains import Chains
 from tsghmc_cli.compiled.compiler import Compiled, compile_afresh, compiled
+from tsghmc_cli.compiled.structs import aligned
 from tsghmc_cli.compiled.user_files import jitted, load_file
 from tsghmc_cli.messages import BadInput, Unsuitable, suggest
 from tsghmc_cli.settings.schema import Hparams, Settings
 from tsghmc_cli.storage import file_sha256
 
 _REQUIRED = {"integrator": "step", "taming": "tame"}
+_OF_INTEGRATORS = ("start", "lead", "velocity", "extra_noise", "needs_objective", "memory", "diffusion")
 _NUMBERS = ("step_size", "gamma", "beta", "r", "m", "radius", "wall", "ssav_alpha", "ssav_c", "epsilon")
 
 
@@ -99,6 +101,12 @@ class Algorithm:
     def of(cls, settings: Settings) -> "Algorithm":
         chosen = settings.algorithm
         pieces = piece("integrator", chosen.integrator), piece("taming", chosen.taming)
+        misplaced = [name for name in _OF_INTEGRATORS if name in pieces[1].namespace]
+        if misplaced and chosen.taming != chosen.integrator:
+            raise BadInput(
+                f"{chosen.taming} defines {misplaced[0]}, which only an integrator can. A taming is a function of θ "
+                "and the gradient; move whatever else it needs into the integrator's step(s)."
+            )
         missing = [f"hparams.{key}" for p in pieces for key in p.needs if getattr(settings.hparams, key) is None]
         if missing:
             raise Unsuitable(
@@ -117,6 +125,8 @@ class Algorithm:
         """The drift G for gradients at points, each a row."""
         s = Chains.holding(points)
         s.gradient[:, : len(points)] = gradients.T
+        s.noise = s.extra_noise = aligned(s.dim, s.lanes)  # a user's taming may read them
+        s.memory = aligned(self.integrator.memory * s.dim, s.lanes)
         self.configure(s)
         tame = self.taming.kernel("tame")
         assert tame is not None

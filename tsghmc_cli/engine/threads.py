@@ -146,15 +146,19 @@ def run_blocks(
             saved.seconds = earlier + time.monotonic() - began
             checkpoint.write(control.checkpoint, saved, outputs)
 
+    interval = control.checkpoint_seconds
     while not crew.finished.all():
         try:
-            crew.run_until(time.monotonic() + control.checkpoint_seconds, threads, control.progress)
+            crew.run_until(time.monotonic() + interval, threads, control.progress)
         except (KeyboardInterrupt, SystemExit):  # the second is how a cluster job is pre-empted
             crew.pause()
             save()
             raise
         # A stage that has ended is saved too, if repeating it after a later stop would cost much.
         if not crew.finished.all() or earlier + time.monotonic() - began > control.checkpoint_seconds / 4:
+            before = time.monotonic()
             save()
+            if (spent := time.monotonic() - before) > 1:  # gigabytes of state must not take most of the run to save
+                interval = max(control.checkpoint_seconds, 10 * spent)
     control.progress(1.0)
     return earlier + time.monotonic() - began

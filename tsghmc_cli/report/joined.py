@@ -124,6 +124,18 @@ def compared(results: list[Result]) -> list[Member]:
     return members
 
 
+def origins(members: list[Member]) -> list[str]:
+    """Where each compared job is from, with the settings that differ but are not needed to tell the jobs apart."""
+    flats, shown = [flatten(member.settings) for member in members], swept_keys(members)
+    alike = ("problem.",) if "problem" not in shown else ()
+    keys = [key for key in flats[0] if key.startswith(("hparams.", "chains", "iterations", "seed", "init", *alike))]
+    others = [key for key in keys if key not in shown and any(flat.get(key) != flats[0][key] for flat in flats)]
+    return [
+        ", ".join([f"Job {member.number} is {member.folder}", *(f"{key}={flat.get(key)}" for key in others)]) + "."
+        for member, flat in zip(members[:20], flats, strict=False)
+    ]
+
+
 def grouped(items: Iterable[T], by: Callable[[T], Any]) -> list[list[T]]:
     groups: dict[str, list[T]] = {}
     for item in items:

@@ -65,7 +65,8 @@ class Job:
         """A rough cost on one core of the trajectory, and of the RMSE ladder. It is the same on every machine."""
         settings, problem = self.settings, self.problem
         rows = self.rows_a_step + self.algorithm.integrator.needs_objective * problem.rows_an_objective()
-        each = settings.chains * (1e-9 * (2 + 1.5 * problem.dim) + rows * problem.seconds_a_row())
+        uncached = min(10, max(1, problem.dim / 3000))  # a large state no longer fits the processor's caches
+        each = settings.chains * (1e-9 * (2 + 1.5 * uncached * problem.dim) + rows * problem.seconds_a_row())
         rmse = settings.rmse
         ladder = sum(rmse.horizon / step for step in (rmse.reference_step, *rmse.step_sizes)) if rmse.enabled else 0
         return each * settings.iterations, each * ladder

@@ -32,7 +32,7 @@ def _page(result: Result) -> tuple[Page, str]:
 
     if kind == "comparison":
         members = joined.compared([Result(folder) for folder in result.config["folders"]])
-        page = sweep_page("Comparison", members, [f"Job {m.number} is {m.folder}." for m in members[:20]])
+        page = sweep_page("Comparison", members, joined.origins(members))
     else:
         members = joined.members_of(result)
         keys = ", ".join(joined.swept_keys(members))

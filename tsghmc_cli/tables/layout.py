@@ -194,7 +194,7 @@ def choose_marks(
                     f"{place}: {cell} may mean {parse(cell, '.'):g} or {parse(cell, ','):g}. "
                     "Set problem.decimal=point for the first, or problem.decimal=comma for the second."
                 )
-            if "," in cell:
+            if "," in cell or delimiter != ",":
                 other = "comma" if mark == "." else "point"
                 warnings.append(
                     f"{place}: {cell} was read as {parse(cell, mark):g}. If not, set problem.decimal={other}."

@@ -183,6 +183,8 @@ class _Reading:
         if value is None and is_number(cell):
             mark = "point" if column.mark == "." else "comma"
             fault = f"does not fit the column's decimal {mark}. Mend the cell, or set problem.decimal"
+        elif value is None and column.kind == "text":
+            fault = "is not a number. Write a category as columns of 0 and 1, or leave it out of problem.columns"
         elif value is None:
             fault = "is not a number. Mend the cell, or leave the column out with problem.columns"
         elif abs(value) > _LARGEST:
@@ -247,6 +249,11 @@ class _Reading:
         left_out = listed(f"{c.name} ({'not asked for' if c.kind == 'number' else c.kind})" for c in others)
         if not self.features:
             raise BadInput(f"{self.path} has no column of numbers to use. Left out: {left_out or 'none'}.")
+        gaps = np.flatnonzero(np.diff(rows) > 1)
+        if len(self.columns) == 1 and 0 < len(gaps) < len(rows) - 1:  # but not a file that is spaced out throughout
+            self.warnings.append(
+                f"Skipped the empty row {listed(rows[gaps] + 1)}. In a file of one column, that may be a missing value."
+            )
         keep = self._rows_to_keep(values, rows, words)
         if not keep.all():
             values, rows, words = values[keep], rows[keep], list(itertools.compress(words, keep))

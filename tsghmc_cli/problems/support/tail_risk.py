@@ -67,15 +67,16 @@ def _look_like_prices(values: np.ndarray) -> np.ndarray:
 def read_losses(problem: Problem, usual_columns: list[Column]) -> tuple[np.ndarray, list[str]]:
     settings: RiskSettings = problem.settings
     table = open_table(problem, "danish.csv", usual_columns)
-    values = table.values
+    values, order = table.values, 1 if settings.values == "losses" else table.date_order()
+    if order == -1:
+        values = values[::-1]
+        problem.notes += (
+            f"The dates run from newest to oldest, so the {settings.values} were read from the bottom up.",
+        )
     if settings.values == "prices":
         table.refuse_cells(values <= 0, "is not a positive price. If these are returns, set problem.values=returns")
-        order = table.date_order()
         if order is None:
             problem.warnings += ("The dates are not in order. Returns were taken between neighbouring rows.",)
-        if order == -1:
-            values = values[::-1]
-            problem.notes += ("The dates run from newest to oldest, so the prices were read from the bottom up.",)
         values = values[1:] / values[:-1] - 1
     elif len(values) > 1 and (suspects := _look_like_prices(values)).any():
         names = listed(name for name, suspect in zip(table.names, suspects, strict=True) if suspect)
