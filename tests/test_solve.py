@@ -59,6 +59,8 @@ def test_prices_become_returns_in_the_order_of_time(solve):
     for prices in ("p\n100\n110\n99\n", "date,p\n2024-01-03,99\n2024-01-02,110\n2024-01-01,100\n"):
         solution = solve("cvar", prices, "problem.values=prices", "problem.level=0.5").result.solution
         assert (solution["var"], solution["cvar"]) == pytest.approx((-0.1, 0.1))
+    newest_first = "date,p\n2024-01-03,0\n2024-01-02,110\n2024-01-01,100\n"
+    assert "row 2, column p: 0 is not" in solve("cvar", newest_first, "problem.values=prices", code=2).err
     walk = 100 * np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.01, (300, 1)), axis=0))
     assert "problem.values=prices" in solve("cvar", walk, "problem.values=returns").err
 

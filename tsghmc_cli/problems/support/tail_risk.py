@@ -74,7 +74,8 @@ def read_losses(problem: Problem, usual_columns: list[Column]) -> tuple[np.ndarr
             f"The dates run from newest to oldest, so the {settings.values} were read from the bottom up.",
         )
     if settings.values == "prices":
-        table.refuse_cells(values <= 0, "is not a positive price. If these are returns, set problem.values=returns")
+        mend = "If these are returns, set problem.values=returns"
+        table.refuse_cells(table.values <= 0, f"is not a positive price. {mend}")
         if order is None:
             problem.warnings += ("The dates are not in order. Returns were taken between neighbouring rows.",)
         values = values[1:] / values[:-1] - 1
