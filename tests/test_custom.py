@@ -71,6 +71,15 @@ def test_an_error_in_the_file_shows_the_users_line(cli, old, new, message):
     assert message in cli(RUN, code=2).err
 
 
+def test_a_model_that_exits_in_mid_run_has_failed(cli):
+    write(
+        "model.py",
+        "import sys\ndim = 1\ndef gradient(theta, batch):\n    return [-1 if theta[0] < 9 else sys.exit()]\n",
+    )
+    ended = cli("run problem=custom problem.file=model.py init=0 λ=0.1 iterations=500 chains=1 report=false", code=1)
+    assert ended.summary["status"] == "failed" and "line 4: SystemExit" in ended.summary["error"]
+
+
 def test_check_passes_a_right_gradient_and_names_a_wrong_coordinate(cli):
     line = "check problem=custom problem.file=model.py iterations=200 report=false"
     write("model.py", MEAN)

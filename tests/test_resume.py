@@ -112,14 +112,15 @@ def test_ctrl_c_saves_the_state_and_names_the_resume_command(cli, words):
     assert list(Path("long").rglob("checkpoints/*.npz"))
 
 
-def test_ctrl_c_that_a_library_turns_into_an_error_fails_no_job(cli, monkeypatch):
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, SystemExit], ids=["Ctrl-C", "pre-emption"])
+def test_a_stop_that_a_library_turns_into_an_error_fails_no_job(cli, monkeypatch, stop):
     def cut_short(*_, **__):
         try:
-            raise KeyboardInterrupt
+            raise stop
         finally:
             raise ValueError("Can't close the ZIP file")
 
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+    with monkeypatch.context() as patch, pytest.raises(stop):
         patch.setattr(np, "savez", cut_short)
         cli(f"run {QUICK} out=run")
     assert numbers_of(cli("resume run").folder) == numbers_of(cli(f"run {QUICK}").folder)

@@ -27,12 +27,14 @@ class ModelError(RuntimeError):
 
 @contextlib.contextmanager
 def keeping_interrupts() -> Iterator[None]:
-    """Ctrl-C can leave a library unable to tidy up, zipfile among them. Its error must not pass for a failure."""
+    """Ctrl-C or pre-emption can leave a library, such as zipfile, unable to tidy up. Its error is no failure."""
     try:
         yield
     except Exception as error:
+        # A cluster stops a job by SystemExit. From a user's own code, that is a failure of the model.
+        stops = (KeyboardInterrupt,) if isinstance(error, ModelError | BadInput) else (KeyboardInterrupt, SystemExit)
         cause = error.__context__
-        while cause and not isinstance(cause, KeyboardInterrupt):
+        while cause and not isinstance(cause, stops):
             cause = cause.__context__
         raise cause or error  # noqa: B904  (each keeps its own cause)
 
