@@ -172,7 +172,7 @@ def as_floats(typing: Any, x: Any) -> Any:
 def gather(typing: Any, table: Any, rows: Any, column: Any) -> Any:
     """`table[row, column]` for each lane's row. A row is a float, and its fraction is dropped.
 
-    Eight plain loads are faster than the processor's own gather instruction.
+    On Intel's Ice Lake, eight plain loads are faster than the processor's own gather instruction.
     """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:

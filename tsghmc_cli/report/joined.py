@@ -150,6 +150,11 @@ def lines_along(members: Iterable[Member], key: str) -> list[list[Member]]:
     return [sorted(line, key=lambda member: member.swept.get(key) or 0) for line in lines]
 
 
+def error_measure(members: list[Member]) -> str:
+    """The name of what `error_of` gives for these jobs."""
+    return "w2" if any(math.isfinite(member.measure("w2")) for member in members) else "excess_risk"
+
+
 def swept_keys(members: list[Member]) -> list[str]:
     return list(dict.fromkeys(key for member in members for key in member.swept))
 

@@ -62,7 +62,7 @@ def present(members: list[Member], page: Page) -> None:
 
 def _rank(members: list[Member], page: Page, suffix: str) -> list[list[Any]]:
     entries, absent, problem = [], [], members[0].problem
-    measure = "w2" if any(math.isfinite(member.measure("w2")) for member in members) else "excess_risk"
+    measure = joined.error_measure(members)
     for group in joined.grouped(members, lambda member: member.algorithm):
         retests = [member for member in group if member.swept.get("stage") and member.arrays]
         if retests and ("w2_path" in retests[0].arrays) == (measure == "w2"):

@@ -1,6 +1,5 @@
 """The error against the taming level, beside the share of chains that are lost."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -16,10 +15,6 @@ from tsghmc_cli.report.sweep_pictures import MEASURES, label_without, measure_cu
 
 _LEVEL = "hparams.taming_level"
 _NEAR = 0.25  # of the least error. Beyond the first L that comes this near, what is left is not taming bias
-
-
-def _measure(members: list[Member]) -> str:
-    return "w2" if any(math.isfinite(member.measure("w2")) for member in members) else "excess_risk"
 
 
 def _bias_alone(member: Member) -> float:
@@ -44,7 +39,7 @@ def present(members: list[Member], page: Page) -> None:
     )
     rows = []
     for group in problems:
-        name = MEASURES[_measure(group)]
+        name = MEASURES[joined.error_measure(group)]
         for line in joined.lines_along(group, _LEVEL):
             floor = min(joined.error_of(member.summary) for member in line)
             best = next(member for member in line if joined.error_of(member.summary) <= floor + _NEAR * abs(floor))
@@ -67,7 +62,7 @@ def present(members: list[Member], page: Page) -> None:
 def _figure(problems: list[list[Member]], lost: dict[int, float]) -> Any:
     figure, panels = style.panels(len(problems), 2, width=4.6, height=3.5)
     for error_axes, loss_axes, group in zip(panels[::2], panels[1::2], problems, strict=True):
-        measure, lines = _measure(group), joined.lines_along(group, _LEVEL)
+        measure, lines = joined.error_measure(group), joined.lines_along(group, _LEVEL)
         curves, losses = [measure_curve(line, _LEVEL, measure, _label(line[0])) for line in lines], []
         for curve, line in zip(curves, lines, strict=True):
             share = np.array([lost[member.number] for member in line])
