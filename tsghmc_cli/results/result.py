@@ -16,12 +16,13 @@ import numpy as np
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.results.files import FORMULA, read_yaml
 from tsghmc_cli.results.folder import FORMAT
+from tsghmc_cli.results.summary import SUMMARY_FILE, JobSummary, SweepSummary, parse_summary
 
 if TYPE_CHECKING:
     import pandas as pd
 
 T = TypeVar("T")
-_NAMES = dict.fromkeys(("parameter", "asset", "product"), str)  # a column may be named 007
+_NAME_COLUMNS = dict.fromkeys(("parameter", "asset", "product"), str)  # a user's name such as 007 stays text
 
 
 class Damaged(BadInput):
@@ -57,7 +58,7 @@ def _read_csv(path: Path) -> pd.DataFrame:
         raise ValueError("it is cut short")
     # Before 3.1, pandas loses a float's last digit unless it is told not to.
     exact = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
-    table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=_NAMES, **exact)
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=_NAME_COLUMNS, **exact)
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].map(unescaped)
     return table.rename(columns=unescaped)
@@ -83,7 +84,7 @@ class Result:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().absolute()
-        path = self.folder / "summary.json"
+        path = self.folder / SUMMARY_FILE
         if not path.exists():
             raise Damaged(
                 f"{self.folder} is not a result folder: it has no summary.json. Give the path that a run printed."
@@ -94,10 +95,25 @@ class Result:
                 f"{self.folder} has format {self.summary['format']}, and this version of tsghmc reads up to format "
                 f"{FORMAT}. Upgrade tsghmc."
             )
-        _read(path, lambda _: _mapping(self.summary, "status", "kind"))
+        # `summary` is the file as users see it. The package itself reads the typed form.
+        self.typed_summary = _read(path, lambda _: parse_summary(_mapping(self.summary, "status", "kind")))
+        self.kind = self.typed_summary.kind
+        self.status = self.typed_summary.status
 
     def __repr__(self) -> str:
-        return f"<tsghmc {self.summary['kind']}, {self.summary['status']}, in {self.folder}>"
+        return f"<tsghmc {self.kind}, {self.status}, in {self.folder}>"
+
+    @property
+    def job_summary(self) -> JobSummary:
+        if not isinstance(self.typed_summary, JobSummary):
+            raise Damaged(f"{self.folder} holds a {self.kind}, where a single run should be.")
+        return self.typed_summary
+
+    @property
+    def sweep_summary(self) -> SweepSummary:
+        if not isinstance(self.typed_summary, SweepSummary):
+            raise Damaged(f"{self.folder} holds a {self.kind}, where a sweep should be.")
+        return self.typed_summary
 
     excess_risk = _table("excess_risk", "iteration", "time", "mean", "se", "low", "high", "median", "diverged")
     rmse = _table("rmse", "step_size", "rmse", "low", "high")
@@ -167,8 +183,9 @@ class Result:
         """The states after the burn-in, as a (chain, draw) array for each parameter: the form that ArviZ takes."""
         if self.theta is None:
             return {}
-        names = self.summary.get("parameters") or [f"theta_{i}" for i in range(self.theta.shape[2])]
-        return {name: self.theta[:, self.summary.get("first_draw", 0) :, i] for i, name in enumerate(names)}
+        names = self.job_summary.parameters or [f"theta_{i}" for i in range(self.theta.shape[2])]
+        kept = self.theta[:, self.job_summary.first_draw :]
+        return {name: kept[..., i] for i, name in enumerate(names)}
 
     @property
     def jobs(self) -> dict[int, Result]:

@@ -1,0 +1,191 @@
+"""What summary.json holds, as types. `write_summary` is the one place that writes the file."""
+
+import dataclasses
+import enum
+import math
+import typing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tsghmc_cli.measures.intervals import Estimate
+from tsghmc_cli.results.files import write_json
+from tsghmc_cli.results.folder import FORMAT, versions
+from tsghmc_cli.settings.validation import fields_of
+
+SUMMARY_FILE = "summary.json"
+
+
+class Kind(enum.StrEnum):
+    RUN = "run"
+    SWEEP = "sweep"
+    SOLVE = "solve"
+    CHECK = "check"
+    COMPARISON = "comparison"
+
+
+class Status(enum.StrEnum):
+    OK = "ok"
+    DIVERGED = "diverged"
+    FAILED = "failed"
+    INTERRUPTED = "interrupted"  # also while the work is under way, since a process can be killed at any time
+    UNVOUCHED = "unvouched"
+
+    @property
+    def has_results(self) -> bool:
+        """Whether a run with this status has written its arrays and tables."""
+        return self in (Status.OK, Status.DIVERGED)
+
+
+def _only_if_set() -> Any:
+    """A field that the file leaves out while it is None."""
+    return field(default=None, metadata={"only_if_set": True})
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """The least value u* of the objective, and where it lies."""
+
+    value: float | None = None
+    theta: list[float] | None = None
+    exact: bool | None = None
+    method: str | None = _only_if_set()
+
+
+@dataclass(frozen=True)
+class MeanOverChains:
+    mean: float = math.nan
+    se: float = math.nan
+
+
+@dataclass(frozen=True)
+class Seconds:
+    simulate: float = math.nan  # the trajectory and the RMSE ladder together
+    trajectory: float | None = _only_if_set()
+    total: float = math.nan
+
+
+@dataclass(frozen=True)
+class SamplingMeasure:
+    """A row of sampling.csv."""
+
+    value: float = math.nan
+    se: float = math.nan
+    floor: float = math.nan
+    exact: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """What every result folder says of itself."""
+
+    kind: Kind
+    status: Status = Status.INTERRUPTED
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    findings: list[str] | None = _only_if_set()
+    versions: dict[str, str] = field(default_factory=versions)
+    inputs: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each file that the result depends on
+    command: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobSummary(Summary):
+    """Of one run, one solution or one check."""
+
+    kind: Kind = Kind.RUN
+    problem: str = ""
+    algorithm: str = ""
+    hparams: dict[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    chains: int = 0
+    iterations: int = 0
+    data_sha256: str | None = None
+    error: str | None = None
+    seconds: Seconds = Seconds()
+
+    diverged_chains: int | None = None
+    diverged_at: int | None = None
+    parameters: list[str] | None = None
+    first_draw: int | None = _only_if_set()  # the place of the first record after the burn-in
+    rows_a_step: int | None = _only_if_set()
+    time: float | None = _only_if_set()  # the sum of the step sizes
+    statistics: dict[str, MeanOverChains] | None = _only_if_set()  # what the integrator reports of its steps
+
+    optimum: Minimum = Minimum()
+    excess_risk: MeanOverChains = MeanOverChains()
+    rmse_slope: Estimate = field(default_factory=Estimate)
+    taming_bias: float | None = None
+
+    # For sampling.
+    sampling: dict[str, SamplingMeasure] | None = _only_if_set()
+    mixed: bool | None = _only_if_set()
+    biased: bool | None = None  # None where it cannot be judged
+    target_mean_square: float | None = _only_if_set()
+    lost_chains: int | None = _only_if_set()
+
+    # For `solve` and `check`.
+    rounds: int | None = _only_if_set()
+    suggested: dict[str, float] | None = _only_if_set()
+
+    def measure(self, name: str) -> SamplingMeasure:
+        """A sampling measure. One that was not taken holds NaN."""
+        return (self.sampling or {}).get(name, SamplingMeasure())
+
+    @property
+    def ranking_error(self) -> float:
+        """What jobs are ranked by: W₂ where there is one, else the final excess risk. A job without either is last."""
+        has_w2 = "w2" in (self.sampling or {})
+        error = self.measure("w2").value if has_w2 else self.excess_risk.mean
+        return error if self.status == Status.OK and not math.isnan(error) else math.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepSummary(Summary):
+    """Of a sweep, or of several folders side by side."""
+
+    kind: Kind = Kind.SWEEP
+    jobs: int = 0
+    estimated_seconds: list[float] | None = _only_if_set()  # of each job, for the progress bar
+    launcher: dict[str, Any] | None = _only_if_set()
+
+
+def write_summary(folder: Path, summary: Summary) -> None:
+    write_json(folder / SUMMARY_FILE, {"format": FORMAT} | _as_tree(summary))
+
+
+def parse_summary(tree: dict[str, Any]) -> Summary:
+    """The typed form of what the file holds. Fields of a later version are passed over."""
+    is_sweep = Kind(tree["kind"]) in (Kind.SWEEP, Kind.COMPARISON)
+    summary: Summary = _as_type(SweepSummary if is_sweep else JobSummary, tree)
+    return summary
+
+
+def _as_tree(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _as_tree(item) for name, item in value.items()}
+    if not dataclasses.is_dataclass(value):
+        return value
+    tree = {}
+    for each in dataclasses.fields(value):
+        item = getattr(value, each.name)
+        if item is not None or not each.metadata.get("only_if_set"):
+            tree[each.name] = _as_tree(item)
+    return tree
+
+
+def _as_type(kind: Any, value: Any) -> Any:
+    """A value from JSON as the annotation `kind` describes it. JSON's null is NaN for a plain float."""
+    if value is None:
+        return math.nan if kind is float else None
+    options = typing.get_args(kind)
+    if type(None) in options:
+        return _as_type(options[0], value)
+    if typing.get_origin(kind) is dict:
+        return {name: _as_type(options[1], item) for name, item in dict(value).items()}
+    if isinstance(kind, enum.EnumType):
+        return kind(value)
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        known = fields_of(kind)
+        return kind(**{name: _as_type(known[name], item) for name, item in dict(value).items() if name in known})
+    return value
