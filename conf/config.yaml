@@ -12,7 +12,7 @@ defaults:
   - hparams: default      # λ, γ, β, r, m and the rest: a file of conf/hparams/
   - experiment: null      # a named sweep: a file of conf/experiment/
 
-gradient: auto      # stochastic, exact or control_variate. auto: the algorithm's
+gradient: auto      # stochastic, exact, control_variate, or the path of your own estimator. auto: the algorithm's
 task: auto          # optimize, or sample, which adds the sampling measures
 seed: 0             # of the starts and the noise. Made-up data has its own problem.seed
 chains: auto        # independent runs, over which every mean and interval is taken
@@ -47,10 +47,6 @@ fallback:
     m: 0
     taming_level: null
     update: explicit
-    radius: null
-    wall: null
-    ssav_alpha: 0
-    ssav_c: 3
   rmse:
     enabled: false
     horizon: 10

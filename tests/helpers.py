@@ -6,13 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from tsghmc_cli.cli.composer import Composer
-from tsghmc_cli.cli.overrides import parse_override
+from tsghmc_cli.composing.composer import Composer
+from tsghmc_cli.composing.overrides import parse_override
+from tsghmc_cli.engine.driver import Control
 from tsghmc_cli.engine.ladder import run_ladder
-from tsghmc_cli.engine.stepper import Setup
-from tsghmc_cli.engine.threads import Control
+from tsghmc_cli.engine.setup import Setup
+from tsghmc_cli.engine.state import State
 from tsghmc_cli.engine.trajectory import simulate
-from tsghmc_cli.studies.job import prepare
+from tsghmc_cli.jobs.preparing import make_ready, prepare
+from tsghmc_cli.studies.setting_up import set_up
 
 TSGHMC = [sys.executable, "-m", "tsghmc_cli"]
 ROOT = Path(__file__).parent.parent
@@ -26,8 +28,8 @@ def _composer():
 
 
 def job_of(*words):
-    overrides = [parse_override(word, False, lambda key: []) for word in words]
-    return prepare(_composer().settings({each.key: each.values[0] for each in overrides}, [])).warm_up()
+    overrides = [parse_override(word, False, {}) for word in words]
+    return make_ready(prepare(_composer().settings({each.key: each.values[0] for each in overrides}, [])))
 
 
 def names_in(group):
@@ -38,19 +40,23 @@ def problem_of(name, *keys):
     return job_of(f"problem={name}", *(f"problem.{key}" for key in keys)).problem
 
 
-def setup_of(job):
-    return Setup(job.problem, job.algorithm, job.settings.seed, job.starts())
+def target_of(name, *keys):
+    return problem_of(name, *keys).target
+
+
+def simulate_job(job, control=None, steps=None, records=None):
+    steps = steps or job.settings.iterations
+    return simulate(set_up(job), State(job.starts()), steps, records or job.records, control or Control(job.threads))
 
 
 def chains_of(*words):
-    job = job_of(*words)
-    return simulate(setup_of(job), job.settings.iterations, job.records, Control(job.threads))
+    return simulate_job(job_of(*words))
 
 
-def ladder_of(*words, problem=None):
+def ladder_of(*words, target=None):
     job = job_of("rmse.enabled=true", *words)
-    setup = Setup(problem or job.problem, job.algorithm, job.settings.seed, job.starts())
-    return run_ladder(setup, job.settings.rmse, Control(job.threads))
+    setup = Setup(target or job.target, job.sampler, job.settings.seed)
+    return run_ladder(setup, job.starts(), job.settings.rmse, Control(job.threads))
 
 
 def write(name, text):

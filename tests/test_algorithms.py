@@ -2,20 +2,22 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
-from tests import plain
-from tests.helpers import chains_of, job_of, ladder_of, names_in, problem_of, setup_of, write
-from tsghmc_cli.algorithms import built_in, piece
-from tsghmc_cli.algorithms.schedules import elapsed_time
-from tsghmc_cli.compiled.chains import Chains
-from tsghmc_cli.compiled.compiler import CFunction
+from tests import plain, plain_samplers
+from tests.helpers import chains_of, job_of, ladder_of, names_in, problem_of, simulate_job, write
+from tsghmc_cli.compiled.compiler import CFunction, compiled
 from tsghmc_cli.compiled.structs import aligned
-from tsghmc_cli.engine.threads import Control
-from tsghmc_cli.engine.trajectory import simulate
-from tsghmc_cli.measures import diagnosis, distances
+from tsghmc_cli.engine.state import State
+from tsghmc_cli.measures import distances, taming
 from tsghmc_cli.measures.intervals import log_slopes
-from tsghmc_cli.measures.reference import reference_minimum
 from tsghmc_cli.messages import Unsuitable
+from tsghmc_cli.samplers.chains import Chains
+from tsghmc_cli.samplers.components import Integrator
+from tsghmc_cli.samplers.loading import built_in_names
+from tsghmc_cli.samplers.schedules import elapsed_time
+from tsghmc_cli.studies.setting_up import set_up
+from tsghmc_cli.tuning.minimum import reference_minimum
 
 REFUSED = {("regression", "tse"), ("regression", "tobabo")}
 
@@ -27,12 +29,13 @@ def late_mean_square(*words, horizon=6000):
 
 def one_step(*words, **grids):
     """One call of an integrator, on columns that are set by hand."""
-    algorithm, s = job_of("problem=gaussian", *words).algorithm, Chains.holding(np.zeros((8, 1)))
-    algorithm.configure(s)
+    sampler = job_of("problem=gaussian", *words).sampler
+    s = Chains.holding(np.zeros((8, 1)))
+    sampler.bind(s)
     s.noise, s.extra_noise = aligned(1, 8), aligned(1, 8)
     for name, values in grids.items():
         getattr(s, name)[0, : len(values)] = values
-    algorithm.integrator.kernel("step")(s)
+    compiled(sampler.integrator.kernels["step"])(s)
     return s
 
 
@@ -46,8 +49,8 @@ def test_every_algorithm_descends_on_every_problem_or_says_why_not(problem, algo
         return
     shortened = {"regression": ["iterations=400", "chains=2"], "logistic": ["beta=1e4", "lambda=0.01", "init=2"]}
     job = job_of(*words, *shortened.get(problem, ["init=2.5", "iterations=5000"] if job_of(*words).samples else []))
-    theta = simulate(setup_of(job), job.settings.iterations, job.records, Control()).theta
-    first, last = (job.problem.values(theta[:, k]).mean() - reference_minimum(job.problem).value for k in (0, -1))
+    theta = simulate_job(job).theta
+    first, last = (job.target.values(theta[:, k]).mean() - reference_minimum(job.problem).value for k in (0, -1))
     assert last < first / 3
 
 
@@ -70,8 +73,10 @@ def test_the_engine_follows_plain_numpy_on_the_same_draws(name, algorithm):
     job = job_of(
         f"problem={name}", f"algorithm={algorithm}", "chains=8", "beta=2", "lambda=0.01", "iterations=5", "records=5"
     )
-    truth, h, setup = plain.PROBLEMS[name](), job.settings.hparams, setup_of(job)
-    path, stepper = simulate(setup, 5, 5, Control(1)).theta, setup.stepper(slice(0, 8))
+    truth = plain.PROBLEMS[name]()
+    h = job.settings.hparams
+    path = simulate_job(job).theta
+    stepper = set_up(job).stepper(State(job.starts()), slice(0, 8))
     noise, data = (
         first_draws(stream, 5) for stream in (stepper.noise, stepper.uniforms if truth.rows else stepper.normals)
     )
@@ -113,17 +118,13 @@ def test_every_sampler_has_the_gaussians_variance(algorithm):
     assert late_mean_square(*words, horizon=400) == pytest.approx(1, rel=0.1)
 
 
-SQUARES = {"mtula": (0.502, 0.474), "theopoula": (0.673, 0.543), "klmc": (0.486, 0.472), "tklmc": (0.684, 0.661)}
-SQUARES |= {"tse": (0.487, 0.473), "tobabo": (0.468, 0.467), "ssav": (0.468, 0.467)}
-
-
-@pytest.mark.parametrize("algorithm", SQUARES)
-def test_mean_squares_on_the_quartic(algorithm):
-    found = [
-        late_mean_square("problem=quartic", f"algorithm={algorithm}", f"lambda={step}", horizon=3000)
-        for step in (0.05, 0.01)
-    ]
-    assert found == pytest.approx(SQUARES[algorithm], abs=0.006)  # the table is good to about 0.003, and so is this
+@pytest.mark.parametrize("step", [0.05, 0.01])
+@pytest.mark.parametrize("algorithm", plain_samplers.STEPS)
+def test_mean_squares_on_the_quartic_are_those_of_plain_numpy(algorithm, step):
+    expected, error = plain_samplers.mean_square(algorithm, step, np.random.default_rng(0))
+    found = late_mean_square("problem=quartic", f"algorithm={algorithm}", f"lambda={step}", horizon=3000)
+    assert error < 0.002
+    assert found == pytest.approx(expected, abs=0.006)
 
 
 def test_a_narrow_radius_squeezes_the_law():
@@ -152,7 +153,7 @@ def test_a_narrow_radius_squeezes_the_law():
 def test_the_law_of_the_tamed_drift(words, square, w2):
     job = job_of("problem=quartic", *words.split())
     target = job.problem.law(1).radius
-    tamed = distances.tamed_radial_law(job.problem, job.algorithm, target)
+    tamed = taming.tamed_radial_law(job.target, job.sampler, target)
     assert tamed.moment(2) == pytest.approx(square, abs=2e-5)
     assert w2 is None or distances.w2_between(tamed, target) == pytest.approx(w2, abs=5e-5)
 
@@ -163,17 +164,17 @@ def test_where_the_tamed_drift_rests_on_the_newsvendor():
     np.testing.assert_allclose(
         chains_of("gradient=exact", "beta=inf", "iterations=20000").theta[0, -1], rest, atol=1e-8
     )
-    assert diagnosis.taming_bias(job.problem, job.algorithm, optimum) == pytest.approx(4.8779e-4, abs=1e-8)
+    assert taming.taming_bias(job.target, job.sampler, optimum) == pytest.approx(4.8779e-4, abs=1e-8)
 
 
 def test_tusla_tames_a_huge_gradient():
-    algorithm = job_of("problem=gaussian", "algorithm=tusla", "r=14", "lambda=1e-3").algorithm
-    assert 4 - 1e-3 * algorithm.tamed(np.array([[4.0]]), np.array([[30 * 4.0**29]])) == pytest.approx(0.20527, abs=1e-5)
+    sampler = job_of("problem=gaussian", "algorithm=tusla", "r=14", "lambda=1e-3").sampler
+    assert 4 - 1e-3 * sampler.tamed(np.array([[4.0]]), np.array([[30 * 4.0**29]])) == pytest.approx(0.20527, abs=1e-5)
 
 
 def test_the_tamed_drift_outlives_the_overflow_of_its_denominator():
-    algorithm = job_of("problem=quartic", "m=0", "hparams.taming_level=4").algorithm
-    assert algorithm.tamed(np.array([[1e80]]), np.array([[1e240]])) == pytest.approx(2)
+    sampler = job_of("problem=quartic", "m=0", "hparams.taming_level=4").sampler
+    assert sampler.tamed(np.array([[1e80]]), np.array([[1e240]])) == pytest.approx(2)
 
 
 def test_friction_scales_with_the_step():
@@ -194,7 +195,7 @@ def test_ssav_conserves_its_energy():
     path = chains_of(
         "problem=quartic", "algorithm=ssav", "gamma=1e-300", "beta=inf", "init=3", "lambda=0.2", "iterations=500"
     )
-    energy = path.velocity[0, -1, 0] ** 2 / 2 + path.theta[0, -1, 0] ** 2 / 2 + path.memory[0, 0] ** 2
+    energy = path.velocity[0, -1, 0] ** 2 / 2 + path.theta[0, -1, 0] ** 2 / 2 + path.end.carried["memory"][0, 0] ** 2
     assert energy == pytest.approx(9 / 2 + 81 / 4 + 3, rel=1e-12)
 
 
@@ -209,19 +210,49 @@ def test_adam_follows_its_paper():
     )
 
 
+# Strong orders with additive noise, and without any. With noise, a scheme that knows only the path's increment over
+# each step cannot pass order 1 (Clark and Cameron, 1980), which Euler's reaches. Without it, holding the force fixed
+# over a step is of order 1, and so is BAOAB with its kicks joined, whose first kick is a whole one. OBABO and SSAV
+# take a symmetric step for the force, which gives order 2, but SSAV then applies all its friction last. That error
+# is of order 1 in ν, and from rest it reaches θ only at order 2: it equals a symmetric step conjugated by half of it.
+ORDERS = {
+    "euler": (1, 1),
+    "kinetic_euler": (1, 1),
+    "exponential": (1, 1),
+    "baoab": (1, 1),
+    "obabo": (1, 2),
+    "ssav": (1, 2),
+}
+
+
 @pytest.mark.parametrize("beta", [1, math.inf])
-@pytest.mark.parametrize("name", [name for name in built_in("integrator") if piece("integrator", name).diffusion])
+@pytest.mark.parametrize("name", sorted(set(built_in_names(Integrator)) - {"adam"}))
 def test_each_integrator_has_its_order_on_a_shared_path(name, beta):
-    declared, steps = piece("integrator", name).namespace, np.array([0.0025, 0.005, 0.01, 0.02])
+    steps = np.array([0.0025, 0.005, 0.01, 0.02])
     ends = ladder_of(
         *f"problem=quartic problem.dim=2 algorithm=lmc algorithm.integrator={name} beta={beta}".split(),
         "chains=256",
         "init=0.7",
         *["rmse.horizon=1", "rmse.reference_step=3.125e-5", f"rmse.step_sizes={steps.tolist()}"],
     )
-    slope = log_slopes(steps, np.sqrt(np.mean((ends.rungs - ends.reference) ** 2, axis=(1, 2))))
-    order = declared.get("noiseless_order", declared["order"]) if beta == math.inf else declared["order"]
-    assert slope == pytest.approx(order, abs=0.1)
+    with_noise, without_noise = ORDERS[name]
+    # Without noise, SciPy's solution stands in for the scheme's own reference, so the limit is tested too.
+    truth = ends.reference if beta == 1 else noiseless_solution(has_velocity=name != "euler")
+    slope = log_slopes(steps, np.sqrt(np.mean((ends.rungs - truth) ** 2, axis=(1, 2))))
+    assert slope == pytest.approx(with_noise if beta == 1 else without_noise, abs=0.1)
+
+
+def noiseless_solution(has_velocity):
+    """Each coordinate at time 1 on the quartic in two dimensions, from rest at (0.7, 0.7), with γ = 1."""
+
+    def force(x):
+        return -(1 + 2 * x**2) * x
+
+    def motion(_, state):
+        x, v = state
+        return [v, force(x) - v] if has_velocity else [force(x), 0]
+
+    return solve_ivp(motion, (0, 1), [0.7, 0], rtol=1e-12, atol=1e-14).y[0, -1]
 
 
 def test_untamed_sghmc_explodes_where_tsghmc_comes_back():
@@ -265,7 +296,9 @@ def test_presets_follow_the_algorithm_and_leave_the_objective_alone():
     theory = job_of("hparams=theory", "lambda=1e-4").settings.hparams
     assert theory.gamma == theory.level == pytest.approx(10)
     point = np.ones((1, 4))
-    assert job_of("problem=risk_allocation", "r=3").problem.values(point) == problem_of("risk_allocation").values(point)
+    assert job_of("problem=risk_allocation", "r=3").target.values(point) == problem_of("risk_allocation").target.values(
+        point
+    )
 
 
 def test_a_users_piece_that_reads_out_of_range_fails_cleanly(cli):

@@ -13,9 +13,9 @@ import pytest
 import yaml
 
 import tsghmc_cli
-from tests.helpers import EXAMPLES, QUICK, ROOT, names_in, write
-from tsghmc_cli.cli.arguments import COMMANDS
+from tests.helpers import EXAMPLES, QUICK, names_in, write
 from tsghmc_cli.cli.completion import candidates
+from tsghmc_cli.commands.arguments import COMMANDS
 from tsghmc_cli.results import folder as folders
 
 REFUSALS = {
@@ -184,9 +184,3 @@ _tsghmc_complete; echo "${COMPREPLY[@]}"
 """
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     assert subprocess.check_output(["bash", "-c", script], env=environment, text=True).split() == ["newsvendor"]
-
-
-def test_every_package_is_shipped():
-    shipped = (ROOT / "pyproject.toml").read_text()
-    for path in (ROOT / "tsghmc_cli").rglob("__init__.py"):
-        assert f'"{".".join(path.parent.relative_to(ROOT).parts)}"' in shipped

@@ -7,13 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from tests.helpers import EXAMPLES, chains_of, job_of, ladder_of, problem_of, setup_of
+from tests.helpers import EXAMPLES, chains_of, job_of, ladder_of, simulate_job
+from tsghmc_cli.engine.driver import Control
 from tsghmc_cli.engine.ladder import run_ladder
-from tsghmc_cli.engine.stepper import Setup
-from tsghmc_cli.engine.threads import Control
-from tsghmc_cli.engine.trajectory import record_iterations, simulate
+from tsghmc_cli.engine.trajectory import record_iterations
 from tsghmc_cli.measures.rmse import rmse_slope, squared_errors
+from tsghmc_cli.problems.families.radial import radial_target
 from tsghmc_cli.settings.schema import steps_within
+from tsghmc_cli.studies.setting_up import set_up
 
 
 @pytest.mark.parametrize(
@@ -52,9 +53,9 @@ def test_records_are_even_and_end_with_the_last_step(iterations, records):
 
 def brownian(horizon, step_sizes):
     """With no gradient and β = 2, SGLD's θ is the Brownian path itself."""
-    flat = problem_of("gaussian").altered(constants=np.zeros(3))
+    flat = radial_target(dim=1, a=0, b=0)
     words = f"problem=gaussian algorithm=sgld beta=2 init=0 chains=20000 rmse.reference_step=0.1 rmse.horizon={horizon}"
-    ends = ladder_of(*words.split(), f"rmse.step_sizes={step_sizes}", problem=flat)
+    ends = ladder_of(*words.split(), f"rmse.step_sizes={step_sizes}", target=flat)
     return ends.reference[:, 0], ends.rungs[..., 0]
 
 
@@ -116,11 +117,11 @@ def test_divergence_is_dated_as_a_plain_loop_dates_it():
 
 
 def test_memory_does_not_grow_with_the_steps():
-    setup = setup_of(job_of("problem=gaussian", "problem.dim=100", "chains=2"))
+    job = job_of("problem=gaussian", "problem.dim=100", "chains=2")
 
     def peak(iterations):
         tracemalloc.start()
-        simulate(setup, iterations, 100, Control(2))
+        simulate_job(job, Control(2), iterations, 100)
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size
@@ -140,12 +141,11 @@ def test_memory_does_not_grow_with_the_steps():
 )
 def test_a_simulation_goes_on_from_its_checkpoint_to_the_same_bits(words, tmp_path):
     job = job_of(*words.split(), "chains=40", "records=50")
-    setup = Setup(job.problem, job.algorithm, 0, job.starts(), np.ones(3) if "variate" in words else None)
 
     def run(control):
         if job.settings.rmse.enabled:
-            return run_ladder(setup, job.settings.rmse, control).rungs
-        return simulate(setup, job.settings.iterations, job.records, control).theta
+            return run_ladder(set_up(job), job.starts(), job.settings.rmse, control).rungs
+        return simulate_job(job, control).theta
 
     shares = []
 

@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from tsghmc_cli.compiled.chains import Chains
 from tsghmc_cli.compiled.compiler import compile_afresh, compiled
 from tsghmc_cli.compiled.functions import exp, log, power
 from tsghmc_cli.compiled.packs import packs
 from tsghmc_cli.compiled.structs import aligned
 from tsghmc_cli.engine.noise import Stream, fill_normals, fill_uniforms, lane_seeds, make_stream
+from tsghmc_cli.samplers.chains import Chains
 
 # xoshiro256++ from the state (1, 2, 3, 4), as its authors' reference implementation gives it.
 REFERENCE = [41943041, 58720359, 3588806011781223, 3591011842654386, 9228616714210784205, 9973669472204895162]

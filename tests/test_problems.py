@@ -6,8 +6,8 @@ from scipy import integrate, optimize
 
 from tests import families, plain
 from tests.helpers import names_in, problem_of
-from tsghmc_cli.measures.reference import reference_minimum
-from tsghmc_cli.problems.support.tail_risk import var_and_cvar
+from tsghmc_cli.problems.families.tail_risk import var_and_cvar
+from tsghmc_cli.tuning.minimum import reference_minimum
 
 VARIED = [
     ("quartic", "dim=3", "gradient_noise=2"),
@@ -21,7 +21,7 @@ CASES = [(name,) for name in names_in("problem")] + VARIED
 
 
 def points_of(problem, count=3):
-    return problem.start(np.random.default_rng(1), count)
+    return problem.target.starts(np.random.default_rng(1), count)
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,10 @@ def test_a_minimum_follows_the_parameters(case):
     problem = problem_of(*case)
     options = {"xatol": 1e-9, "fatol": 1e-12, "maxfev": 4000}
     found = optimize.minimize(
-        lambda x: problem.values(x[None])[0], np.full(problem.dim, 0.3), method="Nelder-Mead", options=options
+        lambda x: problem.target.values(x[None])[0],
+        np.full(problem.target.dim, 0.3),
+        method="Nelder-Mead",
+        options=options,
     )
     assert -1e-9 < found.fun - reference_minimum(problem).value < 1e-5
 
@@ -67,24 +70,26 @@ def test_the_networks_minimum_is_marked_as_an_estimate():
 def test_objectives_match_their_plain_versions(name):
     problem, truth = problem_of(name), plain.PROBLEMS[name]()
     points = points_of(problem, 2)
-    np.testing.assert_allclose(problem.values(points), list(map(truth.objective, points)), rtol=1e-7)
+    np.testing.assert_allclose(problem.target.values(points), list(map(truth.objective, points)), rtol=1e-7)
 
 
 @pytest.mark.parametrize("case", CASES, ids=" ".join)
 def test_gradients_match_finite_differences(case):
     problem = problem_of(*case)
-    for point, gradient in zip(points_of(problem), problem.gradients(points_of(problem)), strict=True):
-        steps = 1e-7 * np.eye(problem.dim)
-        differences = (problem.values(point + steps) - problem.values(point - steps)) / 2e-7
+    for point, gradient in zip(points_of(problem), problem.target.gradients(points_of(problem)), strict=True):
+        steps = 1e-7 * np.eye(problem.target.dim)
+        differences = (problem.target.values(point + steps) - problem.target.values(point - steps)) / 2e-7
         np.testing.assert_allclose(gradient, differences, atol=2e-6, rtol=1e-6)
 
 
 @pytest.mark.parametrize("case", CASES + [("logistic", f"batch_size={size}") for size in (10, 100)], ids=" ".join)
 def test_stochastic_gradients_have_the_exact_mean_at_any_batch_size(case):
     problem = problem_of(*case)
-    point, count = points_of(problem, 1), 2000 if problem.dim > 100 else 100_000
-    draws = problem.gradients(np.tile(point, (count, 1)), np.random.default_rng(0))
-    assert (abs(draws.mean(axis=0) - problem.gradients(point)[0]) <= 4.5 * draws.std(axis=0) / count**0.5 + 1e-10).all()
+    point, count = points_of(problem, 1), 2000 if problem.target.dim > 100 else 100_000
+    draws = problem.target.gradients(np.tile(point, (count, 1)), np.random.default_rng(0))
+    assert (
+        abs(draws.mean(axis=0) - problem.target.gradients(point)[0]) <= 4.5 * draws.std(axis=0) / count**0.5 + 1e-10
+    ).all()
 
 
 @pytest.mark.parametrize(("top", "level", "expected"), [(10, 0.75, (8, 9.2)), (100, 0.95, (95, 98))])
@@ -113,6 +118,6 @@ def test_radial_laws(name, dim, beta, square):
 def test_the_logistic_law_matches_a_plain_grid():
     problem, axis = problem_of("logistic"), np.linspace(-6, 6, 61)
     grid = np.stack(np.meshgrid(axis, axis, axis, indexing="ij"), axis=-1)
-    density = np.exp(-30 * problem.values(grid.reshape(-1, 3))).reshape(grid.shape[:3]).sum(axis=(0, 2))
+    density = np.exp(-30 * problem.target.values(grid.reshape(-1, 3))).reshape(grid.shape[:3]).sum(axis=(0, 2))
     moments = [integrate.trapezoid(axis**k * density) / integrate.trapezoid(density) for k in (1, 2)]
     assert [problem.law(30).marginal(1).moment(k) for k in (1, 2)] == pytest.approx(moments, rel=1e-3)

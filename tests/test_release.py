@@ -53,3 +53,9 @@ def test_a_released_checkpoint_is_carried_on(cli, name):
     assert "starts again" not in cli("resume", folder).err
     assert any("Going on from" in log.read_text() for log in folder.rglob("run.log"))
     assert_has_the_recorded_numbers(folder, f"unbroken {name}")
+
+
+def test_a_released_checkpoint_that_lacks_the_gradient_starts_again_and_says_so(cli):
+    folder = interrupted_folder("lead")
+    assert "starts again" in cli("resume", folder).err
+    assert_has_the_recorded_numbers(folder, "unbroken lead")

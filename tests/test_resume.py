@@ -12,9 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.helpers import QUICK, TSGHMC, job_of, numbers_of, setup_of, write
-from tsghmc_cli.engine.threads import Control
-from tsghmc_cli.engine.trajectory import simulate
+from tests.helpers import QUICK, TSGHMC, job_of, numbers_of, simulate_job, write
+from tsghmc_cli.engine.driver import Control
 from tsghmc_cli.messages import keeping_interrupts
 from tsghmc_cli.results.folder import held
 
@@ -74,14 +73,15 @@ def test_ctrl_c_during_a_pause_saves_no_half_step(request):
     """With checkpoints this close, many interrupts come while the threads are being started or stopped."""
     usual = signal.signal(signal.SIGALRM, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGALRM, usual))
-    setup, steps, rng = setup_of(job_of("chains=64", "β=100")), 600_000, random.Random(0)
-    unbroken = simulate(setup, steps, 5, Control(2))
+    job = job_of("chains=64", "β=100", "iterations=600000", "records=5")
+    rng = random.Random(0)
+    unbroken = simulate_job(job, Control(2))
     control, stops, resumed = Control(2, checkpoint=Path("state.npz"), checkpoint_seconds=1e-3), 0, None
     while resumed is None:
         try:
             signal.setitimer(signal.ITIMER_REAL, rng.uniform(0.01, 0.04) * 1.02**stops)
             with keeping_interrupts():
-                resumed = simulate(setup, steps, 5, control)
+                resumed = simulate_job(job, control)
             signal.setitimer(signal.ITIMER_REAL, 0)
         except KeyboardInterrupt:
             stops += 1

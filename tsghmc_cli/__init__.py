@@ -15,9 +15,9 @@ __all__ = ["__version__", "load", "run"]
 
 def run(*overrides: str) -> Result:
     """Do what `tsghmc run` does with these arguments. Bad input raises ValueError."""
-    from tsghmc_cli.cli.commands import run_from_python
+    from tsghmc_cli.api import result_of
 
-    return load(run_from_python([str(word) for word in overrides]))
+    return result_of("run", overrides)
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

@@ -36,7 +36,9 @@ def keeping_interrupts() -> Iterator[None]:
         cause = error.__context__
         while cause and not isinstance(cause, stops):
             cause = cause.__context__
-        raise cause or error  # noqa: B904  (each keeps its own cause)
+        if cause is None:
+            raise
+        raise cause from None
 
 
 class Progress:
@@ -46,20 +48,28 @@ class Progress:
         return
 
 
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that this one is likely a slip for, if there is one."""
+    folded = {choice.lower(): choice for choice in known}
+    close = difflib.get_close_matches(word.lower(), folded, n=1, cutoff=0.6)
+    return folded[close[0]] if close else None
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that names the nearest valid word, and all of them if none is close."""
     choices = list(known)
     if not choices:
         return ""
-    folded = {choice.lower(): choice for choice in choices}
-    if close := difflib.get_close_matches(word.lower(), folded, n=1, cutoff=0.6):
-        return f"Did you mean {folded[close[0]]}?"
+    if meant := nearest(word, choices):
+        return f"Did you mean {meant}?"
     return f"Choose from: {listed(choices, 30)}."
 
 
 def listed(words: Iterable[object], most: int = 12) -> str:
+    """The words with commas between them. Those past `most` are only counted."""
     texts = [str(word) for word in words]
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
 
 
 def printable(text: str) -> str:
@@ -74,7 +84,8 @@ def number(value: object, digits: int = 4) -> str:
         return "–"
     if not isinstance(value, float):
         return str(value)
-    if 10**digits <= abs(value) < 1e15 and not (abs(value) >= 1e6 and float(f"{value:.2g}") == value):
+    is_large_and_round = abs(value) >= 1e6 and float(f"{value:.2g}") == value
+    if 10**digits <= abs(value) < 1e15 and not is_large_and_round:
         return f"{value:,.0f}"
     return re.sub(r"e\+?(-?)0*(\d)", r"e\1\2", f"{value:.{digits}g}")
 

@@ -1,15 +1,18 @@
 """Files that are whole or absent, and the per-user cache."""
 
+import atexit
 import contextlib
 import functools
 import hashlib
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-PARTIAL = ".partial"
+PARTIAL = ".partial"  # ends the name of a file that is still being written
+_NUMERICAL_LAYERS = ("compiled", "targets", "samplers", "problems", "models", "engine")
 
 
 @contextlib.contextmanager
@@ -44,27 +47,20 @@ def cache_folder() -> Path:
     """A folder named after the numerical source code. Numba's own cache misses edits to a callee; this cannot."""
     import platformdirs
 
-    package = Path(__file__).parent
-    digest = hashlib.sha256()
-    for layer in ("compiled", "problems", "algorithms", "engine"):
-        for source in sorted((package / layer).rglob("*.py")):
-            digest.update(source.read_bytes())
-    folder = Path(os.environ.get("TSGHMC_CACHE") or platformdirs.user_cache_dir("tsghmc")) / digest.hexdigest()[:16]
+    root = os.environ.get("TSGHMC_CACHE") or platformdirs.user_cache_dir("tsghmc")
+    folder = Path(root) / _numerical_source_hash()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        import atexit
-        import shutil
-
+    except OSError:  # it cannot be written to, so this process keeps a cache of its own
         folder = Path(tempfile.mkdtemp(prefix="tsghmc-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
 
 
-def memory_limit() -> int:
-    """The bytes that a container allows, if this is one."""
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            return int(Path(path).read_text())
-    return 2**63
+def _numerical_source_hash() -> str:
+    digest = hashlib.sha256()
+    for layer in _NUMERICAL_LAYERS:
+        for source in sorted((Path(__file__).parent / layer).rglob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]

@@ -1,4 +1,4 @@
-"""python -m tests.benchmarks [engine [PROBLEM…] | commands | allocation]"""
+"""python -m tests.benchmarks [engine [PROBLEM…] | release [PROBLEM…] | commands | allocation]"""
 
 import importlib
 import sys

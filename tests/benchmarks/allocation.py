@@ -12,7 +12,7 @@ from tests.benchmarks.commands import measured, tsghmc
 from tests.benchmarks.tables import spread, table
 from tests.helpers import job_of
 from tsghmc_cli.messages import Progress
-from tsghmc_cli.problems.support.allocation import least_cvar
+from tsghmc_cli.problems.risk_allocation.exact import least_cvar
 from tsghmc_cli.studies.solve import solve
 
 ASSETS, ROUNDS = 20, 3
@@ -41,11 +41,12 @@ def against_skfolio(rows, folder):
     """Each starts from the table in memory. Ours includes tSGHMC, the certificate and the held-out test."""
     path = scenarios(rows, folder)
     job = job_of("problem=risk_allocation", f"problem.data={path}", "problem.eta=0", "chains=8", "iterations=200000")
-    losses, times = job.problem.table, []
-    solve(job, Progress())
+    losses, times = job.problem.losses, []
+    solve(job, "", Progress())
     by_skfolio(losses[:200])
     for _ in range(ROUNDS):
-        (answer, ours), (weights, theirs) = timed(solve, job, Progress()), timed(by_skfolio, losses)
+        (answer, _), ours = timed(solve, job, "", Progress())
+        weights, theirs = timed(by_skfolio, losses)
         command = measured(tsghmc(f"solve problem=risk_allocation problem.data={path}"), folder)[0]
         times.append([ours, theirs, theirs / ours, timed(least_cvar, losses, 0.95)[1], command])
     assert families.cvar_by_definition(losses @ weights, 0.95) >= answer.solution["lower_bound"] * (1 - 1e-9)

@@ -5,13 +5,13 @@ import time
 import numpy as np
 
 from tests import plain
+from tests.benchmarks import release
 from tests.benchmarks.peers import FORMS, Form, Peers
 from tests.benchmarks.tables import spread, table
-from tests.helpers import job_of, setup_of
+from tests.helpers import job_of, simulate_job
 from tsghmc_cli.compiled.compiler import compiled
 from tsghmc_cli.engine.noise import fill_normals, lane_seeds, make_stream
-from tsghmc_cli.engine.threads import Control
-from tsghmc_cli.engine.trajectory import simulate
+from tsghmc_cli.engine.driver import Control
 
 ROUNDS, SECONDS = 7, 0.25
 
@@ -19,7 +19,7 @@ ROUNDS, SECONDS = 7, 0.25
 class Ours:
     def __init__(self, *words):
         self.job = job_of(*words)
-        self.setup, self.steps = setup_of(self.job), 10
+        self.steps = 10
         self.seconds(2)  # loads the loop
         while self.seconds(2) < SECONDS / 4:
             self.steps *= 3
@@ -27,7 +27,7 @@ class Ours:
 
     def seconds(self, threads, steps=None):
         began = time.perf_counter()
-        simulate(self.setup, steps or self.steps, 1, Control(threads))
+        simulate_job(self.job, Control(threads), steps or self.steps, records=1)
         return time.perf_counter() - began
 
     def seconds_a_step(self, threads):
@@ -66,7 +66,7 @@ def against_peers(names):
                     for _ in range(ROUNDS)
                 ]
             )
-            normals = ours.job.problem.dim + ours.job.problem.draws_a_step(exact=False)[0]
+            normals = ours.job.target.dim + ours.job.target.batch.normals
             times.append([name, ours.job.settings.chains, *(spread(1e9 * t) for t in (one, two, numpy, jax, blackjax))])
             share = f"{normals * normal / np.median(one):.0%}"
             ratios.append(
@@ -105,6 +105,7 @@ def scaling():
 
 
 def main(names=()):
+    release.main(names)
     against_peers(names or list(plain.PROBLEMS))
     if not names:
         scaling()

@@ -1,1 +1,1 @@
-"""Arguments, Hydra and the terminal."""
+"""The command line: one of the two fronts over the commands."""

@@ -4,8 +4,8 @@ import itertools
 import os
 import re
 
-from tsghmc_cli.cli.arguments import COMMANDS, OPTIONS
-from tsghmc_cli.cli.catalogue import GROUPS, choices
+from tsghmc_cli.commands.arguments import COMMANDS, OPTIONS
+from tsghmc_cli.composing.catalogue import GROUPS, choices
 from tsghmc_cli.messages import BadInput, suggest
 
 _BASH = r"""_tsghmc_complete() {
@@ -24,39 +24,45 @@ _INSTALL = {
     "fish": "complete -c tsghmc -a '(env COMP_LINE=(commandline -cp) tsghmc --shell-completion query=fish)'",
 }
 _UNINSTALL = {"bash": "complete -r tsghmc", "zsh": "complete -r tsghmc", "fish": "complete -e -c tsghmc"}
-
-
-def _keys(words: list[str], config_dirs: list[str]) -> list[str]:
-    from tsghmc_cli.cli.composer import Composer
-    from tsghmc_cli.settings.schema import flatten
-
-    groups = [word.split(",")[0] for word in words if word.split("=")[0] in GROUPS]
-    keys = flatten(Composer(groups, config_dirs, "run", sweeping=False).single())
-    return [
-        f"{key}="
-        for key in (*GROUPS, "out", "hydra/launcher", "lambda", "gamma", "beta", *keys)
-        if not key.endswith(".name")
-    ]
+_LAUNCHERS = ["basic", "joblib", "slurm", "submitit_local", "submitit_slurm"]
+_OTHER_KEYS = ("out", "hydra/launcher", "lambda", "gamma", "beta")
 
 
 def candidates(line: str) -> list[str]:
+    """What the last word of an unfinished command line could become."""
     *words, last = re.split(r"\s+", line)[1:] or [""]
     config_dirs = [word for before, word in itertools.pairwise(words) if OPTIONS.get(before) == "--config-dir"]
-    key, equals, value = last.partition("=")
     if last.startswith("-"):
         found = [option for option in OPTIONS if option.startswith("--")]
     elif not set(words) & set(COMMANDS):
         found = list(COMMANDS)
-    elif equals:
-        names = {group: list(choices(group, config_dirs)) for group in GROUPS}
-        names["hydra/launcher"] = ["basic", "joblib", "slurm", "submitit_local", "submitit_slurm"]
-        found = [f"{key}={value[: value.rfind(',') + 1]}{name}" for name in names.get(key, [])]
+    elif "=" in last:
+        found = _values(last, config_dirs)
     elif {"report", "resume", "list"} & set(words):
         found = []  # the shell then offers paths
     else:
-        keys = (re.match(rf"{re.escape(last)}[^.]*\.?", each) for each in _keys(words, config_dirs))
-        found = [match[0] for match in keys if match]
+        found = _keys(last, words, config_dirs)
     return sorted({each for each in found if each.startswith(last)})
+
+
+def _values(word: str, config_dirs: list[str]) -> list[str]:
+    """For a key that chooses a file. The values before the last comma are kept."""
+    key, _, values = word.partition("=")
+    names = {group: list(choices(group, config_dirs)) for group in GROUPS} | {"hydra/launcher": _LAUNCHERS}
+    earlier = values[: values.rfind(",") + 1]
+    return [f"{key}={earlier}{name}" for name in names.get(key, [])]
+
+
+def _keys(start: str, words: list[str], config_dirs: list[str]) -> list[str]:
+    """The keys of the chosen groups that begin with `start`, each up to its next dot."""
+    from tsghmc_cli.composing.composer import Composer
+    from tsghmc_cli.settings.schema import flatten
+
+    groups = [word.split(",")[0] for word in words if word.split("=")[0] in GROUPS]
+    settings = flatten(Composer(groups, config_dirs, "run", sweeping=False).single())
+    keys = [key for key in (*GROUPS, *_OTHER_KEYS, *settings) if not key.endswith(".name")]
+    matches = [re.match(rf"{re.escape(start)}[^.]*\.?", f"{key}=") for key in keys]
+    return [match[0] for match in matches if match]
 
 
 def answer(words: list[str]) -> str:

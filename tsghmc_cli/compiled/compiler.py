@@ -1,8 +1,11 @@
 """Compiles a kernel at its first use, or loads it from the disk cache."""
 
+import contextlib
 import ctypes
 import functools
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import llvmlite.binding
@@ -14,17 +17,18 @@ from tsghmc_cli.compiled.structs import Kernel, Struct
 from tsghmc_cli.messages import log
 from tsghmc_cli.storage import cache_folder
 
+CFunction = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+
 # No fast-math: it would hide divergence, and let results depend on the width of a block.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True}
 # The kernels' loops are short and already vectors. Unrolling them costs a tenth of the speed, and compile time.
 llvmlite.binding.set_option("", "-unroll-runtime=false")
-CFunction = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+_ONE_THREAD_AT_A_TIME = threading.RLock()  # Numba's cache folder is a setting of the whole process
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """A helper of kernels. It is compiled into its callers, and cannot be called from Python."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    return numba.njit(**options)(function)
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
 class Compiled:
@@ -39,41 +43,57 @@ class Compiled:
         self._entry(struct.address)
 
 
+def compiled(kernel: Kernel | Compiled) -> Compiled:
+    """One of the package's kernels as machine code. The annotation of its argument names the struct."""
+    if isinstance(kernel, Compiled):
+        return kernel
+    with _ONE_THREAD_AT_A_TIME:
+        return _load_or_compile(kernel)
+
+
+def compile_afresh(kernel: Kernel) -> Compiled:
+    """A kernel that calls a user's code. It may use NumPy, and is never cached, so it is never stale."""
+    return Compiled(numba.cfunc(_signature(kernel), error_model="numpy")(kernel))
+
+
 @functools.cache
-def _announce() -> None:
-    log.info("Compiling what this run needs. Later runs load it from the cache.")
+def _load_or_compile(kernel: Kernel) -> Compiled:
+    folder = cache_folder()
+    try:
+        # Under the lock, parallel workers compile a kernel once between them.
+        with FileLock(folder / "compile.lock"), _caching_in(folder):
+            return Compiled(numba.cfunc(_signature(kernel), cache=True, **_OPTIONS)(kernel))
+    except (OSError, EOFError, ValueError) as error:
+        log.debug("The compile cache is not usable: %s", error)
+        return Compiled(numba.cfunc(_signature(kernel), **_OPTIONS)(kernel))
+
+
+@contextlib.contextmanager
+def _caching_in(folder: Path) -> Iterator[None]:
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        with event.install_listener("numba:compile", _Announcer()):
+            yield
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def _signature(kernel: Kernel) -> Any:
+    struct = next(iter(kernel.__annotations__.values()))
+    return numba.void(struct.numba_type)
 
 
 class _Announcer(event.Listener):
+    """Tells the user why the first run is slow."""
+
     def on_start(self, _: Any) -> None:
-        _announce()
+        _announce_once()
 
     def on_end(self, _: Any) -> None:
         return
 
 
-def _signature(function: Kernel) -> Any:
-    return numba.void(next(iter(function.__annotations__.values())).numba_type)
-
-
 @functools.cache
-def compiled(function: Kernel | Compiled) -> Compiled:
-    """One of the package's kernels. The annotation of its argument gives the struct."""
-    if isinstance(function, Compiled):
-        return function
-    folder, usual = cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
-    try:
-        # Under the lock, parallel workers compile a kernel once between them.
-        with FileLock(folder / "compile.lock"), event.install_listener("numba:compile", _Announcer()):
-            return Compiled(numba.cfunc(_signature(function), cache=True, **_OPTIONS)(function))
-    except (OSError, EOFError, ValueError) as error:
-        log.debug("The compile cache is not usable: %s", error)
-        return Compiled(numba.cfunc(_signature(function), **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = usual
-
-
-def compile_afresh(function: Kernel) -> Compiled:
-    """A kernel that calls a user's code. It may use NumPy, and is never cached, so it is never stale."""
-    return Compiled(numba.cfunc(_signature(function), error_model="numpy")(function))
+def _announce_once() -> None:
+    log.info("Compiling what this run needs. Later runs load it from the cache.")

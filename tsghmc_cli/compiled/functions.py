@@ -32,7 +32,8 @@ def polynomial(taylor: list[float], terms: int, reach: float = 0.0) -> Any:
     """A Taylor series as a function of packs. Chebyshev economisation on [0, reach] shortens it to `terms` terms."""
     coefficients = list(taylor)
     while len(coefficients) > terms:
-        n, top = len(coefficients) - 1, coefficients.pop()
+        top = coefficients.pop()
+        n = len(coefficients)
         for k in range(n):  # the monic Chebyshev polynomial of degree n on [0, reach]
             coefficients[k] -= top * (-reach / 4) ** (n - k) * 2 * n / (n + k) * math.comb(n + k, 2 * k)
 
@@ -62,6 +63,7 @@ def clip(x: Pack, low: float, high: float) -> Pack:
 
 @inline
 def exp(x: Pack) -> Pack:
+    """With x = k·log 2 + rest for a whole k: 2ᵏ goes straight into the exponent's bits, and a series gives the rest."""
     inside = clip(x, -708.0, 709.0)
     rounded = fma(inside, 1 / math.log(2), ROUNDER)
     twos = rounded - ROUNDER
@@ -97,6 +99,7 @@ def power(x: Pack, exponent: float) -> Pack:
 
 @inline
 def squared_norm(grid: Any, c: Span) -> Pack:
+    """The sum of squares down each of the columns `c`."""
     total = spread(0.0)
     for i in range(grid.shape[0]):
         total = fma(grid[i, c], grid[i, c], total)

@@ -21,17 +21,20 @@ WIDTH = 8
 Pack = Any  # in annotations: a pack of floats, of 64-bit words or of truth values
 Span = Any  # in annotations: an index that covers WIDTH cells
 
-I32, I64 = ir.IntType(32), ir.IntType(64)
-FLOATS, WORDS, FLAGS = (ir.VectorType(kind, WIDTH) for kind in (ir.DoubleType(), I64, ir.IntType(1)))
+I32 = ir.IntType(32)
+I64 = ir.IntType(64)
+FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+WORDS = ir.VectorType(I64, WIDTH)
+FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 _LAYOUT = {"Floats": FLOATS, "Words": WORDS, "Flags": FLAGS, "Span": I64}
 
 
 class PackType(types.Type):
-    pass
+    """Numba's type for a pack, or for a span."""
 
 
 class SpanIterator(types.SimpleIteratorType):
-    pass
+    """Numba's type for what `packs` returns."""
 
 
 floats, words, flags, span = (PackType(name) for name in _LAYOUT)
@@ -44,24 +47,32 @@ register_model(SpanIterator)(
 
 
 def _broadcast(builder: Any, scalar: Any) -> Any:
+    """An LLVM scalar in every lane."""
     single = builder.insert_element(ir.VectorType(scalar.type, WIDTH)(ir.Undefined), scalar, I32(0))
     return builder.shuffle_vector(single, single, ir.VectorType(I32, WIDTH)(None))
 
 
 def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
-    return value if given == wanted else _broadcast(builder, context.cast(builder, value, given, _ELEMENT[wanted]))
+    """A pack as it is, or a number as a pack of the type `wanted`."""
+    if given == wanted:
+        return value
+    return _broadcast(builder, context.cast(builder, value, given, _ELEMENT[wanted]))
 
 
 def _llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    """Call one of LLVM's own functions."""
     kind = ir.FunctionType(result, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), values)
 
 
 def fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """LLVM's code for a·b + c."""
     return _llvm(builder, "fmuladd.v8f64", FLOATS, a, b, c)
 
 
 def _declare(function: Callable[..., Any], signature_of: Callable[..., Any]) -> None:
+    """Tell Numba which types a function takes. `signature_of` gives None for types that it does not."""
+
     class Template(AbstractTemplate):
         def generic(self, arguments: Any, keywords: Any) -> Any:
             return signature_of(*map(types.unliteral, arguments))
@@ -70,6 +81,8 @@ def _declare(function: Callable[..., Any], signature_of: Callable[..., Any]) -> 
 
 
 def _binary(functions: list[Any], kinds: list[Any], emit: Callable[..., Any], result: Any = None) -> None:
+    """Define operators between two packs of one of these kinds, or between such a pack and a number."""
+
     def signature_of(left: Any, right: Any) -> Any:
         kind, other = (left, right) if left in kinds else (right, left)
         fits = kind in kinds and (other == kind or isinstance(other, types.Number))
@@ -77,9 +90,9 @@ def _binary(functions: list[Any], kinds: list[Any], emit: Callable[..., Any], re
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = next(given for given in signature.args if given in kinds)
-        return emit(
-            builder, *(_widen(context, builder, v, t, kind) for v, t in zip(values, signature.args, strict=True))
-        )
+        left = _widen(context, builder, values[0], signature.args[0], kind)
+        right = _widen(context, builder, values[1], signature.args[1], kind)
+        return emit(builder, left, right)
 
     for function in functions:
         _declare(function, signature_of)
@@ -136,6 +149,7 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 @intrinsic
 def where(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """In each lane, `yes` if the condition holds and `no` if not. Both are always worked out."""
     return _operation(floats, [flags, floats, floats], [condition, yes, no], ir.IRBuilder.select)
 
 
@@ -148,6 +162,8 @@ def any_lane(typing: Any, condition: Any) -> Any:
 
 @intrinsic
 def lane_sum(typing: Any, x: Any) -> Any:
+    """The sum of a pack's lanes, as a number."""
+
     def emit(builder: Any, value: Any) -> Any:
         for distance in (4, 2, 1):
             partners = ir.VectorType(I32, WIDTH)([lane ^ distance for lane in range(WIDTH)])
@@ -165,6 +181,7 @@ def as_words(typing: Any, x: Any) -> Any:
 
 @intrinsic
 def as_floats(typing: Any, x: Any) -> Any:
+    """The floats that have these bits."""
     return _operation(floats, [words], [x], lambda builder, value: builder.bitcast(value, FLOATS))
 
 
@@ -177,8 +194,10 @@ def gather(typing: Any, table: Any, rows: Any, column: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = context.make_array(table)(context, builder, values[0])
-        chosen, length = builder.fptosi(values[1], WORDS), builder.extract_value(array.shape, 1)
-        start, cells = builder.gep(array.data, [values[2]]), FLOATS(ir.Undefined)
+        chosen = builder.fptosi(values[1], WORDS)
+        length = builder.extract_value(array.shape, 1)
+        start = builder.gep(array.data, [values[2]])
+        cells = FLOATS(ir.Undefined)
         for lane in map(I32, range(WIDTH)):
             cell = builder.gep(start, [builder.mul(builder.extract_element(chosen, lane), length)])
             cells = builder.insert_element(cells, builder.load(cell), lane)
@@ -199,7 +218,8 @@ def packs(typing: Any, count: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         iterator = context.make_helper(builder, _spans)
-        iterator.next, iterator.end = cgutils.alloca_once_value(builder, I64(0)), values[0]
+        iterator.next = cgutils.alloca_once_value(builder, I64(0))
+        iterator.end = values[0]
         return iterator._getvalue()
 
     return _spans(types.intp), lower
@@ -220,6 +240,7 @@ _ROW_SPAN = types.Tuple((types.intp, span))
 
 
 def _index_type(array: Any, index: Any) -> Any:
+    """Which of the two forms an index has, or None if it is an ordinary one."""
     if not isinstance(array, types.Array):
         return None
     if isinstance(index, types.Tuple) and len(index) == 2 and index[1] == span:
@@ -230,7 +251,8 @@ def _index_type(array: Any, index: Any) -> Any:
 def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
     """The address of a span, and the length of its row if it has one."""
     array = context.make_array(signature.args[0])(context, builder, values[0])
-    offset, length = values[1], None
+    offset = values[1]
+    length = None
     if signature.args[1] == _ROW_SPAN:
         row, start = cgutils.unpack_tuple(builder, values[1])
         length = builder.extract_value(array.shape, 1)
@@ -258,8 +280,18 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
-_declare(operator.getitem, lambda array, index: (kind := _index_type(array, index)) and floats(array, kind))
-_declare(operator.setitem, lambda array, index, x: (kind := _index_type(array, index)) and types.none(array, kind, x))
+def _load_signature(array: Any, index: Any) -> Any:
+    kind = _index_type(array, index)
+    return floats(array, kind) if kind else None
+
+
+def _store_signature(array: Any, index: Any, value: Any) -> Any:
+    kind = _index_type(array, index)
+    return types.none(array, kind, value) if kind else None
+
+
+_declare(operator.getitem, _load_signature)
+_declare(operator.setitem, _store_signature)
 for _index in (span, _ROW_SPAN):
     lower_builtin(operator.getitem, types.Array, _index)(_load)
     lower_builtin(operator.setitem, types.Array, _index, types.Any)(_store)

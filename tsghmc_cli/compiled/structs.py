@@ -24,14 +24,17 @@ from numba.np.arrayobj import populate_array
 
 from tsghmc_cli.compiled.packs import I64, WIDTH
 
+Kernel = Callable[[Any], None]  # a function of one struct, to be compiled
+
 _POINTER = I64.as_pointer()
+_WORD_BYTES = 8
 
 
 def aligned(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line and are followed by a spare pack, which a span may run into."""
     size = math.prod(shape)
     memory = np.zeros(size + 3 * WIDTH)
-    start = -address_of(memory) % (8 * WIDTH) // 8
+    start = -address_of(memory) % (_WORD_BYTES * WIDTH) // _WORD_BYTES
     return memory[start : start + size].reshape(shape)
 
 
@@ -40,14 +43,15 @@ def address_of(array: np.ndarray) -> int:
 
 
 class Field:
-    """One word of a struct. An array's `shape` names the integer fields that hold its extents."""
+    """One word of a struct: a number, or the address of an array or of another struct."""
+
+    name: str
+    index: int
 
     def __init__(self, kind: Any, shape: tuple[str, ...] = (), changes: bool = False) -> None:
-        self.kind, self.shape, self.changes = kind, shape, changes
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-        self.index = [key for key, value in vars(owner).items() if isinstance(value, Field)].index(name)
+        self.kind = kind
+        self.shape = shape
+        self.changes = changes
 
     def __get__(self, struct: "Struct", owner: type) -> Any:
         if isinstance(self.kind, types.Number):
@@ -59,11 +63,13 @@ class Field:
             struct.words.view(self.kind.name)[self.index] = value
             return
         struct.held[self.name] = value
-        struct.words[self.index] = address_of(value) if self.shape else value.address
-        if self.shape:
-            assert value.dtype == np.float64 and value.flags.c_contiguous
-            for extent, length in zip(self.shape, value.shape, strict=True):
-                setattr(struct, extent, length)
+        if not self.shape:
+            struct.words[self.index] = value.address
+            return
+        assert value.dtype == np.float64 and value.flags.c_contiguous
+        struct.words[self.index] = address_of(value)
+        for extent, length in zip(self.shape, value.shape, strict=True):
+            setattr(struct, extent, length)
 
 
 def integer(changes: bool = False) -> Any:
@@ -76,45 +82,61 @@ def real(changes: bool = False) -> Any:
 
 
 def array(*shape: str, changes: bool = False) -> Any:
+    """An array of float64. `shape` names the integer fields of its extents; those not declared are added."""
     return Field(types.Array(types.float64, len(shape), "C"), shape, changes)
 
 
 def link(target: "type[Struct] | str") -> Any:
+    """The address of another struct. A struct that links to its own kind gives its name."""
     return Field(StructType(target if isinstance(target, str) else target.__name__))
 
 
 class StructType(types.Type):
-    pass
+    """Numba's type for a pointer to a struct."""
 
 
-_FIELDS: dict[str, dict[str, Field]] = {}
+_FIELDS: dict[str, dict[str, Field]] = {}  # by the struct's name
 
 
 class Struct:
+    """A subclass adds its fields after those of its base, so it can be passed wherever the base is expected."""
+
     numba_type: ClassVar[StructType]
 
     def __init_subclass__(cls) -> None:
+        fields = dict(_FIELDS.get(cls.__mro__[1].__name__, {}))
+        own = {name: field for name, field in vars(cls).items() if isinstance(field, Field)}
+        extents = [extent for field in own.values() for extent in field.shape]
+        own |= {extent: integer() for extent in extents if extent not in own and extent not in fields}
+        for name, field in own.items():
+            field.name = name
+            field.index = len(fields)
+            fields[name] = field
+            setattr(cls, name, field)
+        _FIELDS[cls.__name__] = fields
         cls.numba_type = StructType(cls.__name__)
-        _FIELDS[cls.__name__] = {name: field for name, field in vars(cls).items() if isinstance(field, Field)}
 
     def __init__(self, **values: Any) -> None:
-        self.words = aligned(len(_FIELDS[type(self).__name__])).view(np.int64)
+        self.fields = _FIELDS[type(self).__name__]
+        self.words = aligned(len(self.fields)).view(np.int64)
         self.address = address_of(self.words)
         self.held: dict[str, Any] = {}  # keeps alive what the words point to
         for name, value in values.items():
             setattr(self, name, value)
 
     def current(self, name: str) -> np.ndarray:
-        """An array field as compiled code has left it."""
-        field = _FIELDS[type(self).__name__][name]
+        """An array field, wherever compiled code has last pointed it."""
+        field = self.fields[name]
         start = ctypes.cast(int(self.words[field.index]), ctypes.POINTER(ctypes.c_double))
         return np.ctypeslib.as_array(start, tuple(getattr(self, extent) for extent in field.shape))
 
     def word(self, name: str) -> np.ndarray:
         """A field as an array of one word, which can be saved and restored in place."""
-        index = _FIELDS[type(self).__name__][name].index
+        index = self.fields[name].index
         return self.words[index : index + 1]
 
+
+# The rest teaches Numba to read and write the fields.
 
 register_model(StructType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _POINTER))
 
@@ -125,10 +147,11 @@ class _Attributes(AttributeTemplate):
 
     def generic_resolve(self, struct: StructType, name: str) -> Any:
         field = _FIELDS[struct.name].get(name)
-        return field and field.kind
+        return field.kind if field else None
 
 
 def _cell(builder: Any, pointer: Any, field: Field, kind: Any) -> Any:
+    """The address of a field, as a pointer to the LLVM type `kind`."""
     return builder.bitcast(builder.gep(pointer, [I64(field.index)]), kind.as_pointer())
 
 
@@ -141,22 +164,40 @@ def _read(context: Any, builder: Any, struct: StructType, pointer: Any, name: st
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
     if not field.shape:
         return value
+    word = I64(_WORD_BYTES)
     shape = [_read(context, builder, struct, pointer, extent) for extent in field.shape]
-    strides = [*(builder.mul(length, I64(8)) for length in shape[1:]), I64(8)]
+    strides = [*(builder.mul(length, word) for length in shape[1:]), word]
     view = context.make_array(field.kind)(context, builder)
-    populate_array(view, data=value, shape=shape, strides=strides, itemsize=I64(8), meminfo=None)
+    populate_array(view, data=value, shape=shape, strides=strides, itemsize=word, meminfo=None)
     return view._getvalue()
 
 
 @lower_setattr_generic(StructType)
 def _write(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
-    field = _FIELDS[signature.args[0].name][name]
+    struct, given = signature.args
+    field = _FIELDS[struct.name][name]
+    if field.shape:  # the field would go on pointing at an array that has been freed
+        raise TypeError(f"s.{name} cannot be replaced. To fill it, write s.{name}[:] = …")
     if not field.changes:
-        raise TypeError(f"{name} cannot be replaced. To fill an array, write to {name}[:]")
-    value = context.cast(builder, values[1], signature.args[1], field.kind)
-    if field.shape:
-        value = context.make_array(field.kind)(context, builder, value).data
+        raise TypeError(f"s.{name} cannot be changed.")
+    value = context.cast(builder, values[1], given, field.kind)
     builder.store(value, _cell(builder, values[0], field, value.type))
+
+
+@intrinsic(prefer_literal=True)
+def repoint(typing: Any, struct: Any, name: Any, cells: Any) -> Any:
+    """Point the array field `name` at other cells, which must outlive the call. Its shape stays."""
+    if not isinstance(name, types.StringLiteral):
+        return None
+    field = _FIELDS[struct.name][name.literal_value]
+    assert field.changes
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = context.make_array(cells)(context, builder, values[2]).data
+        builder.store(start, _cell(builder, values[0], field, start.type))
+        return context.get_dummy_value()
+
+    return types.none(struct, name, cells), lower
 
 
 @intrinsic
@@ -172,16 +213,15 @@ def call(typing: Any, address: Any, struct: Any) -> Any:
 
 
 @intrinsic
-def part(typing: Any, whole: Any, first: Any) -> Any:
+def starting_at(typing: Any, whole: Any, first: Any) -> Any:
     """`whole[first:]` without the work of a slice. Its length is not adjusted."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         view = context.make_array(whole)(context, builder, values[0])
-        offset = builder.mul(values[1], builder.extract_value(view.shape, 1)) if whole.ndim == 2 else values[1]
+        offset = values[1]
+        if whole.ndim == 2:
+            offset = builder.mul(offset, builder.extract_value(view.shape, 1))
         view.data = cgutils.gep(builder, view.data, offset)
         return view._getvalue()
 
     return whole(whole, types.intp), lower
-
-
-Kernel = Callable[[Any], None]

@@ -1,1 +1,1 @@
-"""Noise, the stepping loop, threads and checkpoints."""
+"""Runs a sampler on a target: noise, the stepping loop, threads and checkpoints."""

@@ -1,53 +1,63 @@
 """The state of an unfinished simulation, on disk."""
 
 import zipfile
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.messages import log
-from tsghmc_cli.storage import atomic, cache_folder
+from tsghmc_cli.storage import atomic
+
+LAYOUT = 2  # raise it when an array changes its meaning. Layout 1 had no number: see first_layout.py
+UNREADABLE = (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile)
+
+Arrays = dict[str, np.ndarray]
 
 
 @dataclass
-class Saved:
-    edges: np.ndarray  # the first chain of each block, and the number of chains
+class Checkpoint:
+    edges: np.ndarray  # the first chain of each block, and then the number of chains
     finished: np.ndarray  # by block
-    active: dict[int, list[np.ndarray]] = field(default_factory=dict)  # the state of each block under way
+    outputs: Arrays = field(default_factory=dict)  # what has been recorded so far
+    under_way: dict[int, Arrays] = field(default_factory=dict)  # the state of each block that has begun
     seconds: float = 0.0
-
-    @classmethod
-    def fresh(cls, edges: np.ndarray) -> "Saved":
-        return cls(edges, np.zeros(len(edges) - 1, bool))
+    layout: int = LAYOUT
 
 
-def write(path: Path, saved: Saved, outputs: list[np.ndarray]) -> None:
-    arrays: dict[str, Any] = {"edges": saved.edges, "finished": saved.finished, "seconds": saved.seconds}
-    arrays |= {f"output_{k}": output for k, output in enumerate(outputs)}
-    arrays |= {f"block_{index}_{k}": each for index, state in saved.active.items() for k, each in enumerate(state)}
+def write(path: Path, checkpoint: Checkpoint) -> None:
+    arrays: dict[str, Any] = {name: getattr(checkpoint, name) for name in ("layout", "edges", "finished", "seconds")}
+    arrays |= {f"output_{name}": array for name, array in checkpoint.outputs.items()}
+    for index, state in checkpoint.under_way.items():
+        arrays |= {f"block_{index}_{name}": array for name, array in state.items()}
     path.parent.mkdir(exist_ok=True)
     with atomic(path) as file:
-        np.savez(file, engine=cache_folder().name, **arrays)
+        np.savez(file, **arrays)
 
 
-def read(path: Path | None, outputs: list[np.ndarray]) -> Saved | None:
-    """Fill `outputs` with what was recorded. An unusable checkpoint costs time, but no result."""
-    if path is None or not path.exists():
-        return None
-    try:
-        with np.load(path) as stored:
-            if stored["engine"] != cache_folder().name:
-                raise ValueError("another version of the engine wrote it")
-            saved = Saved(stored["edges"], stored["finished"], seconds=float(stored["seconds"]))
-            for name in stored.files:
-                if name.startswith("block_"):
-                    saved.active.setdefault(int(name.split("_")[1]), []).append(stored[name])
-            for k, output in enumerate(outputs):
-                output[...] = stored[f"output_{k}"]
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-        log.warning("%s cannot be used (%s), so this stage starts again.", path, error)
-        return None
-    log.debug("Going on from %s.", path)
-    return saved
+def read(path: Path) -> Checkpoint:
+    """Raises one of UNREADABLE if the file is damaged."""
+    with path.open("rb") as file, np.load(file) as stored:
+        layout = int(stored["layout"]) if "layout" in stored else 1
+        if layout > LAYOUT:
+            raise ValueError("a later version wrote it")
+        checkpoint = Checkpoint(stored["edges"], stored["finished"], seconds=float(stored["seconds"]), layout=layout)
+        for name in stored.files:
+            group, _, rest = name.partition("_")
+            if group == "output":
+                checkpoint.outputs[rest] = stored[name]
+            elif group == "block":
+                index, _, rest = rest.partition("_")
+                checkpoint.under_way.setdefault(int(index), {})[rest] = stored[name]
+    return checkpoint
+
+
+def check_fit(stored: Mapping[str, np.ndarray], live: Mapping[str, np.ndarray]) -> None:
+    if stored.keys() != live.keys() or any(stored[name].shape != live[name].shape for name in live):
+        raise ValueError("its arrays are not those of this run")
+
+
+def copy_into(live: Mapping[str, np.ndarray], stored: Mapping[str, np.ndarray]) -> None:
+    for name, array in live.items():
+        array[...] = stored[name]

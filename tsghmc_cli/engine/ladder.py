@@ -1,10 +1,11 @@
 """Runs each chain at several step sizes along one Brownian path, which is never stored.
 
 The path W advances in steps of the reference step size, and is measured in those units. Each coarser rung keeps W
-at its last step. When its next step ends inside a fine one, a Brownian bridge gives W there. A rung draws from
+at its last step. When its next step ends inside a reference step, a Brownian bridge gives W there. A rung draws from
 streams named after its step size, so its result does not depend on which other rungs run beside it.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -13,27 +14,42 @@ import numpy as np
 from tsghmc_cli.compiled.compiler import compiled, inline
 from tsghmc_cli.compiled.packs import packs
 from tsghmc_cli.compiled.structs import Struct, aligned, array, integer, link, real
+from tsghmc_cli.engine.checkpoint import Arrays
+from tsghmc_cli.engine.driver import Control, Driver
 from tsghmc_cli.engine.noise import Purpose, Stream, draws
-from tsghmc_cli.engine.stepper import Setup, Stepper, changing_arrays, take_step
-from tsghmc_cli.engine.threads import Control, run_blocks
+from tsghmc_cli.engine.setup import Setup, Tag
+from tsghmc_cli.engine.state import State
+from tsghmc_cli.engine.stepper import Stepper, take_step, under
 from tsghmc_cli.settings.schema import Rmse, steps_within
 
-_SLACK = 1e-9  # of a fine step: a boundary this close to the fine grid lies on it
+_SLACK = 1e-9  # of a reference step: a rung's step that ends this close to one ends with it
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Endpoints:
     reference: np.ndarray  # (chains, d)
     rungs: np.ndarray  # (step sizes, chains, d)
-    seconds: float = 0.0
+    seconds: float
+
+
+def run_ladder(setup: Setup, starts: np.ndarray, rmse: Rmse, control: Control) -> Endpoints:
+    outputs = {"reference": np.zeros(starts.shape), "rungs": np.zeros((len(rmse.step_sizes), *starts.shape))}
+    compiled(advance)
+
+    def make_block(chains: slice) -> _Block:
+        return _Block(setup, State(starts), rmse, outputs, chains)
+
+    seconds = Driver(setup, len(starts), make_block, outputs, control).run()
+    return Endpoints(outputs["reference"], outputs["rungs"], seconds)
 
 
 class Rung(Struct):
+    """The chains at one of the coarser step sizes."""
+
     stepper = link(Stepper)
     bridge = link(Stream)
     ratio = real()  # λ / λ_ref
     steps = integer()
-    size = integer()
     last_path = array("size")
     following = link("Rung")
 
@@ -48,28 +64,8 @@ class Ladder(Struct):
     path = array("size")
     first = link(Rung)
     rungs = integer()
-    taken = integer(changes=True)
+    taken = integer(changes=True)  # reference steps that the path has advanced
     until = integer()
-
-
-@inline
-def _climb(ladder: Ladder, rung: Rung, increment: np.ndarray, remainder: float) -> None:
-    """Step a rung whose step ends `remainder` of a fine step before the path's present time."""
-    stepper = rung.stepper
-    if ladder.noisy:
-        bridge, noise = draws(rung.bridge, stepper.s.iteration), stepper.noise.buffer
-        deviation, scale = math.sqrt(remainder * (1 - remainder)), 1 / math.sqrt(rung.ratio)
-        for k in packs(ladder.size):
-            here = ladder.path[k] - remainder * increment[k] + deviation * bridge[k]
-            noise[k] = (here - rung.last_path[k]) * scale
-            rung.last_path[k] = here
-    if ladder.shared_data:
-        fine = ladder.reference.s
-        for k in packs(stepper.normals.buffer.size):
-            stepper.normals.buffer[k] = fine.normals[k]
-        for k in packs(stepper.uniforms.buffer.size):
-            stepper.uniforms.buffer[k] = fine.uniforms[k]
-    take_step(stepper)
 
 
 def advance(ladder: Ladder) -> None:
@@ -84,59 +80,103 @@ def advance(ladder: Ladder) -> None:
         if ladder.taken < ladder.reference_steps:
             take_step(reference)
         ladder.taken += 1
-        now = ladder.taken + _SLACK
-        if due > now:
-            continue
-        rung, due = ladder.first, math.inf
-        for _ in range(ladder.rungs):
-            end = (rung.stepper.s.iteration + 1) * rung.ratio
-            if end <= now and rung.stepper.s.iteration < rung.steps:
-                remainder = ladder.taken - end
-                _climb(ladder, rung, increment, remainder if remainder > _SLACK else 0.0)
-                end = (rung.stepper.s.iteration + 1) * rung.ratio
-            due = min(due, end)
-            rung = rung.following
+        if due <= ladder.taken + _SLACK:
+            due = _step_due_rungs(ladder, increment)
 
 
-def _tag(step_size: float) -> tuple[int, ...]:
+@inline
+def _step_due_rungs(ladder: Ladder, increment: np.ndarray) -> float:
+    """Step each rung whose step has ended by now. Returns the time at which the next one ends."""
+    rung = ladder.first
+    due = math.inf
+    for _ in range(ladder.rungs):
+        if _end_of_step(rung) <= ladder.taken + _SLACK and rung.stepper.s.iteration < rung.steps:
+            if ladder.noisy:
+                _fill_noise_from_path(ladder, rung, increment)
+            if ladder.shared_data:
+                _copy_data_draws(ladder.reference, rung.stepper)
+            take_step(rung.stepper)
+        due = min(due, _end_of_step(rung))
+        rung = rung.following
+    return due
+
+
+@inline
+def _end_of_step(rung: Rung) -> float:
+    return (rung.stepper.s.iteration + 1) * rung.ratio
+
+
+@inline
+def _fill_noise_from_path(ladder: Ladder, rung: Rung, increment: np.ndarray) -> None:
+    """ξ is the path's increment over the rung's step, which ended `overshoot` before the path's present time."""
+    overshoot = ladder.taken - _end_of_step(rung)
+    if overshoot <= _SLACK:
+        overshoot = 0.0
+    bridge = draws(rung.bridge, rung.stepper.s.iteration)
+    noise = rung.stepper.noise.buffer
+    deviation = math.sqrt(overshoot * (1 - overshoot))
+    scale = 1 / math.sqrt(rung.ratio)
+    for k in packs(ladder.size):
+        here = ladder.path[k] - overshoot * increment[k] + deviation * bridge[k]
+        noise[k] = (here - rung.last_path[k]) * scale
+        rung.last_path[k] = here
+
+
+@inline
+def _copy_data_draws(reference: Stepper, stepper: Stepper) -> None:
+    for k in packs(stepper.normals.buffer.size):
+        stepper.normals.buffer[k] = reference.s.normals[k]
+    for k in packs(stepper.uniforms.buffer.size):
+        stepper.uniforms.buffer[k] = reference.s.uniforms[k]
+
+
+def _tag(step_size: float) -> Tag:
+    """The two halves of the step size's bits."""
     return divmod(int(np.float64(step_size).view(np.uint64)), 2**32)
 
 
 class _Block:
-    def __init__(self, setup: Setup, rmse: Rmse, result: Endpoints, chains: slice) -> None:
-        self.setup, self.result, self.chains = setup, result, chains
-        self.reference = setup.stepper(chains, _tag(rmse.reference_step), own_path=False)
-        s = self.reference.s
-        s.step_size = rmse.reference_step
-        self.rungs = [self._rung(rmse, step_size) for step_size in rmse.step_sizes]
-        for rung, following in zip(self.rungs, self.rungs[1:], strict=False):
+    def __init__(self, setup: Setup, start: State, rmse: Rmse, outputs: Arrays, chains: slice) -> None:
+        self.setup = setup
+        self.start = start
+        self.rmse = rmse
+        self.outputs = outputs
+        self.chains = chains
+        self.reference = self._stepper(rmse.reference_step, own_data=True)
+        self.rungs = [self._rung(step_size) for step_size in rmse.step_sizes]
+        for rung, following in itertools.pairwise(self.rungs):
             rung.following = following
         self.ladder = Ladder(
             reference=self.reference,
             reference_steps=steps_within(rmse.horizon, rmse.reference_step),
-            increments=setup.stream(s.dim, s, chains.start, (Purpose.PATH, *_tag(rmse.reference_step)), setup.noisy),
-            noisy=setup.noisy,
+            increments=self._normals(Purpose.PATH, rmse.reference_step, setup.sampler.adds_noise),
+            noisy=setup.sampler.adds_noise,
             shared_data=rmse.shared_data,
-            path=aligned(s.theta.size),
+            path=aligned(self.reference.s.theta.size),
             first=self.rungs[0],
             rungs=len(self.rungs),
         )
-        # A rung's last step may end within the fine step after the reference's last.
+        # A rung's last step may end within the reference step after the reference's last.
         self.total = self.ladder.reference_steps + 1
 
-    def _rung(self, rmse: Rmse, step_size: float) -> Rung:
-        setup, ratio = self.setup, step_size / rmse.reference_step
-        stepper = setup.stepper(self.chains, _tag(step_size), own_path=False, own_data=not rmse.shared_data)
-        s = stepper.s
-        s.step_size = step_size
-        whole = math.isclose(ratio, round(ratio), rel_tol=1e-14)
-        bridged = setup.noisy and not whole
+    def _stepper(self, step_size: float, own_data: bool) -> Stepper:
+        stepper = self.setup.stepper(self.start, self.chains, _tag(step_size), own_path=False, own_data=own_data)
+        stepper.s.step_size = step_size
+        return stepper
+
+    def _normals(self, purpose: Purpose, step_size: float, draws: bool) -> Stream:
+        s = self.reference.s
+        return self.setup.stream((purpose, *_tag(step_size)), self.chains.start, s.lanes, s.dim, draws, normal=True)
+
+    def _rung(self, step_size: float) -> Rung:
+        ratio = step_size / self.rmse.reference_step
+        is_whole = math.isclose(ratio, round(ratio), rel_tol=1e-14)
         return Rung(
-            stepper=stepper,
-            bridge=setup.stream(s.dim, s, self.chains.start, (Purpose.BRIDGE, *_tag(step_size)), bridged),
-            ratio=round(ratio) if whole else ratio,
-            steps=steps_within(rmse.horizon, step_size),
-            last_path=aligned(s.theta.size),
+            stepper=self._stepper(step_size, own_data=not self.rmse.shared_data),
+            bridge=self._normals(Purpose.BRIDGE, step_size, self.setup.sampler.adds_noise and not is_whole),
+            ratio=round(ratio) if is_whole else ratio,
+            steps=steps_within(self.rmse.horizon, step_size),
+            last_path=aligned(self.reference.s.theta.size),
         )
 
     @property
@@ -146,31 +186,20 @@ class _Block:
     def advance(self, until: int) -> None:
         self.ladder.until = until
         compiled(advance)(self.ladder)
-        for stepper in (self.reference, *(rung.stepper for rung in self.rungs)):
-            self.setup.raise_if_failed(stepper)
+        self.setup.raise_if_failed(self.reference)
+        for rung in self.rungs:
+            self.setup.raise_if_failed(rung.stepper)
 
     def finish(self) -> None:
-        count = self.reference.s.chains
-        self.result.reference[self.chains] = self.reference.s.theta[:, :count].T
-        for ends, rung in zip(self.result.rungs, self.rungs, strict=True):
-            ends[self.chains] = rung.stepper.s.theta[:, :count].T
+        self.outputs["reference"][self.chains] = self.reference.s.by_chain("theta")
+        for ends, rung in zip(self.outputs["rungs"], self.rungs, strict=True):
+            ends[self.chains] = rung.stepper.s.by_chain("theta")
 
-    def state(self) -> list[np.ndarray]:
-        ladder = self.ladder
-        arrays = [ladder.word("taken"), ladder.path, *changing_arrays(ladder.increments)]
-        for rung in self.rungs:
-            arrays += [rung.last_path, *changing_arrays(rung.stepper), *changing_arrays(rung.bridge)]
-        return arrays + changing_arrays(self.reference)
-
-
-def run_ladder(setup: Setup, rmse: Rmse, control: Control) -> Endpoints:
-    result = Endpoints(np.zeros(setup.starts.shape), np.zeros((len(rmse.step_sizes), *setup.starts.shape)))
-    compiled(advance)
-    result.seconds = run_blocks(
-        setup.problem,
-        len(setup.starts),
-        lambda block: _Block(setup, rmse, result, block),
-        [result.reference, result.rungs],
-        control,
-    )
-    return result
+    def state(self) -> Arrays:
+        state = {"taken": self.ladder.word("taken"), "path": self.ladder.path}
+        state |= under("increments", self.ladder.increments.saved_state())
+        state |= under("reference", self.setup.state_of(self.reference))
+        for number, rung in enumerate(self.rungs):
+            own = {"last_path": rung.last_path} | under("bridge", rung.bridge.saved_state())
+            state |= under(f"rung{number}", own | self.setup.state_of(rung.stepper))
+        return state

@@ -1,1 +1,1 @@
-"""Numbers that judge a run: excess risk, RMSE, slopes, sampling error."""
+"""Numbers that judge a run: excess risk, RMSE, slopes, sampling error. Nothing here runs chains."""

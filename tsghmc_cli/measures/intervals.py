@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-Z = 1.96
+Z = 1.96  # standard errors on each side of a 95% band
 _RESAMPLES = 1000
 _MOST_UNITS = 1000  # more chains than this are resampled in groups, which costs no accuracy
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """A value with its 95% interval."""
+
     value: float = math.nan
     low: float = math.nan
     high: float = math.nan
@@ -20,9 +22,16 @@ class Estimate:
 
 @functools.lru_cache(maxsize=8)
 def _counts(units: int) -> np.ndarray:
-    """The same for equally many chains, so that jobs which share their chains' starts are resampled in pairs."""
-    picks = np.random.default_rng(0).integers(units, size=(_RESAMPLES, units)) + units * np.arange(_RESAMPLES)[:, None]
+    """How often each resample holds each unit. Jobs with equally many chains get the same, and so are paired."""
+    picks = np.random.default_rng(0).integers(units, size=(_RESAMPLES, units))
+    picks += units * np.arange(_RESAMPLES)[:, None]  # so that one count serves all the resamples
     return np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape).astype(float)
+
+
+def mean_and_se(by_chain: np.ndarray) -> tuple[float, float]:
+    """The mean over chains, and its standard error. One chain has none."""
+    se = by_chain.std(ddof=1) / math.sqrt(len(by_chain)) if len(by_chain) > 1 else math.nan
+    return float(by_chain.mean()), float(se)
 
 
 def resampled_means(values: np.ndarray) -> np.ndarray:
@@ -31,13 +40,15 @@ def resampled_means(values: np.ndarray) -> np.ndarray:
         return np.full(_RESAMPLES, np.nan)
     units = min(len(values), _MOST_UNITS)
     edges = np.arange(units + 1) * len(values) // units
-    return _counts(units) @ np.add.reduceat(values, edges[:-1]) / (_counts(units) @ np.diff(edges))
+    sums = _counts(units) @ np.add.reduceat(values, edges[:-1])
+    return sums / (_counts(units) @ np.diff(edges))
 
 
 def interval(value: float, resamples: np.ndarray) -> Estimate:
     if not np.isfinite(resamples).all():
         return Estimate(float(value))
-    return Estimate(float(value), *map(float, np.quantile(resamples, [0.025, 0.975])))
+    low, high = np.quantile(resamples, [0.025, 0.975])
+    return Estimate(float(value), float(low), float(high))
 
 
 def log_slopes(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -8,6 +8,8 @@ from tsghmc_cli.messages import listed
 
 R_HAT_LIMIT = 1.01
 LEAST_ESS = 400
+_LEAST_DRAWS = 4  # of a chain
+_COLUMNS = ("mean", "sd", "mcse", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat")
 
 
 def stuck_chains(draws: np.ndarray) -> np.ndarray:
@@ -19,31 +21,36 @@ def stuck_chains(draws: np.ndarray) -> np.ndarray:
 
 
 def posterior_table(draws: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
-    """`draws` is (chains, draws, parameters)."""
+    """`draws` is (chains, draws, parameters). What cannot be worked out is NaN."""
+    with warnings.catch_warnings(action="ignore"):
+        rows = [_summarise(np.ascontiguousarray(draws[..., i])) for i in range(len(names))]
+    columns = {column: np.array([row.get(column, np.nan) for row in rows], float) for column in _COLUMNS}
+    return {"parameter": np.array(names, object), **columns}
+
+
+def _summarise(draws: np.ndarray) -> dict[str, float]:
+    """Of one parameter, by chain and draw."""
     from arviz_stats.base import array_stats
 
-    chains, count, dim = draws.shape
-    columns = ("mean", "sd", "mcse", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat")
-    table = {name: np.full(dim, np.nan) for name in columns}
-    with warnings.catch_warnings(action="ignore"):
-        for i in range(dim):
-            one = np.ascontiguousarray(draws[..., i])
-            table["mean"][i], table["sd"][i] = one.mean(), one.std(ddof=1)
-            table["q05"][i], table["q50"][i], table["q95"][i] = np.quantile(one, [0.05, 0.5, 0.95])
-            if count < 4 or not 0 < np.ptp(one) < 1e150:
-                continue
-            table["ess_bulk"][i] = array_stats.ess(one, method="bulk")
-            table["ess_tail"][i] = array_stats.ess(one, method="tail", prob=(0.05, 0.95))
-            if chains > 1:
-                table["mcse"][i], table["r_hat"][i] = array_stats.mcse(one, method="mean"), array_stats.rhat(one)
-    return {"parameter": np.array(names, object), **table}
+    chains, count = draws.shape
+    row = {"mean": draws.mean(), "sd": draws.std(ddof=1)}
+    row["q05"], row["q50"], row["q95"] = np.quantile(draws, [0.05, 0.5, 0.95])
+    if count < _LEAST_DRAWS or not 0 < np.ptp(draws) < 1e150:
+        return row
+    row["ess_bulk"] = array_stats.ess(draws, method="bulk")
+    row["ess_tail"] = array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
+    if chains > 1:
+        row["mcse"] = array_stats.mcse(draws, method="mean")
+        row["r_hat"] = array_stats.rhat(draws)
+    return row
 
 
 def mixing_warnings(draws: np.ndarray, table: dict[str, np.ndarray]) -> list[str]:
     found = []
-    if (stuck := np.flatnonzero(stuck_chains(draws))).size:
+    stuck = np.flatnonzero(stuck_chains(draws))
+    if len(stuck):
         found.append(f"Stuck chains, which hardly move after the burn-in: {listed(stuck)}. Do not trust these draws.")
-    if draws.shape[1] < 4:
+    if draws.shape[1] < _LEAST_DRAWS:
         found.append("Fewer than four draws a chain are kept, too few to judge the mixing. Raise records.")
     elif (table["r_hat"] > R_HAT_LIMIT).any():
         worst = np.nanargmax(table["r_hat"])

@@ -11,12 +11,13 @@ def squared_errors(rungs: np.ndarray, reference: np.ndarray) -> np.ndarray:
 
 
 def _roots(errors: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The RMSE at each step size, and its bootstrap resamples. It is NaN where a chain diverged."""
     means = np.array([row.mean() if np.isfinite(row).all() else np.nan for row in errors])
     return np.sqrt(means), [np.sqrt(resampled_means(row)) for row in errors]
 
 
 def rmse_table(step_sizes: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
-    estimates = [interval(*each) for each in zip(*_roots(errors), strict=True)]
+    estimates = [interval(value, resamples) for value, resamples in zip(*_roots(errors), strict=True)]
     return {
         "step_size": step_sizes,
         "rmse": np.array([each.value for each in estimates]),

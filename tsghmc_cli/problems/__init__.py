@@ -1,6 +1,5 @@
-"""The problems. Each file defines a subclass of `Problem` as `PROBLEM`, and a YAML file names the file."""
+"""The problems. Each is a file or a folder that defines `PROBLEM`, and a YAML file in conf/problem/ names it."""
 
-import dataclasses
 import functools
 import importlib
 import json
@@ -8,10 +7,18 @@ import pkgutil
 from typing import Any
 
 from tsghmc_cli.messages import BadInput, suggest
-from tsghmc_cli.problems.support.base import Optimum, Problem
+from tsghmc_cli.problems.base import Optimum, Problem
 from tsghmc_cli.settings.validation import build
 
-__all__ = ["Optimum", "Problem", "forget_problems", "load_problem"]
+__all__ = ["Optimum", "Problem", "forget_problems", "load_problem", "problem_classes"]
+
+
+@functools.cache
+def problem_classes() -> dict[str, type[Problem]]:
+    """Every problem, by name."""
+    names = [module.name for module in pkgutil.iter_modules(__path__)]
+    modules = {name: importlib.import_module(f"{__name__}.{name}") for name in names}
+    return {name: module.PROBLEM for name, module in modules.items() if hasattr(module, "PROBLEM")}
 
 
 def load_problem(values: dict[str, Any]) -> Problem:
@@ -28,11 +35,7 @@ def forget_problems() -> None:
 def _load(encoded: str) -> Problem:
     values = json.loads(encoded)
     name = str(values.pop("name", "custom"))
-    known = [module.name for module in pkgutil.iter_modules(__path__) if not module.ispkg]
-    if name not in known:
-        raise BadInput(f"Unknown problem.name {name}. {suggest(name, known)}")
-    kind = importlib.import_module(f"{__name__}.{name}").PROBLEM
-    settings = build(kind.Settings, values, "problem.")
-    problem: Problem = kind(settings)
-    problem.resolved = {"name": name, **dataclasses.asdict(settings)}
-    return problem
+    if name not in problem_classes():
+        raise BadInput(f"Unknown problem.name {name}. {suggest(name, problem_classes())}")
+    kind = problem_classes()[name]
+    return kind(build(kind.Settings, values, "problem."))

@@ -4,39 +4,41 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsghmc_cli.compiled.chains import Chains
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.packs import Pack, Span, fma, packs, spread
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.problems.support.base import Optimum, Problem, refuse_size
-from tsghmc_cli.problems.support.data import BatchSize
-from tsghmc_cli.problems.support.kernels import mean_normal
+from tsghmc_cli.problems.base import BatchSize, Optimum, Problem, refuse_size
 from tsghmc_cli.settings.validation import Count, NonNegative, Positive, Seed
+from tsghmc_cli.targets.kernels import mean_normal
+from tsghmc_cli.targets.points import Points
+from tsghmc_cli.targets.target import Batch, Inputs, Target, Work
 
-DIAGONAL, DIRECTION = range(2)
+ETA = 0  # its place in s.constants
+DIAGONAL, DIRECTION = range(2)  # the rows of s.coefficients
 
 
 @inline
-def _projection(s: Chains, c: Span) -> Pack:
+def _projection(s: Points, c: Span) -> Pack:
+    """⟨v, θ⟩."""
     total = spread(0.0)
     for i in range(s.dim):
         total = fma(s.coefficients[DIRECTION, i], s.theta[i, c], total)
     return total
 
 
-def gradient(s: Chains) -> None:
+def gradient(s: Points) -> None:
     for c in packs(s.lanes):
         along = _projection(s, c)
-        pull = s.constants[0] * along * along * along
+        pull = s.constants[ETA] * along * along * along
         for i in range(s.dim):
             linear = fma(s.coefficients[DIAGONAL, i], s.theta[i, c], mean_normal(s, i, c))
             s.gradient[i, c] = fma(pull, s.coefficients[DIRECTION, i], linear)
 
 
-def objective(s: Chains) -> None:
+def objective(s: Points) -> None:
     for c in packs(s.lanes):
         along = _projection(s, c)
-        total = s.constants[0] / 4 * (along * along) * (along * along)
+        total = s.constants[ETA] / 4 * (along * along) * (along * along)
         for i in range(s.dim):
             total += s.coefficients[DIAGONAL, i] / 2 * s.theta[i, c] * s.theta[i, c]
         s.value[c] = total
@@ -57,21 +59,24 @@ class Artificial(Problem):
 
     def __init__(self, settings: ArtificialSettings) -> None:
         super().__init__(settings)
-        self.dim, self.batch = settings.dim, settings.batch_size
-        refuse_size("problem.dim", self.dim)
-        direction = np.array(settings.direction or np.random.default_rng(settings.seed).standard_normal(self.dim))
-        if len(direction) != self.dim or not direction.any():
-            raise BadInput(f"problem.direction needs {self.dim} numbers (problem.dim), and not all of them 0.")
-        diagonal = np.append(1.0, np.full(self.dim - 1, settings.epsilon))
-        self.coefficients = np.array([diagonal, direction / np.linalg.norm(direction)])
-        self.constants = np.array([settings.eta])
-        self.gradient, self.objective = gradient, objective
-
-    def draws_a_step(self, exact: bool) -> tuple[int, int]:
-        return 0 if exact else self.dim, 0
+        dim = settings.dim
+        refuse_size("problem.dim", dim)
+        direction = np.array(settings.direction or np.random.default_rng(settings.seed).standard_normal(dim))
+        if len(direction) != dim or not direction.any():
+            raise BadInput(f"problem.direction needs {dim} numbers (problem.dim), and not all of them 0.")
+        diagonal = np.append(1.0, np.full(dim - 1, settings.epsilon))
+        coefficients = np.array([diagonal, direction / np.linalg.norm(direction)])
+        self.target = Target(
+            dim=dim,
+            gradient=gradient,
+            objective=objective,
+            inputs=Inputs(constants=np.array([settings.eta]), coefficients=coefficients),
+            batch=Batch(settings.batch_size, normals=dim),
+            work=Work.usual(dim),
+        )
 
     def minimum(self) -> Optimum:
-        return Optimum(0.0, np.zeros(self.dim), True, "closed form")
+        return Optimum(0.0, np.zeros(self.target.dim), exact=True, method="closed form")
 
 
 PROBLEM = Artificial

@@ -4,26 +4,32 @@ from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.compiled.chains import Chains
 from tsghmc_cli.compiled.packs import fma, packs, spread, where
 from tsghmc_cli.messages import BadInput, listed
-from tsghmc_cli.problems.support.base import Optimum, Problem
-from tsghmc_cli.problems.support.kernels import drawn, mean_excess, penalty, penalty_slope, tail_sums
-from tsghmc_cli.problems.support.tail_risk import RiskSettings, read_losses, var_and_cvar
+from tsghmc_cli.problems.base import Optimum, Problem
+from tsghmc_cli.problems.families.losses import RiskSettings, read_losses
+from tsghmc_cli.problems.families.tail_risk import var_and_cvar
+from tsghmc_cli.targets.kernels import BISECTION_ROWS, drawn, mean_excess, penalty, penalty_slope, tail_sums
+from tsghmc_cli.targets.points import Points
+from tsghmc_cli.targets.target import Batch, Inputs, Target, Work
 
-TAIL, ETA, POWER = range(3)
+TAIL, ETA, POWER = range(3)  # the places in s.constants of 1 − q, η and p
 
 
-def gradient(s: Chains) -> None:
-    weight, eta, p = 1 / (s.constants[TAIL] * s.batch), s.constants[ETA], s.constants[POWER]
+def gradient(s: Points) -> None:
+    weight = 1 / (s.constants[TAIL] * s.batch)
+    eta = s.constants[ETA]
+    p = s.constants[POWER]
     for c in packs(s.lanes):
-        threshold, total = s.theta[0, c], spread(1.0)
+        threshold = s.theta[0, c]
+        total = spread(1.0)
         for b in range(s.batch):
             total = where(drawn(s, b, 0, c) > threshold, total - weight, total)
-        s.gradient[0, c] = fma(penalty_slope(s, c, eta, p) if p else spread(eta), threshold, total)
+        slope = penalty_slope(s, c, eta, p) if p else spread(eta)
+        s.gradient[0, c] = fma(slope, threshold, total)
 
 
-def objective(s: Chains) -> None:
+def objective(s: Points) -> None:
     for c in packs(s.lanes):
         s.value[c] = s.theta[0, c] + penalty(s, c, s.constants[ETA], s.constants[POWER])
     for lane in range(s.lanes):
@@ -32,40 +38,50 @@ def objective(s: Chains) -> None:
 
 class Cvar(Problem):
     Settings = RiskSettings
-    solvable = True
-    dim = 1
 
     def __init__(self, settings: RiskSettings) -> None:
         super().__init__(settings)
-        self.table, names = read_losses(self, ["Total"])
-        if len(names) != 1:
+        self.losses, columns = read_losses(settings, self.sources, ["Total"])
+        if len(columns) != 1:
             raise BadInput(
-                f"cvar takes one column, and {self.data_file} offers {len(names)}: {listed(names)}. "
-                f"Choose one, as in problem.columns=[{names[-1]}], or spread the risk with problem=risk_allocation."
+                f"cvar takes one column, and {self.sources.data_file} offers {len(columns)}: {listed(columns)}. "
+                f"Choose one, as in problem.columns=[{columns[-1]}], or spread the risk with problem=risk_allocation."
             )
-        self.column, self.names, self.batch = names[0], ["threshold"], settings.batch_size
-        self.constants = np.array([1 - settings.level, settings.eta, settings.power])
-        self.coefficients = tail_sums(self.table[:, 0])
-        self.gradient, self.objective = gradient, objective
+        self.column = columns[0]
+        self.names = ["threshold"]
+        self.tail_sums = tail_sums(self.losses[:, 0])
+        self.sorted_losses = self.tail_sums[0]
+        self.target = self.make_target(settings.batch_size)
 
-    def rows_an_objective(self) -> int:
-        return 20
+    def make_target(self, batch_size: int) -> Target:
+        constants = np.array([1 - self.settings.level, self.settings.eta, self.settings.power])
+        return Target(
+            dim=1,
+            gradient=gradient,
+            objective=objective,
+            inputs=Inputs(constants, coefficients=self.tail_sums, table=self.losses),
+            batch=Batch.of_table(batch_size),
+            work=Work.usual(1, len(self.losses), objective_rows=BISECTION_ROWS),
+        )
 
     def without_penalties(self) -> dict[str, Any]:
         return {"eta": 0}
 
     def minimum(self) -> Optimum:
-        level, eta, exponent = self.settings.level, self.settings.eta, 2 * self.settings.power + 1
-        ordered = self.coefficients[0]
-        if eta == 0:
-            var, cvar = var_and_cvar(ordered, level)
-            return Optimum(cvar, np.array([var]), True, "sorting")
-        # Between two losses the slope is a constant plus the penalty's. Take the first piece on which it reaches 0.
-        slopes = 1 - np.arange(len(ordered), -1, -1) / (len(ordered) * (1 - level))
-        roots = -np.sign(slopes) * (abs(slopes) / eta) ** (1 / exponent)
-        piece = np.argmax(roots <= np.append(ordered, np.inf))
-        theta = np.array([max(roots[piece], ordered[piece - 1]) if piece else roots[0]])
-        return Optimum(float(self.values(theta[None])[0]), theta, True, "sorting")
+        if self.settings.eta == 0:
+            var, cvar = var_and_cvar(self.sorted_losses, self.settings.level)
+            return Optimum(cvar, np.array([var]), exact=True, method="sorting")
+        theta = np.array([self._penalised_threshold()])
+        return Optimum(self.target.value(theta), theta, exact=True, method="sorting")
+
+    def _penalised_threshold(self) -> float:
+        """Between two losses the slope is a constant plus the penalty's. Take the first gap in which it reaches 0."""
+        losses = self.sorted_losses
+        losses_above = np.arange(len(losses), -1, -1)
+        slopes = 1 - losses_above / (len(losses) * (1 - self.settings.level))
+        roots = -np.sign(slopes) * (abs(slopes) / self.settings.eta) ** (1 / (2 * self.settings.power + 1))
+        gap = np.argmax(roots <= np.append(losses, np.inf))
+        return float(max(roots[gap], losses[gap - 1]) if gap else roots[0])
 
 
 PROBLEM = Cvar

@@ -1,10 +1,11 @@
 """u = |θ|⁴/4 − |θ|²/2: not convex, and least on the unit sphere."""
 
-from tsghmc_cli.problems.support.radial import Radial
+from tsghmc_cli.problems.families.radial import Radial
 
 
 class DoubleWell(Radial):
-    a, b = -1.0, 1.0
+    a = -1.0
+    b = 1.0
 
 
 PROBLEM = DoubleWell

@@ -1,10 +1,11 @@
 """u = |θ|²/2: the standard normal law at β = 1."""
 
-from tsghmc_cli.problems.support.radial import Radial
+from tsghmc_cli.problems.families.radial import Radial
 
 
 class Gaussian(Radial):
-    a, b = 1.0, 0.0
+    a = 1.0
+    b = 0.0
 
 
 PROBLEM = Gaussian

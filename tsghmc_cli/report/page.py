@@ -6,17 +6,14 @@ from typing import Any
 
 from tsghmc_cli.messages import number
 
-_ALGORITHMS = {"tsghmc": "tSGHMC", "mtula": "mTULA", "theopoula": "THεO POULA", "adam": "Adam", "tse": "tSE"}
-_ALGORITHMS |= {name: name.upper() for name in ("tusla", "sgld", "lmc", "sghmc", "klmc", "ssav")}
-_ALGORITHMS |= {name: "t" + name[1:].upper() for name in ("tklmc", "tobabo", "tbaoab")}
-_SYMBOLS = {"step_size": "λ", "gamma": "γ", "beta": "β", "taming_level": "L"}
-
 
 @dataclass
 class Picture:
-    name: str
+    """A figure that is not drawn yet, since report=false never needs it."""
+
+    name: str  # of its files in figures/
     caption: str
-    draw: Callable[[], Any]  # makes the Matplotlib figure, which report=false never needs
+    draw: Callable[[], Any]  # makes the Matplotlib figure
 
 
 @dataclass
@@ -26,55 +23,26 @@ class Grid:
     title: str
     header: list[str]
     rows: list[list[str]]
-    left_out: int = 0
+    left_out: int = 0  # how many further rows there are
 
     @classmethod
     def of(cls, title: str, table: Any, most: int = 60, digits: int = 4) -> "Grid":
-        rows = [
-            [number(cell, digits) for cell in row] for row in table.head(most).astype(object).itertuples(index=False)
-        ]
-        return cls(title, [str(name) for name in table.columns], rows, len(table) - len(rows))
+        """The first `most` rows of a DataFrame, with numbers to `digits` significant digits."""
+        header = [str(name) for name in table.columns]
+        shown = table.head(most).astype(object)
+        rows = [[number(cell, digits) for cell in row] for row in shown.itertuples(index=False)]
+        return cls(title, header, rows, left_out=len(table) - len(rows))
 
 
 @dataclass
 class Page:
+    """One report. The terminal shows its sentences and headlines, and report.html the pictures and tables too."""
+
     title: str
     findings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    headlines: list[Grid] = field(default_factory=list)  # the tables that the terminal shows too
+    headlines: list[Grid] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Grid] = field(default_factory=list)
-    files: dict[str, Any] = field(default_factory=dict)  # tables to write as NAME.csv
-
-
-def algorithm_name(name: str) -> str:
-    return _ALGORITHMS.get(name, name)
-
-
-def key_name(key: str) -> str:
-    short = key.removeprefix("hparams.")
-    return _SYMBOLS.get(short, short)
-
-
-def setting_label(swept: dict[str, Any]) -> str:
-    named: dict[str, Callable[[Any], str]] = {
-        "algorithm": algorithm_name,
-        "problem": str,
-        "variant": str,
-        "experiment": str,
-    }
-    return ", ".join(
-        named[key](value) if key in named else f"{key_name(key)} = {number(value)}"
-        for key, value in swept.items()
-        if value is not None
-    )
-
-
-def with_interval(value: Any, low: Any, high: Any, digits: int = 3) -> str:
-    bounds = "" if low is None or low != low else f" ({number(low, digits)} to {number(high, digits)})"
-    return number(value, digits) + bounds
-
-
-def with_error(value: Any, se: Any) -> str:
-    return number(value) + ("" if se is None or se != se else f" ± {number(se, 2)}")
+    files: dict[str, Any] = field(default_factory=dict)  # DataFrames to write as NAME.csv

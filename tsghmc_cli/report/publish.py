@@ -4,7 +4,7 @@ import base64
 import io
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tsghmc_cli.messages import log, printable
 from tsghmc_cli.report.page import Page, Picture
@@ -13,20 +13,64 @@ from tsghmc_cli.results.result import Damaged
 from tsghmc_cli.storage import atomic, write_text
 from tsghmc_cli.version import __version__
 
+_TEMPLATE = Path(__file__).parent / "report.html"
+_PAGE_PIXELS_AN_INCH = 100
+
+
+class _Image(NamedTuple):
+    """A drawn picture, as report.html embeds it."""
+
+    picture: Picture
+    png: str  # in base 64
+    width: int  # in pixels on the page
+
 
 def write_tables(page: Page, folder: Path) -> None:
+    """Write each of the page's files as NAME.csv."""
     for name, table in page.files.items():
         write_csv(folder / f"{name}.csv", table)
 
 
-def _save(picture: Picture, folder: Path) -> tuple[str, int]:
-    """Writes the PNG and the PDF. Returns the PNG in base 64, and its width on the page."""
+def write_report(page: Page, folder: Path, config: dict[str, Any], commands: dict[str, str]) -> None:
+    """Write figures/ and report.html. `commands` holds command lines, each under the sentence that introduces it."""
+    import jinja2
+
+    images = _write_figures(page, folder / "figures")
+    settings = to_yaml({key: value for key, value in config.items() if key != "jobs"})
+    environment = jinja2.Environment(autoescape=True, finalize=_printable_if_text)
+    template = environment.from_string(_TEMPLATE.read_text(encoding="utf-8"))
+    html = template.render(page=page, images=images, settings=settings, commands=commands, version=__version__)
+    write_text(folder / "report.html", html)
+
+
+def _printable_if_text(value: Any) -> Any:
+    # Jinja's own markup is a subclass of str, and would be escaped if it became plain text.
+    return printable(value) if type(value) is str else value
+
+
+def _write_figures(page: Page, folder: Path) -> list[_Image]:
+    """Draw the page's pictures. One that cannot be drawn becomes a warning on the page."""
+    folder.mkdir(exist_ok=True)
+    images = []
+    for picture in page.pictures:
+        try:
+            images.append(_write_figure(picture, folder))
+        except Damaged as error:
+            page.warnings.append(f"The figure {picture.name} is left out: {error}")
+        except (ValueError, ArithmeticError) as error:  # values that no axis can hold must not cost the report
+            log.debug("Drawing %s failed.", picture.name, exc_info=error)
+            page.warnings.append(f"The figure {picture.name} could not be drawn: {error}")
+    return images
+
+
+def _write_figure(picture: Picture, folder: Path) -> _Image:
+    """Draw a picture, and write it as a PNG and a PDF."""
     import matplotlib
 
-    from tsghmc_cli.report.style import RC
+    from tsghmc_cli.report.style import MATPLOTLIB_SETTINGS
 
     png = io.BytesIO()
-    with matplotlib.rc_context(RC), warnings.catch_warnings(action="ignore"):
+    with matplotlib.rc_context(MATPLOTLIB_SETTINGS), warnings.catch_warnings(action="ignore"):
         figure = picture.draw()
         figure.get_layout_engine().execute(figure)
         figure.set_layout_engine(None)  # laid out once for both formats
@@ -35,24 +79,5 @@ def _save(picture: Picture, folder: Path) -> tuple[str, int]:
             figure.savefig(file, format="pdf", metadata={"CreationDate": None})
     with atomic(folder / f"{picture.name}.png") as file:
         file.write(png.getvalue())
-    return base64.b64encode(png.getvalue()).decode(), round(100 * figure.get_figwidth())
-
-
-def write_report(page: Page, folder: Path, config: dict[str, Any], commands: dict[str, str]) -> None:
-    import jinja2
-
-    (folder / "figures").mkdir(exist_ok=True)
-    images = []
-    for picture in page.pictures:
-        try:
-            images.append((picture, *_save(picture, folder / "figures")))
-        except Damaged as error:
-            page.warnings.append(f"The figure {picture.name} is left out: {error}")
-        except (ValueError, ArithmeticError) as error:  # values that no axis can hold must not cost the report
-            log.debug("Drawing %s failed.", picture.name, exc_info=error)
-            page.warnings.append(f"The figure {picture.name} could not be drawn: {error}")
-    environment = jinja2.Environment(autoescape=True, finalize=lambda x: printable(x) if type(x) is str else x)
-    template = environment.from_string((Path(__file__).parent / "report.html").read_text(encoding="utf-8"))
-    settings = to_yaml({key: value for key, value in config.items() if key != "jobs"})
-    html = template.render(page=page, images=images, settings=settings, commands=commands, version=__version__)
-    write_text(folder / "report.html", html)
+    encoded = base64.b64encode(png.getvalue()).decode()
+    return _Image(picture, encoded, width=round(_PAGE_PIXELS_AN_INCH * figure.get_figwidth()))

@@ -1,49 +1,26 @@
 """One look for every figure: colour-blind-safe colours, and one colour and line style for each algorithm."""
 
-import math
 import textwrap
 import zlib
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colors, ticker
-from matplotlib.figure import Figure
+from matplotlib import colors
 
 from tsghmc_cli.messages import printable
 
 # Okabe and Ito's palette, without its yellow.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = PALETTE = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-    "#000000",
-)
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+PURPLE = "#CC79A7"
+ORANGE = "#E69F00"
+SKY = "#56B4E9"
+BLACK = "#000000"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
 GREY = "#666666"
-MARKERS = "osD^vP*Xhp<>"
-_ORDER = (
-    "tsghmc",
-    "tusla",
-    "sghmc",
-    "sgld",
-    "tbaoab",
-    "theopoula",
-    "adam",
-    "klmc",
-    "lmc",
-    "tklmc",
-    "mtula",
-    "tse",
-    "tobabo",
-    "ssav",
-)
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_LARGEST = 1e100  # Matplotlib's axes overflow on what a diverging chain reaches
 
-RC: Any = {
+MATPLOTLIB_SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
@@ -65,110 +42,82 @@ RC: Any = {
     "text.usetex": False,
 }
 
+# An algorithm's place here decides its colour, dashes and marker.
+_ALGORITHMS = (
+    "tsghmc",
+    "tusla",
+    "sghmc",
+    "sgld",
+    "tbaoab",
+    "theopoula",
+    "adam",
+    "klmc",
+    "lmc",
+    "tklmc",
+    "mtula",
+    "tse",
+    "tobabo",
+    "ssav",
+)
+_PLACES_FOR_OTHERS = range(2, len(PALETTE))  # the colours of tSGHMC and TUSLA are not lent
+_DASHES_FOR_OTHERS = (0, (6, 1.5, 1, 1.5, 1, 1.5))
+_MARKERS = "osD^vP*Xhp<>"
+_SHADING_A_VARIANT = 0.25  # as a share of the way to white or black
+_MOST_SHADING = 0.55
+_ZERO_WIDTH_SPACE = "\u200b"
+
 
 def text(words: str, width: int = 60) -> str:
-    """A user's words as a label. Matplotlib would hide a legend entry that begins with an underscore."""
-    shown = printable(words if len(words) <= 2 * width else words[: 2 * width - 1] + "…")
-    return ("\u200b" if shown.startswith("_") else "") + textwrap.fill(shown, width)
+    """A user's words as a label: cut to about two lines of `width` characters, and safe to show."""
+    longest = 2 * width
+    if len(words) > longest:
+        words = words[: longest - 1] + "…"
+    shown = printable(words)
+    wrapped = textwrap.fill(shown, width)
+    if shown.startswith("_"):  # Matplotlib would hide such a legend entry
+        return _ZERO_WIDTH_SPACE + wrapped
+    return wrapped
+
+
+def colour_of(algorithm: str) -> tuple[float, float, float]:
+    return colors.to_rgb(PALETTE[_place_of(algorithm) % len(PALETTE)])
 
 
 def line_style(algorithm: str, variant: int = 0, variants: int = 1) -> dict[str, Any]:
-    """Several settings of one algorithm get shades of its colour, and markers of their own."""
-    known = algorithm in _ORDER
-    place = _ORDER.index(algorithm) if known else 2 + zlib.crc32(algorithm.encode()) % 5
-    colour = np.array(colors.to_rgb(PALETTE[place % len(PALETTE)]))
+    """Matplotlib's options for an algorithm's line.
+
+    Where a figure has several `variants` of one algorithm, each gets a shade of its colour and a marker of its own.
+    """
     if variants > 1:
-        tone = min(0.55, 0.25 * variants) * (1 - 2 * variant / (variants - 1))
-        colour = colour + tone * ((1 - colour) if tone > 0 else colour)
-    dashes = ("-", "--")[place % 2] if place < len(PALETTE) else ("-.", ":")[place % 2]
-    marker = MARKERS[(variant if variants > 1 else place) % len(MARKERS)]
-    return {"color": tuple(colour), "linestyle": dashes if known else (0, (6, 1.5, 1, 1.5, 1, 1.5)), "marker": marker}
-
-
-def panels(
-    rows: int = 1, columns: int = 1, width: float = 5.2, height: float = 3.5, **options: Any
-) -> tuple[Figure, Any]:
-    """A figure, and its axes in a flat array."""
-    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
-
-
-def drawable(values: Any) -> np.ndarray:
-    values = np.asarray(values, float)
-    return np.where(abs(values) < _LARGEST, values, np.nan)
-
-
-def _power_label(value: float, _: Any = None) -> str:
-    if value <= 0:
-        return "0" if value == 0 else "−" + _power_label(-value)
-    exponent = math.floor(math.log10(value) + 1e-9)
-    if -2 <= exponent <= 3:
-        return f"{value:.3g}" if exponent < 3 else f"{value:.0f}"
-    factor = f"{value / 10.0**exponent:.3g}"
-    return ("" if factor == "1" else factor + "×") + "10" + str(exponent).translate(_SUPERSCRIPTS)
-
-
-def log_axis(axes: Any, which: str, values: Any, most: int = 9) -> None:
-    """Logarithmic if the values allow it; with some at or below 0, linear near 0 only, so that none is hidden."""
-    values = drawable(values)
-    values = values[np.isfinite(values)]
-    if not (values > 0).any():
-        return
-    axis, set_scale = getattr(axes, which + "axis"), getattr(axes, f"set_{which}scale")
-    if values.min() <= 0:
-        bend = max(-values.min(), values[values > 0].min(), 1e-12 * values.max())
-        set_scale("symlog", linthresh=10.0 ** math.ceil(math.log10(bend)))
+        colour = _shade(colour_of(algorithm), variant, variants)
+        marker = _MARKERS[variant % len(_MARKERS)]
     else:
-        set_scale("log")
-        decades = math.log10(values.max()) - math.log10(values.min())
-        if decades < 0.3:
-            axis.set_major_locator(ticker.MaxNLocator(5))
-            axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
-            axis.set_minor_locator(ticker.NullLocator())
-            return
-        subs = (1, 2, 3, 5, 7) if decades < 0.7 else (1, 2, 5) if decades < 0.24 * most else (1,)
-        axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=most))
-    axis.set_major_formatter(ticker.FuncFormatter(_power_label))
-    axis.set_minor_locator(ticker.NullLocator())
+        colour = colour_of(algorithm)
+        marker = _MARKERS[_place_of(algorithm) % len(_MARKERS)]
+    return {"color": colour, "linestyle": _dashes_of(algorithm), "marker": marker}
 
 
-def legend(axes: Any) -> None:
-    """Above the data while it is short, else beside the figure."""
-    handles, labels = axes.get_legend_handles_labels()
-    if len(labels) > 4:
-        figure = axes.figure
-        longest = max(len(line) for label in labels for line in label.split("\n"))
-        figure.set_figwidth(figure.get_figwidth() + 0.7 + 0.062 * longest)
-        figure.legend(handles, labels, loc="outside right center")
-    else:
-        legend_on_top(axes)
+def _place_of(algorithm: str) -> int:
+    """An algorithm that is not listed gets a place from its name, which is the same in every report."""
+    if algorithm in _ALGORITHMS:
+        return _ALGORITHMS.index(algorithm)
+    checksum = zlib.crc32(algorithm.encode())
+    return _PLACES_FOR_OTHERS[checksum % len(_PLACES_FOR_OTHERS)]
 
 
-def legend_on_top(axes: Any, columns: int = 1) -> None:
-    """In room that is added above the data, so that it covers none."""
-    if rows := math.ceil(len(axes.get_legend_handles_labels()[1]) / columns):
-        scale = axes.yaxis.get_transform()
-        low, high = scale.transform(axes.get_ylim())
-        axes.set_ylim(top=scale.inverted().transform([high + (high - low) * min(0.7, 0.075 * rows)])[0])
-        axes.legend(loc="upper left", ncols=columns, borderaxespad=0.1)
+def _dashes_of(algorithm: str) -> Any:
+    """Neighbours in the list differ in their dashes, and so do two algorithms that share a colour."""
+    if algorithm not in _ALGORITHMS:
+        return _DASHES_FOR_OTHERS
+    place = _place_of(algorithm)
+    choices = ("-", "--") if place < len(PALETTE) else ("-.", ":")
+    return choices[place % 2]
 
 
-def plain_ticks(axes: Any, which: str = "x") -> None:
-    axis = getattr(axes, which + "axis")
-    axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(ticker.FuncFormatter(lambda x, _: f"{x:,.10g}".replace("-", "−")))
-
-
-def named_rows(axes: Any, names: Sequence[str]) -> np.ndarray:
-    """Rows from top to bottom, for bars or intervals."""
-    places = np.arange(len(names))
-    axes.set_yticks(places, [text(name, 32) for name in names])
-    axes.set_ylim(len(names) - 0.5, -0.5)
-    axes.grid(axis="y", visible=False)
-    return places
-
-
-def colour_bar(figure: Figure, image: Any, beside: Any, label: str) -> None:
-    bar = figure.colorbar(image, ax=list(beside), label=label)
-    if isinstance(image.norm, colors.LogNorm):
-        log_axis(bar.ax, "y", [image.norm.vmin, image.norm.vmax])
+def _shade(colour: tuple[float, ...], variant: int, variants: int) -> tuple[float, ...]:
+    """The first variant is the lightest, and the last the darkest."""
+    strength = min(_MOST_SHADING, _SHADING_A_VARIANT * variants)
+    lightening = strength * (1 - 2 * variant / (variants - 1))
+    rgb = np.array(colour)
+    room = 1 - rgb if lightening > 0 else rgb  # as far as white, or as far as black
+    return tuple(rgb + lightening * room)

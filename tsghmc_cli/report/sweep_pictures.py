@@ -1,204 +1,160 @@
 """The figures of a sweep's jobs on one problem."""
 
-import functools
+import dataclasses
 import math
 import re
-from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 
-from tsghmc_cli.measures.excess_risk import excess_risk_table
-from tsghmc_cli.measures.intervals import Z
-from tsghmc_cli.measures.rmse import rmse_table
 from tsghmc_cli.messages import number
-from tsghmc_cli.report import joined, plots, style
-from tsghmc_cli.report.joined import STEP, Member
-from tsghmc_cli.report.page import Picture, algorithm_name, key_name, setting_label
-from tsghmc_cli.report.plots import Curve
-from tsghmc_cli.report.run_page import RMSE_MEANING
+from tsghmc_cli.report import joined, layout, plots, scales, style
+from tsghmc_cli.report.curves import excess_risk_curve, measure_curve, rmse_curve
+from tsghmc_cli.report.heat_maps import HeatMap, colour_bar
+from tsghmc_cli.report.joined import Line
+from tsghmc_cli.report.labels import MEASURE_NAMES, RMSE_MEANING, STEP_SIZE_AXIS, axis_name, key_name
+from tsghmc_cli.report.member import STEP_SIZE, Member
+from tsghmc_cli.report.page import Picture
+from tsghmc_cli.report.slopes import ladder_of
 
 T = TypeVar("T")
-MEASURES = {"excess_risk": "final excess risk", "w2": "W₂ to the target"}
 _MOST_LINES = 14
-_AXIS_NAMES = {
-    STEP: "step size λ",
-    "hparams.gamma": "friction γ",
-    "hparams.beta": "inverse temperature β",
-    "hparams.taming_level": "taming level L",
-}
-
-
-def _some(items: list[T]) -> tuple[list[T], str]:
-    """As many lines as a figure can carry, and a sentence for its caption if that is not all."""
-    if len(items) <= _MOST_LINES:
-        return items, ""
-    chosen = np.linspace(0, len(items) - 1, _MOST_LINES - 2).round().astype(int)
-    remark = f" {len(chosen)} of {len(items)} lines are shown, evenly chosen; the tables have all."
-    return [items[k] for k in chosen], remark
-
-
-def label_without(member: Member, *left_out: str) -> str:
-    return setting_label(member.without("problem", *left_out)) or algorithm_name(member.algorithm)
-
-
-def file_suffix(member: Member) -> str:
-    return "_" + re.sub(r"\W+", "_", member.problem)
-
-
-def path_curve(member: Member, label: str, axis: str = "iteration") -> Curve:
-    arrays = member.arrays
-    with np.errstate(all="ignore"):
-        table = excess_risk_table(arrays["iteration"], arrays["time"], member.paths(), arrays["diverged_at"])
-    return Curve(label, member.algorithm, table[axis], table["mean"], table["low"], table["high"])
-
-
-def rmse_curve(line: list[Member], label: str) -> Curve:
-    ladder = joined.ladder_of(line)
-    assert ladder
-    table = rmse_table(*ladder)
-    return Curve(
-        label,
-        line[0].algorithm,
-        ladder[0],
-        table["rmse"],
-        table["low"],
-        table["high"],
-        joined.slopes_of(line).get("rmse"),
-    )
-
-
-def measure_curve(line: list[Member], key: str, measure: str, label: str) -> Curve:
-    values, errors = np.array([_value(member, measure) for member in line]).T
-    slope = joined.slopes_of(line).get(measure) if key == STEP else None
-    return Curve(
-        label,
-        line[0].algorithm,
-        [m.setting(key) for m in line],
-        values,
-        values - Z * errors,
-        values + Z * errors,
-        slope,
-    )
-
-
-def _value(member: Member, measure: str) -> tuple[float, float]:
-    if measure == "excess_risk":
-        return member.final(), member.final("se")
-    return member.measure(measure), member.measure(measure, "se")
-
-
-def _numeric_keys(members: list[Member]) -> list[str]:
-    def varies(key: str) -> bool:
-        values = [member.swept.get(key) for member in members]
-        return all(type(value) in (int, float) for value in values) and len(set(values)) > 1
-
-    keys = [key for key in joined.swept_keys(members) if varies(key) and not key.endswith("seed")]
-    return sorted(keys, key=lambda key: (key != STEP, not key.startswith("hparams.")))
+_LINES_OF_A_SELECTION = 12
+_MOST_KEYS = 3  # that get a figure of their own
+_MOST_HEAT_MAPS = 6
+_LOG_COLOURS_FROM = 10  # the ratio of the largest value to the least
+_FILE_NAMES = {"excess_risk": "final_excess_risk", "w2": "w2"}
 
 
 def pictures(members: list[Member], suffix: str) -> list[Picture]:
-    title, keys, found = members[0].problem, _numeric_keys(members), []
-
-    def add(name: str, caption: str, draw: Any, items: list[Any], curve: Callable[[Any], Curve], *labels: str) -> None:
-        shown, remark = _some(items)
-        if shown:
-            found.append(
-                Picture(
-                    name + suffix, caption + remark, lambda: plots.single(draw, list(map(curve, shown)), title, *labels)
-                )
-            )
-
-    measures = {m: name for m, name in MEASURES.items() if any(math.isfinite(_value(each, m)[0]) for each in members)}
-    axis = "time" if STEP in keys else "iteration"
-    scored = [member for member in members if member.summary["optimum"]["value"] is not None]
-    caption = "Mean excess risk ± 1.96 standard errors. A cross marks a divergence."
-    add(
-        "excess_risk",
-        caption,
-        plots.paths,
-        scored,
-        lambda m: path_curve(m, label_without(m), axis),
-        "time nλ" if STEP in keys else axis,
-    )
-    ladders = [line for line in joined.lines_along(members, STEP) if joined.ladder_of(line)]
-    caption = f"With 95% intervals. {RMSE_MEANING}"
-    add(
-        "rmse",
-        caption,
-        plots.points,
-        ladders,
-        lambda line: rmse_curve(line, label_without(line[0], STEP)),
-        _AXIS_NAMES[STEP],
-        "RMSE",
-    )
-    for measure, name in measures.items():
-        stem = "final_excess_risk" if measure == "excess_risk" else measure
-        for key in keys[:3]:
-            file = (
-                stem if key == keys[0] else f"{stem}_by_{re.sub(r'[^A-Za-z0-9]+', '_', key.removeprefix('hparams.'))}"
-            )
-            curve = functools.partial(_line_curve, key=key, measure=measure)
-            caption = f"The {name} against {key_name(key)}, ± 1.96 standard errors. A diverged job has no point."
-            add(
-                file,
-                caption,
-                plots.points,
-                joined.lines_along(members, key),
-                curve,
-                _AXIS_NAMES.get(key, key_name(key)),
-                name,
-            )
+    """Every figure for which these jobs have the results. `suffix` ends the name of each."""
+    keys = _numeric_keys(members)
+    measures = [measure for measure in MEASURE_NAMES if _any_has(members, measure)]
+    found = []
+    if scored := [member for member in members if member.summary.optimum.value is not None]:
+        found.append(_excess_risk_picture(scored, against_time=STEP_SIZE in keys))
+    if ladders := [line for line in joined.lines_along(members, STEP_SIZE) if ladder_of(line)]:
+        found.append(_rmse_picture(ladders))
+    for measure in measures:
+        for key in keys[:_MOST_KEYS]:
+            name = _file_name(measure, key, is_main_key=key == keys[0])
+            found.append(_measure_picture(name, members, measure, key))
     if len(keys) > 1 and measures:
-        measure, name = list(measures.items())[-1]
-        draw = functools.partial(_heat_maps, members, keys[0], keys[1], measure, name)
-        found.append(
-            Picture(
-                "heat_map" + suffix, f"The {name}. Grey marks a job without a value. Up to six panels are shown.", draw
-            )
-        )
-    return found
+        found.append(_heat_map_picture(members, joined.ranking_measure(members), x_key=keys[0], y_key=keys[1]))
+    return [dataclasses.replace(picture, name=picture.name + suffix) for picture in found]
 
 
-def _line_curve(line: list[Member], key: str, measure: str) -> Curve:
-    return measure_curve(line, key, measure, label_without(line[0], key))
+def _numeric_keys(members: list[Member]) -> list[str]:
+    """The swept keys that can be an axis: the step size first, then other hyperparameters, then the rest."""
+    keys = [key for key in joined.swept_keys(members) if _can_be_an_axis(members, key)]
+    return sorted(keys, key=_precedence)
 
 
-def grid_of(
-    members: list[Member], across: str, up: str, value: Callable[[Member], float]
-) -> tuple[np.ndarray, list[str], list[str]]:
-    """Values by two keys, with the labels of the rows and of the columns."""
-
-    def place(member: Member, key: str) -> Any:
-        value = member.setting(key)
-        return math.hypot(*value) if isinstance(value, list) else value or 0
-
-    rows, columns = (sorted({place(member, key) for member in members}) for key in (up, across))
-    values = np.full((len(rows), len(columns)), np.nan)
-    for member in members:
-        values[rows.index(place(member, up)), columns.index(place(member, across))] = value(member)
-    return values, [number(each) for each in rows], [number(each) for each in columns]
+def _can_be_an_axis(members: list[Member], key: str) -> bool:
+    values = [member.swept.get(key) for member in members]
+    are_numbers = all(type(value) in (int, float) for value in values)  # isinstance would let True and False in
+    return are_numbers and len(set(values)) > 1 and not key.endswith("seed")
 
 
-def _heat_maps(members: list[Member], across: str, up: str, measure: str, name: str) -> Any:
-    groups = joined.grouped(members, lambda member: member.without(across, up))[:6]
-    grids = [
-        grid_of(group, across, up, lambda member: float(style.drawable(_value(member, measure)[0]))) for group in groups
-    ]
-    values = np.concatenate([grid[0].ravel() for grid in grids])
-    low, high = (np.nanmin(values), np.nanmax(values)) if np.isfinite(values).any() else (0, 1)
-    norm = LogNorm(low, high) if low > 0 and high > 10 * low else Normalize(low, high)
-    columns = min(len(groups), 2 if len(groups) == 4 else 3)
-    figure, panels = style.panels(math.ceil(len(groups) / columns), columns, width=5.2 if columns == 1 else 4.2)
-    for axes, group, grid in zip(panels, groups, grids, strict=False):
-        image = plots.heat_map(axes, *grid, norm, [[number(float(value), 2) for value in row] for row in grid[0]])
-        axes.set(
-            xlabel=style.text(_AXIS_NAMES.get(across, key_name(across))),
-            ylabel=style.text(_AXIS_NAMES.get(up, key_name(up))),
-        )
-        axes.set_title(style.text(f"{group[0].problem}: {label_without(group[0], across, up)}", 45))
-    for unused in panels[len(groups) :]:
-        unused.set_visible(False)
-    style.colour_bar(figure, image, panels, name)
+def _precedence(key: str) -> int:
+    if key == STEP_SIZE:
+        return 0
+    if key.startswith("hparams."):
+        return 1
+    return 2
+
+
+def _any_has(members: list[Member], measure: str) -> bool:
+    return any(math.isfinite(member.measured(measure).value) for member in members)
+
+
+def _file_name(measure: str, key: str, is_main_key: bool) -> str:
+    """Such as w2 for the figure against the main key, and w2_by_gamma for a further one."""
+    if is_main_key:
+        return _FILE_NAMES[measure]
+    plain_key = re.sub(r"[^A-Za-z0-9]+", "_", key.removeprefix("hparams."))
+    return f"{_FILE_NAMES[measure]}_by_{plain_key}"
+
+
+def _selection(lines: list[T]) -> tuple[list[T], str]:
+    """As many lines as a figure can carry, and a sentence for its caption if that is not all."""
+    if len(lines) <= _MOST_LINES:
+        return lines, ""
+    chosen = np.linspace(0, len(lines) - 1, _LINES_OF_A_SELECTION).round().astype(int)
+    remark = f" {len(chosen)} of {len(lines)} lines are shown, evenly chosen; the tables have all."
+    return [lines[place] for place in chosen], remark
+
+
+def _excess_risk_picture(members: list[Member], against_time: bool) -> Picture:
+    """The path of each job. Jobs with different step sizes compare by time, and others by iteration."""
+    shown, remark = _selection(members)
+    against = "time" if against_time else "iteration"
+    x_label = "time nλ" if against_time else "iteration"
+
+    def draw() -> Any:
+        curves = [excess_risk_curve(member, member.label_without(), against) for member in shown]
+        return plots.one_panel(plots.paths, curves, members[0].problem, x_label, "excess risk")
+
+    caption = "Mean excess risk ± 1.96 standard errors. A cross marks a divergence."
+    return Picture("excess_risk", caption + remark, draw)
+
+
+def _rmse_picture(lines: list[Line]) -> Picture:
+    shown, remark = _selection(lines)
+    problem = lines[0][0].problem
+
+    def draw() -> Any:
+        curves = [rmse_curve(line, line[0].label_without(STEP_SIZE)) for line in shown]
+        return plots.one_panel(plots.points, curves, problem, STEP_SIZE_AXIS, "RMSE")
+
+    return Picture("rmse", f"With 95% intervals. {RMSE_MEANING}{remark}", draw)
+
+
+def _measure_picture(name: str, members: list[Member], measure: str, key: str) -> Picture:
+    """A measure against one setting, with a line for each choice of the others."""
+    shown, remark = _selection(joined.lines_along(members, key))
+    measure_name = MEASURE_NAMES[measure]
+
+    def draw() -> Any:
+        curves = [measure_curve(line, key, measure, line[0].label_without(key)) for line in shown]
+        return plots.one_panel(plots.points, curves, members[0].problem, axis_name(key), measure_name)
+
+    caption = f"The {measure_name} against {key_name(key)}, ± 1.96 standard errors. A diverged job has no point."
+    return Picture(name, caption + remark, draw)
+
+
+def _heat_map_picture(members: list[Member], measure: str, x_key: str, y_key: str) -> Picture:
+    caption = f"The {MEASURE_NAMES[measure]}. Grey marks a job without a value. Up to six panels are shown."
+    return Picture("heat_map", caption, lambda: _heat_map_figure(members, measure, x_key, y_key))
+
+
+def _heat_map_figure(members: list[Member], measure: str, x_key: str, y_key: str) -> Any:
+    """A measure over two settings, with a panel for each choice of the others."""
+    groups = joined.grouped(members, lambda member: member.swept_without(x_key, y_key))[:_MOST_HEAT_MAPS]
+    heat_maps = []
+    for group in groups:
+        values = scales.drawable([member.measured(measure).value for member in group])
+        heat_maps.append(HeatMap.of(group, values, x_key, y_key))
+    norm = _shared_colour_scale(heat_maps)
+
+    width = layout.FULL_WIDTH if len(groups) == 1 else 4.2
+    figure, panels = layout.wrapped_panels(len(groups), layout.columns_for(len(groups)), width=width)
+    for axes, group, heat_map in zip(panels, groups, heat_maps, strict=False):
+        image = heat_map.draw(axes, norm, text_of=lambda value: number(value, 2))
+        axes.set(xlabel=style.text(axis_name(x_key)), ylabel=style.text(axis_name(y_key)))
+        axes.set_title(style.text(f"{group[0].problem}: {group[0].label_without(x_key, y_key)}", width=45))
+    colour_bar(figure, image, panels, MEASURE_NAMES[measure])
     return figure
+
+
+def _shared_colour_scale(heat_maps: list[HeatMap]) -> Normalize:
+    """Logarithmic where the values are positive and far apart."""
+    values = np.concatenate([heat_map.values.ravel() for heat_map in heat_maps])
+    if not np.isfinite(values).any():
+        return Normalize(0, 1)
+    low = np.nanmin(values)
+    high = np.nanmax(values)
+    if low > 0 and high > _LOG_COLOURS_FROM * low:
+        return LogNorm(low, high)
+    return Normalize(low, high)

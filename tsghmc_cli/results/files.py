@@ -31,16 +31,22 @@ for _side in (_Loader, _Dumper):  # as in Hydra, and unlike YAML 1.1, 1e-3 is a 
     _side.add_implicit_resolver(
         "tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
     )
-_Dumper.add_representer(
-    list,
-    lambda dumper, items: dumper.represent_sequence(
-        "tag:yaml.org,2002:seq", items, not any(isinstance(item, dict) for item in items)
-    ),
-)
+
+
+def _represent_list(dumper: Any, items: list[Any]) -> Any:
+    on_one_line = not any(isinstance(item, dict) for item in items)
+    return dumper.represent_sequence("tag:yaml.org,2002:seq", items, on_one_line)
+
+
+_Dumper.add_representer(list, _represent_list)
 
 
 def to_yaml(tree: Mapping[str, Any]) -> str:
     return str(yaml.dump(dict(tree), Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=110))
+
+
+def write_config(folder: Path, config: Mapping[str, Any]) -> None:
+    write_text(folder / "config.yaml", to_yaml(config))
 
 
 def read_yaml(path: Path) -> Any:
@@ -70,7 +76,8 @@ def write_json(path: Path, tree: Mapping[str, Any]) -> None:
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
         return "'" + value if FORMULA.match(value) else value
-    return "" if value is None or value != value else value
+    is_missing = value is None or value != value
+    return "" if is_missing else value
 
 
 def write_csv(path: Path, columns: Any) -> None:

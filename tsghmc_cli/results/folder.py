@@ -4,7 +4,6 @@ import contextlib
 import datetime
 import functools
 import importlib.metadata
-import itertools
 import logging
 import platform
 import shutil
@@ -18,7 +17,16 @@ from tsghmc_cli.storage import PARTIAL
 from tsghmc_cli.version import __version__
 
 FORMAT = 1
-_OURS = ("config.yaml", "summary.json", "report.html", "run.log", "figures", "solution.json", "trajectory.npz", "0")
+_RESULT_FILES = (
+    "config.yaml",
+    "summary.json",
+    "report.html",
+    "run.log",
+    "figures",
+    "solution.json",
+    "trajectory.npz",
+    "0",
+)
 
 
 def _nearest_existing(path: Path) -> Path:
@@ -35,11 +43,7 @@ def claim(out: str | None) -> Path:
     wanted = Path(out or f"outputs/{now:%Y-%m-%d}/{now:%H-%M-%S}").absolute()
     try:
         if out is None:
-            wanted.parent.mkdir(parents=True, exist_ok=True)
-            for suffix in itertools.chain([""], (f"_{count}" for count in itertools.count(2))):
-                with contextlib.suppress(FileExistsError):
-                    (folder := wanted.with_name(wanted.name + suffix)).mkdir()
-                    return folder
+            return _make_with_free_name(wanted)
         wanted.mkdir(parents=True, exist_ok=True)
         refuse_if_taken(wanted)
         return wanted
@@ -47,8 +51,21 @@ def claim(out: str | None) -> Path:
         raise BadInput(f"The folder {wanted} cannot be made: {error.strerror}. Choose another with out=DIR.") from None
 
 
+def _make_with_free_name(wanted: Path) -> Path:
+    """Making a folder succeeds for only one of the runs that try at once. The others add a number to its name."""
+    wanted.parent.mkdir(parents=True, exist_ok=True)
+    folder = wanted
+    count = 1
+    while True:
+        with contextlib.suppress(FileExistsError):
+            folder.mkdir()
+            return folder
+        count += 1
+        folder = wanted.with_name(f"{wanted.name}_{count}")
+
+
 def refuse_if_taken(folder: Path) -> None:
-    if taken := [name for name in _OURS if (folder / name).exists()]:
+    if taken := [name for name in _RESULT_FILES if (folder / name).exists()]:
         raise BadInput(
             f"{folder} already holds results ({taken[0]}). Choose another with out=DIR, "
             "or finish an interrupted run there with `tsghmc resume`."

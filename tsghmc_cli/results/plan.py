@@ -1,10 +1,9 @@
 """A sweep's config.yaml: the settings that its jobs share, and for each job the rest."""
 
-import copy
 from dataclasses import dataclass, field
 from typing import Any
 
-from tsghmc_cli.settings.schema import flatten
+from tsghmc_cli.settings.schema import flatten, nest
 from tsghmc_cli.settings.study import Study
 from tsghmc_cli.settings.validation import build
 
@@ -14,22 +13,6 @@ class PlannedJob:
     swept: dict[str, Any]  # what sets it apart, under the keys' full names
     settings: dict[str, Any]
     experiment: str = ""
-
-
-def assign(tree: dict[str, Any], key: str, value: Any) -> None:
-    *parents, last = key.split(".")
-    for name in parents:
-        if not isinstance(tree.get(name), dict):
-            tree[name] = {}
-        tree = tree[name]
-    tree[last] = copy.deepcopy(value)
-
-
-def nest(flat: dict[str, Any]) -> dict[str, Any]:
-    tree: dict[str, Any] = {}
-    for key, value in flat.items():
-        assign(tree, key, value)
-    return tree
 
 
 @dataclass
@@ -42,16 +25,27 @@ class Plan:
 
     def to_config(self) -> dict[str, Any]:
         flats = [flatten(job.settings) for job in self.jobs]
-        shared = {key: value for key, value in flats[0].items() if all(key in f and f[key] == value for f in flats)}
-        jobs = [
-            {"swept": job.swept, "settings": {key: value for key, value in flat.items() if key not in shared}}
-            | ({"experiment": job.experiment} if job.experiment else {})
-            for job, flat in zip(self.jobs, flats, strict=True)
-        ]
-        return nest(shared) | {"studies": {name: vars(study) for name, study in self.studies.items()}, "jobs": jobs}
+        shared = {key: value for key, value in flats[0].items() if _all_have(flats, key, value)}
+        jobs = []
+        for job, flat in zip(self.jobs, flats, strict=True):
+            own = {key: value for key, value in flat.items() if key not in shared}
+            entry: dict[str, Any] = {"swept": job.swept, "settings": own}
+            if job.experiment:
+                entry["experiment"] = job.experiment
+            jobs.append(entry)
+        studies = {name: vars(study) for name, study in self.studies.items()}
+        return nest(shared) | {"studies": studies, "jobs": jobs}
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Plan":
         shared = flatten({key: value for key, value in config.items() if key not in ("jobs", "studies")})
-        jobs = [PlannedJob(**job | {"settings": nest(shared | job["settings"])}) for job in config["jobs"]]
-        return cls(jobs, {name: build(Study, study, "study.") for name, study in config.get("studies", {}).items()})
+        jobs = [
+            PlannedJob(entry["swept"], nest(shared | entry["settings"]), entry.get("experiment", ""))
+            for entry in config["jobs"]
+        ]
+        studies = {name: build(Study, study, "study.") for name, study in config.get("studies", {}).items()}
+        return cls(jobs, studies)
+
+
+def _all_have(flats: list[dict[str, Any]], key: str, value: Any) -> bool:
+    return all(key in flat and flat[key] == value for flat in flats)

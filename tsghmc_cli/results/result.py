@@ -30,6 +30,7 @@ class Damaged(BadInput):
 
 
 def _read(path: Path, reader: Callable[[Path], T]) -> T:
+    """Whatever goes wrong in the reader is raised as Damaged."""
     try:
         return reader(path)
     except FileNotFoundError:
@@ -65,6 +66,8 @@ def _read_csv(path: Path) -> pd.DataFrame:
 
 
 def _table(name: str, *needed: str) -> Any:
+    """A property of Result for the table NAME.csv, which must have the `needed` columns."""
+
     def read(path: Path) -> pd.DataFrame:
         table = _read_csv(path)
         if missing := set(needed) - set(table):
@@ -190,7 +193,6 @@ class Result:
     @property
     def jobs(self) -> dict[int, Result]:
         """The jobs of a sweep that have started, by number."""
-        numbers = sorted(
-            int(path.parent.name) for path in self.folder.glob("*/summary.json") if path.parent.name.isdigit()
-        )
+        names = [path.parent.name for path in self.folder.glob(f"*/{SUMMARY_FILE}")]
+        numbers = sorted(int(name) for name in names if name.isdigit())
         return {number: Result(self.folder / str(number)) for number in numbers}

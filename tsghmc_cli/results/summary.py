@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tsghmc_cli.measures.intervals import Estimate
-from tsghmc_cli.results.files import write_json
+from tsghmc_cli.results.files import write_config, write_json
 from tsghmc_cli.results.folder import FORMAT, versions
 from tsghmc_cli.settings.validation import fields_of
 
@@ -148,6 +148,12 @@ class SweepSummary(Summary):
     jobs: int = 0
     estimated_seconds: list[float] | None = _only_if_set()  # of each job, for the progress bar
     launcher: dict[str, Any] | None = _only_if_set()
+
+
+def open_folder(folder: Path, config: dict[str, Any], summary: Summary) -> None:
+    """Write the two files that make a folder a result."""
+    write_config(folder, config)
+    write_summary(folder, summary)
 
 
 def write_summary(folder: Path, summary: Summary) -> None:

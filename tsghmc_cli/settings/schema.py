@@ -1,17 +1,17 @@
 """The settings of one job. conf/config.yaml explains each key; a problem's own keys stand in its file."""
 
+import copy
 import dataclasses
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.settings.validation import Count, NonNegative, Positive, PositiveOrInfinite, Rule, Seed
+from tsghmc_cli.settings.validation import OTHER_KEYS, Count, NonNegative, Positive, PositiveOrInfinite, Rule, Seed
 
 MOST_STEPS = 10**13
 Exponent = Annotated[float, Rule("a number from 0 to 1000", lambda x: 0 <= x <= 1000)]
 Share = Annotated[float, Rule("a share from 0 up to, but not including, 1", lambda x: 0 <= x < 1)]
-Gradient = Literal["stochastic", "exact", "control_variate"]
 
 SHORT_FORMS = {
     "λ": "hparams.step_size",
@@ -46,15 +46,21 @@ class Hparams:
     taming_level: PositiveOrInfinite | None = None
     update: Literal["explicit", "semi_implicit"] = "explicit"
     schedule: Literal["constant", "cosine", "polynomial", "cyclical"] = "constant"
-    radius: Annotated[float, Rule("a number above 2", lambda x: x > 2)] | None = None
-    wall: NonNegative | None = None
-    ssav_alpha: NonNegative = 0.0
-    ssav_c: float = 3.0
-    epsilon: Positive = 0.1
+    # Any other key. These belong to single components, which check them: see samplers/hparams_constants.py.
+    constants: dict[str, Any] = field(default_factory=dict, metadata={OTHER_KEYS: True})
 
     @property
     def level(self) -> float:
+        """The taming level L, which is γ unless it is set."""
         return self.gamma if self.taming_level is None else self.taming_level
+
+    @classmethod
+    def shared_names(cls) -> list[str]:
+        return [each.name for each in dataclasses.fields(cls) if each.name != "constants"]
+
+    def plain(self) -> dict[str, Any]:
+        """As the settings give them, with the constants among the rest."""
+        return {name: getattr(self, name) for name in self.shared_names()} | self.constants
 
 
 @dataclass(frozen=True)
@@ -62,8 +68,9 @@ class AlgorithmSettings:
     name: str
     integrator: str
     taming: str
-    gradient: Gradient = "stochastic"
+    gradient: str = "stochastic"
     reconstruction: bool = False
+    params: dict[str, Any] = field(default_factory=dict)  # the components' own constants
 
 
 @dataclass(frozen=True)
@@ -80,7 +87,7 @@ class Settings:
     problem: dict[str, Any]
     algorithm: AlgorithmSettings
     hparams: Hparams
-    gradient: Gradient
+    gradient: str
     task: Literal["optimize", "sample"]
     seed: Seed
     chains: Count
@@ -96,7 +103,8 @@ class Settings:
     checkpoint_seconds: Positive
 
     def plain(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+        """As config.yaml holds them."""
+        return dataclasses.asdict(self) | {"hparams": self.hparams.plain()}
 
 
 def flatten(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -108,3 +116,21 @@ def flatten(tree: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         else:
             flat[f"{prefix}{key}"] = value
     return flat
+
+
+def assign(tree: dict[str, Any], key: str, value: Any) -> None:
+    """Set a copy of the value under a dotted name."""
+    *parents, last = key.split(".")
+    for name in parents:
+        if not isinstance(tree.get(name), dict):
+            tree[name] = {}
+        tree = tree[name]
+    tree[last] = copy.deepcopy(value)
+
+
+def nest(flat: dict[str, Any]) -> dict[str, Any]:
+    """The reverse of `flatten`."""
+    tree: dict[str, Any] = {}
+    for key, value in flat.items():
+        assign(tree, key, value)
+    return tree

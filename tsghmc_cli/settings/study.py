@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from tsghmc_cli.settings.validation import Seed
+from tsghmc_cli.settings.validation import Whole
 
 
 @dataclass(frozen=True)
@@ -12,6 +12,6 @@ class Study:
     analysis: Literal["paper", "stability", "rate", "taming_bias", "leaderboard"] | None = None
     variants: dict[str, Any] = field(default_factory=dict)  # further jobs: a name, and the overrides that make it
     skip_unsuitable: bool = False  # leave out an algorithm that cannot run on the problem, with the reason
-    retest_seeds: Seed = 0  # run each algorithm's best job again on this many fresh seeds
+    retest_seeds: Whole = 0  # run each algorithm's best job again on this many fresh seeds
     paper: dict[str, Any] = field(default_factory=dict)  # how the paper ran it, and what it claims
     overridden: dict[str, Any] = field(default_factory=dict)  # filled in with what the command line changed

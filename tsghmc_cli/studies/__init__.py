@@ -1,1 +1,1 @@
-"""One module a use: run, sweep, reproduce, solve, check."""
+"""A module for each use: run, sweep, solve, check and report."""

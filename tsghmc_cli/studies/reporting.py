@@ -1,85 +1,134 @@
 """Turns stored results into a page, for `tsghmc report` and for the end of every other command."""
 
+import dataclasses
 import shlex
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from tsghmc_cli.measures.excess_risk import excess_risk_table
+from tsghmc_cli.measures.rmse import rmse_table
 from tsghmc_cli.messages import BadInput
+from tsghmc_cli.report import joined
+from tsghmc_cli.report.answer_pages import check_page, solution_page
+from tsghmc_cli.report.member import Member
 from tsghmc_cli.report.page import Page
 from tsghmc_cli.report.publish import write_report, write_tables
-from tsghmc_cli.results.files import write_json
-from tsghmc_cli.results.folder import FORMAT, versions
+from tsghmc_cli.results.files import write_csv
 from tsghmc_cli.results.result import Result
-from tsghmc_cli.studies.worker import is_finished
+from tsghmc_cli.results.summary import Kind, Status, write_summary
 
 
-def _page(result: Result) -> tuple[Page, str]:
-    """The page, and the status that the stored results amount to."""
-    kind, status = result.summary["kind"], result.summary["status"]
-    if kind == "comparison" and len(result.config["folders"]) == 1:
-        return _page(Result(result.config["folders"][0]))
-    if kind == "run":
-        from tsghmc_cli.report.run_page import run_page
+@dataclass(frozen=True)
+class Outcome:
+    """How a command ended."""
 
-        return run_page(result), status
-    if kind in ("solve", "check"):
-        from tsghmc_cli.report.answer_pages import PAGES
+    folder: Path
+    page: Page
+    status: Status  # what the stored results amount to
 
-        return PAGES[kind](result), status
-    from tsghmc_cli.report import joined
+
+def publish(folder: Path, figures: bool, out: Path | None = None) -> Outcome:
+    """Write the folder's joined tables, and with `figures` its report, into `out` or else in place."""
+    result = Result(folder)
+    destination = out or folder
+    with np.errstate(all="ignore"):
+        page, status = _page(result, destination)
+        write_tables(page, destination)
+        if figures:
+            write_report(page, destination, result.config, _commands(result))
+    return Outcome(destination, page, status)
+
+
+def close_sweep(folder: Path, figures: bool) -> Outcome:
+    """Join the jobs. The sweep's own status changes last, so `resume` repeats a join that was cut short."""
+    outcome = publish(folder, figures)
+    summary = dataclasses.replace(
+        Result(folder).sweep_summary,
+        status=outcome.status,
+        jobs=len(outcome.page.files["sweep"]),
+        findings=outcome.page.findings,
+        warnings=outcome.page.warnings,
+    )
+    write_summary(folder, summary)
+    return outcome
+
+
+def refuse_incomparable(results: list[Result]) -> None:
+    for result in results:
+        if result.kind not in (Kind.RUN, Kind.SWEEP):
+            raise BadInput(f"Only runs and sweeps can be compared, and {result.folder} holds a {result.kind}.")
+
+
+def _page(result: Result, destination: Path) -> tuple[Page, Status]:
+    """The pages of runs and sweeps load Matplotlib and pandas, so each is imported only when it is needed."""
+    match result.kind:
+        case Kind.RUN:
+            from tsghmc_cli.report.run_page import run_page
+
+            return run_page(_with_tables_restored(result, destination)), result.status
+        case Kind.SOLVE:
+            return solution_page(result), result.status
+        case Kind.CHECK:
+            return check_page(result), result.status
+        case Kind.SWEEP:
+            members = joined.members_of(result)
+            keys = ", ".join(joined.swept_keys(members))
+            return _joined_page(f"Sweep over {keys}" if keys else "Sweep", members, result.typed_summary.notes)
+        case Kind.COMPARISON:
+            compared = [Result(folder) for folder in result.config["folders"]]
+            if len(compared) == 1:
+                return _page(compared[0], destination)
+            members = joined.compared(compared)
+            return _joined_page("Comparison", members, joined.origins(members))
+
+
+def _joined_page(title: str, members: list[Member], notes: list[str]) -> tuple[Page, Status]:
     from tsghmc_cli.report.sweep_page import sweep_page
 
-    if kind == "comparison":
-        members = joined.compared([Result(folder) for folder in result.config["folders"]])
-        page = sweep_page("Comparison", members, joined.origins(members))
-    else:
-        members = joined.members_of(result)
-        keys = ", ".join(joined.swept_keys(members))
-        page = sweep_page(f"Sweep over {keys}" if keys else "Sweep", members, result.summary["notes"])
     statuses = {member.status for member in members}
-    return page, next((each for each in ("interrupted", "failed") if each in statuses), "ok")
+    worst = next((status for status in (Status.INTERRUPTED, Status.FAILED) if status in statuses), Status.OK)
+    return sweep_page(title, members, notes), worst
 
 
 def _commands(result: Result) -> dict[str, str]:
-    kind, commands = result.summary["kind"], {"As it was typed:": result.summary.get("command", "")}
-    if kind != "comparison":
-        again = ["tsghmc", "run" if kind == "sweep" else kind, "--config-path", str(result.folder)]
+    commands = {"As it was typed:": result.typed_summary.command}
+    if result.kind != Kind.COMPARISON:
+        command = "run" if result.kind == Kind.SWEEP else result.kind.value
+        again = ["tsghmc", command, "--config-path", str(result.folder)]
         commands["To run it again from config.yaml:"] = shlex.join(again)
     return commands
 
 
-def publish(folder: Path, figures: bool, out: Path | None = None) -> tuple[Page, str]:
-    result = Result(folder)
-    with np.errstate(all="ignore"):
-        page, status = _page(result)
-        write_tables(page, out or folder)
-        if figures:
-            write_report(page, out or folder, result.config, _commands(result))
-    return page, status
+def _with_tables_restored(run: Result, destination: Path) -> Result:
+    """Write the run's missing tables to the report's folder, and open the run again."""
+    import pandas as pd
+
+    missing = _missing_tables(run) if run.status.has_results else {}
+    if not missing:
+        return run
+    for name, columns in missing.items():
+        write_csv(destination / f"{name}.csv", columns)
+    reopened = Result(run.folder)
+    if destination.absolute() != run.folder:
+        # A report that goes elsewhere leaves the run's folder as it is, so the tables cannot be read from there.
+        for name, columns in missing.items():
+            setattr(reopened, name, pd.DataFrame(columns))
+    return reopened
 
 
-def close_sweep(folder: Path, figures: bool) -> tuple[Page, str]:
-    """Join the jobs. The sweep's own status changes last, so `resume` repeats a join that was cut short."""
-    page, status = publish(folder, figures)
-    result = Result(folder)
-    jobs = len(result.config.get("jobs", page.files["sweep"]))
-    changes = {"status": status, "jobs": jobs, "findings": page.findings, "warnings": page.warnings}
-    write_json(folder / "summary.json", result.summary | changes)
-    return page, status
-
-
-def has_unfinished_jobs(sweep: Result) -> bool:
-    return not all(is_finished(sweep.folder / str(number)) for number in range(len(sweep.config["jobs"])))
-
-
-def refuse_incomparable(results: list[Result]) -> None:
-    for result in results if len(results) > 1 else ():
-        if result.summary["kind"] not in ("run", "sweep"):
-            raise BadInput(
-                f"Only runs and sweeps can be compared, and {result.folder} holds a {result.summary['kind']}."
+def _missing_tables(run: Result) -> dict[str, dict[str, np.ndarray]]:
+    """The tables that a finished run's folder lacks, made again from chains.npz."""
+    tables = {}
+    if run.excess_risk is None:
+        chains = run.arrays("chains", "iteration", "time", "excess", "diverged_at")
+        if "excess" in chains:
+            tables["excess_risk"] = excess_risk_table(
+                chains["iteration"], chains["time"], chains["excess"], chains["diverged_at"]
             )
-
-
-def comparison_summary(command: str) -> dict[str, object]:
-    return {"format": FORMAT, "kind": "comparison", "status": "ok", "versions": versions(), "command": command}
+    if run.rmse is None:
+        ladder = run.arrays("chains", "step_sizes", "squared_errors")
+        if "squared_errors" in ladder:
+            tables["rmse"] = rmse_table(ladder["step_sizes"], ladder["squared_errors"])
+    return tables

@@ -1,36 +1,41 @@
 """The verdict on the paper: its numbers, its claims, and the runs that it leaves out."""
 
-import math
-from typing import Any
-
-import numpy as np
 import pandas as pd
 
 from tsghmc_cli.messages import listed, number
 from tsghmc_cli.report import joined
-from tsghmc_cli.report.experiments import paper_claims, paper_numbers
-from tsghmc_cli.report.experiments.paper_pictures import first_runs, label_of, pictures
+from tsghmc_cli.report.experiments.paper_beyond import add_further_runs
+from tsghmc_cli.report.experiments.paper_claims import JudgedClaim, judge_claims
+from tsghmc_cli.report.experiments.paper_numbers import Comparison, comparisons
+from tsghmc_cli.report.experiments.paper_pictures import pictures
 from tsghmc_cli.report.experiments.paper_pools import LEAST_MULTIPLE, Pool
-from tsghmc_cli.report.joined import Member
-from tsghmc_cli.report.page import Grid, Page, algorithm_name, with_error
-from tsghmc_cli.report.run_page import RMSE_MEANING
+from tsghmc_cli.report.labels import RMSE_MEANING, algorithm_name
+from tsghmc_cli.report.member import Member
+from tsghmc_cli.report.page import Grid, Page
+from tsghmc_cli.results.summary import Status
 
-_HARMLESS = ("chains", "seed", "problem.seed", "threads", "report", "records", "checkpoint_seconds", "experiment")
+# A user may set these, and the experiments are still the paper's.
+_HARMLESS_KEYS = {"chains", "seed", "problem.seed", "threads", "report", "records", "checkpoint_seconds", "experiment"}
 
 
 def present(members: list[Member], page: Page) -> None:
+    """Add the verdict on each of the paper's experiments that these jobs repeat."""
     pools = [Pool(group) for group in joined.grouped(members, lambda member: member.study.paper["name"])]
     page.title = "The paper, reproduced"
-    _caveats(members, pools, page)
-    _numbers(pools, page)
-    _claims(pools, page)
-    _beyond(pools, page)
+    _add_caveats(members, pools, page)
+    _add_numbers(pools, page)
+    _add_claims(pools, page)
+    for pool in pools:
+        _add_claims_from_authors_minimum(pool, page)
+    add_further_runs(pools, page)
     page.findings.append(RMSE_MEANING)
     page.pictures += pictures(pools)
 
 
-def _caveats(members: list[Member], pools: list[Pool], page: Page) -> None:
-    if changed := sorted({key for member in members for key in member.study.overridden if key not in _HARMLESS}):
+def _add_caveats(members: list[Member], pools: list[Pool], page: Page) -> None:
+    """Warn of whatever weakens the verdict: changed settings, small pools and diverged chains."""
+    overridden = {key for member in members for key in member.study.overridden}
+    if changed := sorted(overridden - _HARMLESS_KEYS):
         page.warnings.append(f"{listed(changed)} was set by hand, so these may not be the paper's experiments.")
     if small := [pool for pool in pools if pool.too_small]:
         needed = LEAST_MULTIPLE * max(pool.paper["chains"] for pool in small)
@@ -38,85 +43,62 @@ def _caveats(members: list[Member], pools: list[Pool], page: Page) -> None:
             f"The pool is too small to judge {listed(pool.name for pool in small)}: it needs {LEAST_MULTIPLE} times "
             f"the paper's chains, so chains={needed} or more."
         )
-    if diverged := [member.number for member in members if member.status == "diverged"]:
+    if diverged := [member.number for member in members if member.status == Status.DIVERGED]:
         page.warnings.append(f"Chains diverged in these jobs, which leaves their means undefined: {listed(diverged)}.")
 
 
-def _numbers(pools: list[Pool], page: Page) -> None:
-    rows = [row for pool in pools for row in paper_numbers.comparison_rows(pool)]
-    table = page.files["comparison"] = pd.DataFrame(rows, columns=paper_numbers.COLUMNS, dtype=object)
+def _add_numbers(pools: list[Pool], page: Page) -> None:
+    """Add the table of published numbers, and a finding for each that lies outside our range."""
+    rows = [row for pool in pools for row in comparisons(pool)]
+    table = pd.DataFrame(rows, columns=list(Comparison._fields), dtype=object)
+    page.files["comparison"] = table
     title = "Published numbers, with the 99% range of our sets of the paper's size (comparison.csv)"
     page.headlines.append(Grid.of(title, table.drop(columns=["agrees", "pool"]), digits=3))
-    if judged := [row for row in rows if row["verdict"] in ("agrees", "differs")]:
-        agreeing = sum(row["agrees"] for row in judged)
+
+    judged = [row for row in rows if row.is_judged]
+    if not judged:
+        return
+    differing = [row for row in judged if not row.agrees]
+    agreeing = len(judged) - len(differing)
+    page.findings.append(f"{agreeing} of the {len(judged)} published numbers that were judged lie within our range.")
+    for row in differing:
         page.findings.append(
-            f"{agreeing} of the {len(judged)} published numbers that were judged lie within our range."
+            f"On {row.problem}, {algorithm_name(row.algorithm)}'s {row.measure} is published as "
+            f"{number(row.published, 3)}, outside our {number(row.low, 3)} to {number(row.high, 3)}."
         )
-    page.findings += [
-        f"On {row['problem']}, {algorithm_name(row['algorithm'])}'s {row['measure']} is published as "
-        f"{number(row['published'], 3)}, outside our {number(row['low'], 3)} to {number(row['high'], 3)}."
-        for row in judged
-        if not row["agrees"]
-    ]
 
 
-def _claims(pools: list[Pool], page: Page) -> None:
-    rows = [row for pool in pools for row in paper_claims.claim_rows(pool)]
-    page.files["claims"] = pd.DataFrame(rows, columns=paper_claims.COLUMNS, dtype=object)
+def _add_claims(pools: list[Pool], page: Page) -> None:
+    """Add the table of claims, and a finding for each that does not hold."""
+    rows = [row for pool in pools for row in judge_claims(pool)]
+    page.files["claims"] = pd.DataFrame(rows, columns=list(JudgedClaim._fields), dtype=object)
     header = ["problem", "claim", "verdict", "of sets", "tSGHMC against TUSLA"]
-    cells = [[r["problem"], r["claim"], r["verdict"], f"{r['share_of_sets']:.0%}", r["evidence"]] for r in rows]
+    cells = [[row.problem, row.claim, row.verdict, f"{row.share_of_sets:.0%}", row.evidence] for row in rows]
     page.headlines.append(Grid("The paper's claims for tSGHMC (claims.csv)", header, cells))
-    if judged := [row for row in rows if not row["verdict"].startswith("pool")]:
-        holding = sum(row["verdict"] == "holds" for row in judged)
-        page.findings.append(
-            f"{holding} of the {len(judged)} claims that were judged hold in at least 95% of the sets."
-        )
-    page.findings += [f"On {row['problem']}, {_outcome(row)}." for row in judged if row["verdict"] != "holds"]
-    for pool in pools:
-        if "minimum" in pool.paper and first_runs(pool):
-            ours, theirs = first_runs(pool)[0].summary["optimum"]["value"], pool.paper["minimum"]
-            page.findings.append(
-                f"On {pool.name}, u* is only an estimate: {number(ours)} here, and {number(theirs)} for the authors. "
-                f"Measured from theirs, {'; '.join(map(_outcome, paper_claims.claim_rows(pool, ours - theirs)))}."
-            )
+
+    judged = [row for row in rows if row.is_judged]
+    if not judged:
+        return
+    doubtful = [row for row in judged if not row.holds]
+    holding = len(judged) - len(doubtful)
+    page.findings.append(f"{holding} of the {len(judged)} claims that were judged hold in at least 95% of the sets.")
+    for row in doubtful:
+        page.findings.append(f"On {row.problem}, {_describe_verdict(row)}.")
 
 
-def _outcome(row: dict[str, Any]) -> str:
-    return f"“{row['claim']}” {row['verdict']} (true in {row['share_of_sets']:.0%} of the sets)"
+def _add_claims_from_authors_minimum(pool: Pool, page: Page) -> None:
+    """Where the authors estimate u* too, judge the claims about levels again from their estimate."""
+    runs = pool.first_runs()
+    if "minimum" not in pool.paper or not runs:
+        return
+    ours = runs[0].summary.optimum.value
+    theirs = pool.paper["minimum"]
+    verdicts = "; ".join(_describe_verdict(row) for row in judge_claims(pool, shift=ours - theirs))
+    page.findings.append(
+        f"On {pool.name}, u* is only an estimate: {number(ours)} here, and {number(theirs)} for the authors. "
+        f"Measured from theirs, {verdicts}."
+    )
 
 
-def _rmse_ends(member: Member) -> list[float]:
-    if "squared_errors" not in member.arrays:
-        return [math.nan, math.nan]
-    by_step = np.sqrt(member.arrays["squared_errors"].mean(axis=1))[np.argsort(member.arrays["step_sizes"])]
-    return [float(by_step[0]), float(by_step[-1])]
-
-
-def _beyond(pools: list[Pool], page: Page) -> None:
-    rows = []
-    for pool in pools:
-        runs, minimises = first_runs(pool), "risk" in pool.paper.get("panels", ["risk"])
-        for member in runs + pool.variants if pool.variants else []:
-            final = [member.final(), member.final("se")] if minimises else [math.nan, math.nan]
-            rows.append([pool.name, label_of(member), member.settings["hparams"]["r"], *final, *_rmse_ends(member)])
-        if runs and pool.variants:
-            page.findings.append(_summed_up(pool, runs + pool.variants, minimises))
-        bias = runs and runs[0].summary.get("taming_bias")
-        if bias and bias > runs[0].final() / 4:
-            page.findings.append(
-                f"On {pool.name}, taming bias is {bias / runs[0].final():.0%} of {label_of(runs[0])}'s final risk: the "
-                f"tamed drift rests at an excess risk of {number(bias)}, whatever λ is."
-            )
-    columns = ["problem", "run", "r", "final_excess_risk", "se", "rmse_at_smallest", "rmse_at_largest"]
-    page.files["beyond"] = pd.DataFrame(rows, columns=columns, dtype=object)
-    if rows:
-        page.headlines.append(Grid.of("What the paper leaves out (beyond.csv)", page.files["beyond"], digits=3))
-
-
-def _summed_up(pool: Pool, members: list[Member], minimises: bool) -> str:
-    def value(member: Member) -> float:
-        return member.final() if minimises else _rmse_ends(member)[0]
-
-    ranked = sorted(members, key=lambda member: np.nan_to_num(value(member), nan=math.inf))
-    texts = [f"{label_of(m)} {with_error(value(m), m.final('se') if minimises else None)}" for m in ranked]
-    return f"On {pool.name}, by {'final excess risk' if minimises else 'RMSE at the smallest λ'}: {'; '.join(texts)}."
+def _describe_verdict(row: JudgedClaim) -> str:
+    return f"“{row.claim}” {row.verdict} (true in {row.share_of_sets:.0%} of the sets)"

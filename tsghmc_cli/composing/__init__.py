@@ -1,0 +1,1 @@
+"""From KEY=VALUE words and YAML groups to plain settings. Only this layer knows Hydra."""

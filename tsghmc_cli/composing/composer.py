@@ -1,0 +1,188 @@
+"""From the command line and the YAML groups to the plain settings of each job."""
+
+import copy
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from tsghmc_cli.composing import presets
+from tsghmc_cli.composing.catalogue import GROUPS, choices
+from tsghmc_cli.composing.hydra_calls import as_plain, composed, quoted, resolve
+from tsghmc_cli.composing.keys import set_key
+from tsghmc_cli.composing.overrides import MOST_JOBS, Override, parse_override
+from tsghmc_cli.messages import BadInput, suggest
+from tsghmc_cli.results.plan import Plan, PlannedJob
+from tsghmc_cli.settings.schema import flatten
+from tsghmc_cli.settings.study import Study
+from tsghmc_cli.settings.validation import build
+
+Overrides = dict[str, Override]  # by key
+_COMPONENTS = ("integrator", "taming", "gradient")  # the keys under `algorithm` that may name a Python file
+
+
+@dataclass(frozen=True)
+class _Composed:
+    """What Hydra makes of one choice of files."""
+
+    tree: dict[str, Any]
+    hydra: Any  # Hydra's own node
+
+
+class Composer:
+    """Hydra composes once for each choice of files. Values are then set on plain copies, which keeps sweeps quick.
+
+    `purpose` is the command, whose presets a problem's file may hold. `stored` is a result's config.yaml, which then
+    stands in for the YAML groups.
+    """
+
+    def __init__(
+        self,
+        words: list[str],
+        config_dirs: list[str],
+        purpose: str,
+        sweeping: bool,
+        stored: dict[str, Any] | None = None,
+    ) -> None:
+        self.config_dirs = config_dirs
+        self.purpose = purpose
+        self.stored = stored
+        self.files = {group: choices(group, config_dirs) for group in GROUPS}
+        self.sweeping = sweeping or (purpose == "run" and any(map(_names_an_experiment, words)))
+        self.hydra_words = [word for word in words if word.lstrip("+~").startswith(("hydra/", "hydra."))]
+        self.overrides = self._parse(word for word in words if word not in self.hydra_words)
+        if "experiment" in self.overrides and self.overrides["experiment"].swept:
+            raise BadInput("Run one experiment at a time.")
+
+        self._compositions: dict[tuple[str, ...], _Composed] = {}
+        first_job = _first_values(self.overrides)
+        self.hydra = self._compose(first_job).hydra
+        base = self._base(first_job)
+        self.study = build(Study, base.get("study", {}), "study.")
+        given_out = self.overrides.pop("out", None)
+        self.out: str | None = (given_out.values[0] if given_out else base.get("out")) or self._hydra_folder()
+
+    def single(self) -> dict[str, Any]:
+        """The settings of a command that is no sweep."""
+        return self.settings(_first_values(self.overrides), swept_steps=[])
+
+    def plan(self) -> Plan:
+        experiment = str(_first_values(self.overrides).get("experiment") or "")
+        from_file = [f"{key}={value}" for key, value in (self.hydra.sweeper.get("params") or {}).items()]
+        overrides = self._parse(from_file) | self.overrides
+        jobs = self._jobs(overrides, experiment, labels={})
+        for name, words in self.study.variants.items():
+            jobs += self._jobs(_with_variant(overrides, self._parse(words)), experiment, labels={"variant": name})
+        if self.study == Study():
+            return Plan(jobs)
+        overridden = {key: override.values for key, override in self.overrides.items()}
+        return Plan(jobs, {experiment: replace(self.study, overridden=overridden)})
+
+    def launcher(self) -> dict[str, Any]:
+        return dict(as_plain(self.hydra.launcher))
+
+    def settings(self, values: dict[str, Any], swept_steps: list[Any]) -> dict[str, Any]:
+        """Of the job with these values. `swept_steps` is empty unless the sweep is over the step size."""
+        config = self._base(values)
+        given = {key: value for key, value in values.items() if key not in GROUPS}
+        for key, value in given.items():
+            set_key(config, key, value)
+        presets.fill(config, flatten(given), self.purpose, swept_steps)
+        config.pop("out", None)
+        config.pop("study", None)
+        _make_absolute(config["algorithm"], _COMPONENTS)
+        _make_absolute(config, ["gradient"])
+        resolve(config)
+        return config
+
+    def _parse(self, words: Iterable[str]) -> Overrides:
+        parsed = [parse_override(word, self.sweeping, self.files) for word in words]
+        for override in parsed:
+            if override.key in GROUPS:
+                self._refuse_unknown_files(override)
+        return {override.key: override for override in parsed}
+
+    def _refuse_unknown_files(self, override: Override) -> None:
+        files = self.files[override.key]
+        for name in override.values:
+            is_no_experiment = name is None and override.key == "experiment"
+            if str(name) not in files and not is_no_experiment:
+                raise BadInput(f"Unknown {override.key} {name}. {suggest(str(name), files)}")
+
+    def _hydra_folder(self) -> str | None:
+        for word in self.hydra_words:
+            key, _, value = word.partition("=")
+            if key in ("hydra.run.dir", "hydra.sweep.dir"):
+                return value.strip("'\"")
+        return None
+
+    def _base(self, values: dict[str, Any]) -> dict[str, Any]:
+        """A copy of the settings before any value is set."""
+        tree = self._compose(values).tree
+        return copy.deepcopy(tree if self.stored is None else self.stored)
+
+    def _compose(self, values: dict[str, Any]) -> _Composed:
+        groups = tuple(f"{group}={quoted(str(values[group]))}" for group in GROUPS if values.get(group))
+        if self.stored is not None and groups:
+            raise BadInput(
+                f"A stored config.yaml is complete, so {groups[0]} cannot replace a part of it. Set single keys."
+            )
+        if groups not in self._compositions:
+            config = composed([*groups, *self.hydra_words], self.config_dirs)
+            tree = as_plain(config)
+            del tree["hydra"]
+            self._adopt_users_algorithm(tree["algorithm"], config.hydra.runtime.choices["algorithm"])
+            self._compositions[groups] = _Composed(tree, config.hydra)
+        return self._compositions[groups]
+
+    def _adopt_users_algorithm(self, algorithm: dict[str, Any], choice: str) -> None:
+        """Its Python files may stand beside its YAML file, or at the top of the same --config-dir."""
+        algorithm.setdefault("name", choice)
+        beside = self.files["algorithm"][choice].parent
+        for key in _COMPONENTS:
+            path = str(algorithm.get(key))
+            found = [folder / path for folder in (beside, beside.parent) if (folder / path).is_file()]
+            if path.endswith(".py") and found:
+                algorithm[key] = str(found[0])
+
+    def _jobs(self, overrides: Overrides, experiment: str, labels: dict[str, Any]) -> list[PlannedJob]:
+        """One for each combination of the values."""
+        count = math.prod(len(override.values) for override in overrides.values())
+        if count > MOST_JOBS:
+            raise BadInput(
+                f"That makes {count:,} jobs; the limit is {MOST_JOBS:,}. Sweep fewer values, or split the sweep."
+            )
+        swept_keys = [key for key, override in overrides.items() if override.swept]
+        swept_steps = overrides[presets.STEP].values if presets.STEP in swept_keys else []
+        jobs = []
+        for combination in itertools.product(*(override.values for override in overrides.values())):
+            values = dict(zip(overrides, combination, strict=True))
+            swept = {key: values[key] for key in swept_keys} | labels
+            jobs.append(PlannedJob(swept, self.settings(values, swept_steps), experiment))
+        return jobs
+
+
+def _names_an_experiment(word: str) -> bool:
+    return word.lstrip("+").startswith("experiment=") and not word.endswith("=null")
+
+
+def _first_values(overrides: Overrides) -> dict[str, Any]:
+    return {key: override.values[0] for key, override in overrides.items()}
+
+
+def _with_variant(overrides: Overrides, variant: Overrides) -> Overrides:
+    """A variant is one more line beside the first seed's, and keeps the labels of the keys that it fixes."""
+    first_seeds = {
+        key: replace(each, values=each.values[:1]) for key, each in overrides.items() if key.endswith("seed")
+    }
+    labelled = {key: replace(each, swept=overrides.get(key, each).swept) for key, each in variant.items()}
+    return overrides | first_seeds | labelled
+
+
+def _make_absolute(settings: dict[str, Any], keys: Iterable[str]) -> None:
+    """A worker, or a later `resume`, may have another working folder."""
+    for key in keys:
+        if str(settings.get(key)).endswith(".py"):
+            settings[key] = str(Path(settings[key]).absolute())

@@ -1,0 +1,129 @@
+"""Hands a sweep's jobs to one of Hydra's launchers."""
+
+import contextlib
+import functools
+import os
+import signal
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import psutil
+from hydra._internal.callbacks import Callbacks
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext, RunMode
+from omegaconf import open_dict
+
+from tsghmc_cli.composing.hydra_calls import hydra_session, quoted
+from tsghmc_cli.execution.markers import ask_to_stop
+from tsghmc_cli.execution.supervisor import LauncherDown
+from tsghmc_cli.execution.worker import work_on
+from tsghmc_cli.machine import usable_cores
+
+# The jobs keep their own folders and logs.
+_QUIET = ["hydra/job_logging=none", "hydra/hydra_logging=none", "hydra.output_subdir=null", "hydra.sweep.subdir=."]
+
+
+class HydraLauncher:
+    """`config` is the `hydra.launcher` node. `threads` is what the user asked for, if anything."""
+
+    def __init__(self, config: dict[str, Any], threads: int | None) -> None:
+        self.config = config
+        self.threads = threads
+        self.kind = config["_target_"].rsplit(".", 1)[-1]
+        self.survives_deaths = "submitit" in config["_target_"]
+        self.is_local = self.kind in ("BasicLauncher", "JoblibLauncher", "LocalLauncher")
+
+    def launch(self, folder: Path, numbers: list[int]) -> None:
+        errors: list[BaseException] = []
+        launch_all = functools.partial(self._launch_all, folder, numbers, errors)
+        if self.kind == "BasicLauncher":
+            launch_all()
+        else:
+            _beside_the_main_thread(launch_all, folder, numbers)
+        if self.is_local or not errors:  # after an error, a cluster's jobs may still need their pickles
+            for pickled in folder.glob(".submitit/**/*.pkl"):
+                pickled.unlink(missing_ok=True)
+        _raise_the_first(errors)
+
+    def _launch_all(self, folder: Path, numbers: list[int], errors: list[BaseException]) -> None:
+        workers = self._workers(len(numbers))
+        threads = self.threads or (max(1, usable_cores() // workers) if self.is_local else None)
+        task = functools.partial(_task, folder, threads, os.getpid() if self.is_local else None)
+        with hydra_session() as hydra:
+            context = HydraContext(config_loader=hydra.config_loader, callbacks=Callbacks())
+            config = self._hydra_config(hydra, folder, workers)
+            size = self._jobs_at_once(len(numbers))
+            for first in range(0, len(numbers), size):
+                try:
+                    launcher = Plugins.instance().instantiate_launcher(context, task, config)
+                    returns = launcher.launch([[f"+job={number}"] for number in numbers[first : first + size]], first)
+                    errors += [each._return_value for each in returns if isinstance(each._return_value, Exception)]
+                except Exception as error:
+                    errors.append(error)
+
+    def _hydra_config(self, hydra: Any, folder: Path, workers: int) -> Any:
+        overrides = [*_QUIET, f"hydra.sweep.dir={quoted(str(folder))}"]
+        config = hydra.config_loader.load_configuration(None, overrides, RunMode.MULTIRUN)
+        with open_dict(config.hydra):
+            del config.hydra.launcher
+            config.hydra.launcher = self.config | ({"n_jobs": workers} if "n_jobs" in self.config else {})
+        return config
+
+    def _workers(self, jobs: int) -> int:
+        """As in joblib, an `n_jobs` of −1 asks for every core, and −2 for all but one."""
+        if self.kind == "BasicLauncher":
+            return 1
+        asked = self.config.get("n_jobs", -1)
+        if asked <= 0:
+            asked = max(1, (usable_cores() + 1 + asked) // (self.threads or 1))
+        return min(jobs, int(asked))
+
+    def _jobs_at_once(self, jobs: int) -> int:
+        """How many the launcher is handed in one call. submitit_local starts all that it is given."""
+        return self._workers(jobs) if self.kind == "LocalLauncher" else jobs
+
+
+def _task(folder: Path, threads: int | None, parent: int | None, config: Any) -> None:
+    work_on(folder, config.job, threads, parent)
+
+
+def _raise_the_first(errors: list[BaseException]) -> None:
+    """A file that cannot be written is the user's to mend, so it comes before any other error."""
+    for error in errors:
+        if isinstance(error, OSError) and error.filename:
+            raise error
+    if errors:
+        reason = str(errors[0]).strip().split("\n")[0]
+        raise LauncherDown(f"The launcher stopped ({type(errors[0]).__name__}: {reason})") from errors[0]
+
+
+def _beside_the_main_thread(launch_all: Callable[[], None], folder: Path, numbers: list[int]) -> None:
+    """So Ctrl-C reaches this process alone, and it can let the workers save their state."""
+    earlier_children = set(psutil.Process().children(recursive=True))
+    ended = threading.Event()
+
+    def launch_with_ctrl_c_blocked() -> None:
+        if hasattr(signal, "pthread_sigmask"):  # the workers inherit the mask
+            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            launch_all()
+        finally:
+            ended.set()
+
+    threading.Thread(target=launch_with_ctrl_c_blocked, daemon=True).start()
+    try:
+        while not ended.wait(0.1):
+            pass
+    except KeyboardInterrupt:
+        ask_to_stop(folder, numbers)
+        _kill(set(psutil.Process().children(recursive=True)) - earlier_children)
+        raise
+
+
+def _kill(workers: set[psutil.Process]) -> None:
+    for process in workers:
+        with contextlib.suppress(psutil.Error):
+            if "resource_tracker" not in " ".join(process.cmdline()):  # it tidies up after the others
+                process.kill()

@@ -1,0 +1,83 @@
+"""What all the blocks of a run share, and the making of each block's stepper."""
+
+import numpy as np
+
+from tsghmc_cli.compiled.structs import aligned
+from tsghmc_cli.engine.noise import Purpose, Stream, lane_seeds, make_stream
+from tsghmc_cli.engine.state import CARRIED, State
+from tsghmc_cli.engine.stepper import STREAMS, Stepper, under
+from tsghmc_cli.samplers.chains import Chains
+from tsghmc_cli.samplers.sampler import Sampler
+from tsghmc_cli.targets.target import Target
+
+Tag = tuple[int, ...]  # sets draws apart from those of the same chains in another phase, or at another step size
+
+
+class Setup:
+    """A sampler on a target. `anchor` is the fixed point of an estimator that needs one."""
+
+    def __init__(self, target: Target, sampler: Sampler, seed: int, anchor: np.ndarray | None = None) -> None:
+        assert (anchor is not None) == sampler.estimator.needs_anchor
+        self.target = target
+        self.sampler = sampler
+        self.seed = seed
+        self.anchor = anchor
+        self.anchor_gradient = None if anchor is None else target.gradients(anchor[None])[0]
+
+    def stepper(
+        self, start: State, chains: slice, tag: Tag = (), own_path: bool = True, own_data: bool = True
+    ) -> Stepper:
+        """Without `own_path` the caller fills the Brownian increments, and without `own_data` the data draws."""
+        s = self._chains(start, chains)
+        integrator = self.sampler.integrator
+        noisy = self.sampler.adds_noise
+
+        def stream(purpose: Purpose, per_step: int, draws: bool, normal: bool = True) -> Stream:
+            return self.stream((purpose, *tag), chains.start, s.lanes, per_step, draws, normal)
+
+        return Stepper(
+            s=s,
+            first_iteration=start.iteration,
+            noise=stream(Purpose.PATH, s.dim, noisy and own_path),
+            extra_noise=stream(Purpose.EXTRA, s.dim, noisy and integrator.extra_noise),
+            normals=stream(Purpose.NORMALS, s.normal_rows, own_data),
+            uniforms=stream(Purpose.UNIFORMS, s.uniform_rows, own_data, normal=False),
+            uniform=stream(Purpose.ACCEPT, 1, integrator.needs_uniform, normal=False),
+            **{kernel: integrator.address(kernel) for kernel in integrator.KERNELS},
+        )
+
+    def stream(self, purpose: Tag, first_chain: int, lanes: int, per_step: int, draws: bool, normal: bool) -> Stream:
+        """Unless it `draws`, the stream holds zeros."""
+        seeds = lane_seeds(self.seed, purpose, first_chain, lanes) if draws and per_step else None
+        return make_stream(per_step, lanes, seeds, normal)
+
+    def state_of(self, stepper: Stepper) -> dict[str, np.ndarray]:
+        """All that changes as a stepper runs, as views that a checkpoint can read and fill."""
+        s = stepper.s
+        state = {name: getattr(s, name) for name in ("theta", *CARRIED, "statistics")}
+        state |= {name: s.word(name) for name in ("iteration", "step_size", "drifts_found")}
+        state |= self.target.state_of(s)
+        for name in STREAMS:
+            state |= under(name, getattr(stepper, name).saved_state())
+        if self.anchor is not None:
+            state |= under("anchor", {"theta": s.anchor.theta} | self.target.state_of(s.anchor))
+            state["anchor_gradient"] = s.anchor_gradient
+        return state
+
+    def raise_if_failed(self, stepper: Stepper) -> None:
+        self.target.raise_if_failed(stepper.s)
+        if self.anchor is not None:
+            self.target.raise_if_failed(stepper.s.anchor)
+        self.sampler.raise_if_failed(stepper.s)
+
+    def _chains(self, start: State, chains: slice) -> Chains:
+        exact = self.sampler.estimator.exact
+        s = Chains.holding(start.theta[chains])
+        self.target.bind(s, exact)
+        self.sampler.bind(s)
+        start.fill(s, chains)
+        if self.anchor is not None:
+            s.anchor = self.target.block(np.tile(self.anchor, (s.chains, 1)), exact)
+            s.anchor_gradient = aligned(s.dim, s.lanes)
+            s.anchor_gradient.T[:] = self.anchor_gradient
+        return s

@@ -1,0 +1,121 @@
+"""One job of a sweep, in whatever process a launcher gives it. It talks to the sweep through the folder alone."""
+
+import collections
+import contextlib
+import dataclasses
+import functools
+import os
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from tsghmc_cli.execution.markers import STOP, JobProgress, clear_marker, is_finished
+from tsghmc_cli.jobs.job import Job
+from tsghmc_cli.jobs.preparing import make_ready, prepare
+from tsghmc_cli.messages import BadInput, ModelError
+from tsghmc_cli.results.folder import held, logging_to
+from tsghmc_cli.results.plan import Plan
+from tsghmc_cli.results.result import Result, read_config
+from tsghmc_cli.results.summary import JobSummary, open_folder
+from tsghmc_cli.studies.run import record_failure, run_job
+from tsghmc_cli.studies.run.ladder import SharedLadder, ladder_name
+
+DISK_FAILED = 74  # the exit code by which a job in a process of its own says that it did not die
+
+
+def work_on(sweep: Path, number: int, threads: int | None, parent: int | None) -> None:
+    """`parent` is the sweep's process, if that is on this machine."""
+    if parent and parent != os.getpid():
+        _exit_with(parent)
+    if (sweep / STOP).exists():
+        return
+    folder = sweep / str(number)
+    folder.mkdir(exist_ok=True)
+    with held(folder, wait=-1):
+        if is_finished(sweep, number):
+            return
+        try:
+            with logging_to(folder):
+                _run_planned_job(sweep, number, threads)
+        except KeyboardInterrupt:
+            if not (sweep / STOP).exists():
+                raise
+        finally:
+            clear_marker(sweep, number)
+
+
+def bare_summary(settings: dict[str, Any]) -> JobSummary:
+    """For a job that failed before it could say more."""
+    return JobSummary(problem=settings["problem"]["name"], algorithm=settings["algorithm"]["name"])
+
+
+def _run_planned_job(sweep: Path, number: int, threads: int | None) -> None:
+    progress = JobProgress(sweep, number)
+    folder = sweep / str(number)
+    stat = (sweep / "config.yaml").stat()
+    plan, ladders = _read_plan(sweep, stat.st_mtime_ns, stat.st_size)
+    settings = plan.jobs[number].settings
+    of_sweep = Result(sweep).sweep_summary
+    try:
+        job = make_ready(prepare(settings))
+    except (BadInput, ModelError) as error:
+        open_folder(folder, settings, bare_summary(settings))
+        record_failure(folder, bare_summary(settings), error)
+        return
+    _refuse_changed_inputs(job, of_sweep.inputs)
+    open_folder(folder, job.settings.plain(), job.opening_summary(of_sweep.command))
+    if threads:
+        job = dataclasses.replace(job, settings=dataclasses.replace(job.settings, threads=threads))
+    run_job(job, folder, of_sweep.command, progress, ladders.get(number))
+
+
+def _refuse_changed_inputs(job: Job, hashes_at_start: dict[str, str]) -> None:
+    """As an OSError, which stops the sweep and leaves the job to be resumed."""
+    for path, digest in job.inputs().items():
+        if hashes_at_start.get(path, digest) != digest:
+            raise OSError(0, "it has changed since the sweep began; put it back", path)
+
+
+@functools.lru_cache(maxsize=1)
+def _read_plan(sweep: Path, modified: int, size: int) -> tuple[Plan, dict[int, SharedLadder]]:
+    """The plan, and the ladders that its jobs share. A worker reads it again only when the file has changed."""
+    plan = Plan.from_config(read_config(sweep))
+    sharers = collections.defaultdict(list)
+    for number, job in enumerate(plan.jobs):
+        sharers[ladder_name(job.settings)].append(number)
+    ladders: dict[int, SharedLadder] = {}
+    for name, numbers in sharers.items():
+        if name and len(numbers) > 1:
+            step_sizes = {step for number in numbers for step in plan.jobs[number].settings["rmse"]["step_sizes"]}
+            ladders |= dict.fromkeys(numbers, SharedLadder(sweep / "ladders" / f"{name}.npz", sorted(step_sizes)))
+    return plan, ladders
+
+
+@functools.cache
+def _exit_with(parent: int) -> None:
+    """A worker must not go on writing after its sweep was killed."""
+
+    def watch() -> None:
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.05)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _main(sweep: str, number: str, threads: str, parent: str) -> None:
+    try:
+        work_on(Path(sweep), int(number), int(threads) or None, int(parent))
+    except OSError as failure:
+        print(f"{failure.filename}: {failure.strerror}", file=sys.stderr)
+        sys.exit(DISK_FAILED)
+
+
+if __name__ == "__main__":
+    _main(*sys.argv[1:])

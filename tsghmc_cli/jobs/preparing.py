@@ -1,0 +1,133 @@
+"""From plain settings to a job that is known to be sound."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from tsghmc_cli.jobs.cost import refuse_if_too_large
+from tsghmc_cli.jobs.job import Job
+from tsghmc_cli.measures.sampling import first_draw
+from tsghmc_cli.messages import BadInput, Unsuitable, suggest
+from tsghmc_cli.problems import load_problem
+from tsghmc_cli.samplers.loading import PARAMS_KEY
+from tsghmc_cli.samplers.sampler import Sampler
+from tsghmc_cli.settings.schema import MOST_STEPS, Rmse, Settings, steps_within
+from tsghmc_cli.settings.validation import build
+
+_USUAL_RECORDS = 500
+_USUAL_DRAWS = 100_000  # over all chains, for sampling
+_MOST_USUAL_CELLS = 25_000_000  # that the default `records` stays within
+_MOST_RUNGS = 100
+
+
+def prepare(values: dict[str, Any]) -> Job:
+    """A job with every setting resolved. This is quick enough for each job of a long sweep."""
+    settings = build(Settings, values)
+    job = Job(settings, load_problem(settings.problem), Sampler.of(settings))
+    iterations = _iterations(job)
+    resolved = dataclasses.replace(
+        settings,
+        problem=job.problem.plain_settings(),
+        hparams=job.sampler.hparams,
+        iterations=iterations,
+        records=min(iterations, settings.records or _usual_records(job)),
+    )
+    job = dataclasses.replace(job, settings=resolved)
+    _check_against_problem(job)
+    if settings.rmse.enabled:
+        _check_ladder(settings.rmse)
+    refuse_if_too_large(job)
+    return job
+
+
+def prepare_alone(values: dict[str, Any]) -> Job:
+    """A job that is a command's only one, so that it must itself use each of algorithm.params."""
+    job = prepare(values)
+    refuse_unused_params(job.settings.algorithm.params, job.sampler.params_read)
+    return job
+
+
+def make_ready(job: Job) -> Job:
+    """The checks that run a user's model, or compile."""
+    job.problem.make_ready()
+    integrator = job.sampler.integrator
+    if integrator.needs_objective:
+        starts = job.starts()
+        if reason := integrator.refusal(starts, job.target.values(starts)):
+            raise Unsuitable(reason)
+    return job
+
+
+def refuse_unused_params(given: Iterable[str], read: set[str]) -> None:
+    """A misspelt name would otherwise leave the default in force, with nothing to show it."""
+    for name in given:
+        if name not in read:
+            advice = suggest(name, sorted(read)) or "The algorithm has no constants of its own."
+            raise BadInput(f"Nothing reads {PARAMS_KEY}.{name}. {advice}")
+
+
+def _iterations(job: Job) -> int:
+    settings = job.settings
+    if settings.horizon and settings.budget:
+        raise BadInput("horizon and budget each fix the run's length. Set one of them to null.")
+    if settings.horizon:
+        steps = steps_within(settings.horizon, settings.hparams.step_size)
+        if not steps:
+            raise BadInput(
+                f"horizon={settings.horizon:g} is shorter than one step. Raise it, or lower hparams.step_size."
+            )
+        return steps
+    if settings.budget:
+        steps = settings.budget // job.rows_a_step
+        if not 1 <= steps <= MOST_STEPS:
+            raise Unsuitable(f"budget must pay for 1 to {MOST_STEPS:.0e} steps, each of {job.rows_a_step:,} rows.")
+        return steps
+    return settings.iterations
+
+
+def _usual_records(job: Job) -> int:
+    settings = job.settings
+    wanted = _USUAL_RECORDS
+    if job.samples:
+        wanted = max(wanted, math.ceil(_USUAL_DRAWS / (settings.chains * (1 - settings.burn_in))))
+    return min(wanted, max(10, _MOST_USUAL_CELLS // (settings.chains * job.target.dim)))
+
+
+def _check_against_problem(job: Job) -> None:
+    settings = job.settings
+    dim = job.target.dim
+    if isinstance(settings.init, list) and len(settings.init) != dim:
+        raise BadInput(
+            f"init has {len(settings.init)} values, and {job.problem.name} has {dim} parameters. "
+            f"Give {dim}, or one number for all."
+        )
+    if job.samples and first_draw(job.records, settings.burn_in) > job.records:
+        raise BadInput(
+            f"burn_in={settings.burn_in:g} of records={job.records} keeps no draw. "
+            "Lower burn_in, or raise records and iterations."
+        )
+    if job.target.objective is None:
+        mend = "Define loss or objective in the model file."
+        if job.sampler.integrator.needs_objective:
+            raise Unsuitable(f"{settings.algorithm.name} needs the objective. {mend}")
+        if job.sampler.estimator.needs_anchor:
+            raise Unsuitable(f"gradient={settings.gradient} needs the minimiser. {mend}")
+
+
+def _check_ladder(rmse: Rmse) -> None:
+    smallest = min(rmse.step_sizes)
+    largest = max(rmse.step_sizes)
+    if len(rmse.step_sizes) > _MOST_RUNGS:
+        raise BadInput(f"rmse.step_sizes has {len(rmse.step_sizes)} values; the limit is {_MOST_RUNGS}.")
+    if rmse.reference_step >= smallest:
+        raise BadInput(
+            f"rmse.reference_step={rmse.reference_step:g} must lie below the ladder, whose smallest step size is "
+            f"{smallest:g}. Try rmse.reference_step={smallest / 5:g}."
+        )
+    steps_within(rmse.horizon, rmse.reference_step)  # refuses too many steps
+    if not steps_within(rmse.horizon, largest):
+        raise BadInput(
+            f"rmse.horizon={rmse.horizon:g} is shorter than one step of {largest:g}. "
+            "Raise it, or set rmse.enabled=false."
+        )

@@ -1,0 +1,1 @@
+"""A user's own model, and the back ends that run it."""

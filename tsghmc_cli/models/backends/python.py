@@ -1,0 +1,71 @@
+"""Calls a model's functions in Python, chain by chain. The other back ends replace parts of this one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tsghmc_cli.compiled.structs import Kernel, call
+from tsghmc_cli.models.file import Function
+from tsghmc_cli.models.model import Model
+from tsghmc_cli.targets.points import Points
+
+GRADIENT, OBJECTIVE, DRAW = range(3)  # what s.request asks of Python
+
+
+def gradient_in_python(s: Points) -> None:
+    s.request = GRADIENT
+    call(s.host, s)
+
+
+def objective_in_python(s: Points) -> None:
+    s.request = OBJECTIVE
+    call(s.host, s)
+
+
+class PythonBackend:
+    needs_python = True  # at every step, so that more threads do not help
+
+    def __init__(self, model: Model, notes: Sequence[str] = ()) -> None:
+        self.model = model
+        self.file = model.file
+        self.notes = list(notes)
+        self.gradient_kernel: Kernel = gradient_in_python
+        self.objective_kernel: Kernel = objective_in_python
+
+    def serve(self, s: Points) -> None:
+        """Do what a kernel has asked for in `s.request`."""
+        if s.request == DRAW:
+            self.model.refill(s)
+            return
+        points = np.array(s.by_chain("theta"), order="C")
+        if s.request == OBJECTIVE:
+            s.by_chain("value")[:] = np.ravel(self.values(points))
+        elif s.exact:
+            s.by_chain("gradient")[:] = self.exact_gradients(points)
+        else:
+            s.by_chain("gradient")[:] = self.stochastic_gradients(points, self.model.batches(s))
+
+    def values(self, points: np.ndarray) -> Any:
+        return _at_each(points, 1, self.file.objective or self._on_all_rows(self.file.loss))
+
+    def exact_gradients(self, points: np.ndarray) -> Any:
+        return _at_each(points, self.file.dim, self.file.exact_gradient or self._on_all_rows(self.file.gradient))
+
+    def stochastic_gradients(self, points: np.ndarray, batches: np.ndarray | None) -> Any:
+        assert self.file.gradient
+        return _at_each(points, self.file.dim, self.file.gradient, [None] * len(points) if batches is None else batches)
+
+    def _on_all_rows(self, function: Any) -> Function:
+        return lambda theta: function(theta, self.model.whole_batch())
+
+
+def _at_each(points: np.ndarray, size: int, function: Function, *by_chain: Any) -> np.ndarray:
+    """`size` numbers for each point. A chain that has diverged gets NaN, and its point is not shown to the model."""
+    results = np.full((len(points), size), np.nan)
+    for lane in np.flatnonzero(np.isfinite(points).all(axis=1)):
+        try:
+            results[lane] = np.ravel(function(points[lane], *(argument[lane] for argument in by_chain)))
+        except OverflowError:  # math.exp and its kin raise where NumPy gives infinity
+            results[lane] = np.inf
+    return results

@@ -1,0 +1,96 @@
+"""A model file with its rows, which come from a table or from the file's own `draw`."""
+
+import numpy as np
+
+from tsghmc_cli.messages import BadInput
+from tsghmc_cli.models.file import Function, ModelFile
+from tsghmc_cli.targets.points import Points
+
+_FIXED_DRAW_ROWS = 50_000  # of the one draw that stands for the expectation
+_FIXED_DRAW_CELLS = 10**7
+_CELLS_DRAWN_AT_ONCE = 2048  # a call of draw() serves as many steps as this holds
+
+
+class Model:
+    def __init__(self, file: ModelFile, table: np.ndarray, batch_size: int, seed: int) -> None:
+        self.file = file
+        self.batch_size = batch_size
+        self.draws = file.draw is not None and not len(table)
+        self.all_rows = self._fixed_draw(seed) if self.draws else table
+        self.has_rows = len(self.all_rows) > 0
+        self.row_shape = self.all_rows.shape[1:]
+        self.flat_rows = self.all_rows.reshape(len(self.all_rows), -1) if self.has_rows else table
+
+        # Drawn batches wait in a block's scratch space, so that a checkpoint holds them.
+        self.cells_a_batch = batch_size * self.flat_rows.shape[1]
+        self.batches_a_draw = max(1, _CELLS_DRAWN_AT_ONCE // max(1, self.cells_a_batch))
+        self.cells_a_chain = self.batches_a_draw * self.cells_a_batch if self.draws else 0
+
+    @property
+    def notes(self) -> list[str]:
+        if self.draws and self.file.loss and not self.file.objective:
+            return [f"The objective is the mean loss over one fixed draw of {len(self.all_rows):,} rows."]
+        return []
+
+    @property
+    def uniforms_a_step(self) -> int:
+        """One seeds a chain's draw, and one chooses each row of a table."""
+        if self.draws:
+            return 1
+        return self.batch_size if self.has_rows else 0
+
+    def whole_batch(self) -> np.ndarray | None:
+        return self.all_rows if self.has_rows else None
+
+    def batches(self, s: Points) -> np.ndarray | None:
+        """This step's batch of each chain of a block."""
+        if self.draws:
+            drawn = self.refill(s)[:, s.batch_number % self.batches_a_draw]
+            return drawn.reshape(s.chains, self.batch_size, *self.row_shape).copy()
+        if not self.has_rows:
+            return None
+        uniforms = s.current("uniforms")[:, : s.chains].T
+        return self.all_rows[(uniforms * len(self.all_rows)).astype(int)]
+
+    def refill(self, s: Points) -> np.ndarray:
+        """Each chain's waiting batches, drawn anew once they are used up. A chain's uniform is the draw's seed."""
+        waiting = s.scratch[: s.chains * self.cells_a_chain].reshape(s.chains, self.batches_a_draw, -1)
+        if s.batch_number % self.batches_a_draw == 0:
+            for lane, uniform in enumerate(s.current("uniforms")[0, : s.chains]):
+                rng = np.random.default_rng(int(uniform * 2**52))
+                drawn = self.file.drawn(rng, self.batches_a_draw * self.batch_size)
+                waiting[lane] = drawn.reshape(self.batches_a_draw, -1)
+        return waiting
+
+    def try_out(self, gradient: Function) -> None:
+        """Call each function once in plain Python, where an error shows the user's line."""
+        file = self.file
+        point = file.starts(np.random.default_rng(0), 1)[0]
+        rows = np.arange(self.batch_size) % max(1, len(self.all_rows))
+        for name, function, size in (("loss", file.loss, 1), ("gradient", gradient, file.dim)):
+            if function:
+                self._check_result(name, function, size, point.copy(), self.all_rows[rows] if self.has_rows else None)
+        for name, function, size in (
+            ("objective", file.objective, 1),
+            ("exact_gradient", file.exact_gradient, file.dim),
+        ):
+            if function:
+                self._check_result(name, function, size, point.copy())
+
+    def _check_result(self, name: str, function: Function, size: int, *arguments: np.ndarray | None) -> None:
+        with self.file.calling():
+            returned = function(*arguments)
+            result = np.asarray(returned, float)
+        if result.size == size and returned is not None:
+            return
+        line = getattr(getattr(function, "__code__", None), "co_firstlineno", "?")
+        wanted = f"{size} numbers (dim)" if size > 1 else "one number"
+        got = "None" if returned is None else f"shape {result.shape}"
+        raise BadInput(
+            f"{self.file.path}, line {line}: {name} must return {wanted}, the mean over the batch, not {got}."
+        )
+
+    def _fixed_draw(self, seed: int) -> np.ndarray:
+        cells_a_row = max(1, self.file.drawn(np.random.default_rng(seed), 1).size)
+        size = max(100, min(_FIXED_DRAW_ROWS, _FIXED_DRAW_CELLS // cells_a_row))
+        return self.file.drawn(np.random.default_rng(seed), size)

@@ -1,0 +1,94 @@
+"""A user's model as a target. Its kernels can call back into Python, which is how its errors get their line."""
+
+import ctypes
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsghmc_cli.compiled.compiler import CFunction
+from tsghmc_cli.compiled.structs import aligned
+from tsghmc_cli.messages import ModelError
+from tsghmc_cli.models.backends.python import PythonBackend
+from tsghmc_cli.models.model import Model
+from tsghmc_cli.models.precision import double_precision
+from tsghmc_cli.targets.points import Points
+from tsghmc_cli.targets.target import Batch, FixedDraw, Inputs, Target, Work
+from tsghmc_cli.user_code.errors import blaming
+
+# Rough costs.
+_SECONDS_A_CELL = 2e-9
+_SECONDS_A_COMPILED_CALL = 1e-7
+_SECONDS_A_PYTHON_CALL = 5e-6
+_SECONDS_A_DRAW = 2e-4
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelTarget(Target):
+    model: Model
+    backend: PythonBackend
+
+    def bind(self, s: Points, exact: bool) -> None:
+        super().bind(s, exact)
+        s.scratch = aligned(s.chains * self.model.cells_a_chain)
+        s.held["host"] = CFunction(_callback(self.backend, s))
+        s.host = ctypes.cast(s.held["host"], ctypes.c_void_p).value
+
+    def raise_if_failed(self, s: Points) -> None:
+        error = s.held.get("error")
+        if error is not None:
+            with blaming(self.model.file.path, ModelError):
+                raise error
+
+    def fingerprint(self) -> None:
+        return None
+
+
+def model_target(model: Model, backend: PythonBackend, assume_compiled: bool = False) -> ModelTarget:
+    """`assume_compiled` gives the cost of a compiled back end, for planning before one is chosen."""
+    file = model.file
+    rows = len(model.all_rows)
+    needs_python = backend.needs_python and not assume_compiled
+    seconds_a_call = _SECONDS_A_PYTHON_CALL if needs_python else _SECONDS_A_COMPILED_CALL
+    work = Work(
+        seconds_a_row=_SECONDS_A_CELL * file.dim + seconds_a_call / model.batch_size,
+        exact_rows=1 if file.exact_gradient else max(1, rows),
+        objective_rows=1 if file.objective else max(1, rows),
+        seconds_a_first_draw=_SECONDS_A_DRAW if model.draws else 0.0,
+        chain_by_chain=True,
+        needs_python=needs_python,
+    )
+    fixed_draw = FixedDraw(
+        objective_rows=rows if model.draws and not file.objective else 0,
+        gradient_rows=rows if model.draws and not file.exact_gradient else 0,
+    )
+    return ModelTarget(
+        model=model,
+        backend=backend,
+        dim=file.dim,
+        gradient=backend.gradient_kernel,
+        objective=backend.objective_kernel if file.has_objective else None,
+        inputs=Inputs(table=model.flat_rows),
+        batch=Batch(model.batch_size, uniforms=model.uniforms_a_step),
+        work=work,
+        draw_starts=file.starts,
+        fixed_draw=fixed_draw,
+    )
+
+
+def _callback(backend: PythonBackend, block: Points) -> Callable[[int], None]:
+    """For one block. An exception cannot cross compiled code, so it is left on the block."""
+    reference = weakref.ref(block)  # the block holds the callback, and must not be kept alive by it
+
+    def callback(_: int) -> None:
+        s = reference()
+        assert s is not None
+        try:
+            with np.errstate(all="ignore"), double_precision():
+                backend.serve(s)
+        except BaseException as error:
+            s.held.setdefault("error", error)
+            s.failed = 1
+
+    return callback

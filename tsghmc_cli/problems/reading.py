@@ -1,0 +1,65 @@
+"""The keys and the reading that the problems with a table have in common."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from tsghmc_cli.problems.base import BatchSize, Sources
+from tsghmc_cli.settings.validation import Column, File
+from tsghmc_cli.tables.table import Request, Table, read_table
+
+_DATA = Path(__file__).parent / "data"
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableSettings:
+    batch_size: BatchSize
+    data: File | None
+    columns: list[Column] | Column | None
+    missing: Literal["refuse", "drop"]
+    decimal: Literal["auto", "point", "comma"] = "auto"
+    sheet: Column | None = None
+
+
+@dataclass(frozen=True)
+class Example:
+    """A table that ships with the package, for when the user gives none."""
+
+    file: str
+    columns: list[Column] | None = None
+
+
+def open_table(
+    settings: TableSettings,
+    sources: Sources,
+    example: Example | None = None,
+    target: Column | None = None,
+    labels: bool = False,
+    positive: object = None,
+) -> Table:
+    """The user's table, or else the example. `sources` is told which."""
+    path = settings.data
+    columns = [settings.columns] if isinstance(settings.columns, str | int) else settings.columns
+    if path is None:
+        assert example
+        path = str(_DATA / example.file)
+        columns = columns or example.columns
+    request = Request(path, columns, target, labels, positive, settings.missing, settings.decimal, settings.sheet)
+    table = read_table(request)
+    sources.data_file = path
+    if settings.data:
+        sources.watch(path)
+        sources.table = table
+        sources.notes += table.notes
+        sources.warnings += table.warnings
+    return table
+
+
+def standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Columns with mean 0 and deviation 1 (divisor n), their means and their deviations. A constant one gives zeros."""
+    constant = np.ptp(values, axis=0) == 0
+    mean = np.where(constant, values[0], values.mean(axis=0))
+    deviation = np.where(constant, 1.0, values.std(axis=0))
+    return (values - mean) / deviation, mean, deviation

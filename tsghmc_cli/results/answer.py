@@ -1,0 +1,52 @@
+"""What `solve` and `check` find, and how it is written."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tsghmc_cli.results.files import write_arrays, write_csv, write_json
+from tsghmc_cli.results.summary import JobSummary, Minimum, Status
+
+
+@dataclass
+class Answer:
+    doubts: list[str] = field(default_factory=list)  # any of these, and the answer is not vouched for
+    findings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    solution: dict[str, Any] = field(default_factory=dict)  # solution.json
+    tables: dict[str, Any] = field(default_factory=dict)  # NAME.csv
+    arrays: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)  # NAME.npz
+
+    optimum: Minimum = field(default_factory=Minimum)
+    parameters: list[str] | None = None  # the names of the draws in trajectory.npz, if there are any
+    suggested: dict[str, float] | None = None  # hyperparameters
+
+    @property
+    def status(self) -> Status:
+        return Status.UNVOUCHED if self.doubts else Status.OK
+
+    def added_to(self, summary: JobSummary) -> JobSummary:
+        return dataclasses.replace(
+            summary,
+            status=self.status,
+            findings=self.findings,
+            warnings=self.doubts + summary.warnings + self.warnings,
+            notes=summary.notes + self.notes,
+            optimum=self.optimum,
+            parameters=self.parameters,
+            first_draw=0 if self.parameters else None,
+            suggested=self.suggested,
+        )
+
+    def write_files(self, folder: Path) -> None:
+        for name, table in self.tables.items():
+            write_csv(folder / f"{name}.csv", table)
+        for name, arrays in self.arrays.items():
+            write_arrays(folder / f"{name}.npz", arrays)
+        if self.solution:
+            write_json(folder / "solution.json", {"status": self.status} | self.solution)

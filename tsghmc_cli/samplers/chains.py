@@ -1,0 +1,65 @@
+"""The one argument of every estimator, taming and integrator. docs/extending.md lists its public fields."""
+
+from typing import Self
+
+import numpy as np
+
+from tsghmc_cli.compiled.compiler import inline
+from tsghmc_cli.compiled.structs import aligned, array, call, integer, link, real
+from tsghmc_cli.targets.points import Points, find_value
+
+
+class Chains(Points):
+    """A block of chains, a column each: their points, and what a sampler keeps beside them."""
+
+    iteration = integer(changes=True)  # steps taken so far
+    velocity = array("dim", "lanes")
+    drift = array("dim", "lanes")  # G, written by the taming
+    memory = array("memory_rows", "lanes")  # whatever an integrator keeps between steps
+    statistics = array("statistic_rows", "lanes")  # what an integrator reports of this step
+
+    # This step's random numbers.
+    noise = array("dim", "lanes", changes=True)  # ξ: the Brownian increment over √λ
+    extra_noise = array("dim", "lanes", changes=True)  # standard normals independent of ξ
+    uniform = array("lanes", changes=True)  # in [0, 1), for accepting or rejecting
+
+    # The hyperparameters that samplers share.
+    step_size = real(changes=True)
+    semi_implicit = integer()
+    gamma = real()
+    beta = real()
+    r = real()
+    m = real()
+    taming_level = real()
+
+    # Each built-in component's own constants, in the order of its `Constants`.
+    estimator_constants = array("estimator_constant_count")
+    taming_constants = array("taming_constant_count")
+    integrator_constants = array("integrator_constant_count")
+    hparams_constants = array("hparams_constant_count")  # see hparams_constants.py
+
+    # For an estimator that asks for it: a fixed point, and the exact gradient there.
+    anchor = link(Points)
+    anchor_gradient = array("dim", "lanes")
+
+    estimate_kernel = integer()
+    tame_kernel = integer()
+    needs_objective = integer()
+    drifts_found = integer(changes=True)
+
+    @classmethod
+    def holding(cls, points: np.ndarray) -> Self:
+        s = super().holding(points)
+        s.velocity = aligned(s.dim, s.lanes)
+        s.drift = aligned(s.dim, s.lanes)
+        return s
+
+
+@inline
+def find_drift(s: Chains) -> None:
+    """Fill `s.gradient` and `s.drift` at the present θ, and `s.value` too if the integrator needs it."""
+    call(s.estimate_kernel, s)
+    if s.needs_objective:
+        find_value(s)
+    call(s.tame_kernel, s)
+    s.drifts_found += 1

@@ -1,0 +1,82 @@
+"""The three kinds of component, and what the file of each may declare. docs/extending.md explains the names."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from tsghmc_cli.compiled.compiler import compiled
+from tsghmc_cli.compiled.structs import Kernel
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Component:
+    """One file, built in or a user's. Each field that a subclass adds is a name that the file may set."""
+
+    KEY: ClassVar[str]  # the setting that chooses it
+    FOLDER: ClassVar[str]  # where the built-in ones are
+    KERNELS: ClassVar[tuple[str, ...]]  # the functions of a block of chains that the file may define
+
+    kernels: Mapping[str, Kernel]
+    namespace: Mapping[str, Any]
+    constants: Any = None  # a built-in file's `Constants`, with this job's values
+    files: tuple[str, ...] = ()  # a user's file
+    params_read: frozenset[str] = field(default_factory=frozenset)  # the names under algorithm.params that it uses
+
+    def address(self, kernel: str) -> int:
+        """Of the compiled kernel, or 0 if the file does not define it."""
+        return compiled(self.kernels[kernel]).address if kernel in self.kernels else 0
+
+    def constant_values(self) -> np.ndarray:
+        return np.array(list(vars(self.constants).values()) if self.constants else [], float)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimator(Component):
+    """Writes `s.gradient`. Without `estimate(s)`, that is the target's own gradient."""
+
+    KEY = "gradient"
+    FOLDER = "estimators"
+    KERNELS = ("estimate",)
+
+    exact: bool = False  # the target's gradient is taken over all its rows
+    gradients_an_estimate: int = 1
+    needs_anchor: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Taming(Component):
+    """Turns `s.gradient` into `s.drift`."""
+
+    KEY = "algorithm.taming"
+    FOLDER = "tamings"
+    KERNELS = ("tame",)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Integrator(Component):
+    """Moves θ. It defines either `step`, which follows one gradient, or `whole_step`, which asks for its own."""
+
+    KEY = "algorithm.integrator"
+    FOLDER = "integrators"
+    KERNELS = ("step", "whole_step", "start", "lead")
+
+    velocity: bool = False
+    memory: int = 0
+    diffusion: bool = True
+    extra_noise: bool = False
+    needs_uniform: bool = False
+    needs_objective: bool = False
+    gradients_a_step: int = 1
+    step_statistics: tuple[str, ...] = ()
+
+    def refusal(self, starts: np.ndarray, values: np.ndarray) -> str | None:
+        """Why it cannot start from these points, at which u has these values."""
+        judge = None if self.files else self.namespace.get("refusal")
+        return judge(self.constants, starts, values) if judge else None
+
+    def review(self, ends: np.ndarray, values: np.ndarray, memory: np.ndarray) -> str | None:
+        """A warning about the state in which the chains ended."""
+        judge = None if self.files else self.namespace.get("review")
+        return judge(self.constants, ends, values, memory) if judge else None

@@ -1,0 +1,3 @@
+"""The target's gradient over all its rows, or in closed form."""
+
+exact = True

@@ -1,0 +1,128 @@
+"""An estimator, a taming and an integrator, with the hyperparameters that they share."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tsghmc_cli.compiled.compiler import compiled
+from tsghmc_cli.compiled.structs import aligned
+from tsghmc_cli.messages import BadInput, ModelError, Unsuitable
+from tsghmc_cli.samplers import hparams_constants
+from tsghmc_cli.samplers.chains import Chains
+from tsghmc_cli.samplers.components import Component, Estimator, Integrator, Taming
+from tsghmc_cli.samplers.loading import declarable_names, load_component
+from tsghmc_cli.settings.schema import Hparams, Settings
+from tsghmc_cli.targets.target import Target
+
+
+@dataclass(frozen=True)
+class Sampler:
+    integrator: Integrator
+    taming: Taming
+    estimator: Estimator
+    hparams: Hparams
+
+    @classmethod
+    def named(
+        cls, integrator: str, taming: str, gradient: str, hparams: Hparams, params: dict[str, Any] | None = None
+    ) -> "Sampler":
+        """From the names of built-in components, or the paths of a user's."""
+        params = params or {}
+        also_set_by_params = {name: params[name] for name in hparams_constants.NAMES if name in params}
+        constants = hparams_constants.with_defaults(hparams.constants | also_set_by_params)
+        return cls(
+            load_component(Integrator, integrator, params, constants),
+            load_component(Taming, taming, params, constants),
+            load_component(Estimator, gradient, params, constants),
+            dataclasses.replace(hparams, constants=constants),
+        )
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Sampler":
+        chosen = settings.algorithm
+        sampler = cls.named(chosen.integrator, chosen.taming, settings.gradient, settings.hparams, chosen.params)
+        if chosen.taming != chosen.integrator:
+            _refuse_integrator_names(sampler.taming, chosen.taming)
+        if missing := sampler._missing_hparams():
+            raise Unsuitable(
+                f"{chosen.name} needs {' and '.join(missing)}, and no safe default is known for "
+                f"{settings.problem['name']}. Set them; docs/algorithms.md says how to choose."
+            )
+        return sampler
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        return self.integrator, self.taming, self.estimator
+
+    @property
+    def files(self) -> list[str]:
+        """The user's files among its components."""
+        return list(dict.fromkeys(path for component in self.components for path in component.files))
+
+    @property
+    def params_read(self) -> set[str]:
+        """The names under algorithm.params that some component uses."""
+        return {name for component in self.components for name in component.params_read}
+
+    @property
+    def adds_noise(self) -> bool:
+        return self.integrator.diffusion and bool(np.isfinite(self.hparams.beta))
+
+    def rows_a_step(self, target: Target) -> int:
+        """The data-row gradients that one step of one chain costs."""
+        gradients = self.integrator.gradients_a_step * self.estimator.gradients_an_estimate
+        return gradients * target.batch_for(self.estimator.exact).rows
+
+    def bind(self, s: Chains) -> None:
+        """Give a block what the components read. The target's kernels must be on it already."""
+        hparams = self.hparams
+        s.step_size = hparams.step_size
+        s.semi_implicit = hparams.update == "semi_implicit"
+        s.gamma = hparams.gamma
+        s.beta = hparams.beta
+        s.r = hparams.r
+        s.m = hparams.m
+        s.taming_level = hparams.level
+        s.hparams_constants = np.array([value or 0.0 for value in hparams.constants.values()])
+        s.integrator_constants = self.integrator.constant_values()
+        s.taming_constants = self.taming.constant_values()
+        s.estimator_constants = self.estimator.constant_values()
+
+        s.memory = aligned(self.integrator.memory * s.dim, s.lanes)
+        s.statistics = aligned(len(self.integrator.step_statistics), s.lanes)
+        s.uniform = aligned(s.lanes)
+        s.estimate_kernel = self.estimator.address("estimate") or s.gradient_kernel
+        s.tame_kernel = self.taming.address("tame")
+        s.needs_objective = self.integrator.needs_objective
+
+    def tamed(self, points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """The drift G for gradients at points, each a row."""
+        s = Chains.holding(points)
+        s.by_chain("gradient")[:] = gradients
+        s.noise = s.extra_noise = aligned(s.dim, s.lanes)  # a user's taming may read them
+        self.bind(s)
+        compiled(self.taming.kernels["tame"])(s)
+        return s.by_chain("drift").copy()
+
+    def raise_if_failed(self, s: Chains) -> None:
+        if s.failed:
+            raise ModelError(
+                f"{' or '.join(self.files)} raised an error at iteration {s.iteration:,}. "
+                "Look for an index out of range, or arrays of unequal shapes."
+            )
+
+    def _missing_hparams(self) -> list[str]:
+        values = self.hparams.plain()
+        needed = [name for component in self.components for name in component.namespace.get("needs", ())]
+        return [f"hparams.{name}" for name in dict.fromkeys(needed) if values.get(name) is None]
+
+
+def _refuse_integrator_names(taming: Taming, path: str) -> None:
+    for name in ("start", "lead", "whole_step", *declarable_names(Integrator)):
+        if name in taming.namespace:
+            raise BadInput(
+                f"{path} defines {name}, which only an integrator can. A taming is a function of θ "
+                "and the gradient; move whatever else it needs into the integrator's step(s)."
+            )

@@ -1,0 +1,104 @@
+"""A sampling run's posterior summaries, its distance from the target, and the warnings that they call for."""
+
+import dataclasses
+import functools
+import math
+
+import numpy as np
+
+from tsghmc_cli.engine.noise import Purpose, generator
+from tsghmc_cli.engine.trajectory import Trajectory
+from tsghmc_cli.jobs.job import Job
+from tsghmc_cli.measures import diagnosis, sampling
+from tsghmc_cli.measures.posterior import mixing_warnings, posterior_table
+from tsghmc_cli.measures.sampling import Row
+from tsghmc_cli.measures.taming import TAMING_LIMIT
+from tsghmc_cli.messages import number
+from tsghmc_cli.problems import Problem
+from tsghmc_cli.results.files import as_columns
+from tsghmc_cli.results.summary import SamplingMeasure
+from tsghmc_cli.studies.run.results import RunResults
+from tsghmc_cli.targets.laws import Law
+
+
+def measure_draws(results: RunResults, job: Job, path: Trajectory) -> RunResults:
+    law = _law(job.problem, job.settings.hparams.beta)
+    if law:
+        results = _count_lost_chains(results, law)
+    if not np.isfinite(results.arrays["late_mean_square"]).all():
+        return results.noting("The sampling measures are left out, since not every chain is finite.")
+
+    first = results.summary.first_draw
+    assert first is not None
+    draws = path.theta[:, first:]
+    posterior = posterior_table(draws, job.problem.names)
+    unmixed = mixing_warnings(draws, posterior)
+    rows = _sampling_rows(results, job, draws, law, float(np.min(posterior["ess_bulk"])), path.seconds)
+    summary = dataclasses.replace(
+        results.summary,
+        sampling={row.measure: SamplingMeasure(row.value, row.se, row.floor, row.exact) for row in rows.values()},
+        mixed=not unmixed,
+    )
+    tables = {"posterior": posterior, "sampling": as_columns([vars(row) for row in rows.values()])}
+    for_figures = {}
+    if law:
+        for_figures = sampling.w2_against_work(path.theta, first, law) | sampling.true_densities(law, job.target.dim)
+    results = results.adding(summary, tables, for_figures)
+    return results.warning(*unmixed, _wrong_moment(rows["mean_square"]), _strong_taming(rows["taming_strength"]))
+
+
+@functools.lru_cache(maxsize=4)
+def _law(problem: Problem, beta: float) -> Law | None:
+    """Quadrature is slow, and the jobs of a sweep share their problem."""
+    return problem.law(beta)
+
+
+def _count_lost_chains(results: RunResults, law: Law) -> RunResults:
+    lost = diagnosis.lost_chains(results.arrays["late_mean_square"], results.arrays["diverged_at"], law.mean_square)
+    results = results.adding(dataclasses.replace(results.summary, target_mean_square=law.mean_square, lost_chains=lost))
+    if not lost:
+        return results
+    return results.warning(
+        f"{lost:,} of {results.summary.chains:,} chains stayed finite but far off: their late mean |θ|² is over "
+        f"{diagnosis.LOST_FACTOR} times the target's."
+    )
+
+
+def _sampling_rows(
+    results: RunResults, job: Job, draws: np.ndarray, law: Law | None, ess: float, seconds: float
+) -> dict[str, Row]:
+    settings = job.settings
+    rng = generator(settings.seed, Purpose.MEASURES)
+    rows = []
+    if law:
+        rows += sampling.wasserstein_rows(draws, law, ess, rng)
+        rows += sampling.taming_alone_rows(job.target, job.sampler, law)
+    rows += sampling.moment_rows(draws, law)
+    rows += sampling.gradient_rows(draws, job.target, job.sampler, law, rng)
+    gradients = settings.chains * settings.iterations * job.sampler.integrator.gradients_a_step
+    rows += sampling.efficiency_rows(ess, gradients, seconds)
+    reported = [
+        Row(name, over_chains.mean, over_chains.se, method="reported by the integrator: the mean over all steps")
+        for name, over_chains in (results.summary.statistics or {}).items()
+    ]
+    by_name = {row.measure: row for row in rows}
+    return by_name | {row.measure: row for row in reported if row.measure not in by_name}
+
+
+def _wrong_moment(row: Row) -> str | None:
+    if math.isfinite(row.se) and abs(row.value - row.target) > max(0.05 * row.target, 4 * row.se):
+        return (
+            f"The draws do not follow the target: E|θ|² is {number(row.value, 3)} ± {number(row.se, 2)} where it "
+            f"should be {number(row.target, 3)}."
+        )
+    return None
+
+
+def _strong_taming(row: Row) -> str | None:
+    if row.value > TAMING_LIMIT:
+        return (
+            f"Taming bias: where the chains live, taming changes the gradient by {row.value:.0%}, so they sample "
+            "another law than the target. R-hat cannot see this. Raise hparams.taming_level for tSGHMC's taming; "
+            "for the others, see docs/algorithms.md."
+        )
+    return None

@@ -1,0 +1,88 @@
+"""A run's excess risk, and whether it has come near the minimum."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from tsghmc_cli.engine.trajectory import Trajectory
+from tsghmc_cli.jobs import cost
+from tsghmc_cli.jobs.job import Job
+from tsghmc_cli.measures import diagnosis, taming
+from tsghmc_cli.measures.excess_risk import excess_risk_table, objective_values, records_to_score
+from tsghmc_cli.messages import number
+from tsghmc_cli.problems import Optimum, load_problem
+from tsghmc_cli.results.summary import MeanOverChains, Minimum
+from tsghmc_cli.samplers.schedules import elapsed_time
+from tsghmc_cli.solvers import solvable_problems
+from tsghmc_cli.studies.run.results import RunResults
+from tsghmc_cli.tuning.minimum import reference_minimum
+
+_FAR = 0.01  # the relative distance from the plain answer at which a run on a user's data points to `solve`
+_USE_SOLVE = "The paper's settings assume data of about unit size. `tsghmc solve` scales the data and needs no tuning."
+
+
+def measure_risk(results: RunResults, job: Job, path: Trajectory, optimum: Optimum | None) -> RunResults:
+    chains = job.settings.chains
+    scored = records_to_score(job.target, chains, job.records, cost.trajectory_seconds(job))
+    if optimum and job.target.objective:
+        excess = objective_values(job.target, path.theta, scored, job.threads) - optimum.value
+    else:
+        excess = np.full((chains, len(scored)), np.nan)
+        results = results.noting("There is no excess risk: that needs a loss or an objective with a finite minimum.")
+    iteration = path.iteration[scored]
+    times = elapsed_time(job.settings.hparams, iteration)
+    table = excess_risk_table(iteration, times, excess, path.diverged_at)
+    final = MeanOverChains(float(table["mean"][-1]), float(table["se"][-1]))
+    summary = dataclasses.replace(results.summary, optimum=_minimum(optimum), excess_risk=final, time=float(times[-1]))
+    results = results.adding(summary, {"excess_risk": table}, {"iteration": iteration, "time": times, "excess": excess})
+    if optimum is None or math.isnan(final.mean):
+        return results
+    return _judge(results, job, path, optimum)
+
+
+def _minimum(optimum: Optimum | None) -> Minimum:
+    if optimum is None:
+        return Minimum()
+    theta = None if optimum.theta is None else optimum.theta.tolist()
+    return Minimum(optimum.value, theta, optimum.exact, optimum.method)
+
+
+def _judge(results: RunResults, job: Job, path: Trajectory, optimum: Optimum) -> RunResults:
+    excess = results.arrays["excess"]
+    final = results.summary.excess_risk.mean
+    thermal = diagnosis.thermal_excess(job.target.dim, job.settings.hparams.beta)
+    results = results.warning(diagnosis.far_off(excess, thermal) or diagnosis.unconverged(excess, thermal))
+    if final < 0 and not optimum.exact:
+        results = results.noting("The excess risk is negative: this run did better than the estimate of u*.")
+    if job.settings.task == "optimize":
+        bias = taming.taming_bias(job.target, job.sampler, optimum)
+        results = results.adding(dataclasses.replace(results.summary, taming_bias=bias))
+        results = results.warning(taming.biased_minimum(bias, final))
+    # On a user's own data, the paper's settings and penalties can be far from the answer with no other sign.
+    if job.problem.sources.are_a_users and job.problem.name in solvable_problems():
+        doubt = _not_the_posterior(job) if job.samples else _far_from_the_answer(job, path.end.theta, final, optimum)
+        results = results.warning(doubt)
+    return results
+
+
+def _not_the_posterior(job: Job) -> str | None:
+    if job.settings.hparams.beta == len(job.target.inputs.table):
+        return None
+    return f"This run samples exp(−βu), which is the Bayesian posterior only at β = the number of rows. {_USE_SOLVE}"
+
+
+def _far_from_the_answer(job: Job, ends: np.ndarray, excess: float, optimum: Optimum) -> str | None:
+    objective = "its objective"
+    if changes := job.problem.without_penalties():
+        plain = load_problem(job.problem.plain_settings() | changes)
+        optimum = reference_minimum(plain) or optimum
+        excess = float(plain.target.values(ends).mean()) - optimum.value
+        objective = "its objective without penalties"
+    if excess <= _FAR * abs(optimum.value):
+        return None
+    relative = f", which is {excess / abs(optimum.value):,.0%} off" if optimum.value else ""
+    return (
+        f"The run ended far from the optimum: {objective} is "
+        f"{number(optimum.value + excess)} against {number(optimum.value)}{relative}. {_USE_SOLVE}"
+    )

@@ -1,0 +1,1 @@
+"""What chains run on: an objective with its gradients, in any frame of coordinates."""

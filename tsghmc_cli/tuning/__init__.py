@@ -1,0 +1,1 @@
+"""Whatever runs chains in order to find or choose something: a minimum, a step size, a frame."""

@@ -1,0 +1,88 @@
+"""Runs tSGHMC for the solvers, and keeps count of the steps."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsghmc_cli.engine.driver import Control
+from tsghmc_cli.engine.setup import Setup
+from tsghmc_cli.engine.state import State
+from tsghmc_cli.engine.trajectory import simulate
+from tsghmc_cli.messages import Progress
+from tsghmc_cli.samplers.sampler import Sampler
+from tsghmc_cli.settings.schema import Hparams, Settings
+from tsghmc_cli.targets.frame import Frame
+from tsghmc_cli.targets.target import Target
+
+# Lightly tamed and without noise, for minimising.
+DESCENT = Hparams(0.1, gamma=1, beta=np.inf, r=0.5, m=0, taming_level=1e4, update="semi_implicit", schedule="cosine")
+NEAR_ENOUGH = 2e-4  # of the optimum's own size, which is stricter than the gap where the optimum is small
+
+
+@dataclass(frozen=True)
+class Descent:
+    """Where each chain got to, in the original coordinates."""
+
+    averages: np.ndarray  # over the second half of the run
+    ends: np.ndarray
+
+
+class Tuner:
+    """`settings.iterations` is the most steps that a chain may take over all runs."""
+
+    def __init__(self, settings: Settings, progress: Progress) -> None:
+        self.settings = settings
+        self.progress = progress
+        self.chains = settings.chains
+        self.rng = np.random.default_rng(settings.seed)
+        self.steps = 0
+        self.runs = 0
+        self.seconds = 0.0
+        self.last_hparams = DESCENT
+
+    @property
+    def steps_left(self) -> int:
+        return self.settings.iterations - self.steps
+
+    def run(
+        self,
+        target: Target,
+        hparams: Hparams,
+        starts: np.ndarray,
+        steps: int,
+        records: int,
+        gradient: str = "stochastic",
+    ) -> np.ndarray:
+        """The recorded states. Control variates are taken at 0."""
+        steps = max(1, min(steps, self.steps_left))
+        self.runs += 1
+        sampler = Sampler.named("kinetic_euler", "tsghmc", gradient, hparams)
+        anchor = np.zeros(target.dim) if sampler.estimator.needs_anchor else None
+        setup = Setup(target, sampler, int(self.rng.integers(2**62)), anchor)
+        control = Control(
+            self.settings.threads, lambda share: self.progress.update(f"tSGHMC, round {self.runs}", share)
+        )
+        path = simulate(setup, State(starts), steps, records, control)
+        self.steps += steps
+        self.seconds += path.seconds
+        self.last_hparams = sampler.hparams
+        return path.theta
+
+    def descend(
+        self, target: Target, frame: Frame, step_size: float, steps: int, gradient: str = "stochastic"
+    ) -> Descent:
+        """Minimise in the frame, from its centre."""
+        hparams = dataclasses.replace(DESCENT, step_size=step_size)
+        starts = 0.01 * step_size * self.rng.standard_normal((self.chains, target.dim))  # so that no two are the same
+        z = self.run(frame.around(target), hparams, starts, steps, 100, gradient)
+        late_mean = z[:, z.shape[1] // 2 :].mean(axis=1)
+        return Descent(frame.to_original(late_mean), frame.to_original(z[:, -1]))
+
+    def rounds(self, until: Callable[[], bool]) -> Iterator[int]:
+        """The steps of ever longer rounds: one, and then more until the condition holds or the steps are spent."""
+        count = 0
+        while self.steps_left > 0 and (count == 0 or not until()):
+            yield int(300 * 1.3**count)
+            count += 1
