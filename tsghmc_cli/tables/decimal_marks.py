@@ -1,0 +1,74 @@
+"""Whether a column writes one and a half as 1.5 or as 1,5, judged from the table's first rows."""
+
+import collections
+import itertools
+
+from tsghmc_cli.messages import BadInput
+from tsghmc_cli.tables.cells import AMBIGUOUS_NUMBER, Mark, evident_mark, parse_number, split_number
+from tsghmc_cli.tables.columns import Column, Kind
+from tsghmc_cli.tables.layout import Layout
+from tsghmc_cli.tables.remarks import Remarks, cell_place
+
+_CELLS_TO_COUNT = 25
+_TOO_MANY_FOR_CHANCE = 30  # cells with exactly three digits after the point
+
+
+def set_decimal_marks(layout: Layout, used: list[Column], decimal: str, remarks: Remarks) -> None:
+    """Set each used column's mark: by problem.decimal, by its own cells, by the other columns', or else by a guess."""
+    if decimal != "auto":
+        for column in used:
+            column.mark = Mark.COMMA if decimal == "comma" else Mark.POINT
+        return
+
+    numeric = [column for column in layout.columns if column.kind is Kind.NUMBER or column in used]
+    own_marks = {column: _commonest_mark(column) for column in numeric}
+    marks_seen = {mark for mark in own_marks.values() if mark is not None}
+    shared_mark = marks_seen.pop() if len(marks_seen) == 1 else None
+    for column in used:
+        column.mark = own_marks[column] or shared_mark or _guess_mark(layout, column, remarks)
+
+
+def _commonest_mark(column: Column) -> Mark | None:
+    """Among the first cells that can be read with only one mark. None if there is no such cell."""
+    marks = (mark for mark in map(evident_mark, column.sample) if mark is not None)
+    counts = collections.Counter(itertools.islice(marks, _CELLS_TO_COUNT))
+    return counts.most_common(1)[0][0] if counts else None
+
+
+def _guess_mark(layout: Layout, column: Column, remarks: Remarks) -> Mark:
+    """Go by the delimiter. If that decides the value of a cell like 1.234, warn or refuse."""
+    magnitudes = [split_number(cell).magnitude for cell in column.sample]
+    first_ambiguous = next((index for index, text in enumerate(magnitudes) if AMBIGUOUS_NUMBER.fullmatch(text)), None)
+    if first_ambiguous is None:
+        return Mark.COMMA if layout.delimiter == ";" else Mark.POINT
+
+    cell = column.sample[first_ambiguous].strip()
+    place = cell_place(layout.path, layout.sample[first_ambiguous].number, column.name)
+    mark = _likely_mark(magnitudes, layout.delimiter)
+    if mark is None:
+        raise BadInput(
+            f"{place}: {cell} may mean {parse_number(cell, Mark.POINT):g} or {parse_number(cell, Mark.COMMA):g}. "
+            "Set problem.decimal=point for the first, or problem.decimal=comma for the second."
+        )
+    is_ordinary_csv = layout.delimiter == "," and "," not in cell
+    if not is_ordinary_csv:
+        remarks.warnings.append(
+            f"{place}: {cell} was read as {parse_number(cell, mark):g}. If not, set problem.decimal={mark.other.word}."
+        )
+    return mark
+
+
+def _likely_mark(magnitudes: list[str], delimiter: str | None) -> Mark | None:
+    """For a column like 1.234, the decimal mark that goes with the delimiter; None if that leaves real doubt."""
+    if delimiter == ",":
+        return Mark.POINT
+    ambiguous = [text for text in magnitudes if AMBIGUOUS_NUMBER.fullmatch(text)]
+    # Whole numbers beside such cells are what thousands marks look like: a fixed format would give them decimals too.
+    has_whole_numbers = any(text.isdigit() for text in magnitudes)
+    if "," in ambiguous[0]:
+        return Mark.COMMA if delimiter == ";" and not has_whole_numbers else None
+    if delimiter == ";":
+        return None
+    # A free format writes whole numbers too, but it drops a final zero, and does not always give three decimals.
+    is_free_format = len(ambiguous) < _TOO_MANY_FOR_CHANCE and not any(text.endswith("0") for text in ambiguous)
+    return Mark.POINT if is_free_format or not has_whole_numbers else None
