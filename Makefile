@@ -28,7 +28,7 @@ lint: $(VENV)/.dev ## ruff, mypy and the import layers
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.bench ## Speed beside NumPy, JAX and skfolio. ARGS: engine, commands or allocation
+bench: $(VENV)/.bench ## Speed beside NumPy, JAX and skfolio. ARGS: engine, release, commands or allocation
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 test-package: $(VENV)/.dev ## Install a wheel, an sdist and a git URL outside the checkout, and run them

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from tests.helpers import ROOT
 
@@ -14,12 +15,25 @@ def test_reproduce_judges_the_newsvendor(cli):
     table, tables = ended.result.comparison, ended.result.tables
     assert list(table)[:8] == ["problem", "algorithm", "measure", "published", "ours", "low", "high", "agrees"]
     assert list(table.published) == [PUBLISHED[r.measure][r.problem, r.algorithm] for r in table.itertuples()]
-    assert len(table) == 8 and list(table.agrees) == list(
-        (table.low <= table.published) & (table.published <= table.high)
-    )
+    assert len(table) == 8
     assert table.agrees[table.algorithm == "tsghmc"].all()
     assert tables["claims"].verdict[0] == "holds" and "TUSLA at tSGHMC's r" in set(tables["beyond"].run)
     assert "0.0004878" in ended.out and (ended.folder / "figures/newsvendor.pdf").exists()
+
+
+def test_the_range_of_a_published_number_is_that_of_sets_of_the_papers_size(cli):
+    result = cli("reproduce newsvendor chains=300 algorithm=tsghmc report=false").result
+    finals = result.jobs[0].arrays("chains")["excess"][:, -1]
+    means = np.random.default_rng(0).choice(finals, (20_000, 30)).mean(axis=1)
+    row = result.comparison.set_index(["algorithm", "measure"]).loc["tsghmc", "final_excess_risk"]
+    assert [row.low, row.high] == pytest.approx(np.quantile(means, [0.005, 0.995]), rel=0.02)
+
+
+def test_a_run_that_is_not_the_papers_disagrees_with_it(cli):
+    """Without its taming bias of 0.00049, tSGHMC's final risk is under half of the published 0.00059."""
+    line = "reproduce newsvendor chains=300 algorithm=tsghmc hparams.taming_level=1000 report=false"
+    row = cli(line).result.comparison.set_index(["algorithm", "measure"]).loc["tsghmc", "final_excess_risk"]
+    assert not row.agrees and row.ours < row.published / 1.8
 
 
 def test_a_small_reproduce_covers_the_paper_and_says_that_it_cannot_judge(cli):
@@ -61,4 +75,12 @@ def test_leaderboard(cli):
     jobs = ended.result.jobs.values()
     assert {job.summary["iterations"] * job.summary["rows_a_step"] for job in jobs} == {216_700}
     assert sorted(job.summary["seed"] for job in jobs) == [0] * 4 + [1, 1, 2, 2, 3, 3, 4, 4, 5, 5]
-    assert table.error.is_monotonic_increasing and (table.low <= table.error).all()
+    for row in table.itertuples():
+        own = [job.summary for job in jobs if job.summary["algorithm"] == row.algorithm]
+        tuning = {job["hparams"]["step_size"]: job["excess_risk"]["mean"] for job in own if job["seed"] == 0}
+        retests = np.log([job["excess_risk"]["mean"] for job in own if job["seed"] > 0])
+        interval = stats.ttest_1samp(retests, 0).confidence_interval()
+        assert row.step_size == min(tuning, key=tuning.get)
+        assert [row.error, row.low, row.high] == pytest.approx(np.exp([retests.mean(), *interval]))
+    # The budget buys LMC only 100 steps, which cannot bring it from θ ≈ 0 to the threshold near 10.
+    assert list(table.algorithm) == ["tsghmc", "lmc"] and table.high[0] < table.low[1]

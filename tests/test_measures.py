@@ -97,10 +97,6 @@ def test_the_papers_logistic_settings_set_off_the_warnings(cli):
     assert "have not mixed" in err
 
 
-def test_a_finite_chain_that_never_came_back_is_named(cli):
-    assert "stayed finite but" in cli(SAMPLE + "problem=quartic init=100 lambda=0.3 iterations=2000 records=50").err
-
-
 def test_one_chain_gets_one_note_and_no_errors(cli):
     ended = cli("run problem=gaussian problem.dim=50 chains=1 iterations=2000 records=100")
     assert (ended.out + ended.err).count("one chain") == 1

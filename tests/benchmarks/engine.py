@@ -10,8 +10,8 @@ from tests.benchmarks.peers import FORMS, Form, Peers
 from tests.benchmarks.tables import spread, table
 from tests.helpers import job_of, simulate_job
 from tsghmc_cli.compiled.compiler import compiled
-from tsghmc_cli.engine.noise import fill_normals, lane_seeds, make_stream
 from tsghmc_cli.engine.driver import Control
+from tsghmc_cli.engine.noise import fill_normals, lane_seeds, make_stream
 
 ROUNDS, SECONDS = 7, 0.25
 

@@ -35,7 +35,7 @@ class Setup:
         def stream(purpose: Purpose, per_step: int, draws: bool, normal: bool = True) -> Stream:
             return self.stream((purpose, *tag), chains.start, s.lanes, per_step, draws, normal)
 
-        return Stepper(
+        stepper = Stepper(
             s=s,
             first_iteration=start.iteration,
             noise=stream(Purpose.PATH, s.dim, noisy and own_path),
@@ -45,6 +45,11 @@ class Setup:
             uniform=stream(Purpose.ACCEPT, 1, integrator.needs_uniform, normal=False),
             **{kernel: integrator.address(kernel) for kernel in integrator.KERNELS},
         )
+        s.noise = stepper.noise.buffer[: s.dim]
+        s.extra_noise = stepper.extra_noise.buffer[: s.dim]
+        s.normals = stepper.normals.buffer[: s.normal_rows]
+        s.uniforms = stepper.uniforms.buffer[: s.uniform_rows]
+        return stepper
 
     def stream(self, purpose: Tag, first_chain: int, lanes: int, per_step: int, draws: bool, normal: bool) -> Stream:
         """Unless it `draws`, the stream holds zeros."""

@@ -49,12 +49,17 @@ def take_step(stepper: Stepper) -> None:
 
 @inline
 def _draw(stepper: Stepper, steps_before: int) -> None:
+    """A stream that draws nothing stays where it was pointed at the start."""
     s = stepper.s
     s.batch_number = steps_before
-    repoint(s, "noise", draws(stepper.noise, steps_before))
-    repoint(s, "extra_noise", draws(stepper.extra_noise, steps_before))
-    repoint(s, "normals", draws(stepper.normals, steps_before))
-    repoint(s, "uniforms", draws(stepper.uniforms, steps_before))
+    if stepper.noise.fill:
+        repoint(s, "noise", draws(stepper.noise, steps_before))
+    if stepper.extra_noise.fill:
+        repoint(s, "extra_noise", draws(stepper.extra_noise, steps_before))
+    if stepper.normals.fill:
+        repoint(s, "normals", draws(stepper.normals, steps_before))
+    if stepper.uniforms.fill:
+        repoint(s, "uniforms", draws(stepper.uniforms, steps_before))
     if stepper.uniform.fill:
         repoint(s, "uniform", draws(stepper.uniform, steps_before))
 

@@ -46,6 +46,8 @@ def _headline(title: str, summary: JobSummary) -> Grid:
         rows.append(["RMSE slope (95%)", with_interval(summary.rmse_slope)])
     if summary.sampling and "w2" in summary.sampling:
         rows.append(["W₂ to the target", _describe_w2(summary.sampling["w2"])])
+    for name, statistic in (summary.statistics or {}).items():
+        rows.append([name, with_error(statistic.mean, statistic.se)])
     rows.append(["seconds simulating", number(summary.seconds.simulate, 2)])
     return Grid(title, header=[], rows=rows)
 

@@ -114,7 +114,7 @@ def _batch_filler(model: Model) -> Any:
     cells_a_batch = model.cells_a_batch
     batches_a_draw = model.batches_a_draw
 
-    @numba.njit
+    @numba.njit(forceinline=True)
     def fill_from_scratch(s: Points, lane: int, rows: np.ndarray) -> None:
         first = lane * cells_a_chain + s.batch_number % batches_a_draw * cells_a_batch
         for b in range(len(rows)):
@@ -124,7 +124,7 @@ def _batch_filler(model: Model) -> Any:
     return fill_from_scratch
 
 
-@numba.njit
+@numba.njit(forceinline=True)
 def _fill_from_table(s: Points, lane: int, rows: np.ndarray) -> None:
     for b in range(s.uniform_rows):
         row = int(s.uniforms[b, lane] * s.rows)
@@ -132,19 +132,19 @@ def _fill_from_table(s: Points, lane: int, rows: np.ndarray) -> None:
             rows[b, j] = s.table[row, j]
 
 
-@numba.njit
+@numba.njit(forceinline=True)
 def _ask_python(s: Points, request: int) -> None:
     s.request = request
     call(s.host, s)
 
 
-@numba.njit
+@numba.njit(forceinline=True)
 def _copy_column(grid: np.ndarray, lane: int, into: np.ndarray) -> None:
     for i in range(len(into)):
         into[i] = grid[i, lane]
 
 
-@numba.njit
+@numba.njit(forceinline=True)
 def _put_column(values: Any, grid: np.ndarray, lane: int) -> None:
     flat = np.asarray(values).ravel()
     if len(flat) != len(grid):
