@@ -18,6 +18,7 @@ from tsghmc_cli.samplers.loading import built_in_names
 from tsghmc_cli.samplers.schedules import elapsed_time
 from tsghmc_cli.studies.setting_up import set_up
 from tsghmc_cli.tuning.minimum import reference_minimum
+from tsghmc_cli.tuning.resting_point import taming_bias
 
 REFUSED = {("regression", "tse"), ("regression", "tobabo")}
 
@@ -164,7 +165,7 @@ def test_where_the_tamed_drift_rests_on_the_newsvendor():
     np.testing.assert_allclose(
         chains_of("gradient=exact", "beta=inf", "iterations=20000").theta[0, -1], rest, atol=1e-8
     )
-    assert taming.taming_bias(job.target, job.sampler, optimum) == pytest.approx(4.8779e-4, abs=1e-8)
+    assert taming_bias(job.target, job.sampler, optimum.theta, seconds=1) == pytest.approx(4.8779e-4, abs=1e-8)
 
 
 def test_tusla_tames_a_huge_gradient():
@@ -235,9 +236,14 @@ def test_each_integrator_has_its_order_on_a_shared_path(name, beta):
         "init=0.7",
         *["rmse.horizon=1", "rmse.reference_step=3.125e-5", f"rmse.step_sizes={steps.tolist()}"],
     )
+    assert name in ORDERS, "Add its strong orders, with noise and without, to ORDERS."
     with_noise, without_noise = ORDERS[name]
     # Without noise, SciPy's solution stands in for the scheme's own reference, so the limit is tested too.
-    truth = ends.reference if beta == 1 else noiseless_solution(has_velocity=name != "euler")
+    truth = (
+        ends.reference
+        if beta == 1
+        else noiseless_solution(job_of(f"algorithm.integrator={name}").sampler.integrator.velocity)
+    )
     slope = log_slopes(steps, np.sqrt(np.mean((ends.rungs - truth) ** 2, axis=(1, 2))))
     assert slope == pytest.approx(with_noise if beta == 1 else without_noise, abs=0.1)
 

@@ -1,22 +1,64 @@
-"""The cores and the memory that this process may use."""
+"""The cores and the memory that this process may use. A container or a cluster limits them through cgroups."""
 
-import contextlib
+import functools
+import math
 import os
 from pathlib import Path
 
+CGROUPS = Path("/sys/fs/cgroup")
+MEMBERSHIP = Path("/proc/self/cgroup")
+
 
 def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([cores, *map(math.ceil, _cpu_quotas())])
 
 
 def usable_memory() -> int:
-    """In bytes: the machine's, or a container's limit if that is less."""
+    """In bytes."""
     import psutil
 
-    limits = [int(psutil.virtual_memory().total)]
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits)
+    return min([int(psutil.virtual_memory().total), *_memory_limits()])
+
+
+@functools.cache
+def _cpu_quotas() -> list[float]:
+    """In cores. Version 2 of cgroups has the quota and its period in one file, and version 1 in two."""
+    quotas = []
+    for folder in _cgroups("cpu"):
+        numbers = _numbers(folder / "cpu.max")
+        numbers = numbers or _numbers(folder / "cpu.cfs_quota_us") + _numbers(folder / "cpu.cfs_period_us")
+        if len(numbers) == 2:
+            quotas.append(numbers[0] / numbers[1])
+    return quotas
+
+
+@functools.cache
+def _memory_limits() -> list[int]:
+    files = [folder / name for folder in _cgroups("memory") for name in ("memory.max", "memory.limit_in_bytes")]
+    return [limit for file in files for limit in _numbers(file)]
+
+
+def _cgroups(controller: str) -> list[Path]:
+    """This process's cgroup and all those above it, since a limit on any of them binds."""
+    folders = [CGROUPS, CGROUPS / controller]
+    for line in _text(MEMBERSHIP).splitlines():
+        _, controllers, place = line.split(":", 2)
+        if controllers and controller not in controllers.split(","):
+            continue
+        root = CGROUPS / controller if controllers else CGROUPS  # version 2 names no controller
+        own = Path(place.lstrip("/"))
+        folders += [root / level for level in (own, *own.parents)]
+    return folders
+
+
+def _numbers(file: Path) -> list[int]:
+    """The positive numbers in a file. The absence of a limit is written as "max" or as −1."""
+    return [int(word) for word in _text(file).split() if word.isdecimal() and int(word) > 0]
+
+
+def _text(file: Path) -> str:
+    try:
+        return file.read_text()
+    except OSError:
+        return ""

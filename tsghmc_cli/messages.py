@@ -4,6 +4,7 @@ import contextlib
 import difflib
 import logging
 import re
+import threading
 from collections.abc import Iterable, Iterator
 
 log = logging.getLogger("tsghmc")
@@ -39,6 +40,19 @@ def keeping_interrupts() -> Iterator[None]:
         if cause is None:
             raise
         raise cause from None
+
+
+@contextlib.contextmanager
+def sending_log_to(handler: logging.Handler) -> Iterator[None]:
+    """Only this thread's messages, since another thread may be carrying out another command."""
+    thread = threading.get_ident()
+    handler.addFilter(lambda record: record.thread == thread)
+    log.setLevel(logging.DEBUG)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
 
 
 class Progress:

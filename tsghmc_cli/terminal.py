@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from tsghmc_cli.messages import Progress, duration, log, printable
+from tsghmc_cli.messages import Progress, duration, log, printable, sending_log_to
 from tsghmc_cli.report.page import Grid, Page
 
 _PREFIXES = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}
@@ -89,16 +89,10 @@ class TerminalProgress(Progress):
 @contextlib.contextmanager
 def talking() -> Iterator[TerminalProgress]:
     """Show the program's messages, and give something to report progress to."""
-    handler = _Messages(logging.INFO)
     progress = TerminalProgress()
-    log.setLevel(logging.DEBUG)
     log.propagate = False
-    log.addHandler(handler)
-    try:
+    with sending_log_to(_Messages(logging.INFO)), contextlib.closing(progress):
         yield progress
-    finally:
-        progress.close()
-        log.removeHandler(handler)
 
 
 def _lines(grid: Grid) -> list[str]:

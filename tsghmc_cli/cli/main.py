@@ -110,6 +110,7 @@ def _prepare_process() -> None:
     # After Ctrl-C, joblib's helper process tidies up for the workers, and would complain of it below our last line.
     filters = [os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker"]
     os.environ["PYTHONWARNINGS"] = ",".join(filter(None, filters))
+    os.environ["MPLBACKEND"] = "agg"  # a notebook's shell passes on a back end that may not be installed here
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     gc.set_threshold(50_000)  # the libraries load a million objects, and searching them costs a fifth of a short run

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 
-from threadpoolctl import threadpool_limits
-
 from tsghmc_cli.commands import answer, report, reproduce, resume, run
 from tsghmc_cli.commands.invocation import Invocation
-from tsghmc_cli.problems import forget_problems
+from tsghmc_cli.commands.libraries import borrowed_libraries
+from tsghmc_cli.jobs.preparing import forget_users_files
 from tsghmc_cli.studies.reporting import Outcome
 
 _COMMANDS: dict[str, Callable[[Invocation], Outcome | str]] = {
@@ -21,7 +20,6 @@ _COMMANDS: dict[str, Callable[[Invocation], Outcome | str]] = {
 
 def carry_out(invocation: Invocation) -> Outcome | str:
     """The command's outcome, or the text that --cfg asks for."""
-    forget_problems()
-    # BLAS threads would compete with the engine's, and their number would change the last bits of a measure.
-    with threadpool_limits(1):
+    forget_users_files()
+    with borrowed_libraries():
         return _COMMANDS[invocation.command](invocation)

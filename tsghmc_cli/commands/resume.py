@@ -1,47 +1,88 @@
 """`tsghmc resume`: finishes an interrupted run or sweep in its own folder."""
 
+from typing import Any
+
 from tsghmc_cli.commands.invocation import Invocation, logging_errors_to
 from tsghmc_cli.commands.run import finish_run, finish_sweep
-from tsghmc_cli.composing.composer import Composer
+from tsghmc_cli.composing.overrides import parse_override
 from tsghmc_cli.execution.markers import unfinished
-from tsghmc_cli.execution.resuming import check_resumable, summary_from_config
+from tsghmc_cli.execution.resuming import (
+    check_resumable,
+    damaged_runs,
+    lacks_its_summary,
+    mark_as_unfinished,
+    summary_from_config,
+)
+from tsghmc_cli.jobs.cost import refuse_if_too_large, this_machine
 from tsghmc_cli.jobs.preparing import make_ready, prepare
-from tsghmc_cli.messages import BadInput, log
+from tsghmc_cli.messages import BadInput, log, suggest
+from tsghmc_cli.results.damage import check_config
 from tsghmc_cli.results.folder import held
-from tsghmc_cli.results.result import Result
-from tsghmc_cli.results.summary import SUMMARY_FILE, Kind, Status, write_summary
+from tsghmc_cli.results.result import Damaged, Result
+from tsghmc_cli.results.summary import Kind, Status, write_summary
 from tsghmc_cli.studies.reporting import Outcome, publish
+
+_LAUNCHER = "hydra.launcher."
 
 
 def resume(invocation: Invocation) -> Outcome:
-    folders, settings = invocation.folders_and_settings("threads=", "hydra/launcher=", "hydra.launcher.")
+    folders, settings = invocation.folders_and_settings("threads=", "hydra/launcher=", _LAUNCHER)
     if len(folders) > 1:
         raise BadInput("resume takes one folder.")
     folder = folders[0]
-    has_only_its_config = (folder / "config.yaml").exists() and not (folder / SUMMARY_FILE).exists()
-    if not has_only_its_config:
-        Result(folder)  # refuses what is no result, before anything is written there
-    composer = invocation.composer(settings, "run")
+    lacks_its_summary(folder)  # refuses what is no result, before anything is written there
+    chooses_launcher = any(word.startswith("hydra/launcher=") for word in settings)
+    launcher_changes = [] if chooses_launcher else [word for word in settings if word.startswith(_LAUNCHER)]
+    composer = invocation.composer([word for word in settings if word not in launcher_changes], "run")
     threads = prepare(composer.single()).settings.threads if "threads" in composer.overrides else None
     with held(folder, wait=1.0), logging_errors_to(folder):
-        if not (folder / SUMMARY_FILE).exists():
+        if lacks_its_summary(folder):
             write_summary(folder, summary_from_config(folder, invocation.arguments.typed))
-        return _finish(invocation, Result(folder), composer, threads)
+        result = Result(folder)
+        own_launcher = result.sweep_summary.launcher if result.kind == Kind.SWEEP and not chooses_launcher else None
+        launcher = _changed(own_launcher or composer.launcher(), launcher_changes)
+        return _finish(invocation, result, launcher, threads)
 
 
-def _finish(invocation: Invocation, result: Result, composer: Composer, threads: int | None) -> Outcome:
+def _finish(invocation: Invocation, result: Result, launcher: dict[str, Any], threads: int | None) -> Outcome:
     folder = result.folder
-    if not _has_work_left(result):
+    faults = {}
+    if result.kind in (Kind.RUN, Kind.SWEEP):
+        _refuse_damaged_config(result)
+        faults = damaged_runs(result)
+    if not faults and not _has_work_left(result):
         log.info("This had finished already.")
         lacks_its_report = result.config.get("report", True) and not (folder / "report.html").exists()
         return publish(folder, figures=lacks_its_report)
     check_resumable(folder, result.typed_summary)
+    mark_as_unfinished(result, faults)
     threads = threads or result.config.get("threads")
     if result.kind == Kind.SWEEP:
-        stored_launcher = None if composer.hydra_words else result.sweep_summary.launcher
-        return finish_sweep(invocation, folder, stored_launcher or composer.launcher(), threads)
-    job = make_ready(prepare(result.config | {"threads": threads}))
-    return finish_run(invocation, folder, job, result.typed_summary.command)
+        return finish_sweep(invocation, folder, launcher, threads)
+    job = prepare(result.config | {"threads": threads})
+    refuse_if_too_large(job, this_machine())
+    return finish_run(invocation, folder, make_ready(job), result.typed_summary.command)
+
+
+def _changed(launcher: dict[str, Any], words: list[str]) -> dict[str, Any]:
+    """The launcher's settings with those that the words set, such as a longer time limit."""
+    changed = dict(launcher)
+    for word in words:
+        override = parse_override(word, sweeping=False, group_files={})
+        key = override.key.removeprefix(_LAUNCHER)
+        if key not in launcher:
+            advice = suggest(key, launcher.keys() - {"_target_"}) or "Choose a launcher too, by hydra/launcher=NAME."
+            raise BadInput(f"The launcher has no key {key}. {advice}")
+        changed[key] = override.values[0]
+    return changed
+
+
+def _refuse_damaged_config(result: Result) -> None:
+    try:
+        check_config(result.folder, result.sweep_summary.jobs if result.kind == Kind.SWEEP else None)
+    except Damaged as error:
+        command = result.typed_summary.command
+        raise Damaged(f"{error} Restore it from a copy, or start again. The command was: {command}") from None
 
 
 def _has_work_left(result: Result) -> bool:

@@ -6,10 +6,11 @@ from typing import Any
 
 from tsghmc_cli.commands.invocation import Invocation, new_folder
 from tsghmc_cli.composing.composer import Composer
+from tsghmc_cli.composing.slurm import memory_of_a_job
 from tsghmc_cli.execution.supervisor import Supervisor
 from tsghmc_cli.jobs.cost import Cost
 from tsghmc_cli.jobs.job import Job
-from tsghmc_cli.jobs.preparing import make_ready, prepare_alone
+from tsghmc_cli.jobs.preparing import make_ready, prepare_alone, refuse_nan_at_start
 from tsghmc_cli.results.plan import Plan
 from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import open_folder
@@ -29,7 +30,7 @@ def run(invocation: Invocation) -> Outcome | str:
     if invocation.only_prints_settings:
         return invocation.printed(job.settings.plain())
     cost = Cost()
-    cost.add(make_ready(job))
+    cost.add(refuse_nan_at_start(make_ready(job)))
     cost.check(composer.out)
     command = invocation.arguments.typed
     with new_folder(composer.out) as folder:
@@ -48,7 +49,7 @@ def start_sweep(invocation: Invocation, plan: Plan, composer: Composer) -> Outco
     if invocation.only_prints_settings:
         return invocation.printed(plan.to_config())
     launcher = composer.launcher()
-    plan, summary = check_plan(plan, composer.out, invocation.arguments.typed)
+    plan, summary = check_plan(plan, composer.out, invocation.arguments.typed, memory_of_a_job(launcher))
     with new_folder(composer.out) as folder:
         open_folder(folder, plan.to_config(), dataclasses.replace(summary, launcher=launcher))
         return finish_sweep(invocation, folder, launcher, plan.jobs[0].settings["threads"])

@@ -13,6 +13,7 @@ import numba
 from filelock import FileLock
 from numba.core import event
 
+from tsghmc_cli.compiled.checksums import checked_folder
 from tsghmc_cli.compiled.structs import Kernel, Struct
 from tsghmc_cli.messages import log
 from tsghmc_cli.storage import cache_folder
@@ -59,9 +60,10 @@ def compile_afresh(kernel: Kernel) -> Compiled:
 @functools.cache
 def _load_or_compile(kernel: Kernel) -> Compiled:
     folder = cache_folder()
+    own_folder = folder / f"{kernel.__module__}.{kernel.__name__}"
     try:
         # Under the lock, parallel workers compile a kernel once between them.
-        with FileLock(folder / "compile.lock"), _caching_in(folder):
+        with FileLock(folder / "compile.lock"), checked_folder(own_folder), _caching_in(own_folder):
             return Compiled(numba.cfunc(_signature(kernel), cache=True, **_OPTIONS)(kernel))
     except (OSError, EOFError, ValueError) as error:
         log.debug("The compile cache is not usable: %s", error)
@@ -80,7 +82,8 @@ def _caching_in(folder: Path) -> Iterator[None]:
 
 
 def _signature(kernel: Kernel) -> Any:
-    struct = next(iter(kernel.__annotations__.values()))
+    struct = next(iter(kernel.__annotations__.values()), None)
+    assert struct, f"The argument of {kernel.__module__}.{kernel.__name__} must be annotated, as Points or Chains."
     return numba.void(struct.numba_type)
 
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from tsghmc_cli.composing import presets
-from tsghmc_cli.composing.catalogue import GROUPS, choices
-from tsghmc_cli.composing.hydra_calls import as_plain, composed, quoted, resolve
+from tsghmc_cli.composing import hydra_settings, presets
+from tsghmc_cli.composing.catalogue import CONF, GROUPS, choices
+from tsghmc_cli.composing.hydra_calls import as_plain, composed, files_of_group, quoted, resolve
 from tsghmc_cli.composing.keys import set_key
-from tsghmc_cli.composing.overrides import MOST_JOBS, Override, parse_override
+from tsghmc_cli.composing.overrides import MOST_JOBS, Override, parse_override, refuse_deep_nesting
 from tsghmc_cli.messages import BadInput, suggest
 from tsghmc_cli.results.plan import Plan, PlannedJob
 from tsghmc_cli.settings.schema import flatten
@@ -21,6 +21,10 @@ from tsghmc_cli.settings.validation import build
 
 Overrides = dict[str, Override]  # by key
 _COMPONENTS = ("integrator", "taming", "gradient")  # the keys under `algorithm` that may name a Python file
+_PYTHON_FILE_KEYS = {
+    "algorithm": "algorithm.integrator=, algorithm.taming= or gradient=",
+    "problem": "problem=custom problem.file=",
+}
 
 
 @dataclass(frozen=True)
@@ -50,19 +54,23 @@ class Composer:
         self.purpose = purpose
         self.stored = stored
         self.files = {group: choices(group, config_dirs) for group in GROUPS}
-        self.sweeping = sweeping or (purpose == "run" and any(map(_names_an_experiment, words)))
+        self._compositions: dict[tuple[str, ...], _Composed] = {}
+        for word in words:
+            refuse_deep_nesting(word)
         self.hydra_words = [word for word in words if word.lstrip("+~").startswith(("hydra/", "hydra."))]
-        self.overrides = self._parse(word for word in words if word not in self.hydra_words)
+        own_words = [word for word in words if word not in self.hydra_words]
+        self.sweeping = sweeping or (purpose == "run" and any(map(_implies_a_sweep, words)))
+        self.overrides = self._parse(own_words)
         if "experiment" in self.overrides and self.overrides["experiment"].swept:
             raise BadInput("Run one experiment at a time.")
 
-        self._compositions: dict[tuple[str, ...], _Composed] = {}
         first_job = _first_values(self.overrides)
         self.hydra = self._compose(first_job).hydra
+        hydra_settings.refuse_unsupported(self.hydra, self.hydra_words)
         base = self._base(first_job)
         self.study = build(Study, base.get("study", {}), "study.")
         given_out = self.overrides.pop("out", None)
-        self.out: str | None = (given_out.values[0] if given_out else base.get("out")) or self._hydra_folder()
+        self.out: str | None = (given_out.values[0] if given_out else base.get("out")) or self._hydra_folder(own_words)
 
     def single(self) -> dict[str, Any]:
         """The settings of a command that is no sweep."""
@@ -109,14 +117,20 @@ class Composer:
         for name in override.values:
             is_no_experiment = name is None and override.key == "experiment"
             if str(name) not in files and not is_no_experiment:
-                raise BadInput(f"Unknown {override.key} {name}. {suggest(str(name), files)}")
+                advice = f"{suggest(str(name), files)} For YAML files of your own, use --config-dir."
+                if str(name).endswith(".py") and override.key in _PYTHON_FILE_KEYS:
+                    advice = f"A Python file goes with {_PYTHON_FILE_KEYS[override.key]}."
+                raise BadInput(f"Unknown {override.key} {name}. {advice}")
 
-    def _hydra_folder(self) -> str | None:
-        for word in self.hydra_words:
-            key, _, value = word.partition("=")
-            if key in ("hydra.run.dir", "hydra.sweep.dir"):
-                return value.strip("'\"")
-        return None
+    def _hydra_folder(self, words: list[str]) -> str | None:
+        """The folder that hydra.run.dir or hydra.sweep.dir asks for."""
+        asked = hydra_settings.folder_template(self.hydra, self.sweeping)
+        if asked is None:
+            return None
+        key, template = asked
+        if "${" not in template:
+            return template
+        return hydra_settings.interpolated_folder(key, template, self.hydra, self.single(), words)
 
     def _base(self, values: dict[str, Any]) -> dict[str, Any]:
         """A copy of the settings before any value is set."""
@@ -133,17 +147,24 @@ class Composer:
             config = composed([*groups, *self.hydra_words], self.config_dirs)
             tree = as_plain(config)
             del tree["hydra"]
-            self._adopt_users_algorithm(tree["algorithm"], config.hydra.runtime.choices["algorithm"])
+            self._adopt_users_algorithm(tree["algorithm"], config.hydra.runtime.choices["algorithm"], groups)
             self._compositions[groups] = _Composed(tree, config.hydra)
         return self._compositions[groups]
 
-    def _adopt_users_algorithm(self, algorithm: dict[str, Any], choice: str) -> None:
-        """Its Python files may stand beside its YAML file, or at the top of the same --config-dir."""
-        algorithm.setdefault("name", choice)
-        beside = self.files["algorithm"][choice].parent
+    def _adopt_users_algorithm(self, algorithm: dict[str, Any], choice: str, groups: tuple[str, ...]) -> None:
+        """Give it a name and its ancestors. Its Python files stand beside a YAML file, or one folder up."""
+        files = self.files["algorithm"]
+        if files[choice].is_relative_to(CONF):
+            return
+        inherited = [name for name in files_of_group("algorithm", list(groups), self.config_dirs) if name != choice]
+        algorithm["inherits"] = inherited
+        if "name" not in algorithm or algorithm["name"] in inherited:  # it must not pass for its ancestor
+            algorithm["name"] = choice
+        beside = [files[name].parent for name in (choice, *reversed(inherited)) if name in files]
+        folders = [place for folder in beside for place in (folder, folder.parent)]
         for key in _COMPONENTS:
             path = str(algorithm.get(key))
-            found = [folder / path for folder in (beside, beside.parent) if (folder / path).is_file()]
+            found = [folder / path for folder in folders if (folder / path).is_file()]
             if path.endswith(".py") and found:
                 algorithm[key] = str(found[0])
 
@@ -164,8 +185,9 @@ class Composer:
         return jobs
 
 
-def _names_an_experiment(word: str) -> bool:
-    return word.lstrip("+").startswith("experiment=") and not word.endswith("=null")
+def _implies_a_sweep(word: str) -> bool:
+    key, _, value = word.lstrip("+").partition("=")
+    return (key == "experiment" and value != "null") or (key, value) == ("hydra.mode", "MULTIRUN")
 
 
 def _first_values(overrides: Overrides) -> dict[str, Any]:
@@ -173,7 +195,7 @@ def _first_values(overrides: Overrides) -> dict[str, Any]:
 
 
 def _with_variant(overrides: Overrides, variant: Overrides) -> Overrides:
-    """A variant is one more line beside the first seed's, and keeps the labels of the keys that it fixes."""
+    """The sweep with a variant's values, at its first seed only. A swept key stays a label even if it is fixed here."""
     first_seeds = {
         key: replace(each, values=each.values[:1]) for key, each in overrides.items() if key.endswith("seed")
     }

@@ -15,7 +15,9 @@ from hydra.core.plugins import Plugins
 from hydra.types import HydraContext, RunMode
 from omegaconf import open_dict
 
-from tsghmc_cli.composing.hydra_calls import hydra_session, quoted
+from tsghmc_cli.composing import slurm
+from tsghmc_cli.composing.hydra_calls import hydra_session, keeping_callers_resolvers, quoted
+from tsghmc_cli.execution.cluster_stops import OutOfTime, stopping_cleanly
 from tsghmc_cli.execution.markers import ask_to_stop
 from tsghmc_cli.execution.supervisor import LauncherDown
 from tsghmc_cli.execution.worker import work_on
@@ -37,44 +39,52 @@ class HydraLauncher:
 
     def launch(self, folder: Path, numbers: list[int]) -> None:
         errors: list[BaseException] = []
-        launch_all = functools.partial(self._launch_all, folder, numbers, errors)
         if self.kind == "BasicLauncher":
-            launch_all()
+            self._run_in_turn(folder, numbers, errors)
         else:
-            _beside_the_main_thread(launch_all, folder, numbers)
+            _beside_the_main_thread(functools.partial(self._launch_all, folder, numbers, errors), folder, numbers)
         if self.is_local or not errors:  # after an error, a cluster's jobs may still need their pickles
             for pickled in folder.glob(".submitit/**/*.pkl"):
                 pickled.unlink(missing_ok=True)
         _raise_the_first(errors)
 
+    def _run_in_turn(self, folder: Path, numbers: list[int], errors: list[BaseException]) -> None:
+        """What Hydra's own launcher does, but without changing the state of a caller's Hydra."""
+        for number in numbers:
+            try:
+                work_on(folder, number, self.threads or usable_cores(), parent=None)
+            except Exception as error:
+                errors.append(error)
+
     def _launch_all(self, folder: Path, numbers: list[int], errors: list[BaseException]) -> None:
         workers = self._workers(len(numbers))
+        size = self._jobs_at_once(len(numbers))
+        for first in range(0, len(numbers), size):
+            try:
+                launcher = self._hydra_launcher(folder, workers)
+                with keeping_callers_resolvers():
+                    returns = launcher.launch([[f"+job={number}"] for number in numbers[first : first + size]], first)
+                errors += [each._return_value for each in returns if isinstance(each._return_value, Exception)]
+            except Exception as error:
+                errors.append(error)
+
+    def _hydra_launcher(self, folder: Path, workers: int) -> Any:
         threads = self.threads or (max(1, usable_cores() // workers) if self.is_local else None)
         task = functools.partial(_task, folder, threads, os.getpid() if self.is_local else None)
+        settings = slurm.with_cpus_for_srun(self.config) if slurm.is_slurm(self.config) else dict(self.config)
+        if "n_jobs" in settings:
+            settings["n_jobs"] = workers
         with hydra_session() as hydra:
+            overrides = [*_QUIET, f"hydra.sweep.dir={quoted(str(folder))}"]
+            config = hydra.config_loader.load_configuration(None, overrides, RunMode.MULTIRUN)
+            with open_dict(config.hydra):
+                del config.hydra.launcher
+                config.hydra.launcher = settings
             context = HydraContext(config_loader=hydra.config_loader, callbacks=Callbacks())
-            config = self._hydra_config(hydra, folder, workers)
-            size = self._jobs_at_once(len(numbers))
-            for first in range(0, len(numbers), size):
-                try:
-                    launcher = Plugins.instance().instantiate_launcher(context, task, config)
-                    returns = launcher.launch([[f"+job={number}"] for number in numbers[first : first + size]], first)
-                    errors += [each._return_value for each in returns if isinstance(each._return_value, Exception)]
-                except Exception as error:
-                    errors.append(error)
-
-    def _hydra_config(self, hydra: Any, folder: Path, workers: int) -> Any:
-        overrides = [*_QUIET, f"hydra.sweep.dir={quoted(str(folder))}"]
-        config = hydra.config_loader.load_configuration(None, overrides, RunMode.MULTIRUN)
-        with open_dict(config.hydra):
-            del config.hydra.launcher
-            config.hydra.launcher = self.config | ({"n_jobs": workers} if "n_jobs" in self.config else {})
-        return config
+            return Plugins.instance().instantiate_launcher(context, task, config)
 
     def _workers(self, jobs: int) -> int:
         """As in joblib, an `n_jobs` of −1 asks for every core, and −2 for all but one."""
-        if self.kind == "BasicLauncher":
-            return 1
         asked = self.config.get("n_jobs", -1)
         if asked <= 0:
             asked = max(1, (usable_cores() + 1 + asked) // (self.threads or 1))
@@ -82,11 +92,14 @@ class HydraLauncher:
 
     def _jobs_at_once(self, jobs: int) -> int:
         """How many the launcher is handed in one call. submitit_local starts all that it is given."""
+        if slurm.is_slurm(self.config):
+            return slurm.largest_array()
         return self._workers(jobs) if self.kind == "LocalLauncher" else jobs
 
 
 def _task(folder: Path, threads: int | None, parent: int | None, config: Any) -> None:
-    work_on(folder, config.job, threads, parent)
+    with stopping_cleanly():
+        work_on(folder, config.job, threads, parent)
 
 
 def _raise_the_first(errors: list[BaseException]) -> None:
@@ -94,6 +107,11 @@ def _raise_the_first(errors: list[BaseException]) -> None:
     for error in errors:
         if isinstance(error, OSError) and error.filename:
             raise error
+    if out_of_time := [error for error in errors if isinstance(error, OutOfTime)]:
+        raise LauncherDown(
+            f"Jobs that ran out of time: {len(out_of_time):,}. Their checkpoints are kept, and `tsghmc resume` goes on "
+            "from there. Raise hydra.launcher.timeout_min or hydra.launcher.max_num_timeout to avoid this."
+        )
     if errors:
         reason = str(errors[0]).strip().split("\n")[0]
         raise LauncherDown(f"The launcher stopped ({type(errors[0]).__name__}: {reason})") from errors[0]

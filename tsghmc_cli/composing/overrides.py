@@ -2,6 +2,7 @@
 
 import enum
 import functools
+import itertools
 import math
 import os
 import re
@@ -19,6 +20,7 @@ from tsghmc_cli.settings.schema import SHORT_FORMS
 from tsghmc_cli.settings.validation import Column, File, fields_of, options_of
 
 MOST_JOBS = 10_000
+_MOST_DEPTH = 20
 _PATH_KEYS = ("out", "algorithm.integrator", "algorithm.taming")
 _AN_ITEM = re.compile(
     r"""(?:^|,)\s*(
@@ -68,6 +70,15 @@ def parse_override(word: str, sweeping: bool, group_files: Mapping[str, Iterable
     if len(values) > 1 and not sweeping:
         raise BadInput(f"{word} gives several values. To sweep them, use `tsghmc run -m`; for a list, write [{text}].")
     return Override(key, values, swept=len(values) > 1)
+
+
+def refuse_deep_nesting(word: str) -> None:
+    """Hydra's parser recurses for each bracket, and would run out of stack."""
+    key, _, text = word.partition("=")
+    steps = [1 if character in "[{(" else -1 for character in text if character in "[{()}]"]
+    depth = key.count(".") + max(itertools.accumulate(steps, initial=0))
+    if depth > _MOST_DEPTH:
+        raise BadInput(f"{key[:60]} is nested {depth:,} deep; the limit is {_MOST_DEPTH}. Flatten it.")
 
 
 def _syntax_of(key: str, text: str) -> _Syntax:
@@ -141,6 +152,8 @@ def _parts_in_first_path(parts: list[str]) -> int:
 
 
 def _by_hydra(key: str, text: str, group_files: list[str]) -> list[Any]:
+    if re.match(r"(\w+\(\s*)*sort\(", text):
+        text = _with_ranges_written_out(key, text)
     try:
         parsed = OverridesParser.create().parse_override(f"key={text}")
     except HydraException as error:
@@ -159,6 +172,15 @@ def _by_hydra(key: str, text: str, group_files: list[str]) -> list[Any]:
     if isinstance(sweep, RangeSweep) and _is_too_long(sweep):
         raise BadInput(f"{key}={text} has more than {MOST_JOBS:,} values, the most jobs that a sweep may have.")
     return [_plain(value) for value in parsed.sweep_iterator()]
+
+
+def _with_ranges_written_out(key: str, text: str) -> str:
+    """Hydra sorts a range by swapping its ends, which gives other values unless the step divides its length."""
+
+    def written_out(found: re.Match[str]) -> str:
+        return f"choice({','.join(map(repr, _by_hydra(key, found[0], [])))})"
+
+    return re.sub(r"range\([^()]*\)", written_out, text)
 
 
 def _is_too_long(sweep: Any) -> bool:

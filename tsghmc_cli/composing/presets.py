@@ -31,15 +31,17 @@ def fill(config: dict[str, Any], given: Collection[str], purpose: str, swept_ste
 def _merged_presets(config: dict[str, Any], of_problem: dict[str, Any]) -> dict[str, Any]:
     """By dotted name. The presets are taken out of the configuration."""
     algorithm = config["algorithm"]
-    for_this_algorithm = [
-        values for names, values in of_problem.items() if algorithm.get("name") in str(names).split(",")
-    ]
+
+    def for_algorithm(name: str | None) -> list[dict[str, Any]]:
+        return [values for names, values in of_problem.items() if name in str(names).split(",")]
+
     weakest_first = [
         config.pop("fallback", {}),
         {"gradient": algorithm.get("gradient", "stochastic")},
         of_problem.get("all", {}),
+        *(values for ancestor in algorithm.pop("inherits", []) for values in for_algorithm(ancestor)),
         algorithm.pop("presets", None) or {},
-        *for_this_algorithm,
+        *for_algorithm(algorithm.get("name")),
     ]
     merged: dict[str, Any] = {}
     for layer in weakest_first:

@@ -39,8 +39,11 @@ def block_edges(target: Target, chains: int, threads: int) -> np.ndarray:
     widest = min(_WIDEST, max(2 * WIDTH, fitting))
     whole_packs = math.ceil(chains / WIDTH)
     may_be_narrow = target.work.chain_by_chain or target.dim >= NARROW_FROM_DIM
-    count = min(math.ceil(chains / (widest * threads)) * threads, chains if may_be_narrow else whole_packs)
-    if chains < 4 * WIDTH * threads or target.work.chain_by_chain:
+    blocks_a_thread = math.ceil(chains / (widest * threads))
+    count = min(blocks_a_thread * threads, chains if may_be_narrow else whole_packs)
+    # With few chains, even shares matter most. With many, edges on whole packs leave no lane empty.
+    has_few_chains = chains < 4 * WIDTH * threads
+    if has_few_chains or target.work.chain_by_chain:
         return np.arange(count + 1) * chains // count
     return np.minimum(np.arange(count + 1) * whole_packs // count * WIDTH, chains)
 

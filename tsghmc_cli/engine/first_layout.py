@@ -9,7 +9,7 @@ _OUTPUTS = ("theta", "velocity", "end.memory", "diverged_at", "reference", "rung
 
 def check_sufficient(sampler: Sampler) -> None:
     """Layout 1 lacks the last gradient and value, which a user's `lead` may read."""
-    if sampler.integrator.files and "lead" in sampler.integrator.kernels:
+    if sampler.integrator.file and "lead" in sampler.integrator.kernels:
         raise ValueError("an earlier version wrote it, without the gradient that lead(s) may read")
 
 
@@ -18,7 +18,8 @@ def named_outputs(numbered: Arrays, live: Arrays) -> Arrays:
 
 
 def named_state(numbered: Arrays, live: Arrays) -> Arrays:
-    if "path" not in live:
+    is_ladder = "path" in live
+    if not is_ladder:
         return _named(numbered, [*_stepper("", live), "recorded", "last_finite"], live)
     order = ["taken", "path", *(f"increments.{name}" for name in _STREAM)]
     for rung in (name.removesuffix("last_path") for name in live if name.endswith("last_path")):

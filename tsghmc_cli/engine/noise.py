@@ -25,6 +25,7 @@ class Purpose(enum.IntEnum):
     BRIDGE = 5
     MEASURES = 6
     ACCEPT = 7
+    TEMPERATURE = 8
 
 
 def generator(seed: int, *purpose: int, skip: int = 0) -> np.random.Generator:

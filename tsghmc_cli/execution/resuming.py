@@ -1,25 +1,67 @@
 """What must hold before an interrupted folder is taken up again."""
 
+import dataclasses
 from pathlib import Path
 
 from tsghmc_cli.execution.markers import RUNNING
 from tsghmc_cli.jobs.preparing import prepare
 from tsghmc_cli.messages import BadInput, log
+from tsghmc_cli.results.damage import check_config, check_results
 from tsghmc_cli.results.folder import held, versions
 from tsghmc_cli.results.plan import Plan
-from tsghmc_cli.results.result import read_config
-from tsghmc_cli.results.summary import Summary
+from tsghmc_cli.results.result import Damaged, Result, read_config
+from tsghmc_cli.results.summary import SUMMARY_FILE, Kind, Status, Summary, write_summary
 from tsghmc_cli.storage import file_sha256
 from tsghmc_cli.studies.sweep import check_plan
 
 
+def lacks_its_summary(folder: Path) -> bool:
+    """Whether summary.json is missing or damaged in a folder whose config.yaml can stand in for it."""
+    try:
+        Result(folder)
+    except Damaged:
+        is_an_answer = (folder / "solution.json").exists() or (folder / "check.csv").exists()
+        if is_an_answer or not (folder / "config.yaml").exists():
+            raise
+        return True
+    return False
+
+
 def summary_from_config(folder: Path, command: str) -> Summary:
-    """For a folder whose process was killed between its first file and its second."""
+    check_config(folder)
+    if (folder / SUMMARY_FILE).exists():
+        log.warning("%s is damaged, so the input files cannot be checked for changes.", folder / SUMMARY_FILE)
     config = read_config(folder)
     if "jobs" in config:
-        _, summary = check_plan(Plan.from_config(config), str(folder), command)
+        _, summary = check_plan(Plan.from_config(config), str(folder), command, memory=None)
         return summary
     return prepare(config).opening_summary(command)
+
+
+def damaged_runs(result: Result) -> dict[Path, str]:
+    """The run itself, or the jobs of a sweep, that finished but whose files are not whole, with the fault of each."""
+    is_sweep = result.kind == Kind.SWEEP
+    folders = [path.parent for path in result.folder.glob(f"[0-9]*/{SUMMARY_FILE}")] if is_sweep else [result.folder]
+    faults = {}
+    for folder in sorted(folders):
+        try:
+            run = Result(folder)
+            if run.status.has_results:
+                check_config(folder)
+                check_results(run)
+        except Damaged as error:
+            faults[folder] = str(error)
+    return faults
+
+
+def mark_as_unfinished(result: Result, faults: dict[Path, str]) -> None:
+    """The folder's own status changes first, so a stop in between leaves it to be resumed."""
+    if faults:
+        write_summary(result.folder, dataclasses.replace(result.typed_summary, status=Status.INTERRUPTED))
+    for folder, fault in faults.items():
+        log.warning("%s That job runs again.", fault)
+        if folder != result.folder:
+            (folder / SUMMARY_FILE).unlink()
 
 
 def check_resumable(folder: Path, summary: Summary) -> None:

@@ -49,7 +49,14 @@ class Supervisor:
             write_config(self.folder, self.plan.to_config())
             self._run_unfinished()
         if not self._unfinished():
-            shutil.rmtree(self.folder / "ladders", ignore_errors=True)
+            self._remove_shared_ladders()
+
+    def _remove_shared_ladders(self) -> None:
+        """A checkpoint stays if its ladder never finished, as after a failure."""
+        ladders = self.folder / "ladders"
+        names = [path.name.partition(".")[0] for path in ladders.glob("*.checkpoint.npz")]
+        if all((ladders / f"{name}.npz").exists() for name in names):
+            shutil.rmtree(ladders, ignore_errors=True)
 
     def _unfinished(self) -> list[int]:
         return unfinished(self.folder, range(len(self.plan.jobs)))
@@ -58,8 +65,9 @@ class Supervisor:
         pending = self._unfinished()
         with watching(self.folder, pending, self.estimated_seconds, self.progress):
             if self.launcher.survives_deaths:
-                if self._launch(pending):
-                    self._launch(pending)  # a second try for any job that died
+                launcher_is_sound = self._launch(pending)
+                if launcher_is_sound:
+                    self._launch(marked_as_running(self.folder, pending))  # a second try for the jobs that died
                 return
             # Killing a sweep leaves the same trace as a job's death. A process of its own tells the two apart.
             for number in marked_as_running(self.folder, pending):
@@ -68,7 +76,7 @@ class Supervisor:
             self._launch(pending)
 
     def _launch(self, numbers: list[int]) -> bool:
-        """Launch those that are unfinished. Returns whether the launcher is fit for another try."""
+        """Launch those that are unfinished. Returns False if the launcher itself went down."""
         pending = unfinished(self.folder, numbers)
         if not pending:
             return True

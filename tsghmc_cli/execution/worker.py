@@ -14,8 +14,9 @@ from typing import Any
 import psutil
 
 from tsghmc_cli.execution.markers import STOP, JobProgress, clear_marker, is_finished
+from tsghmc_cli.jobs.cost import refuse_if_too_large, this_machine
 from tsghmc_cli.jobs.job import Job
-from tsghmc_cli.jobs.preparing import make_ready, prepare
+from tsghmc_cli.jobs.preparing import forget_users_files, make_ready, prepare, refuse_nan_at_start
 from tsghmc_cli.messages import BadInput, ModelError
 from tsghmc_cli.results.folder import held, logging_to
 from tsghmc_cli.results.plan import Plan
@@ -31,6 +32,7 @@ def work_on(sweep: Path, number: int, threads: int | None, parent: int | None) -
     """`parent` is the sweep's process, if that is on this machine."""
     if parent and parent != os.getpid():
         _exit_with(parent)
+        _forget_earlier_sweeps(sweep)
     if (sweep / STOP).exists():
         return
     folder = sweep / str(number)
@@ -61,7 +63,9 @@ def _run_planned_job(sweep: Path, number: int, threads: int | None) -> None:
     settings = plan.jobs[number].settings
     of_sweep = Result(sweep).sweep_summary
     try:
-        job = make_ready(prepare(settings))
+        job = prepare(settings)
+        refuse_if_too_large(job, this_machine())
+        refuse_nan_at_start(make_ready(job))
     except (BadInput, ModelError) as error:
         open_folder(folder, settings, bare_summary(settings))
         record_failure(folder, bare_summary(settings), error)
@@ -93,6 +97,12 @@ def _read_plan(sweep: Path, modified: int, size: int) -> tuple[Plan, dict[int, S
             step_sizes = {step for number in numbers for step in plan.jobs[number].settings["rmse"]["step_sizes"]}
             ladders |= dict.fromkeys(numbers, SharedLadder(sweep / "ladders" / f"{name}.npz", sorted(step_sizes)))
     return plan, ladders
+
+
+@functools.lru_cache(maxsize=1)
+def _forget_earlier_sweeps(sweep: Path) -> None:
+    """joblib keeps its workers from one sweep to the next, and a user's files may have changed between them."""
+    forget_users_files()
 
 
 @functools.cache

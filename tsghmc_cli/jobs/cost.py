@@ -52,13 +52,25 @@ def memory_bytes(job: Job) -> int:
     return records + _FLOAT_BYTES * (settings.chains * cells_a_chain + lanes * cells_a_lane)
 
 
-def refuse_if_too_large(job: Job) -> None:
+@dataclass(frozen=True)
+class Memory:
+    """What a job will be given."""
+
+    size: int  # bytes
+    how_to_get_more: str = ""
+
+
+def this_machine() -> Memory:
+    return Memory(usable_memory())
+
+
+def refuse_if_too_large(job: Job, memory: Memory) -> None:
     needed = memory_bytes(job)
-    available = usable_memory() * 3 // 4
+    available = memory.size * 3 // 4
     if needed > available:
         raise BadInput(
             f"This needs about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} "
-            f"GB can be had. {_how_to_shrink(job)}"
+            f"GB can be had. {_how_to_shrink(job)} {memory.how_to_get_more}".rstrip()
         )
 
 

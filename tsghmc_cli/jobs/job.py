@@ -51,7 +51,7 @@ class Job:
 
     def inputs(self) -> dict[str, str]:
         """The hash of each of the user's files that the result depends on."""
-        return self.problem.sources.hashes | {path: file_sha256(path) for path in self.sampler.files}
+        return self.problem.sources.hashes | self.sampler.hashes
 
     def opening_summary(self, command: str, kind: Kind = Kind.RUN) -> JobSummary:
         """What is known before the work. It stays on disk if the process is killed."""
@@ -66,7 +66,7 @@ class Job:
             seed=settings.seed,
             chains=settings.chains,
             iterations=settings.iterations,
-            warnings=list(sources.warnings),
+            warnings=sources.warnings + self.sampler.warnings,
             notes=list(sources.notes),
             data_sha256=data and (sources.hashes.get(data) or file_sha256(data)),
             inputs=self.inputs(),

@@ -5,12 +5,14 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from tsghmc_cli.jobs.cost import refuse_if_too_large
+import numpy as np
+
+from tsghmc_cli.jobs.cost import refuse_if_too_large, this_machine
 from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.measures.sampling import first_draw
-from tsghmc_cli.messages import BadInput, Unsuitable, suggest
-from tsghmc_cli.problems import load_problem
-from tsghmc_cli.samplers.loading import PARAMS_KEY
+from tsghmc_cli.messages import BadInput, BadModel, Unsuitable, listed, number, suggest
+from tsghmc_cli.problems import forget_problems, load_problem
+from tsghmc_cli.samplers.loading import PARAMS_KEY, forget_components
 from tsghmc_cli.samplers.sampler import Sampler
 from tsghmc_cli.settings.schema import MOST_STEPS, Rmse, Settings, steps_within
 from tsghmc_cli.settings.validation import build
@@ -19,6 +21,13 @@ _USUAL_RECORDS = 500
 _USUAL_DRAWS = 100_000  # over all chains, for sampling
 _MOST_USUAL_CELLS = 25_000_000  # that the default `records` stays within
 _MOST_RUNGS = 100
+_STARTS_TRIED = 1024
+
+
+def forget_users_files() -> None:
+    """They may change between two commands in one process."""
+    forget_problems()
+    forget_components()
 
 
 def prepare(values: dict[str, Any]) -> Job:
@@ -29,6 +38,9 @@ def prepare(values: dict[str, Any]) -> Job:
     resolved = dataclasses.replace(
         settings,
         problem=job.problem.plain_settings(),
+        algorithm=dataclasses.replace(
+            settings.algorithm, params=job.sampler.default_params | settings.algorithm.params
+        ),
         hparams=job.sampler.hparams,
         iterations=iterations,
         records=min(iterations, settings.records or _usual_records(job)),
@@ -37,14 +49,14 @@ def prepare(values: dict[str, Any]) -> Job:
     _check_against_problem(job)
     if settings.rmse.enabled:
         _check_ladder(settings.rmse)
-    refuse_if_too_large(job)
     return job
 
 
 def prepare_alone(values: dict[str, Any]) -> Job:
-    """A job that is a command's only one, so that it must itself use each of algorithm.params."""
+    """A command's only job. It must itself use each of algorithm.params, and fit this machine."""
     job = prepare(values)
     refuse_unused_params(job.settings.algorithm.params, job.sampler.params_read)
+    refuse_if_too_large(job, this_machine())
     return job
 
 
@@ -57,6 +69,31 @@ def make_ready(job: Job) -> Job:
         if reason := integrator.refusal(starts, job.target.values(starts)):
             raise Unsuitable(reason)
     return job
+
+
+def refuse_nan_at_start(job: Job) -> Job:
+    """The chains would be lost at their first step, which no smaller step or stronger taming mends."""
+    if complaint := nan_at_start(job):
+        raise BadModel(complaint)
+    return job
+
+
+def nan_at_start(job: Job) -> str | None:
+    """What is wrong, if a user's model has a gradient that is NaN where a chain starts."""
+    model = job.problem.sources.model_file
+    if model is None:
+        return None
+    starts = job.starts()[:_STARTS_TRIED]
+    gradients = job.target.gradients(starts, None if job.sampler.estimator.exact else np.random.default_rng(0))
+    chains, coordinates = np.nonzero(np.isnan(gradients))
+    if not len(chains):
+        return None
+    start = listed(number(float(value)) for value in starts[chains[0]])
+    return (
+        f"{model}: the gradient is NaN at the start of {len(set(chains)):,} of {len(starts):,} chains, for "
+        f"{job.problem.names[coordinates[0]]} at θ = [{start}]. Look for a logarithm, a root or a division there. "
+        "Start where the model is defined, by init=… or init(rng), or write a positive parameter as an exponential."
+    )
 
 
 def refuse_unused_params(given: Iterable[str], read: set[str]) -> None:

@@ -1,10 +1,13 @@
 """Whether a target's gradients belong to its objective."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from tsghmc_cli.targets.target import Target
+
+Estimator = Callable[[np.ndarray], np.ndarray]  # one stochastic gradient at each row
 
 _SECONDS = 3.0  # a rough allowance for each test
 _SIGMAS = 6.0
@@ -42,7 +45,11 @@ def against_differences(target: Target, points: np.ndarray, rng: np.random.Gener
     fixed = target.fixed_draw
     if fixed.objective_rows != fixed.gradient_rows:  # one side is a formula, and the other a sample mean
         batches = max(fixed.objective_rows, fixed.gradient_rows) / target.batch.rows
-        slack += _SIGMAS * _sample(target, points, rng).deviation[:, coordinates] / np.sqrt(batches)
+        slack += (
+            _SIGMAS
+            * _sample(target, points, lambda x: target.gradients(x, rng)).deviation[:, coordinates]
+            / np.sqrt(batches)
+        )
 
     excess = np.full(given.shape, np.inf)
     for relative in _WIDTHS:
@@ -59,10 +66,10 @@ def against_differences(target: Target, points: np.ndarray, rng: np.random.Gener
     return Verdict(_mismatches(given, central, excess, coordinates), len(coordinates))
 
 
-def against_exact(target: Target, points: np.ndarray, rng: np.random.Generator) -> Verdict:
-    """The mean of many stochastic gradients beside the exact one."""
+def against_exact(target: Target, points: np.ndarray, estimate: Estimator) -> Verdict:
+    """The mean of many estimates of the gradient beside the exact one."""
     exact = target.gradients(points)
-    sample = _sample(target, points, rng)
+    sample = _sample(target, points, estimate)
     variance_share = 1 / sample.count
     if target.fixed_draw.gradient_rows:
         variance_share += target.batch.rows / target.fixed_draw.gradient_rows
@@ -79,14 +86,14 @@ def _affordable_coordinates(target: Target, points: int, rng: np.random.Generato
     return np.sort(rng.permutation(target.dim)[: max(20, affordable)])
 
 
-def _sample(target: Target, points: np.ndarray, rng: np.random.Generator) -> _Sample:
+def _sample(target: Target, points: np.ndarray, estimate: Estimator) -> _Sample:
     seconds_each = target.batch.rows * target.work.seconds_a_row + target.work.seconds_a_first_draw
     affordable = int(np.clip(_SECONDS / (len(points) * seconds_each), 200, 20_000))
     count = max(50, min(affordable, 4_000_000 // target.dim))
     means = np.zeros(points.shape)
     deviations = np.zeros(points.shape)
     for k, point in enumerate(points):
-        gradients = target.gradients(np.tile(point, (count, 1)), rng)
+        gradients = estimate(np.tile(point, (count, 1)))
         means[k] = gradients.mean(axis=0)
         deviations[k] = gradients.std(axis=0)
     return _Sample(means, deviations, count)

@@ -56,7 +56,7 @@ def mixing_warnings(draws: np.ndarray, table: dict[str, np.ndarray]) -> list[str
         worst = np.nanargmax(table["r_hat"])
         found.append(
             f"The chains have not mixed: R-hat is {table['r_hat'][worst]:.3f} for {table['parameter'][worst]}, and "
-            f"should be below {R_HAT_LIMIT}. Raise iterations or λ."
+            f"should be below {R_HAT_LIMIT}. Raise iterations."
         )
     elif (table["ess_bulk"] < LEAST_ESS).any():
         found.append(

@@ -3,13 +3,11 @@
 import numpy as np
 
 from tsghmc_cli.messages import number
-from tsghmc_cli.problems import Optimum
 from tsghmc_cli.samplers.sampler import Sampler
 from tsghmc_cli.targets.laws import Density
 from tsghmc_cli.targets.target import Target
 
 TAMING_LIMIT = 0.05  # a relative change of the gradient that visibly changes the sampled law
-_NUDGE = 1e-6  # of a coordinate, for a finite difference
 
 
 def exact_drifts(target: Target, sampler: Sampler, points: np.ndarray) -> np.ndarray:
@@ -23,29 +21,6 @@ def taming_strength(target: Target, sampler: Sampler, points: np.ndarray) -> flo
     size = np.linalg.norm(gradients)
     change = np.linalg.norm(sampler.tamed(points, gradients) - gradients)
     return float(change / size) if size else 0.0
-
-
-def resting_point(target: Target, sampler: Sampler, start: np.ndarray) -> np.ndarray | None:
-    """Where the tamed exact drift vanishes, by Newton's method from `start`. None if that does not settle."""
-    theta = start
-    nudges = _NUDGE * np.vstack([np.zeros(target.dim), np.eye(target.dim)])
-    for _ in range(12):
-        drifts = exact_drifts(target, sampler, theta + nudges)
-        if abs(drifts[0]).max() < 1e-12:
-            return theta
-        try:
-            theta = theta - np.linalg.solve((drifts[1:] - drifts[0]).T / _NUDGE, drifts[0])
-        except np.linalg.LinAlgError:
-            return None
-    return None
-
-
-def taming_bias(target: Target, sampler: Sampler, optimum: Optimum) -> float | None:
-    """The excess risk at the drift's resting point: what no smaller step or longer run removes."""
-    if optimum.theta is None or not optimum.exact or target.dim > 50 or target.work.exact_rows > 20_000:
-        return None
-    rest = resting_point(target, sampler, optimum.theta)
-    return None if rest is None else target.value(rest) - optimum.value
 
 
 def biased_minimum(bias: float | None, final: float) -> str | None:

@@ -12,14 +12,15 @@ from tsghmc_cli.models.precision import double_precision, double_precision_from_
 from tsghmc_cli.user_code.errors import blaming
 from tsghmc_cli.user_code.files import load_file
 from tsghmc_cli.user_code.params import Params
+from tsghmc_cli.user_code.randomness import shared_generators_seeded
 
 Function = Callable[..., Any]
 
 
 class ModelFile:
-    def __init__(self, path: str, params: dict[str, Any]) -> None:
+    def __init__(self, path: str, params: dict[str, Any], seed: int) -> None:
         self.path = path
-        with double_precision_from_import_on():
+        with shared_generators_seeded(seed), double_precision_from_import_on():
             self.code = load_file(path, Params("problem.params", params))
         self.dim = self._dim()
         self.names = self._names()

@@ -5,9 +5,11 @@ import numpy as np
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.file import Function, ModelFile
 from tsghmc_cli.targets.points import Points
+from tsghmc_cli.user_code import randomness
 
 _FIXED_DRAW_ROWS = 50_000  # of the one draw that stands for the expectation
 _FIXED_DRAW_CELLS = 10**7
+_ENTRY_POINTS = ["gradient", "loss", "objective", "exact_gradient", "draw", "init"]
 _CELLS_DRAWN_AT_ONCE = 2048  # a call of draw() serves as many steps as this holds
 
 
@@ -17,6 +19,7 @@ class Model:
         self.batch_size = batch_size
         self.draws = file.draw is not None and not len(table)
         self.all_rows = self._fixed_draw(seed) if self.draws else table
+        self.warnings: list[str] = []  # filled in by `try_out`
         self.has_rows = len(self.all_rows) > 0
         self.row_shape = self.all_rows.shape[1:]
         self.flat_rows = self.all_rows.reshape(len(self.all_rows), -1) if self.has_rows else table
@@ -40,6 +43,7 @@ class Model:
         return self.batch_size if self.has_rows else 0
 
     def whole_batch(self) -> np.ndarray | None:
+        """The rows themselves, which must not reach a function that could write to them."""
         return self.all_rows if self.has_rows else None
 
     def batches(self, s: Points) -> np.ndarray | None:
@@ -64,18 +68,29 @@ class Model:
 
     def try_out(self, gradient: Function) -> None:
         """Call each function once in plain Python, where an error shows the user's line."""
+        with randomness.shared_generators_seeded(0):
+            before = randomness.shared_generators_state()
+            self._call_each(gradient)
+            has_drawn = randomness.shared_generators_state() != before
+        mend = "Take random numbers from the rng of draw(rng, size) or init(rng), or from a seeded generator."
+        self.warnings = randomness.warnings_of(self.file.code, _ENTRY_POINTS, mend, has_drawn)
+
+    def _call_each(self, gradient: Function) -> None:
         file = self.file
-        point = file.starts(np.random.default_rng(0), 1)[0]
-        rows = np.arange(self.batch_size) % max(1, len(self.all_rows))
-        for name, function, size in (("loss", file.loss, 1), ("gradient", gradient, file.dim)):
-            if function:
-                self._check_result(name, function, size, point.copy(), self.all_rows[rows] if self.has_rows else None)
-        for name, function, size in (
-            ("objective", file.objective, 1),
-            ("exact_gradient", file.exact_gradient, file.dim),
-        ):
-            if function:
-                self._check_result(name, function, size, point.copy())
+        rng = np.random.default_rng(0)
+        point = file.starts(rng, 1)[0]
+        if self.draws:
+            file.drawn(rng, 1)
+        if file.loss:
+            self._check_result("loss", file.loss, 1, point.copy(), self._first_batch())
+        self._check_result("gradient", gradient, file.dim, point.copy(), self._first_batch())
+        if file.objective:
+            self._check_result("objective", file.objective, 1, point.copy())
+        if file.exact_gradient:
+            self._check_result("exact_gradient", file.exact_gradient, file.dim, point.copy())
+
+    def _first_batch(self) -> np.ndarray | None:
+        return self.all_rows[np.arange(self.batch_size) % len(self.all_rows)] if self.has_rows else None
 
     def _check_result(self, name: str, function: Function, size: int, *arguments: np.ndarray | None) -> None:
         with self.file.calling():

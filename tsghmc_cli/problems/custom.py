@@ -31,8 +31,8 @@ class Custom(Problem):
         if settings.file is None:
             raise BadInput("problem=custom needs problem.file=model.py. docs/models.md shows what it defines.")
         self.sources.model_file = settings.file
-        self.sources.watch(settings.file)
-        file = ModelFile(settings.file, settings.params)
+        file = ModelFile(settings.file, settings.params, settings.seed)
+        self.sources.hashes |= file.code.hashes()
         refuse_size(f"dim in {file.path}", file.dim)
         if file.names:
             self.names = file.names
@@ -49,6 +49,8 @@ class Custom(Problem):
         backend = fastest_backend(self.model)
         self.target = model_target(self.model, backend)
         self.sources.notes += backend.notes
+        self.sources.warnings += self.model.warnings
+        self.sources.hashes |= self.model.file.code.hashes()  # its functions may have imported more
         self.is_ready = True
 
     def minimum(self) -> Optimum | None:

@@ -8,7 +8,7 @@ from typing import Any
 
 from tsghmc_cli.report.member import STEP_SIZE, Member
 from tsghmc_cli.results.plan import Plan
-from tsghmc_cli.results.result import Damaged, Result
+from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import Kind
 from tsghmc_cli.settings.schema import flatten
 from tsghmc_cli.settings.study import Study
@@ -24,10 +24,7 @@ def members_of(result: Result) -> list[Member]:
     """The jobs of a sweep, whether they have run or not. A single run is its own only job."""
     if result.kind == Kind.RUN:
         return [Member(number=0, swept={}, settings=result.config, folder=result.folder).read()]
-    try:
-        plan = Plan.from_config(result.config)
-    except (KeyError, TypeError) as error:
-        raise Damaged(f"{result.folder} holds neither a run nor a sweep with a whole config.yaml.") from error
+    plan = Plan.from_config(result.config)
     return [
         Member(number, job.swept, job.settings, result.folder / str(number), plan.study_of(job)).read()
         for number, job in enumerate(plan.jobs)

@@ -57,7 +57,10 @@ class Member:
         self.summary = result.job_summary
         if not self.status.has_results:
             return
-        self.arrays = result.arrays("chains")
+        arrays = result.arrays("chains")
+        if "excess" not in arrays:
+            raise Damaged(f"{self.folder / 'chains.npz'} is damaged: it lacks the excess risks.")
+        self.arrays = arrays
         # The paths of all chains of all jobs might not fit in memory together, so only their ends are kept.
         self.arrays["final"] = self.arrays.pop("excess")[:, -1].copy()
         result.check_files()

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from tsghmc_cli.messages import log, printable
 from tsghmc_cli.report.page import Page, Picture
+from tsghmc_cli.report.plotting_library import our_style
 from tsghmc_cli.results.files import to_yaml, write_csv
 from tsghmc_cli.results.result import Damaged
 from tsghmc_cli.storage import atomic, write_text
@@ -65,12 +66,8 @@ def _write_figures(page: Page, folder: Path) -> list[_Image]:
 
 def _write_figure(picture: Picture, folder: Path) -> _Image:
     """Draw a picture, and write it as a PNG and a PDF."""
-    import matplotlib
-
-    from tsghmc_cli.report.style import MATPLOTLIB_SETTINGS
-
     png = io.BytesIO()
-    with matplotlib.rc_context(MATPLOTLIB_SETTINGS), warnings.catch_warnings(action="ignore"):
+    with our_style(), warnings.catch_warnings(action="ignore"):
         figure = picture.draw()
         figure.get_layout_engine().execute(figure)
         figure.set_layout_engine(None)  # laid out once for both formats

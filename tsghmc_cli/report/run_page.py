@@ -46,6 +46,8 @@ def _headline(title: str, summary: JobSummary) -> Grid:
         rows.append(["RMSE slope (95%)", with_interval(summary.rmse_slope)])
     if summary.sampling and "w2" in summary.sampling:
         rows.append(["W₂ to the target", _describe_w2(summary.sampling["w2"])])
+    if summary.sampling and "temperature" in summary.sampling:
+        rows.append(["temperature", _describe_temperature(summary)])
     for name, statistic in (summary.statistics or {}).items():
         rows.append([name, with_error(statistic.mean, statistic.se)])
     rows.append(["seconds simulating", number(summary.seconds.simulate, 2)])
@@ -56,6 +58,8 @@ def _describe_status(summary: JobSummary) -> str:
     status = summary.status.value
     if summary.diverged_chains:
         return f"{status} at iteration {summary.diverged_at:,}"
+    if summary.biased:
+        return "finished, but the draws are biased"
     if summary.status == Status.OK and summary.warnings:
         return f"{status}, with warnings"
     return status
@@ -78,6 +82,12 @@ def _describe_minimum(minimum: Minimum) -> str:
     if minimum.exact:
         return f"{number(minimum.value, 10)} ({minimum.method})"
     return f"{number(minimum.value, 4)} (an estimate: {minimum.method})"
+
+
+def _describe_temperature(summary: JobSummary) -> str:
+    temperature = summary.measure("temperature")
+    verdict = {True: "biased", False: "no bias seen", None: "not judged"}[summary.biased]
+    return f"{with_error(temperature.value, temperature.se)} (it should be 1; {verdict})"
 
 
 def _describe_w2(w2: SamplingMeasure) -> str:
@@ -130,8 +140,9 @@ def _add_posterior(result: Result, page: Page) -> None:
     posterior = result.posterior
     if posterior is None:
         return
-    page.headlines.append(Grid.of("Posterior", posterior.drop(columns=["q50", "ess_tail"]), most=10))
-    page.tables.append(Grid.of("Posterior", posterior))
+    title = f"Draws at β = {number(result.job_summary.hparams['beta'])}"
+    page.headlines.append(Grid.of(title, posterior.drop(columns=["q50", "ess_tail"]), most=10))
+    page.tables.append(Grid.of(f"{title} (posterior.csv)", posterior))
     page.tables.append(Grid.of("Sampling error", result.sampling))
 
     first_draw = result.job_summary.first_draw or 0

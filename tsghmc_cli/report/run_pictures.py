@@ -110,5 +110,5 @@ def _histogram(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _parameter_labels(result: Result) -> list[str]:
     """The axis labels of the parameters that are shown. One without a name of its own is θ[i]."""
-    names = list(result.draws)[:_SHOWN_PARAMETERS]
+    names = (result.job_summary.parameters or list(result.draws))[:_SHOWN_PARAMETERS]
     return [f"θ[{i}]" if name == f"theta_{i}" else style.text(name, width=22) for i, name in enumerate(names)]

@@ -24,7 +24,7 @@ def sweep_page(title: str, members: list[Member], notes: list[str]) -> Page:
     sweep_status.add_statuses(members, page)
     sweep_status.add_job_messages(members, page)
 
-    brief_jobs = jobs.drop(columns=["error", "diverged_at"])
+    brief_jobs = jobs.drop(columns=["error", "diverged_at", "ess_per_gradient"], errors="ignore")
     if analyses := _analyses_of(members):
         _add_experiments(analyses, members, page)
     else:
@@ -75,9 +75,12 @@ def _name_best_job(members: list[Member], page: Page) -> None:
     if len(members) == 1 or not math.isfinite(error):
         return
     measure = "W₂" if math.isfinite(best.w2) else "final excess risk"
+    if best.summary.sampling and not math.isfinite(best.w2):  # a sampler that barely moves would win
+        return
     settings = settings_label(best.swept_without("problem"))
+    caveat = " Its draws are biased all the same." if best.summary.biased else ""
     page.findings.append(
-        f"On {best.problem}, job {best.number} ({settings}) has the lowest {measure}: {number(error, 3)}."
+        f"On {best.problem}, job {best.number} ({settings}) has the lowest {measure}: {number(error, 3)}.{caveat}"
     )
 
 

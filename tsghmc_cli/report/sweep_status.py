@@ -14,6 +14,7 @@ _MOST_DAMAGED_JOBS = 50
 _MOST_ERRORS = 20
 _MOST_JOBS_NAMED = 8
 _NUMBER = re.compile(r"-?\d[\d.,e+-]*")
+_CAUSE = re.compile(r"likely cause is [^,]*")  # messages that blame different things are never merged
 _COMPARED_CHARACTERS = 60  # two messages that begin alike for this long are of one kind
 
 
@@ -26,10 +27,12 @@ def add_statuses(members: list[Member], page: Page) -> None:
     """Count the jobs by status, and warn of those that are unfinished, damaged or failed."""
     counts = Counter(member.status for member in members)
     tally = ", ".join(f"{count} {status.value}" for status, count in counts.items())
-    page.findings.append(f"{len(members)} jobs: {tally}.")
+    page.findings.append(f"{len(members)} {'job' if len(members) == 1 else 'jobs'}: {tally}.")
+    if biased := [member for member in members if member.summary.biased]:
+        page.findings.append(f"{_name_jobs(biased)} gave biased draws.")
 
     if unfinished := counts[Status.INTERRUPTED]:
-        page.warnings.append(f"{unfinished} jobs have not finished. `tsghmc resume` on their sweep runs them.")
+        page.warnings.append(f"Jobs that have not finished: {unfinished}. `tsghmc resume` on their sweep runs them.")
 
     damaged = [member for member in members if member.damage]
     for member in damaged[:_MOST_DAMAGED_JOBS]:
@@ -51,7 +54,8 @@ def _merged(messages: list[_Message]) -> list[str]:
     """Messages that differ only in their figures are said once."""
     by_wording: dict[str, list[_Message]] = {}
     for message in messages:
-        wording = _NUMBER.sub("", message.text)[:_COMPARED_CHARACTERS]
+        cause = _CAUSE.findall(message.text)
+        wording = _NUMBER.sub("", message.text)[:_COMPARED_CHARACTERS] + "".join(cause)
         by_wording.setdefault(wording, []).append(message)
     return [_said_once(alike) for alike in by_wording.values()]
 

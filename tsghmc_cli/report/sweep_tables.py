@@ -11,13 +11,26 @@ from tsghmc_cli.measures.rmse import rmse_table
 from tsghmc_cli.report import joined
 from tsghmc_cli.report.member import STEP_SIZE, Member
 from tsghmc_cli.report.slopes import slopes_of
+from tsghmc_cli.results.summary import MeanOverChains
 
 
 def jobs_table(members: list[Member]) -> pd.DataFrame:
     """A row for each job."""
     keys = joined.swept_keys(members)
     with_w2 = any("w2" in (member.summary.sampling or {}) for member in members)
-    return pd.DataFrame([_job_row(member, keys, with_w2) for member in members], dtype=object)
+    rows = [_job_row(member, keys, with_w2) for member in members]
+    any_samples = any(member.settings["task"] == "sample" for member in members)
+    statistics = dict.fromkeys(name for member in members for name in member.summary.statistics or {})
+    for row, member in zip(rows, members, strict=True):
+        summary = member.summary
+        if any_samples:
+            row["ess_per_gradient"] = summary.measure("ess_per_gradient").value
+            row["r_hat"] = summary.r_hat
+            row["temperature"] = summary.measure("temperature").value
+            row["biased"] = summary.biased
+        for name in statistics:
+            row.setdefault(name, (summary.statistics or {}).get(name, MeanOverChains()).mean)
+    return pd.DataFrame(rows, dtype=object)
 
 
 def _job_row(member: Member, keys: list[str], with_w2: bool) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import errno
 import functools
 import importlib.metadata
 import logging
@@ -12,7 +13,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from tsghmc_cli.messages import BadInput, log
+from tsghmc_cli.messages import BadInput, sending_log_to
 from tsghmc_cli.storage import PARTIAL
 from tsghmc_cli.version import __version__
 
@@ -81,7 +82,8 @@ def held(folder: Path, wait: float = 0.0) -> Iterator[None]:
     except Timeout:
         raise BadInput(f"Another process is at work in {folder}. Wait for it, or stop it first.") from None
     except OSError as error:
-        raise BadInput(f"{folder} cannot be written to: {error.strerror}. Choose another with out=DIR.") from None
+        fault = "is on a file system without locks" if error.errno == errno.ENOLCK else "cannot be written to"
+        raise BadInput(f"{folder} {fault}: {error.strerror}. Choose another with out=DIR.") from None
     try:
         for leftover in (*folder.glob(f".*{PARTIAL}"), *folder.glob(f"figures/.*{PARTIAL}")):
             leftover.unlink(missing_ok=True)
@@ -99,12 +101,10 @@ class _LogFile(logging.FileHandler):
 def logging_to(folder: Path) -> Iterator[None]:
     handler = _LogFile(folder / "run.log", encoding="utf-8", errors="backslashreplace")
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-    log.setLevel(logging.DEBUG)
-    log.addHandler(handler)
     try:
-        yield
+        with sending_log_to(handler):
+            yield
     finally:
-        log.removeHandler(handler)
         with contextlib.suppress(OSError):
             handler.close()
 

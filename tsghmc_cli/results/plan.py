@@ -3,9 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from tsghmc_cli.results.result import Damaged
 from tsghmc_cli.settings.schema import flatten, nest
 from tsghmc_cli.settings.study import Study
 from tsghmc_cli.settings.validation import build
+
+_SECTIONS = {"problem", "algorithm", "hparams", "rmse"}
 
 
 @dataclass
@@ -39,11 +42,17 @@ class Plan:
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Plan":
         shared = flatten({key: value for key, value in config.items() if key not in ("jobs", "studies")})
-        jobs = [
-            PlannedJob(entry["swept"], nest(shared | entry["settings"]), entry.get("experiment", ""))
-            for entry in config["jobs"]
-        ]
-        studies = {name: build(Study, study, "study.") for name, study in config.get("studies", {}).items()}
+        try:
+            jobs = [
+                PlannedJob(dict(entry["swept"]), nest(shared | entry["settings"]), entry.get("experiment", ""))
+                for entry in config["jobs"]
+            ]
+            studies = {name: build(Study, study, "study.") for name, study in config.get("studies", {}).items()}
+            is_whole = bool(jobs) and all(job.settings.keys() >= _SECTIONS for job in jobs)
+        except (KeyError, TypeError, ValueError, AttributeError):
+            is_whole = False
+        if not is_whole:
+            raise Damaged("The sweep's config.yaml is damaged: it does not list whole jobs. Restore it from a copy.")
         return cls(jobs, studies)
 
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from tsghmc_cli.messages import BadInput
+from tsghmc_cli.results.draws import Draws
 from tsghmc_cli.results.files import FORMULA, read_yaml
 from tsghmc_cli.results.folder import FORMAT
 from tsghmc_cli.results.summary import SUMMARY_FILE, JobSummary, SweepSummary, parse_summary
@@ -35,7 +36,7 @@ def _read(path: Path, reader: Callable[[Path], T]) -> T:
         return reader(path)
     except FileNotFoundError:
         raise Damaged(f"{path} is missing.") from None
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+    except (OSError, ValueError, KeyError, TypeError, EOFError, NotImplementedError, zipfile.BadZipFile) as error:
         raise Damaged(f"{path} is damaged ({type(error).__name__}: {str(error)[:200]}).") from None
 
 
@@ -188,7 +189,7 @@ class Result:
             return {}
         names = self.job_summary.parameters or [f"theta_{i}" for i in range(self.theta.shape[2])]
         kept = self.theta[:, self.job_summary.first_draw :]
-        return {name: kept[..., i] for i, name in enumerate(names)}
+        return Draws({name: kept[..., i] for i, name in enumerate(names)})
 
     @property
     def jobs(self) -> dict[int, Result]:

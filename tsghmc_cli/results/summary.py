@@ -120,6 +120,7 @@ class JobSummary(Summary):
     # For sampling.
     sampling: dict[str, SamplingMeasure] | None = _only_if_set()
     mixed: bool | None = _only_if_set()
+    r_hat: float | None = _only_if_set()  # the largest
     biased: bool | None = None  # None where it cannot be judged
     target_mean_square: float | None = _only_if_set()
     lost_chains: int | None = _only_if_set()

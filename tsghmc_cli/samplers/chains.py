@@ -6,7 +6,7 @@ import numpy as np
 
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.structs import aligned, array, call, integer, link, real
-from tsghmc_cli.targets.points import Points, find_value
+from tsghmc_cli.targets.points import Points, find_gradient_at, find_value
 
 
 class Chains(Points):
@@ -36,7 +36,7 @@ class Chains(Points):
     estimator_constants = array("estimator_constant_count")
     taming_constants = array("taming_constant_count")
     integrator_constants = array("integrator_constant_count")
-    hparams_constants = array("hparams_constant_count")  # see hparams_constants.py
+    hparams_constants = array("hparams_constant_count")  # hparams_constants.py serves them as s.radius and so on
 
     # For an estimator that asks for it: a fixed point, and the exact gradient there.
     anchor = link(Points)
@@ -63,3 +63,9 @@ def find_drift(s: Chains) -> None:
         find_value(s)
     call(s.tame_kernel, s)
     s.drifts_found += 1
+
+
+@inline
+def find_gradient_at_anchor(s: Chains) -> None:
+    """Fill `s.anchor.gradient` from the present batch."""
+    find_gradient_at(s.anchor, s)

@@ -1,5 +1,6 @@
 """The three kinds of component, and what the file of each may declare. docs/extending.md explains the names."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -20,8 +21,11 @@ class Component:
 
     kernels: Mapping[str, Kernel]
     namespace: Mapping[str, Any]
+    needs: tuple[str, ...] = ()  # hyperparameters without which it is refused
+    warnings: list[str] = field(default_factory=list)
     constants: Any = None  # a built-in file's `Constants`, with this job's values
-    files: tuple[str, ...] = ()  # a user's file
+    file: str | None = None  # a user's
+    hashes: Mapping[str, str] = field(default_factory=dict)  # of that file, and of the user's modules that it imports
     params_read: frozenset[str] = field(default_factory=frozenset)  # the names under algorithm.params that it uses
 
     def address(self, kernel: str) -> int:
@@ -72,11 +76,17 @@ class Integrator(Component):
     step_statistics: tuple[str, ...] = ()
 
     def refusal(self, starts: np.ndarray, values: np.ndarray) -> str | None:
-        """Why it cannot start from these points, at which u has these values."""
-        judge = None if self.files else self.namespace.get("refusal")
+        """Why it cannot start from these points, by the `refusal` of a built-in file that needs the objective."""
+        judge = None if self.file else self.namespace.get("refusal")
         return judge(self.constants, starts, values) if judge else None
 
     def review(self, ends: np.ndarray, values: np.ndarray, memory: np.ndarray) -> str | None:
-        """A warning about the state in which the chains ended."""
-        judge = None if self.files else self.namespace.get("review")
+        """A warning about the state in which the chains ended, by the `review` of such a file."""
+        judge = None if self.file else self.namespace.get("review")
         return judge(self.constants, ends, values, memory) if judge else None
+
+
+def declarable_names(kind: type[Component]) -> list[str]:
+    """The names, other than kernels, that only a file of this kind may set."""
+    common = {each.name for each in dataclasses.fields(Component)}
+    return [each.name for each in dataclasses.fields(kind) if each.name not in common]

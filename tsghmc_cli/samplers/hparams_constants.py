@@ -33,7 +33,12 @@ def with_defaults(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _serve_as_field(name: str, place: int) -> None:
-    overload_attribute(StructType, name)(lambda s: lambda s: s.hparams_constants[place])
+    """Make compiled code read s.NAME as s.hparams_constants[place]."""
+
+    def read(s):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202  (Numba compares it with the lambda)
+        return s.hparams_constants[place]
+
+    overload_attribute(StructType, name)(lambda s: read)
 
 
 for _place, _name in enumerate(NAMES):

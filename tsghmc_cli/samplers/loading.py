@@ -1,6 +1,5 @@
 """Makes a component from its name: one of the package's files, or a user's."""
 
-import dataclasses
 import functools
 import importlib
 import json
@@ -11,32 +10,39 @@ from typing import Any, TypeVar
 
 from tsghmc_cli.compiled.compiler import Compiled, compile_afresh
 from tsghmc_cli.messages import BadInput, suggest
-from tsghmc_cli.samplers.chains import Chains, find_drift
-from tsghmc_cli.samplers.components import Component, Integrator
-from tsghmc_cli.settings.validation import Count, Whole, build, convert, fields_of
+from tsghmc_cli.samplers import hparams_constants, slips
+from tsghmc_cli.samplers.chains import Chains, find_drift, find_gradient_at_anchor
+from tsghmc_cli.samplers.components import Component, Estimator, Integrator, Taming, declarable_names
+from tsghmc_cli.settings.validation import build, fields_of
 from tsghmc_cli.storage import file_sha256
-from tsghmc_cli.targets.points import find_gradient, find_gradient_at, find_value
+from tsghmc_cli.targets.points import find_gradient, find_value
 from tsghmc_cli.user_code.errors import blaming, explain_compiling
 from tsghmc_cli.user_code.files import UserFile, load_file
 from tsghmc_cli.user_code.params import Params, names_needed_by_functions, names_read
+from tsghmc_cli.user_code.randomness import warnings_of
 
 C = TypeVar("C", bound=Component)
 
 PARAMS_KEY = "algorithm.params"
-_GIVEN_TO_USERS = {
-    "find_drift": find_drift,
-    "find_value": find_value,
-    "find_gradient": find_gradient,
-    "find_gradient_at": find_gradient_at,
+# What a user's file may call. Any other call would lead back to the caller, or to a kernel that is not there.
+_CALLS: dict[type[Component], dict[str, Any]] = {
+    Integrator: {"find_drift": find_drift, "find_value": find_value},
+    Estimator: {"find_gradient": find_gradient, "find_gradient_at_anchor": find_gradient_at_anchor},
+    Taming: {},
 }
+
+
+def forget_components() -> None:
+    """A module that a user's file imports may change between two commands in one process."""
+    _users_component.cache_clear()
 
 
 def built_in_names(kind: type[Component]) -> list[str]:
     return [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent / kind.FOLDER)])]
 
 
-def load_component(kind: type[C], name: str, params: dict[str, Any], hparams_constants: dict[str, Any]) -> C:
-    """`params` holds the settings under algorithm.params, and `hparams_constants` those of hparams_constants.py."""
+def load_component(kind: type[C], name: str, params: dict[str, Any], of_hparams: dict[str, Any]) -> C:
+    """`params` holds the settings under algorithm.params, and `of_hparams` those of hparams_constants.py."""
     if name.endswith(".py"):
         if not Path(name).is_file():
             raise BadInput(f"{kind.KEY}: there is no file {name}. Give its path from the working folder.")
@@ -47,7 +53,7 @@ def load_component(kind: type[C], name: str, params: dict[str, Any], hparams_con
     namespace = vars(importlib.import_module(f"{__package__}.{kind.FOLDER}.{name}"))
     schema = namespace.get("Constants")
     own_names = list(fields_of(schema)) if schema else []
-    own_values = {key: value for key, value in (hparams_constants | params).items() if key in own_names}
+    own_values = {key: value for key, value in (of_hparams | params).items() if key in own_names}
     return kind(
         kernels={kernel: namespace[kernel] for kernel in kind.KERNELS if kernel in namespace},
         namespace=namespace,
@@ -57,15 +63,9 @@ def load_component(kind: type[C], name: str, params: dict[str, Any], hparams_con
     )
 
 
-def declarable_names(kind: type[Component]) -> list[str]:
-    """The names, other than kernels, that a file of this kind may set."""
-    common = {field.name for field in dataclasses.fields(Component)}
-    return [field.name for field in dataclasses.fields(kind) if field.name not in common]
-
-
 def _declarations(kind: type[Component], namespace: Mapping[str, Any]) -> dict[str, Any]:
     declared = {}
-    for name in declarable_names(kind):
+    for name in ("needs", *declarable_names(kind)):
         if name in namespace:
             usual = getattr(kind, name)
             value = namespace[name]
@@ -78,37 +78,25 @@ def _declarations(kind: type[Component], namespace: Mapping[str, Any]) -> dict[s
 def _users_component(kind: type[Component], path: str, content_hash: str, encoded_params: str) -> Any:
     """Compiling takes seconds, so jobs with the same file and the same params share the result."""
     params = json.loads(encoded_params)
-    file = load_file(path, Params(PARAMS_KEY, params), **_GIVEN_TO_USERS)
+    file = load_file(path, Params(PARAMS_KEY, params), **_CALLS[kind])
     defined = [kernel for kernel in kind.KERNELS if callable(file.namespace.get(kernel))]
-    _check_kernels(kind, path, defined)
+    slips.check_kernels(kind, path, defined)
     with blaming(path):
         declarations = _declarations(kind, file.namespace)
-    _check_counts(path, declarations)
+    slips.check_counts(path, declarations)
+    used = slips.names_used(kind, file)
+    slips.check_needs_are_declared(kind, file, used)
+    fields_read = {name for name in hparams_constants.NAMES if f"s.{name}" in used}
     functions = file.jitted()
     return kind(
         kernels={kernel: _compile_users_kernel(functions[kernel], file, params) for kernel in defined},
         namespace=file.namespace,
-        files=(path,),
-        params_read=_params_read(file, params),
+        file=path,
+        hashes=file.hashes(),
+        warnings=warnings_of(file, defined, "Use s.noise, s.extra_noise or s.uniform."),
+        params_read=_params_read(file, params) | fields_read,
         **declarations,
     )
-
-
-def _check_kernels(kind: type[Component], path: str, defined: list[str]) -> None:
-    if kind is Integrator and "whole_step" in defined:
-        for other in ("step", "lead"):
-            if other in defined:
-                raise BadInput(f"{path} defines whole_step(s), so {other}(s) would not be called. Rename or remove it.")
-    elif kind.KERNELS[0] not in defined:
-        raise BadInput(f"{path} must define {kind.KERNELS[0]}(s) to serve as {kind.KEY}.")
-
-
-def _check_counts(path: str, declarations: dict[str, Any]) -> None:
-    for name, value in declarations.items():
-        if name == "memory":
-            convert(Whole, value, f"{path}: {name}")
-        elif name.startswith("gradients_"):
-            convert(Count, value, f"{path}: {name}")
 
 
 def _check_params_are_set(file: UserFile, params: dict[str, Any]) -> None:

@@ -8,11 +8,12 @@ import numpy as np
 
 from tsghmc_cli.compiled.compiler import compiled
 from tsghmc_cli.compiled.structs import aligned
-from tsghmc_cli.messages import BadInput, ModelError, Unsuitable
+from tsghmc_cli.messages import ModelError, Unsuitable
 from tsghmc_cli.samplers import hparams_constants
 from tsghmc_cli.samplers.chains import Chains
 from tsghmc_cli.samplers.components import Component, Estimator, Integrator, Taming
-from tsghmc_cli.samplers.loading import declarable_names, load_component
+from tsghmc_cli.samplers.loading import load_component
+from tsghmc_cli.samplers.slips import refuse_integrators_names
 from tsghmc_cli.settings.schema import Hparams, Settings
 from tsghmc_cli.targets.target import Target
 
@@ -43,8 +44,9 @@ class Sampler:
     def of(cls, settings: Settings) -> "Sampler":
         chosen = settings.algorithm
         sampler = cls.named(chosen.integrator, chosen.taming, settings.gradient, settings.hparams, chosen.params)
-        if chosen.taming != chosen.integrator:
-            _refuse_integrator_names(sampler.taming, chosen.taming)
+        for component in (sampler.taming, sampler.estimator):
+            if component.file and component.file != sampler.integrator.file:  # one file may serve as several
+                refuse_integrators_names(component)
         if missing := sampler._missing_hparams():
             raise Unsuitable(
                 f"{chosen.name} needs {' and '.join(missing)}, and no safe default is known for "
@@ -59,7 +61,21 @@ class Sampler:
     @property
     def files(self) -> list[str]:
         """The user's files among its components."""
-        return list(dict.fromkeys(path for component in self.components for path in component.files))
+        return list(dict.fromkeys(component.file for component in self.components if component.file))
+
+    @property
+    def hashes(self) -> dict[str, str]:
+        return {path: digest for component in self.components for path, digest in component.hashes.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(warning for component in self.components for warning in component.warnings))
+
+    @property
+    def default_params(self) -> dict[str, Any]:
+        """The built-in components' constants, but for those that stand under `hparams`."""
+        constants = [vars(component.constants) for component in self.components if component.constants]
+        return {name: each[name] for each in constants for name in each if name not in hparams_constants.NAMES}
 
     @property
     def params_read(self) -> set[str]:
@@ -85,7 +101,7 @@ class Sampler:
         s.r = hparams.r
         s.m = hparams.m
         s.taming_level = hparams.level
-        s.hparams_constants = np.array([value or 0.0 for value in hparams.constants.values()])
+        s.hparams_constants = np.array([hparams.constants[name] or 0.0 for name in hparams_constants.NAMES])
         s.integrator_constants = self.integrator.constant_values()
         s.taming_constants = self.taming.constant_values()
         s.estimator_constants = self.estimator.constant_values()
@@ -110,19 +126,13 @@ class Sampler:
         if s.failed:
             raise ModelError(
                 f"{' or '.join(self.files)} raised an error at iteration {s.iteration:,}. "
-                "Look for an index out of range, or arrays of unequal shapes."
+                "Look for an index out of range, arrays of unequal shapes, or a function that never stops calling "
+                "itself. "
+                f"The shapes are {s.theta.shape} for s.theta, {s.memory.shape} for s.memory, {s.statistics.shape} for "
+                f"s.statistics, and {s.value.shape} for s.value and s.uniform."
             )
 
     def _missing_hparams(self) -> list[str]:
         values = self.hparams.plain()
-        needed = [name for component in self.components for name in component.namespace.get("needs", ())]
+        needed = [name for component in self.components for name in component.needs]
         return [f"hparams.{name}" for name in dict.fromkeys(needed) if values.get(name) is None]
-
-
-def _refuse_integrator_names(taming: Taming, path: str) -> None:
-    for name in ("start", "lead", "whole_step", *declarable_names(Integrator)):
-        if name in taming.namespace:
-            raise BadInput(
-                f"{path} defines {name}, which only an integrator can. A taming is a function of θ "
-                "and the gradient; move whatever else it needs into the integrator's step(s)."
-            )

@@ -10,6 +10,7 @@ from tsghmc_cli.messages import BadInput
 from tsghmc_cli.settings.validation import OTHER_KEYS, Count, NonNegative, Positive, PositiveOrInfinite, Rule, Seed
 
 MOST_STEPS = 10**13
+BETA_FOR_MINIMISING = 1e10  # the fallback of conf/config.yaml
 Exponent = Annotated[float, Rule("a number from 0 to 1000", lambda x: 0 <= x <= 1000)]
 Share = Annotated[float, Rule("a share from 0 up to, but not including, 1", lambda x: 0 <= x < 1)]
 

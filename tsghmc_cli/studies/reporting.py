@@ -14,6 +14,7 @@ from tsghmc_cli.report import joined
 from tsghmc_cli.report.answer_pages import check_page, solution_page
 from tsghmc_cli.report.member import Member
 from tsghmc_cli.report.page import Page
+from tsghmc_cli.report.plotting_library import load_matplotlib
 from tsghmc_cli.report.publish import write_report, write_tables
 from tsghmc_cli.results.files import write_csv
 from tsghmc_cli.results.result import Result
@@ -33,6 +34,7 @@ def publish(folder: Path, figures: bool, out: Path | None = None) -> Outcome:
     """Write the folder's joined tables, and with `figures` its report, into `out` or else in place."""
     result = Result(folder)
     destination = out or folder
+    load_matplotlib()
     with np.errstate(all="ignore"):
         page, status = _page(result, destination)
         write_tables(page, destination)

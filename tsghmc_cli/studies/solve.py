@@ -31,7 +31,7 @@ def solve(job: Job, command: str, progress: Progress) -> tuple[Answer, JobSummar
     tuner = Tuner(job.settings, progress)
     with np.errstate(all="ignore"):
         answer = solver_of(name)(job.problem, tuner)
-    if not job.problem.sources.are_a_users:
+    if "data" in job.settings.problem and not job.problem.sources.are_a_users:
         answer.notes.append("No problem.data was given, so this is the answer for the built-in example.")
     summary = dataclasses.replace(
         job.opening_summary(command, Kind.SOLVE),

@@ -5,9 +5,9 @@ import dataclasses
 import math
 from pathlib import Path
 
-from tsghmc_cli.jobs.cost import Cost
+from tsghmc_cli.jobs.cost import Cost, Memory, refuse_if_too_large
 from tsghmc_cli.jobs.job import Job
-from tsghmc_cli.jobs.preparing import make_ready, prepare, refuse_unused_params
+from tsghmc_cli.jobs.preparing import make_ready, prepare, refuse_nan_at_start, refuse_unused_params
 from tsghmc_cli.messages import BadInput, BadModel, Unsuitable
 from tsghmc_cli.results.plan import Plan, PlannedJob
 from tsghmc_cli.results.result import Damaged, Result
@@ -17,9 +17,9 @@ from tsghmc_cli.studies.run.ladder import ladder_name
 _OVERHEAD_SECONDS = 0.15  # of a job, for weighing it in the progress bar
 
 
-def check_plan(plan: Plan, out: str | None, command: str) -> tuple[Plan, SweepSummary]:
-    """The plan with every setting resolved, and the sweep's opening summary."""
-    checked = _CheckedJobs()
+def check_plan(plan: Plan, out: str | None, command: str, memory: Memory | None) -> tuple[Plan, SweepSummary]:
+    """The plan with every setting resolved, and the sweep's opening summary. `memory` is each job's, if it is known."""
+    checked = _CheckedJobs(memory)
     for number, planned in enumerate(plan.jobs):
         try:
             checked.add(planned)
@@ -42,7 +42,8 @@ def check_plan(plan: Plan, out: str | None, command: str) -> tuple[Plan, SweepSu
 
 
 class _CheckedJobs:
-    def __init__(self) -> None:
+    def __init__(self, memory: Memory | None) -> None:
+        self.memory = memory
         self.jobs: list[PlannedJob] = []
         self.seconds: list[float] = []
         self.cost = Cost()
@@ -81,9 +82,11 @@ class _CheckedJobs:
     def _prepare(self, planned: PlannedJob) -> Job:
         """Compiling a model takes seconds, and one job is enough to show that its file works."""
         job = prepare(planned.settings)
+        if self.memory:
+            refuse_if_too_large(job, self.memory)
         model = job.problem.sources.model_file
         if model not in self._tried_models:
-            make_ready(job)
+            refuse_nan_at_start(make_ready(job))
         if model:
             self._tried_models.add(model)
         return job

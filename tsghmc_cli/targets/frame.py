@@ -41,6 +41,7 @@ class Frame:
         dim = inner.dim
         has_one_unit = np.ndim(self.unit) == 0
         units = np.broadcast_to(self.unit, dim)
+        # The kernels find the centre and the unit in s.constants, and A above Aᵀ/unit in s.coefficients.
         forward = self.axes.reshape(dim, -1)
         backward = self.axes.T.reshape(dim, -1) / units[:, None]
         inputs = Inputs(
@@ -80,12 +81,9 @@ class FramedTarget(Target):
         return None
 
 
-# s.constants holds the centre and then the unit. s.coefficients holds A above Aᵀ/unit, as one column if A is diagonal.
-
-
 @inline
 def _row_times(s: Points, first_row: int, i: int, vector: np.ndarray, c: Span) -> Pack:
-    """Row i of the matrix that begins at `first_row`, times a vector."""
+    """Row i of the matrix that begins at `first_row`, times a vector. A diagonal matrix is one column."""
     if s.coefficients.shape[1] == 1:
         return s.coefficients[first_row + i, 0] * vector[i, c]
     total = spread(0.0)

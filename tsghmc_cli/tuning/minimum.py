@@ -1,6 +1,7 @@
 """The least value of a problem, from its actual parameters. It is cached under a hash of the target's content."""
 
 import contextlib
+import hashlib
 import json
 import weakref
 from pathlib import Path
@@ -51,14 +52,17 @@ def _cache_file(target: Target) -> Path | None:
     fingerprint = target.fingerprint()
     if fingerprint is None:
         return None
-    return cache_folder() / f"minimum-{fingerprint}-{_STARTS}-{_STEPS}-{_ADAM.step_size}.json"
+    return cache_folder() / f"minimum-{fingerprint}-{_STARTS}-{_STEPS}-{_ADAM.step_size}.txt"
 
 
 def _read(path: Path | None) -> Optimum | None:
     if path is None:
         return None
     try:
-        stored = json.loads(path.read_text())
+        text, checksum = path.read_text().splitlines()
+        if checksum != _checksum(text):
+            return None
+        stored = json.loads(text)
         return Optimum(**stored | {"theta": np.array(stored["theta"])})
     except (OSError, ValueError, TypeError, KeyError):
         return None
@@ -66,6 +70,11 @@ def _read(path: Path | None) -> Optimum | None:
 
 def _write(path: Path | None, optimum: Optimum | None) -> Optimum | None:
     if path and optimum and optimum.theta is not None:
+        text = json.dumps(vars(optimum) | {"theta": optimum.theta.tolist()})
         with contextlib.suppress(OSError):
-            write_text(path, json.dumps(vars(optimum) | {"theta": optimum.theta.tolist()}))
+            write_text(path, f"{text}\n{_checksum(text)}\n")
     return optimum
+
+
+def _checksum(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()

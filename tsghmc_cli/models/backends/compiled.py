@@ -57,7 +57,8 @@ class NumbaBackend(PythonBackend):
         if getattr(self.file, closed_form):
             function = self._functions[closed_form]
             return numba.njit(lambda theta, rows: function(theta))
-        return self._of_flat_rows(name)
+        of_rows = self._of_flat_rows(name)
+        return numba.njit(lambda theta, rows: of_rows(theta, rows.copy()))  # a model may change its batch in place
 
     def _compile_gradient(self) -> Compiled:
         stochastic = self._of_flat_rows("gradient")

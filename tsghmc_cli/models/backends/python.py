@@ -57,7 +57,9 @@ class PythonBackend:
         return _at_each(points, self.file.dim, self.file.gradient, [None] * len(points) if batches is None else batches)
 
     def _on_all_rows(self, function: Any) -> Function:
-        return lambda theta: function(theta, self.model.whole_batch())
+        """Each call gets a copy of the table, since a model may change its batch in place."""
+        rows = self.model.whole_batch()
+        return lambda theta: function(theta, None if rows is None else rows.copy())
 
 
 def _at_each(points: np.ndarray, size: int, function: Function, *by_chain: Any) -> np.ndarray:

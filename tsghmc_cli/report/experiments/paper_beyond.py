@@ -95,7 +95,7 @@ def _add_taming_bias(pool: Pool, page: Page) -> None:
         return
     first = runs[0]
     bias = first.summary.taming_bias
-    if bias and bias > _NOTABLE_BIAS * first.final_risk:
+    if bias and bias > _NOTABLE_BIAS * first.final_risk > 0:
         page.findings.append(
             f"On {pool.name}, taming bias is {bias / first.final_risk:.0%} of {run_label(first)}'s final risk: the "
             f"tamed drift rests at an excess risk of {number(bias)}, whatever λ is."

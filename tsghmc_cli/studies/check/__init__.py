@@ -3,6 +3,7 @@
 import numpy as np
 
 from tsghmc_cli.jobs.job import Job
+from tsghmc_cli.jobs.preparing import nan_at_start
 from tsghmc_cli.messages import Progress
 from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.files import as_columns
@@ -13,18 +14,25 @@ from tsghmc_cli.studies.check.pilot import Check, Verdict, run_pilot
 
 def check(job: Job, command: str, progress: Progress) -> tuple[Answer, JobSummary]:
     with np.errstate(all="ignore"):
-        pilot = run_pilot(job, progress)
-        gradients = [of_model.exact_gradient(pilot), of_model.stochastic_gradient(pilot)]
-        growth = of_model.growth(pilot)
-        convexity = of_model.convexity(pilot, growth.value)
-        is_strongly_convex = convexity.suggested["m"] > 0
-        settings = [
-            of_settings.stability(pilot),
-            of_settings.taming(pilot),
-            of_settings.theorem(pilot, is_strongly_convex),
-        ]
-    answer = _as_answer([*gradients, growth, convexity, *settings])
+        complaint = nan_at_start(job)
+        checks = [Check("gradient", Verdict.FAIL, None, complaint)] if complaint else _all_checks(job, progress)
+    answer = _as_answer(checks)
     return answer, answer.added_to(job.opening_summary(command, Kind.CHECK))
+
+
+def _all_checks(job: Job, progress: Progress) -> list[Check]:
+    pilot = run_pilot(job, progress)
+    gradients = [of_model.exact_gradient(pilot), of_model.stochastic_gradient(pilot), *of_model.estimator(pilot)]
+    growth = of_model.growth(pilot)
+    convexity = of_model.convexity(pilot, growth.value)
+    return [
+        *gradients,
+        growth,
+        convexity,
+        of_settings.stability(pilot),
+        of_settings.taming(pilot),
+        of_settings.theorem(pilot, is_strongly_convex=convexity.suggested["m"] > 0),
+    ]
 
 
 def _as_answer(checks: list[Check]) -> Answer:

@@ -28,11 +28,32 @@ def exact_gradient(pilot: Pilot) -> Check:
 
 def stochastic_gradient(pilot: Pilot) -> Check:
     name = "stochastic gradient"
-    found = gradient_tests.against_exact(pilot.job.target, pilot.points, pilot.rng)
+    target = pilot.job.target
+    found = gradient_tests.against_exact(target, pilot.points, lambda points: target.gradients(points, pilot.rng))
     if found.mismatches:
         complaint = "its mean is {given}, and the exact gradient is {expected}. It must be the mean over the batch."
         return _wrong(name, pilot, found.mismatches, complaint)
     return Check(name, Verdict.PASS, 0, f"The mean of {found.extent:,} stochastic gradients agrees with the exact one.")
+
+
+def estimator(pilot: Pilot) -> list[Check]:
+    """Of an estimator that does more than pass the problem's gradient on. Its value is its share of the plain noise."""
+    job = pilot.job
+    if not job.sampler.estimator.kernels:
+        return []
+    name = "gradient estimator"
+    found = gradient_tests.against_exact(job.target, pilot.points, pilot.estimates)
+    if found.mismatches:
+        return [_wrong(name, pilot, found.mismatches, "its mean is {given}, and the exact gradient is {expected}.")]
+    at_one_point = np.tile(pilot.points[-1], (200, 1))
+    plain_noise = np.linalg.norm(job.target.gradients(at_one_point, pilot.rng).std(axis=0))
+    share = float(np.linalg.norm(pilot.estimates(at_one_point).std(axis=0)) / plain_noise) if plain_noise else None
+    detail = (
+        f"The mean of {found.extent:,} estimates by gradient={job.settings.gradient} agrees with the exact gradient."
+    )
+    if share is not None:
+        detail += f" Where the pilot run ended, their noise is {number(share, 2)} times a plain batch's."
+    return [Check(name, Verdict.PASS, share, detail)]
 
 
 def _wrong(name: str, pilot: Pilot, mismatches: list[Mismatch], complaint: str) -> Check:

@@ -39,7 +39,8 @@ def run_job(job: Job, folder: Path, command: str, progress: Progress, shared: Sh
         raise
     except Exception as error:
         record_failure(folder, opening, error)
-    shutil.rmtree(folder / _CHECKPOINTS, ignore_errors=True)
+    else:
+        shutil.rmtree(folder / _CHECKPOINTS, ignore_errors=True)
 
 
 def record_failure(folder: Path, summary: JobSummary, error: BaseException | str) -> None:

@@ -1,6 +1,7 @@
 """What became of a run's chains: its status, and what there is to say whatever the task."""
 
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.measures import diagnosis
 from tsghmc_cli.measures.intervals import mean_and_se
 from tsghmc_cli.measures.sampling import first_draw
+from tsghmc_cli.messages import listed
 from tsghmc_cli.results.summary import MeanOverChains, Status
 from tsghmc_cli.studies.run.results import RunResults
 
@@ -44,7 +46,8 @@ def _warnings(job: Job, path: Trajectory) -> list[str | None]:
     if path.gradients_a_step > integrator.gradients_a_step + 1.5 / job.settings.iterations:  # `start` takes one more
         warnings.append(
             f"The integrator took {path.gradients_a_step:.3g} gradients a step and declares "
-            f"{integrator.gradients_a_step}, so its cost is understated. Set gradients_a_step in its file."
+            f"{integrator.gradients_a_step}, so its cost is understated. Set gradients_a_step in its file, "
+            "and find the drift in whole_step(s) alone."
         )
     if integrator.needs_objective and (path.diverged_at < 0).all():
         ends = path.end.theta
@@ -56,7 +59,11 @@ def _notes(job: Job) -> list[str]:
     settings = job.settings
     notes = []
     if settings.chains == 1:
-        notes.append("With one chain there are no standard errors, intervals or R-hat. Raise chains to get them.")
+        notes.append("With one chain there are no standard errors, intervals, R-hat or test of bias. Raise chains.")
+    if job.sampler.files:
+        notes.append(
+            f"{settings.algorithm.name} ran with your own {listed(Path(file).name for file in job.sampler.files)}."
+        )
     if settings.algorithm.reconstruction:
         notes.append(f"{settings.algorithm.name} is a reconstruction from a description, not its authors' formula.")
     if settings.task == "sample" and not job.samples:

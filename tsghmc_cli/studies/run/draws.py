@@ -17,34 +17,66 @@ from tsghmc_cli.messages import number
 from tsghmc_cli.problems import Problem
 from tsghmc_cli.results.files import as_columns
 from tsghmc_cli.results.summary import SamplingMeasure
+from tsghmc_cli.settings.schema import BETA_FOR_MINIMISING
+from tsghmc_cli.studies.run.bias import judge_bias
 from tsghmc_cli.studies.run.results import RunResults
 from tsghmc_cli.targets.laws import Law
 
 
 def measure_draws(results: RunResults, job: Job, path: Trajectory) -> RunResults:
+    results = results.warning(_beta_for_minimising(job)).noting(_beta_of_a_posterior(job))
     law = _law(job.problem, job.settings.hparams.beta)
     if law:
         results = _count_lost_chains(results, law)
     if not np.isfinite(results.arrays["late_mean_square"]).all():
-        return results.noting("The sampling measures are left out, since not every chain is finite.")
+        return results.noting("The sampling measures are left out, and bias is not judged: not every chain is finite.")
 
     first = results.summary.first_draw
     assert first is not None
     draws = path.theta[:, first:]
     posterior = posterior_table(draws, job.problem.names)
     unmixed = mixing_warnings(draws, posterior)
-    rows = _sampling_rows(results, job, draws, law, float(np.min(posterior["ess_bulk"])), path.seconds)
+    bias = judge_bias(job, path.theta, first, mixed=not unmixed)
+    rows = _sampling_rows(job, draws, law, float(np.min(posterior["ess_bulk"])), path.seconds)
+    rows |= {row.measure: row for row in bias.rows}
+    rows |= {row.measure: row for row in _statistics_rows(results) if row.measure not in rows}
+    other_signs = [_wrong_moment(rows["mean_square"]), _strong_taming(rows["taming_strength"])]
+    is_plainly_biased = any(other_signs) or not job.sampler.integrator.diffusion
     summary = dataclasses.replace(
         results.summary,
         sampling={row.measure: SamplingMeasure(row.value, row.se, row.floor, row.exact) for row in rows.values()},
         mixed=not unmixed,
+        r_hat=float(np.max(posterior["r_hat"])),
+        biased=is_plainly_biased or bias.biased,
     )
     tables = {"posterior": posterior, "sampling": as_columns([vars(row) for row in rows.values()])}
     for_figures = {}
     if law:
         for_figures = sampling.w2_against_work(path.theta, first, law) | sampling.true_densities(law, job.target.dim)
-    results = results.adding(summary, tables, for_figures)
-    return results.warning(*unmixed, _wrong_moment(rows["mean_square"]), _strong_taming(rows["taming_strength"]))
+    results = results.adding(summary, tables, for_figures).warning(*unmixed, bias.warning, *other_signs)
+    return results if is_plainly_biased else results.noting(bias.note)
+
+
+def _beta_for_minimising(job: Job) -> str | None:
+    if job.settings.hparams.beta != BETA_FOR_MINIMISING:
+        return None
+    rows = f"β={len(job.problem.sources.table.values)}" if job.problem.sources.table else "β=n"
+    return (
+        "These draws are not a posterior: β is 1e10, the default for minimising, so they only jitter round the "
+        f"minimum. Set {rows} if the loss is a mean over that many rows, or β=1 if it is minus the whole log density."
+    )
+
+
+def _beta_of_a_posterior(job: Job) -> str | None:
+    """A model's loss is a mean over its rows, unless the user has scaled it."""
+    sources = job.problem.sources
+    beta = job.settings.hparams.beta
+    if not sources.model_file or not sources.table or beta in (len(sources.table.values), BETA_FOR_MINIMISING):
+        return None
+    return (
+        f"The draws follow exp(−βu) at β = {beta:g}. If the loss is a mean over the rows, "
+        f"the posterior needs β={len(sources.table.values)}."
+    )
 
 
 @functools.lru_cache(maxsize=4)
@@ -64,9 +96,7 @@ def _count_lost_chains(results: RunResults, law: Law) -> RunResults:
     )
 
 
-def _sampling_rows(
-    results: RunResults, job: Job, draws: np.ndarray, law: Law | None, ess: float, seconds: float
-) -> dict[str, Row]:
+def _sampling_rows(job: Job, draws: np.ndarray, law: Law | None, ess: float, seconds: float) -> dict[str, Row]:
     settings = job.settings
     rng = generator(settings.seed, Purpose.MEASURES)
     rows = []
@@ -77,12 +107,14 @@ def _sampling_rows(
     rows += sampling.gradient_rows(draws, job.target, job.sampler, law, rng)
     gradients = settings.chains * settings.iterations * job.sampler.integrator.gradients_a_step
     rows += sampling.efficiency_rows(ess, gradients, seconds)
-    reported = [
+    return {row.measure: row for row in rows}
+
+
+def _statistics_rows(results: RunResults) -> list[Row]:
+    return [
         Row(name, over_chains.mean, over_chains.se, method="reported by the integrator: the mean over all steps")
         for name, over_chains in (results.summary.statistics or {}).items()
     ]
-    by_name = {row.measure: row for row in rows}
-    return by_name | {row.measure: row for row in reported if row.measure not in by_name}
 
 
 def _wrong_moment(row: Row) -> str | None:

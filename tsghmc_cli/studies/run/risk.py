@@ -17,7 +17,9 @@ from tsghmc_cli.samplers.schedules import elapsed_time
 from tsghmc_cli.solvers import solvable_problems
 from tsghmc_cli.studies.run.results import RunResults
 from tsghmc_cli.tuning.minimum import reference_minimum
+from tsghmc_cli.tuning.resting_point import taming_bias
 
+_FREE_SECONDS = 2.0  # that any run may spend on its taming bias
 _FAR = 0.01  # the relative distance from the plain answer at which a run on a user's data points to `solve`
 _USE_SOLVE = "The paper's settings assume data of about unit size. `tsghmc solve` scales the data and needs no tuning."
 
@@ -29,16 +31,31 @@ def measure_risk(results: RunResults, job: Job, path: Trajectory, optimum: Optim
         excess = objective_values(job.target, path.theta, scored, job.threads) - optimum.value
     else:
         excess = np.full((chains, len(scored)), np.nan)
-        results = results.noting("There is no excess risk: that needs a loss or an objective with a finite minimum.")
+        results = results.noting(
+            "There is no excess risk, so convergence is not judged by it: that needs a loss or an objective with a "
+            "finite minimum."
+        )
     iteration = path.iteration[scored]
     times = elapsed_time(job.settings.hparams, iteration)
     table = excess_risk_table(iteration, times, excess, path.diverged_at)
     final = MeanOverChains(float(table["mean"][-1]), float(table["se"][-1]))
     summary = dataclasses.replace(results.summary, optimum=_minimum(optimum), excess_risk=final, time=float(times[-1]))
     results = results.adding(summary, {"excess_risk": table}, {"iteration": iteration, "time": times, "excess": excess})
-    if optimum is None or math.isnan(final.mean):
+    if results.summary.diverged_chains:
         return results
-    return _judge(results, job, path, optimum)
+    if optimum and not math.isnan(final.mean):
+        results = _judge_convergence(results, job, optimum)
+    elif optimum and job.target.objective:
+        results = results.warning("The objective is NaN where some chains ended, so convergence is not judged.")
+    if job.settings.task == "optimize":
+        results = _measure_taming_bias(results, job, path, optimum)
+    # On a user's own data, the paper's settings and penalties can be far from the answer with no other sign.
+    if optimum and job.problem.sources.are_a_users and job.problem.name in solvable_problems():
+        ends = path.end.theta
+        results = results.warning(
+            _not_the_posterior(job) if job.samples else _far_from_the_answer(job, ends, final.mean, optimum)
+        )
+    return results
 
 
 def _minimum(optimum: Optimum | None) -> Minimum:
@@ -48,22 +65,29 @@ def _minimum(optimum: Optimum | None) -> Minimum:
     return Minimum(optimum.value, theta, optimum.exact, optimum.method)
 
 
-def _judge(results: RunResults, job: Job, path: Trajectory, optimum: Optimum) -> RunResults:
+def _judge_convergence(results: RunResults, job: Job, optimum: Optimum) -> RunResults:
     excess = results.arrays["excess"]
-    final = results.summary.excess_risk.mean
     thermal = diagnosis.thermal_excess(job.target.dim, job.settings.hparams.beta)
     results = results.warning(diagnosis.far_off(excess, thermal) or diagnosis.unconverged(excess, thermal))
-    if final < 0 and not optimum.exact:
+    if excess.shape[1] < diagnosis.LEAST_RECORDS:
+        results = results.noting("Convergence is not judged from so few records. Raise records.")
+    if results.summary.excess_risk.mean < 0 and not optimum.exact:
         results = results.noting("The excess risk is negative: this run did better than the estimate of u*.")
-    if job.settings.task == "optimize":
-        bias = taming.taming_bias(job.target, job.sampler, optimum)
-        results = results.adding(dataclasses.replace(results.summary, taming_bias=bias))
-        results = results.warning(taming.biased_minimum(bias, final))
-    # On a user's own data, the paper's settings and penalties can be far from the answer with no other sign.
-    if job.problem.sources.are_a_users and job.problem.name in solvable_problems():
-        doubt = _not_the_posterior(job) if job.samples else _far_from_the_answer(job, path.end.theta, final, optimum)
-        results = results.warning(doubt)
     return results
+
+
+def _measure_taming_bias(results: RunResults, job: Job, path: Trajectory, optimum: Optimum | None) -> RunResults:
+    minimiser = path.end.theta[0] if optimum is None or optimum.theta is None else optimum.theta
+    seconds = max(_FREE_SECONDS, cost.trajectory_seconds(job) / 4)
+    bias = taming_bias(job.target, job.sampler, minimiser, seconds)
+    if bias is None:
+        reason = "would cost too much beside this run" if job.target.objective else "needs a loss or an objective"
+        return results.warning(
+            f"The taming moves the minimum, and by how much is not judged: that {reason}. "
+            "With m=0, tSGHMC's taming leaves it in place."
+        )
+    results = results.adding(dataclasses.replace(results.summary, taming_bias=bias))
+    return results.warning(taming.biased_minimum(bias, results.summary.excess_risk.mean))
 
 
 def _not_the_posterior(job: Job) -> str | None:

@@ -1,0 +1,124 @@
+"""What has likely biased a run's draws, and the settings that should mend it.
+
+The error of the temperature is shared out in three. Taming accounts for what goes when the tamed drift stands in for
+the gradient. Noise of covariance Σ in the gradient heats the chains by about λβΣ/2γ. The step accounts for the rest.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsghmc_cli.jobs.job import Job
+from tsghmc_cli.measures.slopes_at_draws import Sample, gradient_noise
+from tsghmc_cli.measures.temperature import TOLERANCE, Reading
+
+_AIM = 0.04  # the error of the temperature that the advice aims for
+_SHORT_TABLE = 100  # batches. Up to here, exact gradients are the plainest mend for their noise
+
+
+@dataclass(frozen=True)
+class _Shares:
+    """Of the error of the temperature, each where it is greatest."""
+
+    taming: float
+    noise: float
+    step: float
+    is_too_cold: bool  # even for the tamed drift
+
+
+def cause_and_mend(job: Job, sample: Sample, reading: Reading, mixed: bool, rng: np.random.Generator) -> str:
+    if not job.sampler.integrator.diffusion:
+        return "Choose an algorithm that adds noise."
+    shares = _shares(job, sample, reading, rng)
+    causes = {"taming": shares.taming, "gradient noise": shares.noise, "the step size": shares.step}
+    main_cause = max(causes, key=causes.__getitem__)
+    if not mixed and (shares.is_too_cold or main_cause == "the step size") and shares.taming < TOLERANCE:
+        return "The chains may not have settled yet, so raise iterations first. If that leaves it, lower λ."
+    return f"The likely cause is {main_cause}, which R-hat cannot see. {_mend(job, sample, shares)}"
+
+
+def _shares(job: Job, sample: Sample, reading: Reading, rng: np.random.Generator) -> _Shares:
+    dim = job.target.dim
+    drifts = job.sampler.tamed(sample.draws.reshape(-1, dim), sample.gradients.reshape(-1, dim))
+    changes = drifts.reshape(sample.draws.shape) - sample.gradients
+    # The reading is linear in the gradient, so that of the change is what taming adds to it.
+    of_change = Reading.of(sample.draws, job.settings.hparams.beta * changes, reading.coordinates)
+    chosen = reading.coordinates.best_conditioned
+    by_taming = np.maximum(abs(of_change.temperatures.values), abs(of_change.shifts.values))[chosen]
+    tamed = (reading.temperatures.values + of_change.temperatures.values)[chosen]
+    heating = _heating(job, sample, reading, rng)[chosen]
+    # The step multiplies the heat of the noise too, so it is the ratio that is left to explain.
+    ratio = tamed / (1 + heating)
+    unexplained = abs(ratio - 1) - 2 * reading.temperatures.errors[chosen] / (1 + heating)
+    return _Shares(
+        taming=float(by_taming.max()),
+        noise=float(heating.max()),
+        step=max(0.0, float(unexplained.max())),
+        is_too_cold=bool(ratio[unexplained.argmax()] < 1 and unexplained.max() > TOLERANCE),
+    )
+
+
+def _heating(job: Job, sample: Sample, reading: Reading, rng: np.random.Generator) -> np.ndarray:
+    """What gradient noise adds to the temperature of each coordinate."""
+    estimator = job.sampler.estimator
+    if estimator.exact:
+        return np.zeros(len(reading.temperatures.values))
+    hparams = job.settings.hparams
+    noise = gradient_noise(sample.draws, job.target, estimator.needs_anchor, rng)
+    variances = np.mean(reading.coordinates.of_points(noise) * reading.coordinates.of_gradients(noise), axis=0)
+    friction = hparams.gamma if job.sampler.integrator.velocity else 1.0
+    return np.maximum(hparams.step_size * hparams.beta * variances / (2 * friction), 0.0)
+
+
+def _mend(job: Job, sample: Sample, shares: _Shares) -> str:
+    changes = []
+    error_left = shares.noise + _step_error(shares.step)  # that only a shorter step can remove
+    if shares.noise > _AIM and (quieter := _quieter_gradient(job)):
+        changes.append(quieter)
+        error_left -= shares.noise
+    otherwise = ""
+    if shares.taming > _AIM:
+        if job.settings.algorithm.taming == "tsghmc":
+            changes.append(f"hparams.taming_level=1e{_mild_level_exponent(job, sample)}")
+        else:
+            otherwise = " docs/algorithms.md says how to weaken this taming."
+            error_left = max(error_left, 4 * shares.taming)  # most of them fade with √λ
+    if error_left > _AIM or not changes:
+        changes += _shorter_step(job, error_left)
+    return f"Try {' '.join(changes)}.{otherwise}"
+
+
+def _step_error(error: float) -> float:
+    """Near the limit of stability a step's error soars, as 1/(1 − x) − 1 for an x that is proportional to λ."""
+    return error / (1 + error)
+
+
+def _quieter_gradient(job: Job) -> str | None:
+    target = job.target
+    if target.work.exact_rows <= _SHORT_TABLE * target.batch.rows:
+        return "gradient=exact"
+    if target.objective and not job.sampler.estimator.needs_anchor:
+        return "gradient=control_variate"
+    return None
+
+
+def _mild_level_exponent(job: Job, sample: Sample) -> int:
+    """Of a level at which the taming changes the gradient by under 0.05% at any draw."""
+    farthest = float(np.linalg.norm(sample.draws, axis=-1).max())
+    exponent = 3 + 4 * job.settings.hparams.r * math.log10(max(farthest, 1.0))
+    return min(300, math.ceil(max(exponent, 2 + math.log10(min(job.settings.hparams.level, 1e298)))))
+
+
+def _shorter_step(job: Job, error: float) -> list[str]:
+    """With as many more steps as cover the same time."""
+    settings = job.settings
+    wanted = settings.hparams.step_size * min(0.5, _AIM / max(error, _AIM))
+    power = 10.0 ** math.floor(math.log10(wanted))
+    step_size = math.floor(wanted / power) * power
+    iterations = math.ceil(settings.iterations * settings.hparams.step_size / step_size)
+    if settings.horizon:
+        return [f"λ={step_size:g}"]
+    if settings.budget:
+        return [f"λ={step_size:g}", f"budget={iterations * job.rows_a_step}"]
+    return [f"λ={step_size:g}", f"iterations={iterations}"]
