@@ -85,6 +85,9 @@ def test_a_constant_must_be_read_by_some_job(cli):
         ("def whole_step(s): pass\ndef step(s): pass\n", "step(s) would not be called"),
         ("def move(s): pass\n", "must define step(s)"),
         ("gradients_a_step = 0\ndef step(s): pass\n", "gradients_a_step must be a whole number of 1 or more"),
+        ("def step(s):\n    s.theta[0] += s.uniform\n", "must set needs_uniform = True"),
+        ("def step(s):\n    s.memory[:] = s.theta\n", "must set memory = 1"),
+        ("def step(s):\n    find_value(s)\n", "must set needs_objective = True"),
         ("def step(s):\n    s.nonsense[:] = 0\n", "line 2: Numba cannot compile"),
     ],
 )

@@ -118,3 +118,18 @@ def test_jobs_outlive_their_command_and_resume_joins_them(cli):
     until(lambda: not said("squeue --noheader"))
     assert list(cli("resume sweep").result.sweep.status) == ["ok", "ok"]
     assert all(log.read_text().count("Started") == 1 for log in Path().glob("sweep/*/run.log"))
+
+
+def test_a_job_that_meets_its_time_limit_is_queued_again_and_then_left_for_resume(cli):
+    """The job would take far longer than its two minutes, so `resume` is only seen to go on from the checkpoint."""
+    line = "run -m seed=0 iterations=1e11 β=100 rmse.enabled=false checkpoint_seconds=1 report=false"
+    limits = "hydra.launcher.timeout_min=2 hydra.launcher.signal_delay_s=50 hydra.launcher.max_num_timeout=1"
+    process = submit(f"{line} {limits}")
+    assert b"ran out of time: 1" in process.communicate(timeout=600)[1] and process.returncode == 1
+    log = Path("sweep/0/run.log")
+    assert log.read_text().count("Started") == 2 and log.read_text().count("Going on from") == 1
+
+    resumed = subprocess.Popen([*TSGHMC, "resume", "sweep", "hydra/launcher=basic"])
+    until(lambda: log.read_text().count("Going on from") == 2)
+    resumed.send_signal(signal.SIGINT)
+    assert resumed.wait() == 130

@@ -21,6 +21,7 @@ CASES = {
     "Stuck": ("problem=gaussian algorithm=sgld λ=1e-300 init=1 iterations=400", "λ=0.1"),
     "does not sample": ("problem=gaussian algorithm=adam task=sample iterations=400", "algorithm=sgld"),
     "do not follow the target": ("problem=gaussian algorithm=sgld λ=0.5 iterations=4000", "λ=0.02"),
+    "biased": ("problem=gaussian algorithm=sgld λ=0.8 iterations=20000", "λ=0.02"),
     "auxiliary variable has drifted": ("problem=quartic algorithm=ssav init=30 λ=0.1 iterations=2000", "init=1"),
 }
 

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.errors import NumbaTypeError
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
@@ -177,9 +178,9 @@ def _write(context: Any, builder: Any, signature: Any, values: Any, name: str) -
     struct, given = signature.args
     field = _FIELDS[struct.name][name]
     if field.shape:  # the field would go on pointing at an array that has been freed
-        raise TypeError(f"s.{name} cannot be replaced. To fill it, write s.{name}[:] = …")
+        raise NumbaTypeError(f"s.{name} cannot be replaced. To fill it, write s.{name}[:] = …")
     if not field.changes:
-        raise TypeError(f"s.{name} cannot be changed.")
+        raise NumbaTypeError(f"s.{name} cannot be changed.")
     value = context.cast(builder, values[1], given, field.kind)
     builder.store(value, _cell(builder, values[0], field, value.type))
 

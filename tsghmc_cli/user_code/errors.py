@@ -31,13 +31,14 @@ def explain(error: BaseException, path: str) -> str:
 def explain_compiling(error: Exception, path: str) -> str:
     """The gist of one of Numba's long messages."""
     text = re.sub(r"\x1b\[[0-9;]*m|Failed in nopython mode.*\n", "", str(error)).strip()
-    cause = text.split("\n\n")[0][:400]
+    cause = re.split(r"\n\n|\nDuring: ", text)[0][:400]
     return _at_line(path, line_named_by_numba(error, path), f"Numba cannot compile this. {cause}")
 
 
 def line_named_by_numba(error: Exception, path: str) -> int | None:
-    name = re.split(r"[/\\]", path)[-1]
-    found = re.search(rf'File "[^"]*{re.escape(name)}", line (\d+)', str(error))
+    name = re.escape(re.split(r"[/\\]", path)[-1])
+    text = str(error)
+    found = re.search(rf'File "[^"]*{name}", line (\d+)', text) or re.search(rf"{name} \((\d+)\)", text)
     return int(found[1]) if found else None
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.measures.slopes_at_draws import Sample, gradient_noise
 from tsghmc_cli.measures.temperature import TOLERANCE, Reading
+from tsghmc_cli.settings.schema import BETA_FOR_MINIMISING
 
 _AIM = 0.04  # the error of the temperature that the advice aims for
 _SHORT_TABLE = 100  # batches. Up to here, exact gradients are the plainest mend for their noise
@@ -30,6 +31,8 @@ class _Shares:
 def cause_and_mend(job: Job, sample: Sample, reading: Reading, mixed: bool, rng: np.random.Generator) -> str:
     if not job.sampler.integrator.diffusion:
         return "Choose an algorithm that adds noise."
+    if job.settings.hparams.beta == BETA_FOR_MINIMISING:
+        return "Set β first."
     shares = _shares(job, sample, reading, rng)
     causes = {"taming": shares.taming, "gradient noise": shares.noise, "the step size": shares.step}
     main_cause = max(causes, key=causes.__getitem__)

@@ -1,0 +1,76 @@
+"""The product as a guest in someone's Python process: it leaves their settings alone, and is not changed by them."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import matplotlib
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from omegaconf import OmegaConf
+
+import tsghmc_cli
+from tests.helpers import EXAMPLES, QUICK, TSGHMC
+
+WORDS = QUICK.split()
+
+
+def test_the_command_runs_with_jupyters_back_end_set():
+    environment = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+    line = f"run {QUICK} report=true out=run".split()
+    assert subprocess.run([*TSGHMC, *line], env=environment, capture_output=True).returncode == 0
+    environment["MPLBACKEND"] = "inline"
+    assert subprocess.run([*TSGHMC, "report", "run"], env=environment, capture_output=True).returncode == 0
+
+
+def test_jax_is_left_in_single_precision_and_the_model_runs_in_double():
+    words = [*WORDS, "problem=custom", f"problem.file={EXAMPLES / 'banana.py'}", "λ=0.1", "iterations=3000", "β=inf"]
+    script = (
+        f"import jax.numpy as jnp, tsghmc_cli; result = tsghmc_cli.run(*{words!r}, 'chains=1')\n"
+        "print(jnp.ones(1).dtype, abs(result.theta[0, -1] - 1).max() < 1e-10)"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "float32 True\n"
+
+
+def test_a_callers_resolver_is_kept_and_ours_still_works():
+    script = (
+        "from omegaconf import OmegaConf; OmegaConf.register_new_resolver('power', lambda *_: 'theirs')\n"
+        f"import tsghmc_cli; result = tsghmc_cli.run(*{WORDS!r}, 'hparams=theory', 'λ=0.0016')\n"
+        "print(OmegaConf.create({'a': '${power:2,3}'}).a, round(result.config['hparams']['gamma'], 9))"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "theirs 5.0\n"
+    assert not OmegaConf.has_resolver("power")
+
+
+def test_figures_do_not_take_on_a_dark_style():
+    def figures():
+        folder = tsghmc_cli.run(*WORDS, "report=true").folder
+        return {path.name: path.read_bytes() for path in folder.glob("figures/*.png")}
+
+    usual = figures()
+    with matplotlib.style.context("dark_background"):
+        assert figures() == usual != {}
+        assert matplotlib.rcParams["axes.facecolor"] == "black"
+
+
+def test_runs_in_two_threads_keep_their_logs_apart():
+    names = ["cvar", "quartic"]
+    with ThreadPoolExecutor(2) as pool:
+        results = list(pool.map(lambda name: tsghmc_cli.run(*WORDS, f"problem={name}", "iterations=1e6"), names))
+    for result, own, other in zip(results, names, reversed(names), strict=True):
+        log = (result.folder / "run.log").read_text()
+        assert own in log and other not in log and log.count("Started") == 1
+
+
+def test_the_arviz_recipe_takes_any_column_name():
+    import arviz_base
+
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(80, 2)), columns=["mg/dl", "chain"]).assign(y=rng.integers(2, size=80))
+    table.to_csv("patients.csv", index=False)
+    result = tsghmc_cli.run(*WORDS, "problem=logistic", "problem.data=patients.csv", "problem.target=y")
+    posterior = arviz_base.from_dict({"posterior": result.draws}).posterior
+    assert np.array_equal(posterior["mg_dl"], result.draws["mg/dl"])
+    assert np.array_equal(posterior["chain_"], result.draws["chain"])

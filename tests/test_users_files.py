@@ -1,0 +1,161 @@
+"""What users' models and components do that could silently change a result, or crash compiled code."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import tsghmc_cli
+from tests.helpers import QUICK, TSGHMC, numbers_of, write
+
+SETTLED = f"problem=custom {QUICK} algorithm=sgld λ=0.5 β=inf"
+RUN = f"run {SETTLED} problem.file=model.py"
+HALVING = """import numpy as np
+dim = 1
+def loss(theta, batch):
+    x = batch[:, 0]
+    x /= 2
+    return np.mean((theta[0] - x) ** 2) / 2
+def gradient(theta, batch):
+    {first_line}
+    x = batch[:, 0]
+    x /= 2
+    return theta - np.mean(x)
+"""
+WITH_A_HELPER = "from helper import CENTRE\ndim = 1\nminimum = 0\ngradient = lambda t, _: t - CENTRE\n"
+DOUBLING = """
+def estimate(s):
+    find_gradient(s)
+    for chain in range(s.lanes):
+        s.gradient[0, chain] *= 2
+"""
+LEADING = """
+def lead(s):
+    for chain in range(s.lanes):
+        s.theta[0, chain] -= 1e-6 * s.gradient[0, chain]
+def step(s):
+    for chain in range(s.lanes):
+        s.theta[0, chain] += 1e-3 * s.noise[0, chain]
+"""
+ENDLESS = "def down(x):\n    return x if x > 1e300 else down(x) * 0.5 + down(x + 0)\n"
+
+
+def in_a_process(line):
+    """For what used to crash the interpreter."""
+    ended = subprocess.run([*TSGHMC, *line.split()], capture_output=True, text=True)
+    assert "Traceback" not in ended.stderr
+    return ended
+
+
+def interrupted(cli, monkeypatch, line):
+    """A run that is stopped when it first saves its state."""
+    replace = Path.replace
+
+    def stop_at_a_checkpoint(self, target):
+        replace(self, target)
+        if Path(target).parent.name == "checkpoints":
+            patch.undo()
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", stop_at_a_checkpoint)
+        with pytest.raises(KeyboardInterrupt):
+            cli(f"{line} checkpoint_seconds=1e-3 out=stopped")
+    assert list(Path("stopped/checkpoints").iterdir())
+    return Path("stopped")
+
+
+@pytest.mark.parametrize("first_line", ["pass", "import math"], ids=["compiled", "in Python"])
+def test_a_model_may_change_its_batch_in_place(cli, first_line):
+    x = np.arange(40.0)
+    write("x.csv", "x\n" + "\n".join(map(str, x)))
+    write("model.py", HALVING.format(first_line=first_line))
+    ended = cli(f"{RUN} problem.data=x.csv gradient=exact")
+    assert ended.result.theta[:, -1] == pytest.approx(x.mean() / 2)
+    assert ended.summary["excess_risk"]["mean"] + ended.summary["optimum"]["value"] == pytest.approx(x.var() / 8)
+
+
+def test_each_model_gets_its_own_helper_in_a_sweep_and_in_one_process(cli):
+    for name, centre in (("a", 1), ("b", 2)):
+        write(f"{name}/model.py", WITH_A_HELPER)
+        write(f"{name}/helper.py", f"CENTRE = {centre}\n")
+    jobs = cli(f"run -m {SETTLED} problem.file=a/model.py,b/model.py").result.jobs
+    assert [job.theta[0, -1, 0] for job in jobs.values()] == pytest.approx([1, 2])
+
+    write("a/helper.py", "CENTRE = 3\n")
+    assert tsghmc_cli.run(*SETTLED.split(), "problem.file=a/model.py").theta[0, -1, 0] == pytest.approx(3)
+    assert "helper" not in sys.modules
+
+
+def test_resume_refuses_a_changed_helper(cli, monkeypatch):
+    write("model.py", WITH_A_HELPER)
+    write("helper.py", "CENTRE = 1\n")
+    folder = interrupted(cli, monkeypatch, f"{RUN} iterations=300000")
+    write("helper.py", "CENTRE = 2\n")
+    assert "helper.py has changed" in cli("resume", folder, code=2).err
+
+
+def test_data_that_a_model_makes_up_as_it_loads_is_seeded(cli):
+    write(
+        "model.py", "import numpy as np\ndim = 1\nminimum = 0\nC = np.random.randn()\ngradient = lambda t, _: t - C\n"
+    )
+    np.random.seed(5)
+    first, second = cli(RUN), cli(RUN)
+    assert numbers_of(first.folder) == numbers_of(second.folder) and "reproducible" not in first.err
+    assert np.random.rand() == np.random.RandomState(5).rand(), "the caller's own stream must be left alone"
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "def gradient(t, _):\n    return t + np.random.normal()\n",
+        "C = np.random.default_rng().normal()\ngradient = lambda t, _: t - C\n",
+    ],
+    ids=["as it runs", "an unseeded generator"],
+)
+def test_a_model_with_random_numbers_of_its_own_is_warned_of(cli, lines):
+    write("model.py", f"import numpy as np\ndim = 1\nminimum = 0\n{lines}")
+    assert any("not reproducible" in warning for warning in cli(RUN).summary["warnings"])
+
+
+def test_a_gradient_that_is_nan_at_the_start_is_named(cli):
+    write("model.py", "import numpy as np\ndim = 2\nnames = ['a', 'b']\ngradient = lambda t, _: np.log(t + 1)\n")
+    complaint = cli(f"{RUN} init=[1,-2]", code=2).err
+    assert "gradient is NaN at the start" in complaint and "for b" in complaint and "Lower λ" not in complaint
+    assert "NaN at the start" in cli("check problem=custom problem.file=model.py init=-2 report=false", code=3).err
+
+
+def test_check_tests_the_gradient_that_the_run_would_use(cli):
+    line = "check problem=logistic iterations=2000 report=false"
+    checks = cli(f"{line} gradient=control_variate").result.tables["check"].set_index("check")
+    assert 0 < checks.value["gradient estimator"] < 1, "it must be quieter than a plain batch"
+    write("doubled.py", DOUBLING)
+    assert "its mean is" in cli(f"{line} gradient=doubled.py", code=3).err
+
+
+def test_an_integrator_that_replaces_an_array_is_refused():
+    write("mine.py", "def step(s):\n    s.noise = s.noise * 2\n    s.theta[:] += s.noise\n")
+    ended = in_a_process(f"run {QUICK} algorithm.integrator=mine.py")
+    assert ended.returncode == 2 and "line 2" in ended.stderr and "s.noise[:]" in ended.stderr
+
+
+def test_endless_recursion_in_the_midst_of_a_run_is_an_error_at_the_users_line():
+    gradient = "def gradient(t, _):\n    return t - 5 + (down(t[0]) if t[0] > 4 else 0.0)\n"
+    write("model.py", f"import numba\ndim = 1\nminimum = 0\ninit = lambda rng: [0.0]\n@numba.njit\n{ENDLESS}{gradient}")
+    ended = in_a_process(RUN)
+    assert ended.returncode == 1 and "model.py, line" in ended.stderr and "recursion" in ended.stderr
+
+
+def test_recursion_that_ends_is_compiled_and_right(cli):
+    factorial = "def factorial(n):\n    return 1.0 if n < 2 else n * factorial(n - 1)\n"
+    write("model.py", f"dim = 1\nminimum = 0\n{factorial}def gradient(t, _):\n    return t - factorial(4)\n")
+    assert cli(RUN).result.theta[:, -1] == pytest.approx(24)
+
+
+def test_an_integrator_whose_lead_reads_the_gradient_resumes_to_the_same_bits(cli, monkeypatch):
+    write("mine.py", LEADING)
+    line = f"run problem=gaussian {QUICK} task=optimize iterations=100000 algorithm=sgld algorithm.integrator=mine.py"
+    folder = interrupted(cli, monkeypatch, line)
+    assert numbers_of(cli("resume", folder).folder) == numbers_of(cli(line).folder)
