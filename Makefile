@@ -5,7 +5,7 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
 .DEFAULT_GOAL := help
-.PHONY: help run sweep reproduce test lint bench test-package test-kills test-slurm clean
+.PHONY: help run sweep reproduce test test-long lint bench test-package test-kills test-slurm clean
 
 help: ## Show these lines
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -21,6 +21,9 @@ reproduce: $(VENV)/.base ## The whole paper, with a verdict on each number and c
 
 test: $(VENV)/.dev ## The tests
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+test-long: $(VENV)/.dev ## The slower tests that have no other target
+	$(BIN)/python -m pytest -q -m slow $(addprefix --ignore=tests/test_,package.py resume.py slurm.py) $(ARGS)
 
 lint: $(VENV)/.dev ## ruff, mypy and the import layers
 	$(BIN)/ruff check .

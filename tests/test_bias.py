@@ -15,12 +15,11 @@ SEEDS = "-m seed=range(20)"
 ILL_SCALED = """import numpy as np
 dim = 2
 PRECISION = np.array([1e-4, 1.0])
-def init(rng):
-    return np.zeros(2)
+MODE = np.array([3000.0, 0.0])
 def loss(theta, batch):
-    return np.sum(PRECISION * (theta - 300 * np.array([1.0, 0.0])) ** 2) / 2
+    return np.sum(PRECISION * (theta - MODE) ** 2) / 2
 def gradient(theta, batch):
-    return PRECISION * (theta - 300 * np.array([1.0, 0.0]))
+    return PRECISION * (theta - MODE)
 """
 # The exact Ornstein–Uhlenbeck step towards a Gaussian of the given width.
 EXACT_STEP = """
@@ -135,9 +134,9 @@ def test_right_draws_are_not_far_off_when_they_beat_the_estimate_of_the_minimum(
     """Adam's estimate of u* stops short in the flat direction, so the excess risks are negative."""
     write("model.py", ILL_SCALED)
     line = "problem=custom problem.file=model.py task=sample β=1 algorithm=tbaoab algorithm.taming=none γ=0.02 λ=1"
-    ended = cli(f"{RUN} {line} iterations=200000 chains=8")
+    ended = cli(f"{RUN} {line} iterations=200000 chains=8 init=[3000,0]")
     assert list(ended.result.posterior.sd) == pytest.approx([100, 1], rel=0.05)
-    assert ended.summary["optimum"]["value"] > 1
+    assert ended.summary["optimum"]["value"] > 100
     assert ended.summary["warnings"] == []
 
 

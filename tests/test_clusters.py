@@ -82,6 +82,7 @@ def test_the_tightest_of_nested_cgroups_binds(monkeypatch, request, membership, 
     assert (machine.usable_cores(), machine.usable_memory()) == (1, GIB)
 
 
+@pytest.mark.slow
 def test_a_job_at_its_last_time_limit_keeps_its_checkpoint(cli):
     """Under a limit of a few minutes, submitit takes Slurm's warning signal to mean that the time is up."""
     line = "run -m seed=0 iterations=1e7 chains=8 β=100 rmse.enabled=false checkpoint_seconds=0.05 report=false"

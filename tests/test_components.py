@@ -3,28 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.helpers import EXAMPLES, QUICK, chains_of, write
+from tests.helpers import EXAMPLES, QUICK, chains_of, job_of, simulate_job, write
 
 HEUN = f"problem=gaussian algorithm=lmc algorithm.integrator={EXAMPLES / 'heun.py'}"
-RANDOM_WALK = """
-import numpy as np
-needs_uniform = True
-needs_objective = True
-memory = 1
-step_statistics = ("acceptance",)
-def whole_step(s):
-    find_value(s)
-    before = s.value.copy()
-    for chain in range(s.lanes):
-        s.memory[0, chain] = s.theta[0, chain]
-        s.theta[0, chain] += params["width"] * s.noise[0, chain]
-    find_value(s)
-    for chain in range(s.lanes):
-        accepted = s.uniform[chain] < np.exp(before[chain] - s.value[chain])
-        s.statistics[0, chain] = accepted
-        if not accepted:
-            s.theta[0, chain] = s.memory[0, chain]
-"""
 SHRUNK = """
 def estimate(s):
     find_gradient(s)
@@ -48,14 +29,18 @@ def test_an_integrator_that_hides_a_gradient_is_found_out(cli):
 
 
 def test_an_integrator_accepts_or_rejects_and_reports_it(cli):
-    write("walk.py", RANDOM_WALK)
-    line = "run problem=gaussian algorithm=lmc algorithm.integrator=walk.py iterations=20000 records=1000 report=false"
-    ended = cli(line, "+algorithm.params.width=3")
+    line = "run problem=gaussian algorithm=lmc iterations=20000 records=1000 report=false +algorithm.params.width=3"
+    ended = cli(line, f"algorithm.integrator={EXAMPLES / 'metropolis.py'}")
     rate = 2 / np.pi * np.arctan(2 / 3)  # of a normal random walk on a normal law
     assert ended.result.sampling.set_index("measure").value["acceptance"] == pytest.approx(rate, abs=0.003)
     assert ended.result.posterior.sd[0] == pytest.approx(1, abs=0.015)
     assert "acceptance" in ended.out
-    assert "Set algorithm.params.width=" in cli(line, code=2).err
+
+
+def test_the_example_estimator_at_full_weight_is_control_variates():
+    words = ["problem=logistic", "iterations=50", "chains=8"]
+    own = job_of(*words, f"gradient={EXAMPLES / 'weighted_anchor.py'}", "algorithm.params.weight=1")
+    assert simulate_job(own).theta == pytest.approx(chains_of(*words, "gradient=control_variate").theta)
 
 
 def test_an_estimator_comes_from_a_file(cli):
@@ -88,6 +73,7 @@ def test_a_constant_must_be_read_by_some_job(cli):
         ("def step(s):\n    s.theta[0] += s.uniform\n", "must set needs_uniform = True"),
         ("def step(s):\n    s.memory[:] = s.theta\n", "must set memory = 1"),
         ("def step(s):\n    find_value(s)\n", "must set needs_objective = True"),
+        ("WIDTH = params['width']\ndef step(s): pass\n", "Set algorithm.params.width="),
         ("def step(s):\n    s.nonsense[:] = 0\n", "line 2: Numba cannot compile"),
     ],
 )

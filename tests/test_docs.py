@@ -3,13 +3,15 @@
 import re
 import shlex
 import shutil
+import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import tsghmc_cli
 from tests.families import market
-from tests.helpers import EXAMPLES, ROOT, names_in
+from tests.helpers import EXAMPLES, ROOT, TSGHMC, names_in, write
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 SMALL = {
@@ -93,3 +95,16 @@ def test_links_and_make_targets_exist(page):
 def test_every_problem_and_algorithm_is_described():
     for group, page in (("problem", "settings.md"), ("algorithm", "algorithms.md")):
         assert [name for name in names_in(group) if f"`{name}`" not in PAGES[page].read_text()] == []
+
+
+@pytest.mark.slow
+def test_the_bowl_of_the_architecture_page_runs_and_is_solved():
+    shutil.copytree(ROOT / "tsghmc_cli", "tsghmc_cli", ignore=shutil.ignore_patterns("conf"))
+    shutil.copytree(ROOT / "conf", "tsghmc_cli/conf")
+    shutil.copy(EXAMPLES / "bowl.py", "tsghmc_cli/problems/bowl.py")
+    shutil.copy(EXAMPLES / "bowl_solver.py", "tsghmc_cli/solvers/bowl.py")
+    write("tsghmc_cli/conf/problem/bowl.yaml", blocks("architecture.md", "text")[0])
+    for command in ("run", "solve"):  # python -m looks in the working folder first
+        subprocess.run([*TSGHMC, command, "problem=bowl", f"out={command}"], check=True)
+    assert tsghmc_cli.load("run").theta[:, -1] == pytest.approx(3, abs=1e-3)
+    assert tsghmc_cli.load("solve").solution["theta"] == pytest.approx([3, 3], abs=1e-3)

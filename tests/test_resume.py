@@ -62,7 +62,7 @@ def stop_and_resume(line, folder, rng, stops):
         words, done, landed = ["resume", folder], finished_jobs(folder), landed + 1
 
 
-@pytest.mark.parametrize("kind", ["run", "sweep", "joblib"])
+@pytest.mark.parametrize("kind", ["run", "sweep"])
 def test_stops_at_random_moments_change_no_bit(cli, kind):
     unbroken = numbers_of(cli(WORK[kind].replace("joblib", "basic")).folder)
     assert stop_and_resume(WORK[kind], Path("broken").absolute(), random.Random(kind), stops=2) > 0

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+import tsghmc_cli
 from tests.helpers import TSGHMC, numbers_of, write
 
 pytestmark = pytest.mark.slow
@@ -34,6 +35,7 @@ SlurmdParameters=config_overrides
 PreemptType=preempt/partition_prio
 PreemptMode=REQUEUE
 KillWait=2
+MaxArraySize=3
 SchedulerParameters=sched_interval=2,batch_sched_delay=0
 NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000
 PartitionName=usual Nodes=ALL Default=YES PriorityTier=1
@@ -133,3 +135,13 @@ def test_a_job_that_meets_its_time_limit_is_queued_again_and_then_left_for_resum
     until(lambda: log.read_text().count("Going on from") == 2)
     resumed.send_signal(signal.SIGINT)
     assert resumed.wait() == 130
+
+
+def test_a_sweep_larger_than_an_array_runs_whole_with_the_cores_that_it_asked_for():
+    model = "import os\ndim = 1\nminimum = 0\nCORES = int(os.environ.get('SLURM_CPUS_PER_TASK', 0))\n"
+    write("cores.py", f"{model}gradient = lambda t, _: t - CORES\n")
+    process = submit(
+        "run -m problem=custom problem.file=cores.py algorithm=sgld β=inf λ=0.5 iterations=99 seed=range(5)"
+    )
+    assert b"Traceback" not in process.communicate(timeout=400)[1] and process.returncode == 0
+    assert [job.theta[0, -1, 0] for job in tsghmc_cli.load("sweep").jobs.values()] == pytest.approx([2] * 5)

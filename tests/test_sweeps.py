@@ -72,6 +72,7 @@ def test_every_failure_is_listed_and_stops_no_other_job(cli):
     assert table.excess_risk[[1, 3]].notna().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("launcher", ["basic", "joblib"])
 def test_a_job_that_dies_twice_is_marked_failed(launcher):
     write("model.py", FAILING)
@@ -82,6 +83,7 @@ def test_a_job_that_dies_twice_is_marked_failed(launcher):
     assert list(table.status) == ["ok", "failed", "ok"] and "died twice" in table.error[1]
 
 
+@pytest.mark.slow
 def test_every_launcher_gives_the_same_numbers(cli):
     write("x.csv", "x\n" + "\n".join(map(str, np.random.default_rng(0).normal(3, 1, 50))))
     write("mean.py", "dim = 1\nminimum = 0\nobjective = lambda t: t[0] ** 2\ngradient = lambda t, x: t - x.mean()\n")

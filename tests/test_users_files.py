@@ -156,6 +156,6 @@ def test_recursion_that_ends_is_compiled_and_right(cli):
 
 def test_an_integrator_whose_lead_reads_the_gradient_resumes_to_the_same_bits(cli, monkeypatch):
     write("mine.py", LEADING)
-    line = f"run problem=gaussian {QUICK} task=optimize iterations=100000 algorithm=sgld algorithm.integrator=mine.py"
+    line = f"run problem=gaussian {QUICK} task=optimize iterations=3e6 algorithm=sgld algorithm.integrator=mine.py"
     folder = interrupted(cli, monkeypatch, line)
     assert numbers_of(cli("resume", folder).folder) == numbers_of(cli(line).folder)

@@ -22,6 +22,7 @@ CASES = {
     "does not sample": ("problem=gaussian algorithm=adam task=sample iterations=400", "algorithm=sgld"),
     "do not follow the target": ("problem=gaussian algorithm=sgld λ=0.5 iterations=4000", "λ=0.02"),
     "biased": ("problem=gaussian algorithm=sgld λ=0.8 iterations=20000", "λ=0.02"),
+    "not a posterior": ("problem=gaussian β=1e10 iterations=400", "β=1"),
     "auxiliary variable has drifted": ("problem=quartic algorithm=ssav init=30 λ=0.1 iterations=2000", "init=1"),
 }
 
