@@ -156,3 +156,14 @@ def test_the_taming_bias_of_a_large_model_is_measured(cli, dim, rows):
 def test_a_taming_bias_that_cannot_be_measured_says_so(cli):
     write("model.py", "dim = 1\ngradient = lambda t, _: t - 1\n")
     assert "by how much is not judged" in cli(f"{RUN} problem=custom problem.file=model.py m=0.5 iterations=500").err
+
+
+def test_heavy_tails_are_not_called_unbiased_on_the_temperature_alone(cli):
+    """At this step the wide part of the mixture gets too much mass, and yet each part has the right temperature."""
+    parts = "narrow, wide = 9 * np.exp(-50 * t**2), 0.1 * np.exp(-(t**2) / 2)"
+    gradient = f"def gradient(t, _):\n    {parts}\n    return (100 * narrow + wide) * t / (narrow + wide)\n"
+    write("model.py", f"import numpy as np\ndim = 1\n{gradient}")
+    line = "problem=custom problem.file=model.py task=sample β=1 algorithm=tbaoab algorithm.taming=none λ=0.141"
+    ended = cli(f"{RUN} {line} iterations=100000")
+    assert ended.result.posterior.sd[0] > 1.2 * np.sqrt(0.9 * 0.1**2 + 0.1)
+    assert ended.summary["biased"] is not False

@@ -77,3 +77,11 @@ def test_a_file_system_without_locks_is_named(cli, monkeypatch):
 
     monkeypatch.setattr("fcntl.flock", no_locks)
     assert "file system without locks" in cli(f"run {QUICK}", code=2).err
+
+
+def test_a_table_that_is_cut_at_the_end_of_a_line_is_not_taken_for_whole(cli):
+    ended = cli(f"run {QUICK}")
+    table = ended.folder / "excess_risk.csv"
+    table.write_text("".join(table.read_text().splitlines(keepends=True)[:20]))
+    with pytest.raises(ValueError, match="cut short"):
+        _ = ended.result.excess_risk

@@ -22,6 +22,7 @@ def test_a_run_folder_is_interpolated(cli):
 def test_an_experiment_file_chooses_its_folder(cli, mode):
     write("mine/experiment/here.yaml", f"{GLOBAL}hydra:\n  {mode}:\n    dir: chosen/${{chains}}\n{TWO_SEEDS}")
     assert cli(f"run --config-dir mine experiment=here {QUICK}").folder == Path("chosen/8").absolute()
+    assert cli(f"run --config-dir mine experiment=here {QUICK} hydra.run.dir=typed").folder.name == "typed"
 
 
 @pytest.mark.parametrize(

@@ -97,6 +97,39 @@ def test_resume_refuses_a_changed_helper(cli, monkeypatch):
     assert "helper.py has changed" in cli("resume", folder, code=2).err
 
 
+@pytest.mark.parametrize(
+    ("line", "changed"),
+    [("CENTRE = np.loadtxt('centre.txt')", "centre.txt"), ("from far_helper import CENTRE", "library/far_helper.py")],
+)
+def test_resume_refuses_any_other_file_of_the_users_that_has_changed(cli, monkeypatch, line, changed):
+    write("centre.txt", "1\n")
+    monkeypatch.syspath_prepend(write("library/far_helper.py", "CENTRE = 1\n").parent)
+    write("model.py", f"import numpy as np\n{line}\ndim = 1\nminimum = 0\ngradient = lambda t, _: t - CENTRE\n")
+    cli(f"{RUN} -m seed=0,1 out=sweep")
+    Path("sweep/1/summary.json").unlink()
+    write(changed, Path(changed).read_text().replace("1", "22"))
+    assert f"{changed} has changed" in cli("resume sweep", code=2).err
+    if changed.endswith(".py"):
+        assert "since Python imported it" in cli(RUN, code=2).err
+        del sys.modules["far_helper"]
+
+
+def test_importlib_finds_the_models_own_helper(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "helper", type(sys)("helper"))  # a notebook's own
+    write("helper.py", "CENTRE = 5\n")
+    write(
+        "model.py", "import importlib\ndim = 1\ngradient = lambda t, _: t - importlib.import_module('helper').CENTRE\n"
+    )
+    ended = cli(RUN)
+    assert ended.result.theta[:, -1] == pytest.approx(5) and ended.summary["warnings"] == []
+
+
+def test_a_helper_that_asks_for_numbas_cache_leaves_none_behind(cli):
+    write("helper.py", "import numba\n@numba.njit(cache=True)\ndef pull(t):\n    return t - 2\n")
+    write("model.py", "from helper import pull\ndim = 1\nminimum = 0\ngradient = lambda t, _: pull(t)\n")
+    assert cli(RUN).result.theta[:, -1] == pytest.approx(2) and not list(Path().rglob("*.nbi"))
+
+
 def test_data_that_a_model_makes_up_as_it_loads_is_seeded(cli):
     write(
         "model.py", "import numpy as np\ndim = 1\nminimum = 0\nC = np.random.randn()\ngradient = lambda t, _: t - C\n"
@@ -112,10 +145,13 @@ def test_data_that_a_model_makes_up_as_it_loads_is_seeded(cli):
     [
         "def gradient(t, _):\n    return t + np.random.normal()\n",
         "C = np.random.default_rng().normal()\ngradient = lambda t, _: t - C\n",
+        "RNG = np.random.default_rng(0)\ngradient = lambda t, _: t + RNG.normal()\n",
+        "import noisy\ndef gradient(t, _):\n    return t + noisy.noise()\n",
     ],
-    ids=["as it runs", "an unseeded generator"],
+    ids=["as it runs", "an unseeded generator", "a global generator", "a compiled helper"],
 )
 def test_a_model_with_random_numbers_of_its_own_is_warned_of(cli, lines):
+    write("noisy.py", "import numba, numpy as np\n@numba.njit\ndef noise():\n    return np.random.normal()\n")
     write("model.py", f"import numpy as np\ndim = 1\nminimum = 0\n{lines}")
     assert any("not reproducible" in warning for warning in cli(RUN).summary["warnings"])
 
@@ -141,9 +177,12 @@ def test_an_integrator_that_replaces_an_array_is_refused():
     assert ended.returncode == 2 and "line 2" in ended.stderr and "s.noise[:]" in ended.stderr
 
 
-def test_endless_recursion_in_the_midst_of_a_run_is_an_error_at_the_users_line():
+@pytest.mark.parametrize("decorator", ["numba.njit", "numba.njit('float64(float64)')"])
+def test_endless_recursion_in_the_midst_of_a_run_is_an_error_at_the_users_line(decorator):
     gradient = "def gradient(t, _):\n    return t - 5 + (down(t[0]) if t[0] > 4 else 0.0)\n"
-    write("model.py", f"import numba\ndim = 1\nminimum = 0\ninit = lambda rng: [0.0]\n@numba.njit\n{ENDLESS}{gradient}")
+    write(
+        "model.py", f"import numba\ndim = 1\nminimum = 0\ninit = lambda rng: [0.0]\n@{decorator}\n{ENDLESS}{gradient}"
+    )
     ended = in_a_process(RUN)
     assert ended.returncode == 1 and "model.py, line" in ended.stderr and "recursion" in ended.stderr
 

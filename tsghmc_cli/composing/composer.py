@@ -70,7 +70,9 @@ class Composer:
         base = self._base(first_job)
         self.study = build(Study, base.get("study", {}), "study.")
         given_out = self.overrides.pop("out", None)
-        self.out: str | None = (given_out.values[0] if given_out else base.get("out")) or self._hydra_folder(own_words)
+        typed_modes = [mode for mode in ("run", "sweep") if f"hydra.{mode}.dir=" in " ".join(self.hydra_words)]
+        own_out = given_out.values[0] if given_out else None if typed_modes else base.get("out")
+        self.out: str | None = own_out or self._hydra_folder(own_words, typed_modes)
 
     def single(self) -> dict[str, Any]:
         """The settings of a command that is no sweep."""
@@ -122,9 +124,10 @@ class Composer:
                     advice = f"A Python file goes with {_PYTHON_FILE_KEYS[override.key]}."
                 raise BadInput(f"Unknown {override.key} {name}. {advice}")
 
-    def _hydra_folder(self, words: list[str]) -> str | None:
-        """The folder that hydra.run.dir or hydra.sweep.dir asks for."""
-        asked = hydra_settings.folder_template(self.hydra, self.sweeping)
+    def _hydra_folder(self, words: list[str], typed_modes: list[str]) -> str | None:
+        """The folder that hydra.run.dir or hydra.sweep.dir asks for. One on the command line wins over a file's."""
+        modes = ["sweep", "run"] if self.sweeping else ["run", "sweep"]
+        asked = hydra_settings.folder_template(self.hydra, sorted(modes, key=lambda mode: mode not in typed_modes))
         if asked is None:
             return None
         key, template = asked

@@ -42,10 +42,10 @@ def refuse_unsupported(hydra: Any, words: list[str]) -> None:
         log.warning("%s has no effect on tsghmc.", key)
 
 
-def folder_template(hydra: Any, sweeping: bool) -> tuple[str, str] | None:
-    """The key that chooses the result folder, and its value before interpolation. None if neither is set."""
+def folder_template(hydra: Any, modes: list[str]) -> tuple[str, str] | None:
+    """The first key that chooses the result folder, and its value before interpolation. None if neither is set."""
     node = as_plain(hydra)
-    for mode in ("sweep", "run") if sweeping else ("run", "sweep"):
+    for mode in modes:
         if node[mode]["dir"] != _USUAL_FOLDERS[mode]:
             return f"hydra.{mode}.dir", str(node[mode]["dir"])
     return None

@@ -25,7 +25,7 @@ def taming_strength(target: Target, sampler: Sampler, points: np.ndarray) -> flo
 
 def biased_minimum(bias: float | None, final: float) -> str | None:
     """A warning, if the bias is a quarter or more of the final excess risk."""
-    if bias is None or bias < max(0.25 * final, 1e-12):
+    if bias is None or bias < 1e-12 or bias < 0.25 * final:
         return None
     return (
         f"Taming bias: the tamed drift rests at an excess risk of {number(bias, 3)}, not at the minimum, and a longer "

@@ -69,10 +69,10 @@ class Model:
     def try_out(self, gradient: Function) -> None:
         """Call each function once in plain Python, where an error shows the user's line."""
         with randomness.shared_generators_seeded(0):
-            before = randomness.shared_generators_state()
+            before = randomness.generators_state(self.file.code)
             self._call_each(gradient)
-            has_drawn = randomness.shared_generators_state() != before
-        mend = "Take random numbers from the rng of draw(rng, size) or init(rng), or from a seeded generator."
+            has_drawn = randomness.generators_state(self.file.code) != before
+        mend = "Take random numbers from the rng of draw(rng, size) or init(rng)."
         self.warnings = randomness.warnings_of(self.file.code, _ENTRY_POINTS, mend, has_drawn)
 
     def _call_each(self, gradient: Function) -> None:

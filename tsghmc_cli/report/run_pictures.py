@@ -20,6 +20,7 @@ _LEAST_HISTOGRAM_WIDTH = 1e-9  # relative. It keeps the bins apart when all draw
 def excess_risk(result: Result, title: str) -> Any:
     """The mean and the median excess risk along the run, and the taming bias if it is within the axis."""
     table = result.excess_risk
+    assert table is not None
     summary = result.job_summary
     figure, (axes,) = layout.panels()
 

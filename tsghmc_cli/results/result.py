@@ -17,7 +17,7 @@ from tsghmc_cli.messages import BadInput
 from tsghmc_cli.results.draws import Draws
 from tsghmc_cli.results.files import FORMULA, read_yaml
 from tsghmc_cli.results.folder import FORMAT
-from tsghmc_cli.results.summary import SUMMARY_FILE, JobSummary, SweepSummary, parse_summary
+from tsghmc_cli.results.summary import SUMMARY_FILE, JobSummary, Kind, SweepSummary, parse_summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -119,13 +119,21 @@ class Result:
             raise Damaged(f"{self.folder} holds a {self.kind}, where a sweep should be.")
         return self.typed_summary
 
-    excess_risk = _table("excess_risk", "iteration", "time", "mean", "se", "low", "high", "median", "diverged")
+    _excess_risk = _table("excess_risk", "iteration", "time", "mean", "se", "low", "high", "median", "diverged")
     rmse = _table("rmse", "step_size", "rmse", "low", "high")
     posterior = _table("posterior", "parameter", "mean", "sd")
     sampling = _table("sampling", "measure", "value")
     sweep = _table("sweep", "job", "status")
     slopes = _table("slopes", "measure", "slope")
     comparison = _table("comparison", "published", "ours")
+
+    @property
+    def excess_risk(self) -> pd.DataFrame | None:
+        """excess_risk.csv, or None if this result has no such table. A file that is cut at a line's end looks whole."""
+        table = self._excess_risk
+        if table is not None and self.kind == Kind.RUN and list(table.iteration[-1:]) != [self.job_summary.iterations]:
+            raise Damaged(f"{self.folder / 'excess_risk.csv'} is damaged: it is cut short.")
+        return table
 
     def table(self, name: str) -> pd.DataFrame:
         return _read(self.folder / f"{name}.csv", _read_csv)

@@ -33,11 +33,18 @@ class UserFile:
         return getattr(self.namespace.get(name), "__globals__", None) is self.namespace
 
     def hashes(self) -> dict[str, str]:
-        """Of the file, and of the user's modules that it has imported so far, as they were when they were read."""
-        return {path: hashlib.sha256(source).hexdigest() for path, source in self.modules.sources.items()}
+        """Of the file, and of the user's modules and data that it has used so far, as they were when they were read."""
+        own = {path: hashlib.sha256(source).hexdigest() for path, source in self.modules.sources.items()}
+        return own | self.modules.other_hashes
+
+    def global_values(self) -> list[Any]:
+        """Of the file and of its own modules."""
+        prefix = self.modules.package.__name__ + "."
+        helpers = [vars(module) for name, module in list(sys.modules.items()) if name.startswith(prefix)]
+        return [value for namespace in (self.namespace, *helpers) for value in namespace.values()]
 
     def syntax_nodes(self) -> list[ast.AST]:
-        """Of the same files."""
+        """Of the file and of its own modules."""
         sources = [source for path, source in self.modules.sources.items() if path.endswith(".py")]
         return [node for source in sources for node in ast.walk(ast.parse(source))]
 

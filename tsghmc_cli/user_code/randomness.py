@@ -2,9 +2,9 @@
 
 import ast
 import contextlib
+import pickle
 import random
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -28,16 +28,19 @@ def shared_generators_seeded(seed: int) -> Iterator[None]:
             random.setstate(of_python)
 
 
-def shared_generators_state() -> Any:
-    """It changes whenever np.random or random is drawn from."""
-    _, words, *position = np.random.get_state()
-    return np.asarray(words).tobytes(), position, random.getstate()
+def generators_state(file: UserFile) -> bytes:
+    """It changes whenever np.random, random, or a global generator of the file is drawn from."""
+    kinds = np.random.Generator | np.random.RandomState | random.Random
+    own = [
+        value for value in file.global_values() if isinstance(value, kinds) and type(value) is not random.SystemRandom
+    ]
+    return pickle.dumps([np.random.get_state(), random.getstate(), own])
 
 
 def warnings_of(file: UserFile, entry_points: list[str], mend: str, has_drawn: bool = False) -> list[str]:
     """Whether the file's functions are not reproducible. `has_drawn` is whether a trial of them showed as much."""
     if has_drawn or _draws_when_called(file, entry_points):
-        cause = "draws from np.random or random as it runs"
+        cause = "draws from a generator of its own as it runs"
     elif unseeded := _unseeded_generator(file):
         cause = f"calls {unseeded} without a seed"
     else:
@@ -55,14 +58,17 @@ def _unseeded_generator(file: UserFile) -> str | None:
 
 
 def _draws_when_called(file: UserFile, entry_points: list[str]) -> bool:
-    """Whether these functions, or those of the file that they call, draw from np.random on any branch."""
-    functions = {node.name: node for node in ast.parse(file.source).body if isinstance(node, ast.FunctionDef)}
-    waiting = [functions.pop(name) for name in entry_points if name in functions]
+    """Whether these functions, or the user's own that they call, draw from np.random on any branch."""
+    functions = [node for node in file.syntax_nodes() if isinstance(node, ast.FunctionDef)]
+    waiting = [node for node in functions if node.name in entry_points]
+    reached = set(entry_points)
     while waiting:
         called = [ast.unparse(node.func) for node in ast.walk(waiting.pop()) if isinstance(node, ast.Call)]
         if any(map(_draws_from_numpys_own, called)):
             return True
-        waiting += [functions.pop(name) for name in set(called) & functions.keys()]
+        new_names = {name.rpartition(".")[2] for name in called} - reached
+        reached |= new_names
+        waiting += [node for node in functions if node.name in new_names]
     return False
 
 

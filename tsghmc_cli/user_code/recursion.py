@@ -4,26 +4,49 @@ Each function that can reach itself gets a last argument that counts the calls a
 """
 
 import ast
-import types
+import copy
 
 MOST_DEPTH = 3000
 _DEPTH = "_calls_above"
 _GUARD = f"if {_DEPTH} > {MOST_DEPTH}: raise RecursionError('maximum recursion depth exceeded')"
 
 
-def compile_guarded(source: bytes, path: str) -> types.CodeType:
-    tree = ast.parse(source, path)
+def add_guards(tree: ast.Module) -> None:
+    _split_off_signatures(tree)
     recursive = _recursive_definitions(tree)
     guarded = {name: node for name, node in recursive.items() if isinstance(node, ast.FunctionDef) and _can_guard(node)}
     for function in guarded.values():
         _add_guard(function, set(guarded))
-    return compile(ast.fix_missing_locations(tree), path, "exec", dont_inherit=True)
 
 
 def unguarded_names(source: bytes) -> list[str]:
     """The recursive functions that cannot take a guard, such as a lambda. They must not be compiled."""
-    recursive = _recursive_definitions(ast.parse(source))
+    tree = ast.parse(source)
+    _split_off_signatures(tree)
+    recursive = _recursive_definitions(tree)
     return [name for name, node in recursive.items() if not (isinstance(node, ast.FunctionDef) and _can_guard(node))]
+
+
+def _split_off_signatures(tree: ast.Module) -> None:
+    """A signature leaves no room for another argument, so the recursion moves to a twin that has none."""
+    for function in _recursive_definitions(tree).values():
+        match function:
+            case ast.FunctionDef(decorator_list=[ast.Call(args=[_]) as decorator]) if _is_numba(decorator.func):
+                twin = copy.deepcopy(function)
+                twin.name = f"_recursive_{function.name}"
+                twin.decorator_list = [ast.copy_location(ast.Call(decorator.func, [], decorator.keywords), decorator)]
+                for call in _calls(twin).get(function.name, []):
+                    call.func = ast.copy_location(ast.Name(twin.name, ast.Load()), call.func)
+                arguments = ", ".join(argument.arg for argument in function.args.args)
+                function.body = [_placed_at(function, f"return {twin.name}({arguments})")]
+                tree.body.insert(tree.body.index(function), twin)
+
+
+def _placed_at(function: ast.FunctionDef, text: str) -> ast.stmt:
+    statement = ast.parse(text).body[0]
+    for node in ast.walk(statement):
+        ast.copy_location(node, function)
+    return statement
 
 
 def _recursive_definitions(tree: ast.Module) -> dict[str, ast.AST]:
@@ -65,7 +88,11 @@ def _can_guard(function: ast.FunctionDef) -> bool:
 
 def _is_numba_without_signature(decorator: ast.expr) -> bool:
     if isinstance(decorator, ast.Call):
-        return not decorator.args and _is_numba_without_signature(decorator.func)
+        return not decorator.args and _is_numba(decorator.func)
+    return _is_numba(decorator)
+
+
+def _is_numba(decorator: ast.expr) -> bool:
     return ast.unparse(decorator) in ("njit", "jit", "numba.njit", "numba.jit", "nb.njit", "nb.jit")
 
 
@@ -77,7 +104,4 @@ def _add_guard(function: ast.FunctionDef, guarded: set[str]) -> None:
             )
     function.args.args.append(ast.arg(_DEPTH))
     function.args.defaults.append(ast.Constant(0))
-    guard = ast.parse(_GUARD).body[0]
-    for node in ast.walk(guard):
-        ast.copy_location(node, function)
-    function.body.insert(0, guard)
+    function.body.insert(0, _placed_at(function, _GUARD))

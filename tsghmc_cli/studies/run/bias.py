@@ -18,6 +18,11 @@ _LEAST_DRAWS = 4  # of a chain
 _CHAINS_FOR_OWN_ERRORS = 8  # with fewer, the error rests on parts of chains, which must have mixed
 _POINTS_FOR_COORDINATES = 20_000
 _NOT_JUDGED = "Whether the draws are biased is not judged"
+_MOST_KURTOSIS = 7.0  # a Gaussian's is 3, and a Laplace law's 6
+_HEAVY_TAILS = (
+    "their tails are so heavy that a right temperature does not vouch for their width. "
+    "See whether half of λ gives the same deviations."
+)
 
 
 @dataclass(frozen=True)
@@ -48,10 +53,17 @@ def judge_bias(job: Job, theta: np.ndarray, first: int, mixed: bool) -> Bias:
     if (reading.has_wrong_width or reading.has_wrong_mean) and (mixed or chains >= _CHAINS_FOR_OWN_ERRORS):
         advice = cause_and_mend(job, sample, reading, mixed, rng)
         return Bias(True, rows, warning=f"The draws are biased: {_symptom(job, reading)}. {advice}")
+    if mixed and _greatest_kurtosis(sample.draws) > _MOST_KURTOSIS:
+        return Bias(rows=rows, note=f"{_NOT_JUDGED}: {_HEAVY_TAILS}")
     if mixed and reading.rules_out_bias:
         return Bias(False, rows)
     reason = "they are too few to rule out a width that is 20% off" if mixed else "the chains must mix first"
     return Bias(rows=rows, note=f"{_NOT_JUDGED}: {reason}. Raise iterations.")
+
+
+def _greatest_kurtosis(draws: np.ndarray) -> float:
+    squares = (draws - draws.mean(axis=(0, 1))) ** 2
+    return float(np.max((squares**2).mean(axis=(0, 1)) / squares.mean(axis=(0, 1)) ** 2))
 
 
 def _split(theta: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
@@ -80,7 +92,7 @@ def _symptom(job: Job, reading: Reading) -> str:
     if reading.has_wrong_width:
         place = reading.furthest
         temperature = float(reading.temperatures.values[place])
-        width = f", so they are about {number(math.sqrt(temperature), 3)} times as wide as the target there"
+        width = f", which makes a Gaussian {number(math.sqrt(temperature), 3)} times as wide as it should be"
         symptoms.append(
             f"their temperature is {number(temperature, 3)} {_describe(job, reading, place)} and should be 1"
             + (width if temperature > 0 else "")
