@@ -33,7 +33,9 @@ def job_of(*words):
 
 
 def names_in(group):
-    return sorted(path.stem for path in (ROOT / "conf" / group).glob("*.yaml") if path.stem != "custom")
+    return sorted(
+        path.stem for path in (ROOT / "conf" / group).glob("*.yaml") if path.stem not in ("custom", "numpyro")
+    )
 
 
 def problem_of(name, *keys):

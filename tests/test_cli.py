@@ -57,7 +57,6 @@ REFUSALS = {
     "run -m seed=range(200) γ=range(1,200)": "limit is 10,000",
     "run -m seed=1,2 hydra/launcher=nothing": "nothing",
     "reproduce newsvendr": "Did you mean newsvendor?",
-    "solve problem=gaussian": "no recipe",
     "solve problem=cvar λ=0.1": "chooses hparams.step_size",
     "report absent": "not a result folder",
     "resume absent": "not a result folder",

@@ -59,6 +59,7 @@ def the_files_that_they_name():
         "prices": dict(zip("ABC", 100 * np.cumprod(1 - market(rng, rows, 3), axis=0).T, strict=True)),
         "demand": {"bread": rng.poisson(120, rows), "milk": rng.poisson(40, rows)},
         "patients": {"age": age, "dose": dose, "outcome": np.where(ill, "yes", "no")},
+        "doses": {"age": age, "dose": dose, "ill": 1 * ill},
         "mixes": {"age": age, "water": dose, "strength": age / 2 - (dose - 2) ** 2 + rng.standard_normal(rows)},
     }
     for name, columns in tables.items():

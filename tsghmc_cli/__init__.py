@@ -1,4 +1,4 @@
-"""Tamed stochastic gradient Hamiltonian Monte Carlo. Only `run` and `load` are public."""
+"""Tamed stochastic gradient Hamiltonian Monte Carlo. Only `run`, `solve` and `load` are public."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from tsghmc_cli.version import __version__
 if TYPE_CHECKING:
     from tsghmc_cli.results.result import Result
 
-__all__ = ["__version__", "load", "run"]
+__all__ = ["__version__", "load", "run", "solve"]
 
 
 def run(*overrides: str) -> Result:
@@ -18,6 +18,13 @@ def run(*overrides: str) -> Result:
     from tsghmc_cli.api import result_of
 
     return result_of("run", overrides)
+
+
+def solve(*overrides: str) -> Result:
+    """Do what `tsghmc solve` does with these arguments. An answer that is not vouched for has the status unvouched."""
+    from tsghmc_cli.api import result_of
+
+    return result_of("solve", overrides)
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

@@ -20,3 +20,6 @@ presets:
       step_sizes: [1.0e-4, 1.39e-4, 1.93e-4, 2.68e-4, 3.73e-4, 5.18e-4, 7.2e-4, 1.0e-3]
   tusla,mtula:
     hparams: {r: 2}
+  solve:  # `tsghmc solve` takes `iterations` as its most
+    chains: 32
+    iterations: 200000

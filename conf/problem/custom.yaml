@@ -13,3 +13,6 @@ sheet: null      # of a workbook. null: the first with numbers
 presets:
   all:
     hparams: {taming_level: 100}  # mild, since nothing is known about the size of θ
+  solve:  # `tsghmc solve` takes `iterations` as its most
+    chains: 32
+    iterations: 200000

@@ -27,3 +27,6 @@ presets:
   adam:
     task: optimize
     iterations: 5000
+  solve:  # `tsghmc solve` takes `iterations` as its most
+    chains: 32
+    iterations: 200000

@@ -38,5 +38,5 @@ presets:
     task: optimize
     hparams: {step_size: 0.01}
   solve:  # `tsghmc solve` takes `iterations` as its most
-    chains: 16
+    chains: 32
     iterations: 400000

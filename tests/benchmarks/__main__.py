@@ -1,4 +1,4 @@
-"""python -m tests.benchmarks [engine [PROBLEM…] | release [PROBLEM…] | commands | allocation]"""
+"""python -m tests.benchmarks [engine [PROBLEM…] | release [PROBLEM…] | commands | allocation | posteriors CLONE]"""
 
 import importlib
 import sys

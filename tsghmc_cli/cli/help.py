@@ -37,13 +37,15 @@ Run the paper's experiments, and judge its figures and claims.
 PROBLEM is logistic, logistic_variance_4, artificial, newsvendor, cvar, risk_allocation or regression.
 chains=N sets the pool from which sets of the paper's size are drawn.""",
     "solve": f"""problem=NAME problem.data=FILE [KEY=VALUE…]
-Answer a question about your own data, in its units, with no tuning.
+Answer a question about your own data or model, in its units, with no tuning.
 
   tsghmc solve problem=cvar problem.data=claims.csv problem.columns=[Total] problem.level=0.99
   tsghmc solve problem=risk_allocation problem.data=prices.csv problem.values=prices
   tsghmc solve problem=newsvendor problem.data=demand.csv problem.holding=0.2 problem.shortage=0.7
   tsghmc solve problem=logistic problem.data=patients.csv problem.target=outcome
   tsghmc solve problem=regression problem.data=mixes.csv problem.target=strength
+  tsghmc solve problem=numpyro problem.file=model.py problem.data=data.json
+  tsghmc solve problem=custom problem.file=loss.py problem.data=rows.csv
 
 The file is CSV, TSV or xlsx, up to 1 GB. The exit code is 3 if the answer cannot be vouched for.
 

@@ -1,44 +1,70 @@
-"""`tsghmc solve` and `tsghmc check`. They take seconds, so their folder is made only once they have an answer."""
+"""`tsghmc solve` and `tsghmc check`."""
 
 import dataclasses
+import shutil
 import time
-from collections.abc import Callable
+from pathlib import Path
 
 from tsghmc_cli.commands.invocation import Invocation, new_folder
-from tsghmc_cli.composing.composer import Composer
 from tsghmc_cli.jobs.cost import Cost
 from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.jobs.preparing import make_ready, prepare_alone
-from tsghmc_cli.messages import Progress
+from tsghmc_cli.messages import BadInput, keeping_interrupts
 from tsghmc_cli.results.answer import Answer
-from tsghmc_cli.results.summary import JobSummary, open_folder
+from tsghmc_cli.results.folder import give_up, nearest_existing
+from tsghmc_cli.results.summary import JobSummary, Kind, open_folder
 from tsghmc_cli.studies import check as checking
 from tsghmc_cli.studies import solve as solving
 from tsghmc_cli.studies.reporting import Outcome, publish
 
-Study = Callable[[Job, str, Progress], tuple[Answer, JobSummary]]
-
 
 def solve(invocation: Invocation) -> Outcome | str:
     composer = invocation.composer(invocation.arguments.words, "solve", invocation.stored_config())
-    solving.refuse_tuning(composer.overrides)
-    return _answer(invocation, composer, solving.solve)
+    settings = composer.single()
+    solving.refuse_tuning(composer.overrides, settings["problem"].get("name"))
+    job = prepare_alone(settings)
+    if invocation.only_prints_settings:
+        return invocation.printed(job.settings.plain())
+    Cost().check(composer.out)
+    make_ready(job)
+    command = invocation.arguments.typed
+    existing = nearest_existing(composer.out)
+    try:
+        with new_folder(composer.out) as folder:
+            open_folder(folder, job.settings.plain(), job.opening_summary(command, Kind.SOLVE))
+            return finish_solve(invocation, folder, job, command)
+    except BadInput:  # some faults of a model or a table show only once the work has begun
+        if invocation.resumable:
+            give_up(invocation.resumable.pop(), existing)
+        raise
+
+
+def finish_solve(invocation: Invocation, folder: Path, job: Job, command: str) -> Outcome:
+    began = time.monotonic()
+    invocation.resumable.append(folder)
+    with keeping_interrupts():
+        answer, summary = solving.solve(job, command, invocation.progress, folder / "checkpoints")
+        _write(folder, job, answer, summary, began)
+    shutil.rmtree(folder / "checkpoints", ignore_errors=True)
+    invocation.progress.update("writing the report", 1.0)
+    return publish(folder, job.settings.report)
 
 
 def check(invocation: Invocation) -> Outcome | str:
+    """It takes seconds, so its folder is made only once it has an answer."""
     composer = invocation.composer(invocation.arguments.words, "check", invocation.stored_config())
-    return _answer(invocation, composer, checking.check)
-
-
-def _answer(invocation: Invocation, composer: Composer, study: Study) -> Outcome | str:
     began = time.monotonic()
     job = prepare_alone(composer.single())
     if invocation.only_prints_settings:
         return invocation.printed(job.settings.plain())
     Cost().check(composer.out)
-    answer, summary = study(make_ready(job), invocation.arguments.typed, invocation.progress)
+    answer, summary = checking.check(make_ready(job), invocation.arguments.typed, invocation.progress)
     with new_folder(composer.out) as folder:
-        answer.write_files(folder)
-        seconds = dataclasses.replace(summary.seconds, total=time.monotonic() - began)
-        open_folder(folder, job.settings.plain(), dataclasses.replace(summary, seconds=seconds))
+        _write(folder, job, answer, summary, began)
         return publish(folder, job.settings.report)
+
+
+def _write(folder: Path, job: Job, answer: Answer, summary: JobSummary, began: float) -> None:
+    answer.write_files(folder)
+    seconds = dataclasses.replace(summary.seconds, total=time.monotonic() - began)
+    open_folder(folder, job.settings.plain(), dataclasses.replace(summary, seconds=seconds))

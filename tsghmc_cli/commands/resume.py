@@ -1,7 +1,8 @@
-"""`tsghmc resume`: finishes an interrupted run or sweep in its own folder."""
+"""`tsghmc resume`: finishes an interrupted run, sweep or solution in its own folder."""
 
 from typing import Any
 
+from tsghmc_cli.commands.answer import finish_solve
 from tsghmc_cli.commands.invocation import Invocation, logging_errors_to
 from tsghmc_cli.commands.run import finish_run, finish_sweep
 from tsghmc_cli.composing.overrides import parse_override
@@ -61,7 +62,8 @@ def _finish(invocation: Invocation, result: Result, launcher: dict[str, Any], th
         return finish_sweep(invocation, folder, launcher, threads)
     job = prepare(result.config | {"threads": threads})
     refuse_if_too_large(job, this_machine())
-    return finish_run(invocation, folder, make_ready(job), result.typed_summary.command)
+    finish = finish_solve if result.kind == Kind.SOLVE else finish_run
+    return finish(invocation, folder, make_ready(job), result.typed_summary.command)
 
 
 def _changed(launcher: dict[str, Any], words: list[str]) -> dict[str, Any]:
@@ -88,4 +90,4 @@ def _refuse_damaged_config(result: Result) -> None:
 def _has_work_left(result: Result) -> bool:
     if result.kind == Kind.SWEEP and unfinished(result.folder, range(len(result.config["jobs"]))):
         return True
-    return result.kind in (Kind.RUN, Kind.SWEEP) and result.status == Status.INTERRUPTED
+    return result.kind in (Kind.RUN, Kind.SWEEP, Kind.SOLVE) and result.status == Status.INTERRUPTED

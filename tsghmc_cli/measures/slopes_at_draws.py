@@ -19,6 +19,7 @@ class Sample:
 
     draws: np.ndarray
     gradients: np.ndarray  # exact, or unbiased and nearly free of noise
+    full_gradients: float  # that they cost as much as
 
 
 def gradients_at(draws: np.ndarray, target: Target, run_seconds: float, rng: np.random.Generator) -> Sample:
@@ -27,17 +28,17 @@ def gradients_at(draws: np.ndarray, target: Target, run_seconds: float, rng: np.
     work = target.work
     seconds = max(_FREE_SECONDS, _SHARE_OF_THE_RUN * run_seconds)
     two_batches = 2 * (target.batch.rows * work.seconds_a_row + work.seconds_a_first_draw)
-    is_exact = work.exact_seconds <= max(4 * two_batches, seconds / _LEAST_POINTS)
+    is_exact = work.exact_rows == 1 or work.exact_seconds <= max(4 * two_batches, seconds / _LEAST_POINTS)
     affordable = int(seconds / (work.exact_seconds if is_exact else two_batches))
     points = min(max(affordable, _LEAST_POINTS), _MOST_CELLS // dim)
     kept = int(np.clip(points // chains, 2, count))
     chosen = draws[:, np.arange(kept) * count // kept]
     flat = chosen.reshape(-1, dim)
     if is_exact:
-        return Sample(chosen, target.gradients(flat).reshape(chosen.shape))
+        return Sample(chosen, target.gradients(flat).reshape(chosen.shape), len(flat))
     centre = flat.mean(axis=0)
     gradients = _changes_from(centre, flat, target, rng) + target.gradients(centre[None])
-    return Sample(chosen, gradients.reshape(chosen.shape))
+    return Sample(chosen, gradients.reshape(chosen.shape), 1 + 2 * len(flat) * target.batch.rows / work.exact_rows)
 
 
 def gradient_noise(draws: np.ndarray, target: Target, anchored: bool, rng: np.random.Generator) -> np.ndarray:

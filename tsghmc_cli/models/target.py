@@ -26,19 +26,20 @@ _SECONDS_A_DRAW = 2e-4
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ModelTarget(Target):
-    model: Model
-    backend: PythonBackend
+    path: str  # of the user's file
+    serve: Callable[[Points], None]  # does what a kernel has asked for in `s.request`
+    scratch_a_chain: int = 0
 
     def bind(self, s: Points, exact: bool) -> None:
         super().bind(s, exact)
-        s.scratch = aligned(s.chains * self.model.cells_a_chain)
-        s.held["host"] = CFunction(_callback(self.backend, s))
+        s.scratch = aligned(s.chains * self.scratch_a_chain)
+        s.held["host"] = CFunction(_callback(self.serve, s))
         s.host = ctypes.cast(s.held["host"], ctypes.c_void_p).value
 
     def raise_if_failed(self, s: Points) -> None:
         error = s.held.get("error")
         if error is not None:
-            with blaming(self.model.file.path, ModelError):
+            with blaming(self.path, ModelError):
                 raise error
 
     def fingerprint(self) -> None:
@@ -64,8 +65,9 @@ def model_target(model: Model, backend: PythonBackend, assume_compiled: bool = F
         gradient_rows=rows if model.draws and not file.exact_gradient else 0,
     )
     return ModelTarget(
-        model=model,
-        backend=backend,
+        path=file.path,
+        serve=backend.serve,
+        scratch_a_chain=model.cells_a_chain,
         dim=file.dim,
         gradient=backend.gradient_kernel,
         objective=backend.objective_kernel if file.has_objective else None,
@@ -77,7 +79,7 @@ def model_target(model: Model, backend: PythonBackend, assume_compiled: bool = F
     )
 
 
-def _callback(backend: PythonBackend, block: Points) -> Callable[[int], None]:
+def _callback(serve: Callable[[Points], None], block: Points) -> Callable[[int], None]:
     """For one block. An exception cannot cross compiled code, so it is left on the block."""
     reference = weakref.ref(block)  # the block holds the callback, and must not be kept alive by it
 
@@ -86,7 +88,7 @@ def _callback(backend: PythonBackend, block: Points) -> Callable[[int], None]:
         assert s is not None
         try:
             with np.errstate(all="ignore"), double_precision():
-                backend.serve(s)
+                serve(s)
         except BaseException as error:
             s.held.setdefault("error", error)
             s.failed = 1

@@ -13,6 +13,7 @@ import numpy as np
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.settings.validation import Rule
 from tsghmc_cli.storage import file_sha256
+from tsghmc_cli.targets.sites import entry_names
 
 if TYPE_CHECKING:
     from tsghmc_cli.tables.table import Table
@@ -57,6 +58,7 @@ class Problem:
 
     Settings: ClassVar[Any]  # the dataclass of its keys
     target: Target
+    shapes: dict[str, list[int]] | None = None  # of the named arrays that `reported` lays end to end, if it does
 
     def __init__(self, settings: Any) -> None:
         self.settings = settings
@@ -71,6 +73,14 @@ class Problem:
     def names(self) -> list[str]:
         """Of its parameters."""
         return [f"theta_{i}" for i in range(self.target.dim)]
+
+    @property
+    def reported_names(self) -> list[str]:
+        return entry_names(self.shapes) if self.shapes else self.names
+
+    def reported(self, theta: np.ndarray) -> np.ndarray:
+        """The quantities that the user reads, from θ along the last axis."""
+        return theta
 
     def plain_settings(self) -> dict[str, Any]:
         return {"name": self.name, **dataclasses.asdict(self.settings)}

@@ -8,7 +8,8 @@ import numpy as np
 
 from tsghmc_cli.problems.base import BatchSize, Sources
 from tsghmc_cli.settings.validation import Column, File
-from tsghmc_cli.tables.table import Request, Table, read_table
+from tsghmc_cli.tables.cells import name_key
+from tsghmc_cli.tables.table import Request, Table, column_names, read_table
 
 _DATA = Path(__file__).parent / "data"
 
@@ -55,6 +56,15 @@ def open_table(
         sources.notes += table.notes
         sources.warnings += table.warnings
     return table
+
+
+def columns_among(settings: TableSettings, names: list[str]) -> tuple[dict[str, str], list[str]]:
+    """The column of the user's table for each of these names that has one, and all its columns."""
+    assert settings.data
+    columns = column_names(Request(settings.data, names, decimal=settings.decimal, sheet=settings.sheet))
+    by_key = {name_key(column): column for column in reversed(columns)}
+    found = {name: name if name in columns else by_key.get(name_key(name)) for name in names}
+    return {name: column for name, column in found.items() if column}, columns
 
 
 def standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

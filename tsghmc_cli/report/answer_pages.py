@@ -4,7 +4,8 @@ import importlib
 import pkgutil
 from types import ModuleType
 
-from tsghmc_cli.report import solutions
+from tsghmc_cli.messages import BadInput
+from tsghmc_cli.report import posterior_pictures, solutions
 from tsghmc_cli.report.page import Grid, Page, Picture
 from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import Status
@@ -22,6 +23,8 @@ def check_page(result: Result) -> Page:
 
 def solution_page(result: Result) -> Page:
     """The answer as a table, with the problem's own picture if it has one."""
+    if result.status == Status.INTERRUPTED:
+        raise BadInput(f"{result.folder} has no answer yet. Finish it with `tsghmc resume`.")
     problem = result.job_summary.problem
     title = f"Solution of {problem}"
     if result.status != Status.OK:
@@ -37,6 +40,8 @@ def solution_page(result: Result) -> Page:
 
     if module := _picture_module(problem):
         page.pictures.append(Picture("solution", module.CAPTION, lambda: module.draw(result, answer)))
+    if result.posterior is not None:
+        page.pictures += posterior_pictures.pictures(result)
     return page
 
 

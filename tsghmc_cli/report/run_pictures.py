@@ -86,8 +86,9 @@ def marginals(result: Result) -> Any:
     density_names = [f"density_{parameter}" for parameter in range(len(labels))]
     densities = result.arrays("chains", *density_names)
     colour = style.colour_of(result.job_summary.algorithm)
-    for axes, label, draws, density_name in zip(panels, labels, result.draws.values(), density_names, strict=False):
-        heights, edges = _histogram(draws)
+    by_parameter = np.moveaxis(result.theta[:, result.job_summary.first_draw :], 2, 0)
+    for axes, label, draws, density_name in zip(panels, labels, by_parameter, density_names, strict=False):
+        heights, edges = histogram(draws)
         axes.stairs(heights, edges, fill=True, color=colour, alpha=0.45, label="draws")
         if density_name in densities:
             x, density = densities[density_name]
@@ -99,7 +100,7 @@ def marginals(result: Result) -> Any:
     return figure
 
 
-def _histogram(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def histogram(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The heights and the edges of the bins. The heights are a density over all draws, shown or not."""
     clipped = np.clip(draws, -scales.LARGEST_DRAWABLE, scales.LARGEST_DRAWABLE)
     low, high = np.quantile(clipped, _HISTOGRAM_QUANTILES)
@@ -111,5 +112,5 @@ def _histogram(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _parameter_labels(result: Result) -> list[str]:
     """The axis labels of the parameters that are shown. One without a name of its own is θ[i]."""
-    names = (result.job_summary.parameters or list(result.draws))[:_SHOWN_PARAMETERS]
+    names = (result.job_summary.parameters or [f"theta_{i}" for i in range(result.theta.shape[2])])[:_SHOWN_PARAMETERS]
     return [f"θ[{i}]" if name == f"theta_{i}" else style.text(name, width=22) for i, name in enumerate(names)]

@@ -24,6 +24,7 @@ class Answer:
 
     optimum: Minimum = field(default_factory=Minimum)
     parameters: list[str] | None = None  # the names of the draws in trajectory.npz, if there are any
+    shapes: dict[str, list[int]] | None = None  # of the named arrays that those draws lay end to end
     suggested: dict[str, float] | None = None  # hyperparameters
 
     @property
@@ -39,6 +40,7 @@ class Answer:
             notes=summary.notes + self.notes,
             optimum=self.optimum,
             parameters=self.parameters,
+            shapes=self.shapes,
             first_draw=0 if self.parameters else None,
             suggested=self.suggested,
         )

@@ -30,12 +30,14 @@ _RESULT_FILES = (
 )
 
 
-def _nearest_existing(path: Path) -> Path:
+def nearest_existing(out: str | None) -> Path:
+    """The deepest folder on the way to a result that is there already."""
+    path = Path(out or "outputs").absolute()
     return next(each for each in (path, *path.parents) if each.exists())
 
 
 def free_bytes(out: str | None) -> int:
-    return shutil.disk_usage(_nearest_existing(Path(out or "outputs").absolute())).free
+    return shutil.disk_usage(nearest_existing(out)).free
 
 
 def claim(out: str | None) -> Path:
@@ -63,6 +65,16 @@ def _make_with_free_name(wanted: Path) -> Path:
             return folder
         count += 1
         folder = wanted.with_name(f"{wanted.name}_{count}")
+
+
+def give_up(folder: Path, existing: Path) -> None:
+    """Undo `claim` for a folder without results. It may be the user's own, so nothing else is removed."""
+    for name in ("config.yaml", "summary.json", "run.log", ".lock"):
+        (folder / name).unlink(missing_ok=True)
+    with contextlib.suppress(OSError):  # a folder that holds anything stays
+        while folder != existing:
+            folder.rmdir()
+            folder = folder.parent
 
 
 def refuse_if_taken(folder: Path) -> None:

@@ -18,6 +18,7 @@ from tsghmc_cli.results.draws import Draws
 from tsghmc_cli.results.files import FORMULA, read_yaml
 from tsghmc_cli.results.folder import FORMAT
 from tsghmc_cli.results.summary import SUMMARY_FILE, JobSummary, Kind, SweepSummary, parse_summary
+from tsghmc_cli.targets.sites import split
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -195,8 +196,10 @@ class Result:
         """The states after the burn-in, as a (chain, draw) array for each parameter: the form that ArviZ takes."""
         if self.theta is None:
             return {}
-        names = self.job_summary.parameters or [f"theta_{i}" for i in range(self.theta.shape[2])]
         kept = self.theta[:, self.job_summary.first_draw :]
+        if shapes := self.job_summary.shapes:  # a run's θ has no constraints, so it keeps its own scales apart
+            return Draws(split(self.arrays("draws")["values"] if self.kind == Kind.RUN else kept, shapes))
+        names = self.job_summary.parameters or [f"theta_{i}" for i in range(self.theta.shape[2])]
         return Draws({name: kept[..., i] for i, name in enumerate(names)})
 
     @property

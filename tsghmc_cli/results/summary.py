@@ -107,6 +107,7 @@ class JobSummary(Summary):
     diverged_chains: int | None = None
     diverged_at: int | None = None
     parameters: list[str] | None = None
+    shapes: dict[str, list[int]] | None = _only_if_set()  # of a model's named arrays, on their own scales
     first_draw: int | None = _only_if_set()  # the place of the first record after the burn-in
     rows_a_step: int | None = _only_if_set()
     time: float | None = _only_if_set()  # the sum of the step sizes

@@ -1,4 +1,7 @@
-"""The recipe of `tsghmc solve` for each problem: a module with the problem's name and a function `solve`."""
+"""The recipe of `tsghmc solve` for each problem: a module with the problem's name and a function `solve`.
+
+A problem without one goes to `posterior` or to `minimiser`.
+"""
 
 import importlib
 import pkgutil
@@ -14,6 +17,6 @@ def solvable_problems() -> list[str]:
     return [module.name for module in pkgutil.iter_modules(__path__) if module.name in problem_classes()]
 
 
-def solver_of(problem_name: str) -> Callable[[Any, Tuner], Answer]:
-    solve: Callable[[Any, Tuner], Answer] = importlib.import_module(f"{__name__}.{problem_name}").solve
+def solver_of(name: str) -> Callable[[Any, Tuner], Answer]:
+    solve: Callable[[Any, Tuner], Answer] = importlib.import_module(f"{__name__}.{name}").solve
     return solve

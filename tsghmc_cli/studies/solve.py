@@ -1,37 +1,51 @@
-"""`tsghmc solve`: hands a problem to the module of solvers/ that has its name."""
+"""`tsghmc solve`: hands a problem to the module of solvers/ that has its name, or else to the one for its task."""
 
 import dataclasses
+import warnings
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 
 from tsghmc_cli.jobs.job import Job
-from tsghmc_cli.messages import BadInput, Progress, listed
+from tsghmc_cli.messages import BadInput, Progress
 from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.summary import JobSummary, Kind, Seconds
+from tsghmc_cli.settings.schema import BETA_FOR_MINIMISING
 from tsghmc_cli.solvers import solvable_problems, solver_of
 from tsghmc_cli.tuning.tuner import Tuner
 
-_LEFT_TO_THE_USER = ("problem", "seed", "chains", "iterations", "threads", "report")
+_LEFT_TO_THE_USER = ("problem", "seed", "chains", "iterations", "threads", "report", "checkpoint_seconds")
+_PART_OF_THE_QUESTION = ("task", "hparams.beta")  # unless the problem has a recipe, which asks its own
 
 
-def refuse_tuning(keys: Iterable[str]) -> None:
+def refuse_tuning(keys: Iterable[str], problem: str) -> None:
     for key in keys:
+        if key in _PART_OF_THE_QUESTION and problem not in solvable_problems():
+            continue
         if key.split(".")[0] not in _LEFT_TO_THE_USER or key == "problem.batch_size":
             raise BadInput(f"solve chooses {key} by itself. Leave it out, or use `tsghmc run` to set it by hand.")
 
 
-def solve(job: Job, command: str, progress: Progress) -> tuple[Answer, JobSummary]:
-    name = job.problem.name
-    if name not in solvable_problems():
-        raise BadInput(
-            f"solve has no recipe for problem={name}. It takes {listed(solvable_problems(), 30)}; "
-            "for the others, use `tsghmc run`."
-        )
-    tuner = Tuner(job.settings, progress)
-    with np.errstate(all="ignore"):
-        answer = solver_of(name)(job.problem, tuner)
-    if "data" in job.settings.problem and not job.problem.sources.are_a_users:
+def _solver_name(job: Job) -> str:
+    if job.problem.name in solvable_problems():
+        return job.problem.name
+    if job.target.objective is None:
+        raise BadInput("solve needs the loss, to check its answer. Define loss or objective in the model file.")
+    if job.settings.task == "sample":
+        return "posterior"
+    if job.problem.shapes:
+        raise BadInput("solve samples a NumPyro model. Its mode would depend on how its constraints are removed.")
+    if job.settings.hparams.beta < BETA_FOR_MINIMISING and job.problem.sources.model_file:
+        raise BadInput("β has no effect on a minimum. Add task=sample for a posterior, or leave β out.")
+    return "minimiser"
+
+
+def solve(job: Job, command: str, progress: Progress, checkpoints: Path) -> tuple[Answer, JobSummary]:
+    tuner = Tuner(job.settings, progress, checkpoints)
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):  # SciPy's line searches warn
+        answer = solver_of(_solver_name(job))(job.problem, tuner)
+    if "data" in job.settings.problem and not (job.problem.sources.are_a_users or job.problem.sources.model_file):
         answer.notes.append("No problem.data was given, so this is the answer for the built-in example.")
     summary = dataclasses.replace(
         job.opening_summary(command, Kind.SOLVE),

@@ -69,6 +69,15 @@ def read_table(request: Request) -> Table:
         raise BadInput(f"{request.path} cannot be read: {error.strerror}.") from None
 
 
+def column_names(request: Request) -> list[str]:
+    """From the first rows alone."""
+    try:
+        source = open_rows(request.path, request.decimal, request.sheet)
+        return [column.name for column in read_layout(request.path, source, _wanted_keys(request), Remarks()).columns]
+    except OSError as error:
+        raise BadInput(f"{request.path} cannot be read: {error.strerror}.") from None
+
+
 def _read_table(request: Request) -> Table:
     source = open_rows(request.path, request.decimal, request.sheet)
     remarks = Remarks(notes=source.notes)

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsghmc_cli.compiled.compiler import inline
-from tsghmc_cli.compiled.packs import Pack, Span, fma, packs, spread
+from tsghmc_cli.compiled.packs import Pack, Span, fma, packs, spread, where
 from tsghmc_cli.targets.points import Points, find_gradient_at, find_value
 from tsghmc_cli.targets.target import Inputs, Target
+
+MOST_DENSE = 300  # dimensions. Beyond them a frame that we choose is diagonal
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +38,11 @@ class Frame:
             return (theta - self.centre) / self.axes
         return np.linalg.solve(self.axes, (theta - self.centre).T).T
 
-    def around(self, inner: Target) -> "FramedTarget":
-        """The target as a function of z. It has an objective unless the terms have units of their own."""
+    def around(self, inner: Target, guarded: bool = False) -> "FramedTarget":
+        """The target as a function of z. It has an objective unless the terms have units of their own.
+
+        If `guarded`, z itself stands in for a gradient that is not finite, which pulls a stray chain back.
+        """
         dim = inner.dim
         has_one_unit = np.ndim(self.unit) == 0
         units = np.broadcast_to(self.unit, dim)
@@ -52,7 +57,7 @@ class Frame:
             frame=self,
             inner=inner,
             dim=dim,
-            gradient=gradient,
+            gradient=guarded_gradient if guarded else gradient,
             objective=objective if inner.objective and has_one_unit else None,
             work=inner.work,
             inputs=inputs,
@@ -99,12 +104,27 @@ def _place_inner(s: Points) -> None:
             s.inner.theta[i, c] = s.constants[i] + _row_times(s, 0, i, s.theta, c)
 
 
-def gradient(s: Points) -> None:
+@inline
+def _fill_gradient(s: Points) -> None:
     _place_inner(s)
     find_gradient_at(s.inner, s)
     for c in packs(s.lanes):
         for i in range(s.dim):
             s.gradient[i, c] = _row_times(s, s.dim, i, s.inner.gradient, c)
+
+
+def gradient(s: Points) -> None:
+    _fill_gradient(s)
+
+
+def guarded_gradient(s: Points) -> None:
+    _fill_gradient(s)
+    for c in packs(s.lanes):
+        finite = spread(0.0) == 0.0
+        for i in range(s.dim):
+            finite = finite & (s.gradient[i, c] * 0.0 == 0.0)  # infinity and NaN both give NaN
+        for i in range(s.dim):
+            s.gradient[i, c] = where(finite, s.gradient[i, c], s.theta[i, c])
 
 
 def objective(s: Points) -> None:

@@ -90,6 +90,12 @@ class Target:
             return self.draw_starts(rng, chains)
         return rng.standard_normal((chains, self.dim))
 
+    @property
+    def draws_table_rows(self) -> bool:
+        """Whether each uniform picks one of the `work.exact_rows` rows. `batch` may then be replaced by any size."""
+        is_of_table = self.batch == Batch.of_table(self.batch.rows) and not self.fixed_draw.gradient_rows
+        return is_of_table and self.work.exact_rows > 1
+
     def batch_for(self, exact: bool) -> Batch:
         return Batch(self.work.exact_rows) if exact else self.batch
 
@@ -113,9 +119,13 @@ class Target:
             if rng is not None:
                 s.normals = rng.standard_normal(out=aligned(self.batch.normals, s.lanes))
                 s.uniforms = rng.random(out=aligned(self.batch.uniforms, s.lanes))
-            self._call(self.gradient, s)
-            found.append(s.by_chain("gradient"))
+            found.append(self.gradient_of(s))
         return np.concatenate(found)
+
+    def gradient_of(self, s: Points) -> np.ndarray:
+        """At a block's points, from the batch that it holds."""
+        self._call(self.gradient, s)
+        return s.by_chain("gradient")
 
     def bind(self, s: Points, exact: bool) -> None:
         """Give a block what this target's kernels read."""

@@ -3,13 +3,14 @@
 import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from tsghmc_cli.engine.driver import Control
 from tsghmc_cli.engine.setup import Setup
 from tsghmc_cli.engine.state import State
-from tsghmc_cli.engine.trajectory import simulate
+from tsghmc_cli.engine.trajectory import Trajectory, simulate
 from tsghmc_cli.messages import Progress
 from tsghmc_cli.samplers.sampler import Sampler
 from tsghmc_cli.settings.schema import Hparams, Settings
@@ -30,21 +31,56 @@ class Descent:
 
 
 class Tuner:
-    """`settings.iterations` is the most steps that a chain may take over all runs."""
+    """`settings.iterations` is the most steps that a chain may take over all rounds.
 
-    def __init__(self, settings: Settings, progress: Progress) -> None:
+    No choice depends on the clock. So an interrupted job makes the same rounds again, and finds their checkpoints.
+    """
+
+    def __init__(self, settings: Settings, progress: Progress, checkpoints: Path | None = None) -> None:
         self.settings = settings
         self.progress = progress
+        self.checkpoints = checkpoints
         self.chains = settings.chains
         self.rng = np.random.default_rng(settings.seed)
         self.steps = 0
         self.runs = 0
+        self.gradients = 0.0  # exact ones that all the work so far was worth
         self.seconds = 0.0
         self.last_hparams = DESCENT
 
     @property
     def steps_left(self) -> int:
         return self.settings.iterations - self.steps
+
+    def simulate(
+        self,
+        stage: str,
+        target: Target,
+        integrator: str,
+        gradient: str,
+        hparams: Hparams,
+        start: State,
+        steps: int,
+        records: int,
+    ) -> Trajectory:
+        """One round, with tSGHMC's taming. Control variates are taken at 0."""
+        steps = max(1, min(steps, self.steps_left))
+        self.runs += 1
+        sampler = Sampler.named(integrator, "tsghmc", gradient, hparams)
+        anchor = np.zeros(target.dim) if sampler.estimator.needs_anchor else None
+        setup = Setup(target, sampler, int(self.rng.integers(2**62)), anchor)
+        control = Control(
+            self.settings.threads,
+            lambda share: self.progress.update(f"round {self.runs}: {stage}", share),
+            self.checkpoints / f"round-{self.runs}.npz" if self.checkpoints else None,
+            self.settings.checkpoint_seconds,
+        )
+        path = simulate(setup, start, steps, records, control)
+        self.steps += steps
+        self.gradients += steps * len(start.theta) * sampler.rows_a_step(target) / target.work.exact_rows
+        self.seconds += path.seconds
+        self.last_hparams = sampler.hparams
+        return path
 
     def run(
         self,
@@ -55,20 +91,8 @@ class Tuner:
         records: int,
         gradient: str = "stochastic",
     ) -> np.ndarray:
-        """The recorded states. Control variates are taken at 0."""
-        steps = max(1, min(steps, self.steps_left))
-        self.runs += 1
-        sampler = Sampler.named("kinetic_euler", "tsghmc", gradient, hparams)
-        anchor = np.zeros(target.dim) if sampler.estimator.needs_anchor else None
-        setup = Setup(target, sampler, int(self.rng.integers(2**62)), anchor)
-        control = Control(
-            self.settings.threads, lambda share: self.progress.update(f"tSGHMC, round {self.runs}", share)
-        )
-        path = simulate(setup, State(starts), steps, records, control)
-        self.steps += steps
-        self.seconds += path.seconds
-        self.last_hparams = sampler.hparams
-        return path.theta
+        """The recorded states of a round of tSGHMC."""
+        return self.simulate("tSGHMC", target, "kinetic_euler", gradient, hparams, State(starts), steps, records).theta
 
     def descend(
         self, target: Target, frame: Frame, step_size: float, steps: int, gradient: str = "stochastic"

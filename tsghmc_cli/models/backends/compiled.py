@@ -64,7 +64,6 @@ class NumbaBackend(PythonBackend):
         stochastic = self._of_flat_rows("gradient")
         exact = self._of_all_rows("gradient", "exact_gradient")
         fill_batch = _batch_filler(self.model)
-        batch_size = self.model.batch_size
         draws = self.model.draws
         batches_a_draw = self.model.batches_a_draw
 
@@ -72,7 +71,7 @@ class NumbaBackend(PythonBackend):
             if draws and not s.exact and s.batch_number % batches_a_draw == 0:
                 _ask_python(s, DRAW)
             theta = np.empty(s.dim)
-            rows = np.empty((batch_size, s.columns))
+            rows = np.empty((0 if s.exact else s.batch, s.columns))
             raised = False
             for lane in range(s.chains):
                 _copy_column(s.theta, lane, theta)

@@ -34,10 +34,11 @@ def measure_draws(results: RunResults, job: Job, path: Trajectory) -> RunResults
     first = results.summary.first_draw
     assert first is not None
     draws = path.theta[:, first:]
-    posterior = posterior_table(draws, job.problem.names)
+    reported = job.problem.reported(draws)
+    posterior = posterior_table(reported, job.problem.reported_names)
     unmixed = mixing_warnings(draws, posterior)
     bias = judge_bias(job, path.theta, first, mixed=not unmixed)
-    rows = _sampling_rows(job, draws, law, float(np.min(posterior["ess_bulk"])), path.seconds)
+    rows = _sampling_rows(job, draws, law, float(np.fmin.reduce(posterior["ess_bulk"])), path.seconds)
     rows |= {row.measure: row for row in bias.rows}
     rows |= {row.measure: row for row in _statistics_rows(results) if row.measure not in rows}
     other_signs = [_wrong_moment(rows["mean_square"]), _strong_taming(rows["taming_strength"])]
@@ -45,14 +46,17 @@ def measure_draws(results: RunResults, job: Job, path: Trajectory) -> RunResults
     summary = dataclasses.replace(
         results.summary,
         sampling={row.measure: SamplingMeasure(row.value, row.se, row.floor, row.exact) for row in rows.values()},
+        shapes=job.problem.shapes,
         mixed=not unmixed,
-        r_hat=float(np.max(posterior["r_hat"])),
+        r_hat=float(np.fmax.reduce(posterior["r_hat"])),
         biased=is_plainly_biased or bias.biased,
     )
     tables = {"posterior": posterior, "sampling": as_columns([vars(row) for row in rows.values()])}
     for_figures = {}
     if law:
         for_figures = sampling.w2_against_work(path.theta, first, law) | sampling.true_densities(law, job.target.dim)
+    if job.problem.shapes:
+        results = dataclasses.replace(results, reported_draws=reported)
     results = results.adding(summary, tables, for_figures).warning(*unmixed, bias.warning, *other_signs)
     return results if is_plainly_biased else results.noting(bias.note)
 
@@ -71,7 +75,14 @@ def _beta_of_a_posterior(job: Job) -> str | None:
     """A model's loss is a mean over its rows, unless the user has scaled it."""
     sources = job.problem.sources
     beta = job.settings.hparams.beta
-    if not sources.model_file or not sources.table or beta in (len(sources.table.values), BETA_FOR_MINIMISING):
+    if job.problem.shapes and beta != 1:
+        return f"The draws follow the posterior to the power β = {beta:g}. The posterior itself needs β=1."
+    if (
+        job.problem.shapes
+        or not sources.model_file
+        or not sources.table
+        or beta in (len(sources.table.values), BETA_FOR_MINIMISING)
+    ):
         return None
     return (
         f"The draws follow exp(−βu) at β = {beta:g}. If the loss is a mean over the rows, "

@@ -16,12 +16,13 @@ class RunResults:
     summary: JobSummary
     tables: dict[str, Any] = field(default_factory=dict)  # NAME.csv
     arrays: dict[str, np.ndarray] = field(default_factory=dict)  # chains.npz
+    reported_draws: np.ndarray | None = None  # draws.npz, for a model whose own scales are not θ's
 
     def adding(
         self, summary: JobSummary, tables: dict[str, Any] | None = None, arrays: dict[str, np.ndarray] | None = None
     ) -> "RunResults":
         """With this summary in place of the old, and with more tables and arrays."""
-        return RunResults(summary, self.tables | (tables or {}), self.arrays | (arrays or {}))
+        return RunResults(summary, self.tables | (tables or {}), self.arrays | (arrays or {}), self.reported_draws)
 
     def warning(self, *warnings: str | None) -> "RunResults":
         """With these warnings too. A check that has nothing to say gives None."""
@@ -37,3 +38,5 @@ class RunResults:
         for name, table in self.tables.items():
             write_csv(folder / f"{name}.csv", table)
         write_arrays(folder / "chains.npz", self.arrays)
+        if self.reported_draws is not None:
+            write_arrays(folder / "draws.npz", {"values": self.reported_draws})

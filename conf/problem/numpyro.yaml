@@ -1,0 +1,18 @@
+# The posterior of your own NumPyro model: see docs/numpyro.md
+name: numpyro
+file: null        # defines model(…), whose arguments are filled by name
+data: null        # a table, or a .json, .json.zip or .npz file of named arrays
+params: {}        # further arguments: problem.params.scale=2
+batch_size: null  # rows a step, if a plate has a subsample_size. null: that size
+missing: refuse   # or drop, which leaves out a table's rows with a blank cell
+decimal: auto     # point or comma, for a file in which 1.234 could mean either
+sheet: null       # of a workbook. null: the first with numbers
+columns: null     # the model's arguments choose them
+
+presets:
+  all:
+    task: sample
+    hparams: {beta: 1, taming_level: 1.0e+4}
+  solve:  # `tsghmc solve` takes `iterations` as its most
+    chains: 32
+    iterations: 200000

@@ -1,0 +1,172 @@
+"""`solve` on problems that have no recipe of their own, against closed forms, quadrature and linear programmes."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.integrate import quad
+from scipy.optimize import linprog
+
+import tsghmc_cli
+from tests.helpers import EXAMPLES, numbers_of, problem_of, write
+from tsghmc_cli.targets.strata import Strata
+
+SOLVE = "solve problem=custom problem.file=model.py report=false"
+SAMPLE = f"{SOLVE} task=sample β=1"
+# Loops, which Numba compiles far sooner than array expressions.
+LINE = """import numpy as np
+dim = 3
+names = ["base", "area", "year"]
+def residual(t, row):
+    return t[0] + t[1] * row[0] + t[2] * row[1] - row[2]
+def loss(t, batch):
+    total = 0.0
+    for row in batch:
+        total += {loss}
+    return total / len(batch)
+def gradient(t, batch):
+    total = np.zeros(3)
+    for row in batch:
+        pull = {pull} / len(batch)
+        total[0] += pull
+        total[1] += pull * row[0]
+        total[2] += pull * row[1]
+    return total
+"""
+SQUARES = LINE.format(loss="residual(t, row) ** 2 / 2e8", pull="residual(t, row) / 1e8")
+DEVIATIONS = LINE.format(loss="abs(residual(t, row))", pull="np.sign(residual(t, row))")
+
+
+def in_one_dimension(loss, slope):
+    functions = (
+        f"def loss(t, _):\n    x = t[0]\n    return {loss}\ndef gradient(t, _):\n    x = t[0]\n    return {slope}\n"
+    )
+    write("model.py", f"import numpy as np\ndim = 1\n{functions}")
+
+
+def homes(rows, rare=False):
+    """The columns differ in size by thousands, and the year is nearly collinear with the base."""
+    rng = np.random.default_rng(0)
+    area = 1.0 * (rng.random(rows) < 0.002) if rare else rng.uniform(40, 300, rows)
+    features = np.column_stack([np.ones(rows), area, rng.integers(1900, 2020, rows)])
+    price = features @ [-1.4e6, 3000, 800] + 1e4 * rng.standard_normal(rows)
+    pd.DataFrame({"area": area, "year": features[:, 2], "price": price}).to_csv("homes.csv", index=False)
+    return features, price
+
+
+def assert_matches(result, means, deviations):
+    assert (abs(result.posterior["mean"] - means) < 0.1 * np.asarray(deviations)).all()
+    assert list(result.posterior.sd) == pytest.approx(list(deviations), rel=0.1)
+
+
+@pytest.mark.parametrize(("rows", "gradient"), [(200, "exact"), (40_000, "control_variate")])
+def test_an_ill_scaled_regression_has_its_conjugate_posterior(cli, rows, gradient):
+    features, price = homes(rows, rare=rows > 200)
+    write("model.py", SQUARES)
+    result = cli(f"{SOLVE} problem.data=homes.csv task=sample β={rows}").result
+    covariance = 1e8 * np.linalg.inv(features.T @ features)
+    assert_matches(result, np.linalg.lstsq(features, price)[0], np.sqrt(np.diag(covariance)))
+    assert result.solution["gradient"] == gradient
+    agreement = result.solution["agreement"]
+    assert agreement["r_hat"] < 1.01 and agreement["ess"] >= 2000 and abs(agreement["temperature"] - 1) < 0.1
+
+
+@pytest.mark.parametrize(("problem", "sign"), [("quartic", 1), ("double_well", -1)])
+def test_a_built_in_law_against_quadrature_on_any_number_of_threads(cli, problem, sign):
+    def moment(power):
+        return quad(lambda x: x**power * np.exp(-2 * (x**4 / 4 + sign * x**2 / 2)), -9, 9)[0]
+
+    one, two = (cli(f"solve problem={problem} β=2 report=false threads={threads}") for threads in (1, 2))
+    assert_matches(one.result, [0], [np.sqrt(moment(2) / moment(0))])
+    assert numbers_of(one.folder) == numbers_of(two.folder)
+
+
+def test_a_narrow_law_with_kinks_at_which_bfgs_stalls(cli):
+    functions = "loss = lambda t, _: 1000 * np.abs(t - 3).sum()\ngradient = lambda t, _: 1000 * np.sign(t - 3)\n"
+    write("model.py", f"import numpy as np\ndim = 3\n{functions}")
+    assert_matches(cli(SAMPLE).result, 3, [np.sqrt(2) / 1000] * 3)
+
+
+@pytest.mark.parametrize(
+    ("loss", "slope", "reason"),
+    [
+        ("(x - 6) ** 2 / 2 if x > 0 else (x + 6) ** 2 / 2", "x - 6 * np.sign(x)", "miss a mode"),
+        ("np.log(1 + x**2)", "2 * x / (1 + x**2)", "Cannot vouch"),
+        ("x**2 / 2 if x > 0 else np.inf", "x", "not finite at some draws"),
+    ],
+    ids=["two modes", "no variance", "a wall"],
+)
+def test_what_cannot_be_sampled_is_not_vouched_for(cli, loss, slope, reason):
+    in_one_dimension(loss, slope)
+    assert reason in cli(f"{SAMPLE} iterations=50000", code=3).err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_neals_funnel_is_right_or_not_vouched_for(seed):
+
+    loss = "def loss(t, _):\n    return t[0] ** 2 / 18 + 4.5 * t[0] + np.sum(t[1:] ** 2) * np.exp(-t[0]) / 2\n"
+    slope = "def gradient(t, _):\n    g = t * np.exp(-t[0])\n    g[0] = t[0] / 9 + 4.5 - np.sum(t[1:] * g[1:]) / 2\n"
+    write("model.py", f"import numpy as np\ndim = 10\n{loss}{slope}    return g\n")
+    result = tsghmc_cli.solve(*SAMPLE.split()[1:], f"seed={seed}")
+    assert result.summary["status"] == "unvouched" or result.posterior.sd[0] == pytest.approx(3, rel=0.1)
+
+
+def test_least_absolute_deviations_reach_the_linear_programmes_optimum(cli):
+    features, price = homes(300)
+    write("model.py", DEVIATIONS)
+    ended = cli(f"{SOLVE} problem.data=homes.csv")
+    dual = linprog(-price, A_eq=features.T, b_eq=np.zeros(3), bounds=(-1, 1))
+    assert ended.result.solution["objective"] == pytest.approx(-dual.fun / 300, rel=1e-5)
+    assert list(ended.result.solution["theta"].values()) == pytest.approx(-dual.eqlin.marginals, rel=0.01)
+    assert "no proof" in ended.out
+
+
+@pytest.mark.parametrize(
+    ("loss", "slope", "reason"),
+    [("x", "1.0", "Cannot vouch"), ("(x - 1) ** 2", "2 * (x - 3)", "Cannot vouch")],
+    ids=["no minimum", "a wrong gradient"],
+)
+def test_a_doubtful_minimum_exits_3(cli, loss, slope, reason):
+    in_one_dimension(loss, slope)
+    assert reason in cli(SOLVE, code=3).err
+
+
+@pytest.mark.parametrize(("words", "message"), [("task=sample", "set β=n"), ("β=50", "Add task=sample")])
+def test_an_unclear_question_is_refused_and_leaves_no_folder(cli, words, message):
+    assert message in cli(f"solve problem=custom {words}", f"problem.file={EXAMPLES / 'banana.py'}", code=2).err
+    assert not Path("outputs").exists()
+
+
+def test_an_interrupted_solve_resumes_to_the_same_bits(cli, monkeypatch):
+    line = "solve problem=quartic problem.dim=20 report=false"
+    replace = Path.replace
+
+    def stop_in_the_third_round(self, target):
+        replace(self, target)
+        if Path(target).name == "round-3.npz":
+            patch.undo()
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", stop_in_the_third_round)
+        with pytest.raises(KeyboardInterrupt):
+            cli(f"{line} checkpoint_seconds=1e-5 out=stopped")
+    assert "tsghmc resume" in cli("report stopped", code=2).err
+    assert numbers_of(cli("resume stopped").folder) == numbers_of(cli(line).folder)
+    assert "Going on from" in Path("stopped/run.log").read_text()
+
+
+def test_weighted_rows_keep_the_mean_and_quieten_a_rare_feature():
+    rng = np.random.default_rng(0)
+    rare = rng.random(20_000) < 0.002
+    pd.DataFrame({"rare": 1 * rare, "y": rng.integers(2, size=len(rare))}).to_csv("rows.csv", index=False)
+    target = problem_of("logistic", "data=rows.csv", "target=y", "batch_size=64").target
+    weighted = Strata.of(1 + 20.0 * rare).around(target, 64)
+    points = np.tile([0.3, 0.1], (4000, 1))
+    estimates = weighted.gradients(points, rng)
+    exact = target.gradients(points[:1])[0]
+    assert weighted.gradients(points[:1])[0] == pytest.approx(exact)
+    assert (abs(estimates.mean(axis=0) - exact) < 4 * estimates.std(axis=0) / np.sqrt(4000)).all()
+    assert estimates[:, 1].std() < target.gradients(points, rng)[:, 1].std() / 4

@@ -1,0 +1,1 @@
+"""An ordinary NumPyro model as a target, in coordinates without constraints."""
