@@ -1,10 +1,12 @@
 """Ways into the product below its command line."""
 
+import contextlib
 import functools
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from tsghmc_cli.composing.composer import Composer
 from tsghmc_cli.composing.overrides import parse_override
@@ -78,3 +80,19 @@ def numbers_of(folder):
         found[path.relative_to(folder)] = [line for line in path.read_text().splitlines() if "per_second" not in line]
     assert found
     return found
+
+
+@contextlib.contextmanager
+def interrupted_on_writing(pattern):
+    """Ctrl-C comes just after a matching file is first put in place."""
+    replace = Path.replace
+
+    def replace_and_stop(self, target):
+        replace(self, target)
+        if Path(target).match(pattern):
+            patch.undo()
+            raise KeyboardInterrupt
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Path, "replace", replace_and_stop)
+        yield

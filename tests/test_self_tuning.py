@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.optimize import linprog
 
 import tsghmc_cli
-from tests.helpers import EXAMPLES, numbers_of, problem_of, write
+from tests.helpers import EXAMPLES, interrupted_on_writing, numbers_of, problem_of, write
 from tsghmc_cli.targets.strata import Strata
 
 SOLVE = "solve problem=custom problem.file=model.py report=false"
@@ -94,8 +94,9 @@ def test_a_narrow_law_with_kinks_at_which_bfgs_stalls(cli):
         ("(x - 6) ** 2 / 2 if x > 0 else (x + 6) ** 2 / 2", "x - 6 * np.sign(x)", "miss a mode"),
         ("np.log(1 + x**2)", "2 * x / (1 + x**2)", "Cannot vouch"),
         ("x**2 / 2 if x > 0 else np.inf", "x", "not finite at some draws"),
+        ("x**2 / 2", "2 * x", "the slope of the loss is"),
     ],
-    ids=["two modes", "no variance", "a wall"],
+    ids=["two modes", "no variance", "a wall", "a wrong gradient"],
 )
 def test_what_cannot_be_sampled_is_not_vouched_for(cli, loss, slope, reason):
     in_one_dimension(loss, slope)
@@ -111,6 +112,18 @@ def test_neals_funnel_is_right_or_not_vouched_for(seed):
     write("model.py", f"import numpy as np\ndim = 10\n{loss}{slope}    return g\n")
     result = tsghmc_cli.solve(*SAMPLE.split()[1:], f"seed={seed}")
     assert result.summary["status"] == "unvouched" or result.posterior.sd[0] == pytest.approx(3, rel=0.1)
+
+
+@pytest.mark.slow
+def test_a_sum_in_place_of_a_mean_over_a_long_table_is_not_vouched_for(cli):
+    homes(40_000)
+    write("model.py", SQUARES.replace(" / len(batch)", ""))
+    assert "batches' gradients" in cli(f"{SAMPLE} problem.data=homes.csv iterations=5000", code=3).err
+
+
+def test_starts_that_are_all_the_same_are_warned_of(cli):
+    write("model.py", (EXAMPLES / "banana.py").read_text() + "init = lambda rng: [0.0, 0.0]\n")
+    assert "same start every time" in cli(SOLVE).err
 
 
 def test_least_absolute_deviations_reach_the_linear_programmes_optimum(cli):
@@ -139,20 +152,10 @@ def test_an_unclear_question_is_refused_and_leaves_no_folder(cli, words, message
     assert not Path("outputs").exists()
 
 
-def test_an_interrupted_solve_resumes_to_the_same_bits(cli, monkeypatch):
+def test_an_interrupted_solve_resumes_to_the_same_bits(cli):
     line = "solve problem=quartic problem.dim=20 report=false"
-    replace = Path.replace
-
-    def stop_in_the_third_round(self, target):
-        replace(self, target)
-        if Path(target).name == "round-3.npz":
-            patch.undo()
-            raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Path, "replace", stop_in_the_third_round)
-        with pytest.raises(KeyboardInterrupt):
-            cli(f"{line} checkpoint_seconds=1e-5 out=stopped")
+    with interrupted_on_writing("checkpoints/round-3.npz"):
+        cli(f"{line} checkpoint_seconds=1e-5 out=stopped")
     assert "tsghmc resume" in cli("report stopped", code=2).err
     assert numbers_of(cli("resume stopped").folder) == numbers_of(cli(line).folder)
     assert "Going on from" in Path("stopped/run.log").read_text()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import tsghmc_cli
-from tests.helpers import QUICK, TSGHMC, numbers_of, write
+from tests.helpers import QUICK, TSGHMC, interrupted_on_writing, numbers_of, write
 
 SETTLED = f"problem=custom {QUICK} algorithm=sgld λ=0.5 β=inf"
 RUN = f"run {SETTLED} problem.file=model.py"
@@ -49,21 +49,10 @@ def in_a_process(line):
     return ended
 
 
-def interrupted(cli, monkeypatch, line):
+def interrupted(cli, line):
     """A run that is stopped when it first saves its state."""
-    replace = Path.replace
-
-    def stop_at_a_checkpoint(self, target):
-        replace(self, target)
-        if Path(target).parent.name == "checkpoints":
-            patch.undo()
-            raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Path, "replace", stop_at_a_checkpoint)
-        with pytest.raises(KeyboardInterrupt):
-            cli(f"{line} checkpoint_seconds=1e-3 out=stopped")
-    assert list(Path("stopped/checkpoints").iterdir())
+    with interrupted_on_writing("checkpoints/*.npz"):
+        cli(f"{line} checkpoint_seconds=1e-3 out=stopped")
     return Path("stopped")
 
 
@@ -89,10 +78,10 @@ def test_each_model_gets_its_own_helper_in_a_sweep_and_in_one_process(cli):
     assert "helper" not in sys.modules
 
 
-def test_resume_refuses_a_changed_helper(cli, monkeypatch):
+def test_resume_refuses_a_changed_helper(cli):
     write("model.py", WITH_A_HELPER)
     write("helper.py", "CENTRE = 1\n")
-    folder = interrupted(cli, monkeypatch, f"{RUN} iterations=300000")
+    folder = interrupted(cli, f"{RUN} iterations=300000")
     write("helper.py", "CENTRE = 2\n")
     assert "helper.py has changed" in cli("resume", folder, code=2).err
 
@@ -193,8 +182,8 @@ def test_recursion_that_ends_is_compiled_and_right(cli):
     assert cli(RUN).result.theta[:, -1] == pytest.approx(24)
 
 
-def test_an_integrator_whose_lead_reads_the_gradient_resumes_to_the_same_bits(cli, monkeypatch):
+def test_an_integrator_whose_lead_reads_the_gradient_resumes_to_the_same_bits(cli):
     write("mine.py", LEADING)
     line = f"run problem=gaussian {QUICK} task=optimize iterations=3e6 algorithm=sgld algorithm.integrator=mine.py"
-    folder = interrupted(cli, monkeypatch, line)
+    folder = interrupted(cli, line)
     assert numbers_of(cli("resume", folder).folder) == numbers_of(cli(line).folder)

@@ -5,6 +5,8 @@ import warnings
 import numpy as np
 
 from tsghmc_cli.messages import listed
+from tsghmc_cli.problems import Problem
+from tsghmc_cli.settings.schema import BETA_FOR_MINIMISING
 
 R_HAT_LIMIT = 1.01
 LEAST_ESS = 400
@@ -64,3 +66,16 @@ def mixing_warnings(draws: np.ndarray, table: dict[str, np.ndarray]) -> list[str
             "needed for reliable summaries. Raise iterations."
         )
     return found
+
+
+def note_on_beta(problem: Problem, beta: float) -> str | None:
+    """If β is not the one that makes a user's model its posterior."""
+    sources = problem.sources
+    if problem.shapes:  # a NumPyro model gives the whole log density
+        return None if beta == 1 else f"The draws follow the posterior to the power β = {beta:g}. It needs β=1."
+    if not sources.model_file or not sources.table or beta in (len(sources.table.values), BETA_FOR_MINIMISING):
+        return None
+    return (
+        f"The draws follow exp(−βu) at β = {beta:g}. If the loss is a mean over the rows, "
+        f"the posterior needs β={len(sources.table.values)}."
+    )

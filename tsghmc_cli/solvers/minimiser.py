@@ -6,6 +6,7 @@ from tsghmc_cli.messages import BadInput, listed, number
 from tsghmc_cli.problems import Problem
 from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.summary import Minimum
+from tsghmc_cli.solvers import users_model
 from tsghmc_cli.tuning.loss_descent import LossDescent, Point, objective_size
 from tsghmc_cli.tuning.tuner import Tuner
 
@@ -39,6 +40,7 @@ def solve(problem: Problem, tuner: Tuner) -> Answer:
         "reached it. That is evidence, and no proof: a lower minimum may lie where no start led."
     )
     answer.notes.append("Each start ran rounds of tSGHMC, and BFGS refined the end of each round.")
+    answer.warnings += users_model.start_warnings(np.array([start.theta for start in starts]))
     if len(agreeing) < _LEAST_AGREEING:
         answer.doubts.append(
             f"Cannot vouch for this minimum: the starts ended at {listed(number(end.value, 6) for end in ends)}. "

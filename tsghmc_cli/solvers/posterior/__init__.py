@@ -5,10 +5,12 @@ import math
 
 import numpy as np
 
+from tsghmc_cli.measures.posterior import note_on_beta
 from tsghmc_cli.messages import BadInput, listed, number
 from tsghmc_cli.problems import Problem
 from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.settings.schema import BETA_FOR_MINIMISING
+from tsghmc_cli.solvers import users_model
 from tsghmc_cli.solvers.posterior import evidence
 from tsghmc_cli.solvers.posterior.draws import Draws, Scale
 from tsghmc_cli.solvers.posterior.evidence import Difference, Fault, Mend
@@ -42,12 +44,19 @@ def solve(problem: Problem, tuner: Tuner) -> Answer:
             "Look for NaN in the data, and for a logarithm, a root or a division that a parameter can break."
         )
     scale = Scale(problem.reported_names, problem.reported)
-    answer = sample(problem.target, first_frame(search, beta), scale, tuner, search.modes)
+    frame = first_frame(search, beta)
+    answer = sample(problem.target, frame, scale, tuner, search.modes)
     answer.shapes = problem.shapes
-    if not answer.doubts:
+    likely_points = frame.to_original(tuner.rng.standard_normal((3, problem.target.dim)))
+    uses_batches = answer.solution["gradient"] != "exact"
+    answer.doubts[:0] = users_model.gradient_doubts(problem, likely_points, uses_batches, tuner.rng)
+    answer.warnings += users_model.start_warnings(search.starts)
+    if answer.doubts:
+        answer.findings.clear()
+    else:
         answer.findings.append(f"A search from {len(search.starts)} starts found no mode that the chains missed.")
-    if beta != 1 or problem.sources.table:
-        answer.notes.append(f"The draws follow exp(−βu) at β = {beta:g}.")
+    if note := note_on_beta(problem, beta):
+        answer.notes.append(note)
     return answer
 
 
@@ -61,7 +70,8 @@ def sample(target: Target, frame: Frame, scale: Scale, tuner: Tuner, modes: list
         answer.doubts.append(_describe_missed(missed, modes[0], scale))
     if fault:
         answer.doubts.append(f"Cannot vouch for this posterior: {fault.reason}. {_ADVICE[fault.mend]}")
-    answer.findings += [_describe_evidence(answer.solution["agreement"], tuner)] if not answer.doubts else []
+    if not answer.doubts:
+        answer.findings.append(_describe_evidence(answer.solution["agreement"], tuner))
     answer.notes.append(_describe_choices(warmed, fine, tuner))
     return answer
 

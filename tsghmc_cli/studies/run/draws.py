@@ -10,7 +10,7 @@ from tsghmc_cli.engine.noise import Purpose, generator
 from tsghmc_cli.engine.trajectory import Trajectory
 from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.measures import diagnosis, sampling
-from tsghmc_cli.measures.posterior import mixing_warnings, posterior_table
+from tsghmc_cli.measures.posterior import mixing_warnings, note_on_beta, posterior_table
 from tsghmc_cli.measures.sampling import Row
 from tsghmc_cli.measures.taming import TAMING_LIMIT
 from tsghmc_cli.messages import number
@@ -24,7 +24,7 @@ from tsghmc_cli.targets.laws import Law
 
 
 def measure_draws(results: RunResults, job: Job, path: Trajectory) -> RunResults:
-    results = results.warning(_beta_for_minimising(job)).noting(_beta_of_a_posterior(job))
+    results = results.warning(_beta_for_minimising(job)).noting(note_on_beta(job.problem, job.settings.hparams.beta))
     law = _law(job.problem, job.settings.hparams.beta)
     if law:
         results = _count_lost_chains(results, law)
@@ -68,25 +68,6 @@ def _beta_for_minimising(job: Job) -> str | None:
     return (
         "These draws are not a posterior: β is 1e10, the default for minimising, so they only jitter round the "
         f"minimum. Set {rows} if the loss is a mean over that many rows, or β=1 if it is minus the whole log density."
-    )
-
-
-def _beta_of_a_posterior(job: Job) -> str | None:
-    """A model's loss is a mean over its rows, unless the user has scaled it."""
-    sources = job.problem.sources
-    beta = job.settings.hparams.beta
-    if job.problem.shapes and beta != 1:
-        return f"The draws follow the posterior to the power β = {beta:g}. The posterior itself needs β=1."
-    if (
-        job.problem.shapes
-        or not sources.model_file
-        or not sources.table
-        or beta in (len(sources.table.values), BETA_FOR_MINIMISING)
-    ):
-        return None
-    return (
-        f"The draws follow exp(−βu) at β = {beta:g}. If the loss is a mean over the rows, "
-        f"the posterior needs β={len(sources.table.values)}."
     )
 
 
