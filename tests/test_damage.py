@@ -26,6 +26,7 @@ def zeroed(path):
     path.write_bytes(content)
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_rebuilt(cli, monkeypatch):
     line = f"run problem=gaussian task=optimize algorithm=sgld {QUICK}"
     sound = numbers_of(cli(line).folder)

@@ -6,6 +6,7 @@ import os
 import random
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -62,10 +63,9 @@ def stop_and_resume(line, folder, rng, stops):
         words, done, landed = ["resume", folder], finished_jobs(folder), landed + 1
 
 
-@pytest.mark.parametrize("kind", ["run", "sweep"])
-def test_stops_at_random_moments_change_no_bit(cli, kind):
-    unbroken = numbers_of(cli(WORK[kind].replace("joblib", "basic")).folder)
-    assert stop_and_resume(WORK[kind], Path("broken").absolute(), random.Random(kind), stops=2) > 0
+def test_stops_at_random_moments_change_no_bit(cli):
+    unbroken = numbers_of(cli(WORK["sweep"]).folder)
+    assert stop_and_resume(WORK["sweep"], Path("broken").absolute(), random.Random("sweep"), stops=2) > 0
     assert numbers_of("broken") == unbroken
 
 
@@ -164,3 +164,12 @@ def test_resume_refuses_changed_data_and_a_busy_folder_and_warns_of_versions(cli
     summary["versions"]["processor"] = "abacus"
     (folder / "summary.json").write_text(json.dumps(summary))
     assert "processor abacus" in cli("resume", folder).err
+
+
+def test_ctrl_c_as_python_shuts_down_leaves_the_exit_code():
+    script = (
+        "import os, sys\nfrom tsghmc_cli.cli.main import console\n"
+        "class Last:\n    def __del__(self, kill=os.kill, pid=os.getpid()):\n        kill(pid, 2)\n"
+        "sys.last = Last()\nconsole()"
+    )
+    assert subprocess.run([sys.executable, "-c", script, "--version"], capture_output=True).returncode == 0

@@ -1,5 +1,6 @@
 """Ctrl-C and SIGTERM: time to save a checkpoint, and then a last line that says how to go on."""
 
+import atexit
 import contextlib
 import os
 import shlex
@@ -27,6 +28,8 @@ class Interrupts:
     def install(self) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, self._on_signal)
+            # Python drops its handlers as it shuts down, and a signal would then kill a command that has finished.
+            atexit.register(signal.signal, number, signal.SIG_IGN)
 
     def leave(self) -> None:
         with self._leaving:
