@@ -93,6 +93,6 @@ def main(words):
                 f"{seconds / nuts['command']:.2f}",
             ]
         )
-        print(*rows[-1], sep="; ", file=sys.stderr)  # the whole table takes a quarter of an hour
+        print(*rows[-1], sep="; ", file=sys.stderr)  # the whole table takes ten minutes
     heads = ["posterior", "exit 0", "mean", "deviation", "ESS", "gradients for each", "whole command, s", "ratio"]
     table("The largest errors over the seeds. Each pair is ours, then dense NUTS.", heads, rows)
