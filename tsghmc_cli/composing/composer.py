@@ -69,10 +69,7 @@ class Composer:
         hydra_settings.refuse_unsupported(self.hydra, self.hydra_words)
         base = self._base(first_job)
         self.study = build(Study, base.get("study", {}), "study.")
-        given_out = self.overrides.pop("out", None)
-        typed_modes = [mode for mode in ("run", "sweep") if f"hydra.{mode}.dir=" in " ".join(self.hydra_words)]
-        own_out = given_out.values[0] if given_out else None if typed_modes else base.get("out")
-        self.out: str | None = own_out or self._hydra_folder(own_words, typed_modes)
+        self.out = self._result_folder(self.overrides.pop("out", None), base.get("out"), own_words)
 
     def single(self) -> dict[str, Any]:
         """The settings of a command that is no sweep."""
@@ -124,10 +121,15 @@ class Composer:
                     advice = f"A Python file goes with {_PYTHON_FILE_KEYS[override.key]}."
                 raise BadInput(f"Unknown {override.key} {name}. {advice}")
 
-    def _hydra_folder(self, words: list[str], typed_modes: list[str]) -> str | None:
-        """The folder that hydra.run.dir or hydra.sweep.dir asks for. One on the command line wins over a file's."""
+    def _result_folder(self, typed_out: Override | None, files_out: str | None, words: list[str]) -> str | None:
+        """The command line wins over a file. Within each, `out` wins over hydra.run.dir and hydra.sweep.dir."""
+        if typed_out and typed_out.values[0]:
+            return str(typed_out.values[0])
         modes = ["sweep", "run"] if self.sweeping else ["run", "sweep"]
-        asked = hydra_settings.folder_template(self.hydra, sorted(modes, key=lambda mode: mode not in typed_modes))
+        typed_modes = [mode for mode in modes if f"hydra.{mode}.dir=" in " ".join(self.hydra_words)]
+        if files_out and not typed_out and not typed_modes:
+            return files_out
+        asked = hydra_settings.folder_template(self.hydra, typed_modes + modes)
         if asked is None:
             return None
         key, template = asked

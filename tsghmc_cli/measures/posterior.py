@@ -79,3 +79,9 @@ def note_on_beta(problem: Problem, beta: float) -> str | None:
         f"The draws follow exp(−βu) at β = {beta:g}. If the loss is a mean over the rows, "
         f"the posterior needs β={len(sources.table.values)}."
     )
+
+
+def how_to_set_beta(problem: Problem) -> str:
+    """For a user who samples at a β that is meant for minimising."""
+    rows = len(problem.sources.table.values) if problem.sources.table else "n"
+    return f"β={rows} if the loss is a mean over that many rows, or β=1 if it is minus the whole log density"

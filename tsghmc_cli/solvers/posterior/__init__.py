@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from tsghmc_cli.measures.posterior import note_on_beta
+from tsghmc_cli.measures.posterior import how_to_set_beta, note_on_beta
 from tsghmc_cli.messages import BadInput, listed, number
 from tsghmc_cli.problems import Problem
 from tsghmc_cli.results.answer import Answer
@@ -79,11 +79,7 @@ def sample(target: Target, frame: Frame, scale: Scale, tuner: Tuner, modes: list
 def _refuse_unsuitable(problem: Problem, beta: float, chains: int) -> None:
     target = problem.target
     if beta == BETA_FOR_MINIMISING or math.isinf(beta):
-        rows = len(problem.sources.table.values) if problem.sources.table else "n"
-        raise BadInput(
-            f"To sample, set β={rows} if the loss is a mean over that many rows, "
-            "or β=1 if it is minus the whole log density."
-        )
+        raise BadInput(f"To sample, set {how_to_set_beta(problem)}.")
     if target.fixed_draw.gradient_rows or target.fixed_draw.objective_rows:
         raise BadInput(
             "solve cannot check a law whose loss is known only through draw(). "

@@ -10,7 +10,7 @@ from tsghmc_cli.engine.noise import Purpose, generator
 from tsghmc_cli.engine.trajectory import Trajectory
 from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.measures import diagnosis, sampling
-from tsghmc_cli.measures.posterior import mixing_warnings, note_on_beta, posterior_table
+from tsghmc_cli.measures.posterior import how_to_set_beta, mixing_warnings, note_on_beta, posterior_table
 from tsghmc_cli.measures.sampling import Row
 from tsghmc_cli.measures.taming import TAMING_LIMIT
 from tsghmc_cli.messages import number
@@ -64,10 +64,9 @@ def measure_draws(results: RunResults, job: Job, path: Trajectory) -> RunResults
 def _beta_for_minimising(job: Job) -> str | None:
     if job.settings.hparams.beta != BETA_FOR_MINIMISING:
         return None
-    rows = f"β={len(job.problem.sources.table.values)}" if job.problem.sources.table else "β=n"
     return (
         "These draws are not a posterior: β is 1e10, the default for minimising, so they only jitter round the "
-        f"minimum. Set {rows} if the loss is a mean over that many rows, or β=1 if it is minus the whole log density."
+        f"minimum. Set {how_to_set_beta(job.problem)}."
     )
 
 
