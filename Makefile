@@ -31,7 +31,7 @@ lint: $(VENV)/.dev ## ruff, mypy and the import layers
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.bench ## Speed beside peers. ARGS: engine, release, commands, allocation, or posteriors CLONE
+bench: $(VENV)/.bench ## Speed beside peers. ARGS names one part: see docs/performance.md
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 test-package: $(VENV)/.dev ## Install a wheel, an sdist and a git URL outside the checkout, and run them

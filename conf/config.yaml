@@ -22,6 +22,8 @@ budget: null        # data-row gradients for each chain. If set, iterations = bu
 init: null          # null: the problem's random start. Or a number for all coordinates, or a list
 records: null       # states kept after the start. null: 500, or 100,000 draws in all for task=sample
 burn_in: 0.5        # the share of the records that the sampling measures skip
+precondition: none     # or diagonal, dense: a warm-up finds a frame, and the algorithm runs in that
+minimum_seconds: null  # roughly what estimating u* may cost. null: as much as the run, or as a sweep's longest job
 
 rmse:                   # the distance from a fine-step run on the same Brownian path
   enabled: auto         # on for the paper's six problems; off for Adam and under a schedule
@@ -34,6 +36,9 @@ report: true            # false skips the figures and report.html
 threads: null           # null: every core that this process may use. The results do not depend on it
 checkpoint_seconds: 30  # how often a long run saves its state for `tsghmc resume`
 out: null               # the result folder. null: outputs/YYYY-MM-DD/HH-MM-SS
+
+preconditioned:  # in a frame, these replace the problem's presets
+  hparams: {step_size: 0.04, gamma: 1, r: 0.5, m: 1, taming_level: 1.0e+4}
 
 fallback:
   task: optimize

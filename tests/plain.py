@@ -97,19 +97,21 @@ def risk_allocation():
     return Plain(4, gradient, objective, rows=parts.shape[1])
 
 
-def regression():
+def regression(precision=float):
+    """`precision` is that of the gradient's products."""
     table = np.loadtxt(DATA / "concrete.csv", delimiter=",", skiprows=1)
     table = (table - table.mean(0)) / table.std(0)
-    inputs, target = np.column_stack([table[:, :8], np.ones(len(table))]), np.ascontiguousarray(table[:, 8])
+    inputs = np.column_stack([table[:, :8], np.ones(len(table))]).astype(precision)
+    target = table[:, 8].astype(precision)
 
     def gradient(xp, theta, rows, square):
-        by_chain, chains = theta.T, theta.shape[1]
+        by_chain, chains = theta.T.astype(precision, copy=False), theta.shape[1]
         z, w2 = xp.asarray(inputs).take(rows.T, axis=0), by_chain[:, None, 160:180]
         w1 = xp.concatenate([by_chain[:, :160].reshape(chains, 20, 8), by_chain[:, 180:200, None]], axis=2)
         active = xp.maximum(w1 @ z.transpose(0, 2, 1), 0)
         error = (w2 @ active + by_chain[:, 200:, None] - xp.asarray(target)[rows.T][:, None]) * (2 / len(rows))
         error = error.transpose(0, 2, 1)
-        first = ((active > 0).astype(float) @ (z * error)) * w2.transpose(0, 2, 1)
+        first = ((active > 0).astype(precision) @ (z * error)) * w2.transpose(0, 2, 1)
         parts = [first[..., :8].reshape(chains, 160), (active @ error)[..., 0], first[..., 8], error.sum(1)]
         return xp.concatenate(parts, axis=1).T + 1e-3 * xp.sqrt(square) * theta
 
@@ -118,6 +120,10 @@ def regression():
         return np.mean((predicted - target) ** 2) + 1e-3 * (t @ t) ** 1.5 / 3
 
     return Plain(201, gradient, objective, rows=len(table), batch=256)
+
+
+def regression_in_float32():
+    return regression(np.float32)
 
 
 def quartic(dim):

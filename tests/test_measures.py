@@ -103,3 +103,22 @@ def test_one_chain_gets_one_note_and_no_errors(cli):
     assert len(ended.err.splitlines()) < 5
     assert ended.summary["excess_risk"]["se"] is None
     assert ended.result.posterior.r_hat.isna().all()
+
+
+@pytest.mark.parametrize(("chains", "count"), [(1, 50), (2, 4), (2, 7), (4, 25), (3, 400)])
+def test_the_summaries_of_draws_are_arvizs(chains, count):
+    from arviz_stats.base import array_stats
+    from scipy.signal import lfilter
+
+    from tsghmc_cli.measures.posterior import posterior_table
+
+    noise = np.random.default_rng(count).standard_normal((chains, count))
+    kinds = [lfilter([1], [1, -memory], noise) for memory in (-0.7, 0, 0.5, 0.99)]
+    kinds += [noise.round(), noise**3 + np.arange(chains)[:, None]]  # ties, and chains that disagree
+    table = posterior_table(np.stack(kinds, axis=2), list("abcdef"))
+    for k, draws in enumerate(kinds):
+        assert table["ess_bulk"][k] == pytest.approx(array_stats.ess(draws, method="bulk"))
+        assert table["ess_tail"][k] == pytest.approx(array_stats.ess(draws, method="tail", prob=(0.05, 0.95)))
+        if chains > 1:
+            assert table["r_hat"][k] == pytest.approx(array_stats.rhat(draws))
+            assert table["mcse"][k] == pytest.approx(array_stats.mcse(draws, method="mean"))

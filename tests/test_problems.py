@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize
 
 from tests import families, plain
-from tests.helpers import names_in, problem_of
+from tests.helpers import names_in, problem_of, target_of
 from tsghmc_cli.problems.families.tail_risk import var_and_cvar
 from tsghmc_cli.tuning.minimum import reference_minimum
 
@@ -121,3 +121,14 @@ def test_the_logistic_law_matches_a_plain_grid():
     density = np.exp(-30 * problem.target.values(grid.reshape(-1, 3))).reshape(grid.shape[:3]).sum(axis=(0, 2))
     moments = [integrate.trapezoid(axis**k * density) / integrate.trapezoid(density) for k in (1, 2)]
     assert [problem.law(30).marginal(1).moment(k) for k in (1, 2)] == pytest.approx(moments, rel=1e-3)
+
+
+@pytest.mark.parametrize(("hidden", "batch"), [(20, 256), (3, 70)])
+def test_the_network_in_single_precision_is_within_its_rounding(hidden, batch):
+    keys = (f"hidden={hidden}", f"batch_size={batch}")
+    double, single = (target_of("regression", *keys, f"precision={each}") for each in ("double", "single"))
+    points = double.starts(np.random.default_rng(0), 5)
+    for rng in (lambda: None, lambda: np.random.default_rng(1)):
+        difference = abs(single.gradients(points, rng()) - double.gradients(points, rng())).max()
+        assert 0 < difference < 1e-5
+    np.testing.assert_array_equal(single.values(points), double.values(points))

@@ -55,11 +55,27 @@ def sending_log_to(handler: logging.Handler) -> Iterator[None]:
         log.removeHandler(handler)
 
 
+@contextlib.contextmanager
+def announcing(message: str) -> Iterator[None]:
+    """Show the message if the work takes over a second. This is for work whose progress cannot be told."""
+    record = log.makeRecord(log.name, logging.INFO, "", 0, message, (), None)  # made here, so it is this thread's
+    timer = threading.Timer(1.0, log.handle, [record])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
 class Progress:
     """Receives the share of a stage that is done. This one shows nothing."""
 
     def update(self, stage: str, share: float) -> None:
         return
+
+    def update_open_ended(self, stage: str, share: float) -> None:
+        """For work that may end well before its share is 1, so that no time left can be told."""
+        self.update(stage, share)
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import IO
 
 PARTIAL = ".partial"  # ends the name of a file that is still being written
-_NUMERICAL_LAYERS = ("compiled", "targets", "samplers", "problems", "models", "engine")
+_NUMERICAL_LAYERS = ("compiled", "targets", "user_code", "translator", "samplers", "problems", "models", "engine")
+_MOST_KEPT = 1000  # files of users' compiled models
 
 
 @contextlib.contextmanager
@@ -57,6 +58,33 @@ def cache_folder() -> Path:
         folder = Path(tempfile.mkdtemp(prefix="tsghmc-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
+
+
+def kept_bytes(name: str) -> bytes | None:
+    """What `keep_bytes` has put in the cache. None if it is absent or damaged."""
+    try:
+        stored = (_kept_folder() / name).read_bytes()
+    except OSError:
+        return None
+    checksum, content = stored[:32], stored[32:]
+    return content if hashlib.sha256(content).digest() == checksum else None
+
+
+def keep_bytes(name: str, content: bytes) -> None:
+    """The oldest files make room. A cache that cannot be written to only costs time."""
+    folder = _kept_folder()
+    with contextlib.suppress(OSError):
+        folder.mkdir(exist_ok=True)
+        with atomic(folder / name) as file:
+            file.write(hashlib.sha256(content).digest() + content)
+        files = list(folder.iterdir())
+        if len(files) > _MOST_KEPT:
+            for old in sorted(files, key=lambda path: path.stat().st_mtime)[: _MOST_KEPT // 4]:
+                old.unlink()
+
+
+def _kept_folder() -> Path:
+    return cache_folder() / "kept"
 
 
 def _numerical_source_hash() -> str:

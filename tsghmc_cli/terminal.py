@@ -49,15 +49,21 @@ class TerminalProgress(Progress):
         self.first_share_at = self.began
 
     def update(self, stage: str, share: float) -> None:
+        left = self._time_left(share, time.monotonic())
+        self._show(stage, share, left, line=left and f"{stage}: {share:.0%}, {left}")
+
+    def update_open_ended(self, stage: str, share: float) -> None:
+        self._show(stage, share, left="", line=stage)
+
+    def _show(self, stage: str, share: float, left: str, line: str) -> None:
         now = time.monotonic()
-        left = self._time_left(share, now)
         if sys.stderr.isatty():
             if now - self.began > _BAR_AFTER_SECONDS:
                 self._draw(stage, share, left)
-        elif left and now - self.last_line_at > self.seconds_between_lines:
+        elif line and now - self.last_line_at > self.seconds_between_lines:
             self.last_line_at = now
             self.seconds_between_lines = min(2 * self.seconds_between_lines, 600)
-            say(f"{stage}: {share:.0%}, {left}", sys.stderr)
+            say(line, sys.stderr)
 
     def _time_left(self, share: float, now: float) -> str:
         if share <= self.first_share or not self.first_share:

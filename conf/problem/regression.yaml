@@ -5,6 +5,7 @@ hidden: 20       # units
 eta: 1.0e-3      # η
 power: 0.5       # p. The paper calls it r too, but hparams.r never changes the objective
 batch_size: 256  # rows a step
+precision: double  # or single: the gradient in float32, which is faster. θ and u stay in float64
 data: null       # a CSV, TSV or xlsx file. null: the concrete data
 target: null     # the column to predict
 columns: null    # names or numbers from 1, as in [A,B]. null: every column of numbers

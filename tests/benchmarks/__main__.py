@@ -1,8 +1,8 @@
-"""python -m tests.benchmarks [engine [PROBLEM…] | release [PROBLEM…] | commands | allocation | posteriors CLONE]"""
+"""python -m tests.benchmarks [PART [ARGUMENT…]], where a part is a module here that has a `main`."""
 
 import importlib
 import sys
 
 if __name__ == "__main__":
-    for part in sys.argv[1:2] or ["engine", "commands", "allocation"]:
+    for part in sys.argv[1:2] or ["engine", "models", "commands", "allocation"]:
         importlib.import_module(f"tests.benchmarks.{part}").main(*filter(None, [sys.argv[2:]]))

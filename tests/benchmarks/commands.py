@@ -59,6 +59,20 @@ def overheads(folder):
     table("Seconds with a warm cache", ["command", "peer", "ours", "peer's", "ratio"], rows)
 
 
+def hidden_waits(folder):
+    returns = 0.01 * np.random.default_rng(0).standard_t(4, (1500, 301))
+    names = ",".join(f"A{i}" for i in range(300))
+    np.savetxt(Path(folder, "wide.csv"), returns[:, 1:] + returns[:, :1], "%.5f", ",", header=names, comments="")
+    rows = []
+    for line in (
+        "run problem=gaussian problem.dim=10000 chains=2 iterations=50",
+        "solve problem=risk_allocation problem.data=wide.csv problem.values=returns",
+    ):
+        measured(tsghmc(line), folder)
+        rows.append([f"`{line}`", *beside(tsghmc(line), tsghmc("run problem=newsvendor"), 3, folder)])
+    table("Seconds beside `run problem=newsvendor`", ["command", "ours", "that run", "ratio"], rows)
+
+
 def long_runs(folder):
     rows = []
     for words in ("problem=newsvendor iterations=5e7", "problem=regression", "problem=quartic iterations=2e8"):
@@ -75,4 +89,5 @@ def long_runs(folder):
 def main():
     with tempfile.TemporaryDirectory() as folder:
         overheads(folder)
+        hidden_waits(folder)
         long_runs(folder)

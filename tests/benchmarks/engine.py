@@ -92,6 +92,20 @@ def against_peers(names):
     print(f"One chain in 10,000 dimensions is {spread(lone)} times as fast as NumPy.\n")
 
 
+def single_precision():
+    ours = [Ours("problem=regression", f"problem.precision={each}") for each in ("single", "double")]
+    given = ours[0].job.settings.hparams, ours[0].job.starts().T, Form("numpy", 2), SECONDS
+    with Peers() as peers:
+        rounds = [
+            [each.seconds_a_step(2) for each in ours]
+            + [peers.seconds_a_step(name, *given) for name in ("regression", plain.regression_in_float32)]
+            for _ in range(ROUNDS)
+        ]
+    single, *others = np.transpose(rounds)
+    header = ["ns a chain step", "× our float64", "× NumPy's float64", "× NumPy's float32"]
+    table("The network in single precision", header, [[spread(1e9 * single), *(spread(t / single) for t in others)]])
+
+
 def scaling():
     base, rows = Ours("problem=artificial", "chains=64"), []
     larger = {
@@ -107,5 +121,7 @@ def scaling():
 def main(names=()):
     release.main(names)
     against_peers(names or list(plain.PROBLEMS))
+    if not names or "regression" in names:
+        single_precision()
     if not names:
         scaling()

@@ -1,5 +1,6 @@
 """The peer of posteriors.py: a NumPyro script with dense NUTS and its summary. It samples until the ESS is 2,000."""
 
+import itertools
 import json
 import sys
 
@@ -26,26 +27,26 @@ def least_ess(draws):
     return min(float(array_stats.ess(entries[..., i], method="bulk")) for i in range(entries.shape[2]))
 
 
-def main(name, data):
+def model_and_arguments(name, data):
     model = getattr(posterior_models, name)
     with zipfile.ZipFile(data) as archive:
         entries = json.loads(archive.read(archive.namelist()[0]))
     wanted = {key: entries[key] for key in inspect.signature(model).parameters}
-    arguments = {key: jax.numpy.asarray(value) if isinstance(value, list) else value for key, value in wanted.items()}
+    return model, {key: jax.numpy.asarray(value) if isinstance(value, list) else value for key, value in wanted.items()}
 
-    # The warm-up runs in the same compiled loop as the draws, which is NumPyro's fastest way. Its steps are then not
-    # recorded, so each is taken to cost as much as a draw. That flatters NUTS.
+
+def main(name, data):
+    model, arguments = model_and_arguments(name, data)
     mcmc = MCMC(NUTS(model, dense_mass=True), num_warmup=1000, num_samples=2000, num_chains=2, progress_bar=False)
-    draws, gradients = {}, 0.0
+    draws, seeds = {}, itertools.count()
     while not draws or least_ess(draws) < LEAST_ESS:
-        mcmc.run(jax.random.key(int(gradients)), extra_fields=("num_steps",), **arguments)
-        gradients += float(mcmc.get_extra_fields()["num_steps"].sum()) * (1.0 if draws else 1.5)
+        mcmc.run(jax.random.key(next(seeds)), **arguments)
         more = {key: np.asarray(values) for key, values in mcmc.get_samples(group_by_chain=True).items()}
         draws = {key: np.concatenate([draws[key], more[key]], axis=1) for key in more} if draws else more
         if least_ess(draws) < LEAST_ESS:
             mcmc.post_warmup_state = mcmc.last_state
     mcmc.print_summary()
-    print(json.dumps({"ess": least_ess(draws), "gradients": gradients}))
+    print(json.dumps({"ess": least_ess(draws)}))
 
 
 if __name__ == "__main__":

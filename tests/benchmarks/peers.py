@@ -81,6 +81,13 @@ def _blackjax(problem, h, theta, form):
     return _scan(problem, theta, form, theta, jax.random.split, step)
 
 
+def _problem(name, dim):
+    """A name is a built-in problem's, or a function that makes a `Plain`."""
+    if callable(name):
+        return name()
+    return plain.PROBLEMS[name]() if name in plain.PROBLEMS else plain.quartic(dim)
+
+
 def _serve(pipe, cores):
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, cores)
@@ -91,7 +98,7 @@ def _serve(pipe, cores):
     while (request := pipe.recv()) is not None:
         name, h, theta, form, blocks = request
         if (name, form) not in made:
-            problem = plain.PROBLEMS[name]() if name in plain.PROBLEMS else plain.quartic(len(theta))
+            problem = _problem(name, len(theta))
             made[name, form] = {"numpy": _numpy, "jax": _jax, "blackjax": _blackjax}[form.library](
                 problem, h, theta, form
             )

@@ -1,7 +1,8 @@
-"""`solve` on real posteriors: its errors against posteriordb's reference draws, and its cost beside NumPyro's NUTS."""
+"""`solve` on real posteriors: its errors against posteriordb's draws, and its cost beside NumPyro and nutpie."""
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -12,8 +13,9 @@ from pathlib import Path
 import numpy as np
 
 import tsghmc_cli
-from tests.benchmarks.tables import table
+from tests.benchmarks.tables import spread, table
 from tests.helpers import ROOT, TSGHMC
+from tsghmc_cli.storage import cache_folder
 
 MODELS = Path(__file__).with_name("posterior_models.py")
 # The name of each model's reference draws, which begins with that of its data.
@@ -45,12 +47,15 @@ def reference_draws(clone, name):
     }
 
 
-def solve(clone, name, seed, out):
-    """The result, and the seconds of the whole command."""
-    words = [f"problem.file={MODELS}", f"problem.params.name={name}", f"problem.data={data_file(clone, name)}"]
+def words_for(clone, name, seed, out):
+    model = [f"problem.file={MODELS}", f"problem.params.name={name}", f"problem.data={data_file(clone, name)}"]
+    return ["problem=numpyro", *model, f"seed={seed}", f"out={out}"]
+
+
+def command_seconds(clone, name, out):
     began = time.monotonic()
-    subprocess.run([*TSGHMC, "solve", "problem=numpyro", *words, f"seed={seed}", f"out={out}"], capture_output=True)
-    return tsghmc_cli.load(out), time.monotonic() - began
+    subprocess.run([*TSGHMC, "solve", *words_for(clone, name, 0, out)], capture_output=True, check=True)
+    return time.monotonic() - began
 
 
 def errors(result, reference):
@@ -60,39 +65,61 @@ def errors(result, reference):
     return max(means), max(abs(ours.sd[name] / draws.std() - 1) for name, draws in reference.items())
 
 
-def by_nuts(clone, name):
+def by_peer(script, clone, name):
+    """What the script prints last, and its seconds."""
     began = time.monotonic()
-    command = [sys.executable, "-m", "tests.benchmarks.nuts", name, data_file(clone, name)]
-    printed = subprocess.check_output(command, cwd=ROOT, text=True)
-    return json.loads(printed.splitlines()[-1]) | {"command": time.monotonic() - began}
+    command = [sys.executable, "-m", f"tests.benchmarks.{script}", name, data_file(clone, name)]
+    printed = subprocess.check_output(command, cwd=ROOT, text=True, stderr=subprocess.DEVNULL)
+    return json.loads(printed.splitlines()[-1]), time.monotonic() - began
+
+
+def measured(clone, name, folder):
+    """A row of each table, and the three ratios."""
+    reference = reference_draws(clone, name)
+    shutil.rmtree(cache_folder() / "kept", ignore_errors=True)  # so that the model is new to the first command
+    first_command, command = (command_seconds(clone, name, Path(folder, out)) for out in ("first", "again"))
+    results = [
+        tsghmc_cli.solve(*words_for(clone, name, seed, Path(folder, str(seed))), "report=false")
+        for seed in range(SEEDS)
+    ]
+    worst = np.max([errors(result, reference) for result in results], axis=0)
+    vouched = sum(result.summary["status"] == "ok" for result in results)
+    gradients = np.median([result.solution["gradients"] for result in results])
+    ess = np.median([result.solution["agreement"]["ess"] for result in results])
+    seconds = np.median([result.summary["seconds"]["total"] for result in results])
+    _, script = by_peer("nuts", clone, name)
+    (dense, low_rank), _ = by_peer("nuts_sampling", clone, name)
+
+    accuracy = [f"{vouched} of {SEEDS}", f"{worst[0]:.3f}", f"{worst[1]:.1%}", f"{ess:,.0f}"]
+    cost = [
+        " / ".join(f"{each / 1000:,.0f}" for each in (gradients, dense["gradients"], low_rank["gradients"])),
+        " / ".join(f"{each:.2f}" for each in (seconds, dense["seconds"], low_rank["seconds"])),
+        " / ".join(f"{each:.1f}" for each in (first_command, command, script)),
+    ]
+    return [f"`{name}`", *accuracy, *cost], [
+        seconds / dense["seconds"],
+        seconds / low_rank["seconds"],
+        first_command / script,
+    ]
 
 
 def main(words):
     clone, *names = words
-    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        command_seconds(clone, "kidiq", Path(folder, "out"))  # compiles the package's own kernels
+    rows, ratios = [], []
     for name in names or REFERENCES:
-        reference = reference_draws(clone, name)
         with tempfile.TemporaryDirectory() as folder:
-            solved = [solve(clone, name, seed, Path(folder, str(seed))) for seed in range(SEEDS)]
-            results = [result for result, _ in solved]
-            worst = np.max([errors(result, reference) for result in results], axis=0)
-            vouched = sum(result.summary["status"] == "ok" for result in results)
-            gradients = np.median([result.solution["gradients"] for result in results])
-            ess = np.median([result.solution["agreement"]["ess"] for result in results])
-        seconds = np.median([seconds for _, seconds in solved])
-        nuts = by_nuts(clone, name)
-        rows.append(
-            [
-                f"`{name}`",
-                f"{vouched} of {SEEDS}",
-                f"{worst[0]:.3f}",
-                f"{worst[1]:.1%}",
-                f"{ess:,.0f} / {nuts['ess']:,.0f}",
-                f"{gradients / ess:.0f} / {nuts['gradients'] / nuts['ess']:.0f}",
-                f"{seconds:.1f} / {nuts['command']:.1f}",
-                f"{seconds / nuts['command']:.2f}",
-            ]
-        )
-        print(*rows[-1], sep="; ", file=sys.stderr)  # the whole table takes ten minutes
-    heads = ["posterior", "exit 0", "mean", "deviation", "ESS", "gradients for each", "whole command, s", "ratio"]
-    table("The largest errors over the seeds. Each pair is ours, then dense NUTS.", heads, rows)
+            row, own_ratios = measured(clone, name, folder)
+        rows.append(row)
+        ratios.append(own_ratios)
+        print(*row, sep="; ", file=sys.stderr)  # the whole table takes a quarter of an hour
+    heads = ["posterior", "exit 0", "mean", "deviation", "our ESS"]
+    heads += [
+        "1,000s of gradients: ours / NumPyro / nutpie",
+        "sampling, s",
+        "whole command, s: first / again / NumPyro",
+    ]
+    table("The largest errors over the seeds, and the cost of an ESS of 2,000", heads, rows)
+    heads = ["sampling over NumPyro's", "sampling over nutpie's", "a first command over NumPyro's script"]
+    table("Our time over theirs", heads, [map(spread, np.transpose(ratios))])

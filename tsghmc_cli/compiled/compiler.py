@@ -35,9 +35,9 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
 class Compiled:
     """Machine code that takes one struct. A call from Python releases the GIL."""
 
-    def __init__(self, function: Any) -> None:
-        self.function = function
-        self.address: int = function.address
+    def __init__(self, function: Any, address: int | None = None) -> None:
+        self.function = function  # whatever owns the code
+        self.address: int = address or function.address
         self._entry = CFunction(self.address)
 
     def __call__(self, struct: Struct) -> None:
@@ -53,7 +53,8 @@ def compiled(kernel: Kernel | Compiled) -> Compiled:
 
 
 def compile_afresh(kernel: Kernel) -> Compiled:
-    """A kernel that calls a user's code. It may use NumPy, and is never cached, so it is never stale."""
+    """A kernel that calls a user's code. It may use NumPy."""
+    log.debug("Compiling with Numba.")
     return Compiled(numba.cfunc(_signature(kernel), error_model="numpy")(kernel))
 
 

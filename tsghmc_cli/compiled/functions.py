@@ -22,10 +22,10 @@ from tsghmc_cli.compiled.packs import (
 
 ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which then stands in the low bits
 ONE_BITS = 0x3FF0000000000000
-_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
-_MANTISSA = 2**52 - 1
-_LN2_HIGH = 0.693145751953125  # few bits, so that its multiples are exact
-_LN2_LOW = 1.4286068203094173e-06
+SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+MANTISSA = 2**52 - 1
+LN2_HIGH = 0.693145751953125  # few bits, so that its multiples are exact
+LN2_LOW = 1.4286068203094173e-06
 
 
 def polynomial(taylor: list[float], terms: int, reach: float = 0.0) -> Any:
@@ -67,7 +67,7 @@ def exp(x: Pack) -> Pack:
     inside = clip(x, -708.0, 709.0)
     rounded = fma(inside, 1 / math.log(2), ROUNDER)
     twos = rounded - ROUNDER
-    rest = fma(twos, -_LN2_LOW, fma(twos, -_LN2_HIGH, inside))
+    rest = fma(twos, -LN2_LOW, fma(twos, -LN2_HIGH, inside))
     result = _exp_series(rest) * as_floats((as_words(rounded) << 52) + ONE_BITS)
     return where(x > 709.0, math.inf, where(x < -708.0, 0.0, result))
 
@@ -75,9 +75,9 @@ def exp(x: Pack) -> Pack:
 @inline
 def log(x: Pack) -> Pack:
     """For positive, finite x = 2ᵏ·f with f in [√½, √2): log f = 2 atanh((f − 1)/(f + 1))."""
-    shifted = as_words(x) + (ONE_BITS - _SQRT_HALF_BITS)
+    shifted = as_words(x) + (ONE_BITS - SQRT_HALF_BITS)
     twos = as_floats((shifted >> 52) | as_words(ROUNDER)) - (ROUNDER + 1023)
-    fraction = as_floats((shifted & _MANTISSA) + _SQRT_HALF_BITS)
+    fraction = as_floats((shifted & MANTISSA) + SQRT_HALF_BITS)
     ratio = (fraction - 1.0) / (fraction + 1.0)
     return fma(ratio, _atanh_series(ratio * ratio), twos * math.log(2))
 

@@ -59,7 +59,7 @@ def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> A
     return _broadcast(builder, context.cast(builder, value, given, _ELEMENT[wanted]))
 
 
-def _llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
+def llvm_function(builder: Any, name: str, result: Any, *values: Any) -> Any:
     """Call one of LLVM's own functions."""
     kind = ir.FunctionType(result, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), values)
@@ -67,7 +67,7 @@ def _llvm(builder: Any, name: str, result: Any, *values: Any) -> Any:
 
 def fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
     """LLVM's code for a·b + c."""
-    return _llvm(builder, "fmuladd.v8f64", FLOATS, a, b, c)
+    return llvm_function(builder, "fmuladd.v8f64", FLOATS, a, b, c)
 
 
 def _declare(function: Callable[..., Any], signature_of: Callable[..., Any]) -> None:
@@ -116,7 +116,7 @@ for _function, _symbol in ((operator.lt, "<"), (operator.le, "<="), (operator.gt
     _binary([_function], [floats], lambda builder, a, b, symbol=_symbol: builder.fcmp_ordered(symbol, a, b), flags)
 
 
-def _operation(result: Any, wanted: list[Any], given: list[Any], emit: Callable[..., Any]) -> Any:
+def operation(result: Any, wanted: list[Any], given: list[Any], emit: Callable[..., Any]) -> Any:
     """An intrinsic whose scalar arguments are spread over the lanes."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -128,35 +128,35 @@ def _operation(result: Any, wanted: list[Any], given: list[Any], emit: Callable[
 @intrinsic
 def spread(typing: Any, x: Any) -> Any:
     """A number in every lane."""
-    return _operation(floats, [floats], [x], lambda builder, value: value)
+    return operation(floats, [floats], [x], lambda builder, value: value)
 
 
 @intrinsic
 def sqrt(typing: Any, x: Any) -> Any:
-    return _operation(floats, [floats], [x], lambda builder, value: _llvm(builder, "sqrt.v8f64", FLOATS, value))
+    return operation(floats, [floats], [x], lambda builder, value: llvm_function(builder, "sqrt.v8f64", FLOATS, value))
 
 
 @intrinsic
 def absolute(typing: Any, x: Any) -> Any:
-    return _operation(floats, [floats], [x], lambda builder, value: _llvm(builder, "fabs.v8f64", FLOATS, value))
+    return operation(floats, [floats], [x], lambda builder, value: llvm_function(builder, "fabs.v8f64", FLOATS, value))
 
 
 @intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c, in one instruction where the processor has it."""
-    return _operation(floats, [floats] * 3, [a, b, c], fused)
+    return operation(floats, [floats] * 3, [a, b, c], fused)
 
 
 @intrinsic
 def where(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
     """In each lane, `yes` if the condition holds and `no` if not. Both are always worked out."""
-    return _operation(floats, [flags, floats, floats], [condition, yes, no], ir.IRBuilder.select)
+    return operation(floats, [flags, floats, floats], [condition, yes, no], ir.IRBuilder.select)
 
 
 @intrinsic
 def any_lane(typing: Any, condition: Any) -> Any:
-    return _operation(
-        types.boolean, [flags], [condition], lambda b, v: _llvm(b, "vector.reduce.or.v8i1", ir.IntType(1), v)
+    return operation(
+        types.boolean, [flags], [condition], lambda b, v: llvm_function(b, "vector.reduce.or.v8i1", ir.IntType(1), v)
     )
 
 
@@ -170,19 +170,19 @@ def lane_sum(typing: Any, x: Any) -> Any:
             value = builder.fadd(value, builder.shuffle_vector(value, value, partners))
         return builder.extract_element(value, I32(0))
 
-    return _operation(types.float64, [floats], [x], emit)
+    return operation(types.float64, [floats], [x], emit)
 
 
 @intrinsic
 def as_words(typing: Any, x: Any) -> Any:
     """The bits of a pack of floats."""
-    return _operation(words, [floats], [x], lambda builder, value: builder.bitcast(value, WORDS))
+    return operation(words, [floats], [x], lambda builder, value: builder.bitcast(value, WORDS))
 
 
 @intrinsic
 def as_floats(typing: Any, x: Any) -> Any:
     """The floats that have these bits."""
-    return _operation(floats, [words], [x], lambda builder, value: builder.bitcast(value, FLOATS))
+    return operation(floats, [words], [x], lambda builder, value: builder.bitcast(value, FLOATS))
 
 
 @intrinsic
@@ -193,17 +193,34 @@ def gather(typing: Any, table: Any, rows: Any, column: Any) -> Any:
     """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array = context.make_array(table)(context, builder, values[0])
-        chosen = builder.fptosi(values[1], WORDS)
-        length = builder.extract_value(array.shape, 1)
-        start = builder.gep(array.data, [values[2]])
         cells = FLOATS(ir.Undefined)
-        for lane in map(I32, range(WIDTH)):
-            cell = builder.gep(start, [builder.mul(builder.extract_element(chosen, lane), length)])
-            cells = builder.insert_element(cells, builder.load(cell), lane)
+        for lane, cell in enumerate(_cells(context, builder, table, values)):
+            cells = builder.insert_element(cells, builder.load(cell), I32(lane))
         return cells
 
     return floats(table, floats, types.intp), lower
+
+
+@intrinsic
+def prefetch(typing: Any, table: Any, rows: Any, column: Any) -> Any:
+    """Start to bring in from memory what `gather` would read."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for cell in _cells(context, builder, table, values):
+            llvm_function(builder, "prefetch.p0", ir.VoidType(), cell, I32(0), I32(3), I32(1))
+        return context.get_dummy_value()
+
+    return types.none(table, floats, types.intp), lower
+
+
+def _cells(context: Any, builder: Any, table: Any, values: Any) -> list[Any]:
+    """The address of each lane's cell, for the arguments of `gather`."""
+    array = context.make_array(table)(context, builder, values[0])
+    chosen = builder.fptosi(values[1], WORDS)
+    length = builder.extract_value(array.shape, 1)
+    start = builder.gep(array.data, [values[2]])
+    rows = [builder.extract_element(chosen, I32(lane)) for lane in range(WIDTH)]
+    return [builder.gep(start, [builder.mul(row, length)]) for row in rows]
 
 
 @intrinsic
@@ -274,7 +291,7 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     with builder.if_else(builder.icmp_signed("<", length, I64(WIDTH)), likely=False) as (short, whole):
         with short:
             inside = builder.icmp_signed("<", WORDS(list(range(WIDTH))), _broadcast(builder, length))
-            _llvm(builder, "masked.store.v8f64.p0", ir.VoidType(), value, address, I32(8), inside)
+            llvm_function(builder, "masked.store.v8f64.p0", ir.VoidType(), value, address, I32(8), inside)
         with whole:
             builder.store(value, address, align=8)
     return context.get_dummy_value()

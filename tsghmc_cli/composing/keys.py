@@ -6,7 +6,14 @@ from tsghmc_cli.composing.catalogue import GROUPS
 from tsghmc_cli.messages import BadInput, nearest
 from tsghmc_cli.settings.schema import SHORT_FORMS, assign, flatten
 
-_NOT_SETTINGS = ("fallback", "problem.presets", "algorithm.presets", "algorithm.inherits", "problem.name")
+_NOT_SETTINGS = (
+    "fallback",
+    "preconditioned",
+    "problem.presets",
+    "algorithm.presets",
+    "algorithm.inherits",
+    "problem.name",
+)
 
 
 def set_key(config: dict[str, Any], key: str, value: Any) -> None:

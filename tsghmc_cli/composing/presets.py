@@ -35,14 +35,18 @@ def _merged_presets(config: dict[str, Any], of_problem: dict[str, Any]) -> dict[
     def for_algorithm(name: str | None) -> list[dict[str, Any]]:
         return [values for names, values in of_problem.items() if name in str(names).split(",")]
 
+    own_presets = algorithm.pop("presets", None) or {}
     weakest_first = [
         config.pop("fallback", {}),
         {"gradient": algorithm.get("gradient", "stochastic")},
         of_problem.get("all", {}),
         *(values for ancestor in algorithm.pop("inherits", []) for values in for_algorithm(ancestor)),
-        algorithm.pop("presets", None) or {},
+        own_presets,
         *for_algorithm(algorithm.get("name")),
     ]
+    in_a_frame = config.pop("preconditioned", {})
+    if config.get("precondition", "none") != "none":
+        weakest_first += [in_a_frame, own_presets]
     merged: dict[str, Any] = {}
     for layer in weakest_first:
         merged |= flatten(layer)

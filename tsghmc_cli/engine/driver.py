@@ -57,8 +57,13 @@ class Driver:
         self.setup = setup
         self.outputs = outputs
         self.control = control
-        self.threads = 1 if setup.target.work.needs_python else control.threads or usable_cores()
-        self.pool = BlockPool(make_block, block_edges(setup.target, chains, self.threads))
+        if setup.calls_python:  # each call is dear, so the blocks are as wide as they may be
+            self.threads = 1
+            edges = np.append(np.arange(0, chains, _WIDEST), chains)
+        else:
+            self.threads = control.threads or usable_cores()
+            edges = block_edges(setup.target, chains, self.threads)
+        self.pool = BlockPool(make_block, edges)
         self.earlier_seconds = 0.0
         self.began = time.monotonic()
 

@@ -24,6 +24,12 @@ class Setup:
         self.anchor = anchor
         self.anchor_gradient = None if anchor is None else target.gradients(anchor[None])[0]
 
+    @property
+    def calls_python(self) -> bool:
+        takes_all_rows = self.sampler.integrator.needs_objective
+        target = self.target
+        return target.calls_python(self.sampler.estimator.exact) or (takes_all_rows and target.calls_python(exact=True))
+
     def stepper(
         self, start: State, chains: slice, tag: Tag = (), own_path: bool = True, own_data: bool = True
     ) -> Stepper:

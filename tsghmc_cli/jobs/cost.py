@@ -1,15 +1,20 @@
 """Rough estimates of a job's time, disk and memory. They are the same on every machine."""
 
+import math
 from dataclasses import dataclass
 
 from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.machine import usable_memory
+from tsghmc_cli.measures.excess_risk import records_to_score
 from tsghmc_cli.messages import BadInput, duration, log
 from tsghmc_cli.results.folder import free_bytes
+from tsghmc_cli.tuning.minimum import Effort
 
 _LONG_SECONDS = 60
 _CACHED_DIMENSIONS = 3000  # beyond this, a block's state no longer fits the processor's caches
 _FLOAT_BYTES = 8
+_FREE_SECONDS_FOR_THE_MINIMUM = 1.0
+_SECONDS_A_DRAW = 3e-7  # for the summaries of one parameter
 
 
 def chain_step_seconds(job: Job) -> float:
@@ -32,6 +37,29 @@ def ladder_seconds(job: Job) -> float:
         return 0.0
     steps = sum(rmse.horizon / step_size for step_size in (rmse.reference_step, *rmse.step_sizes))
     return chain_step_seconds(job) * job.settings.chains * steps
+
+
+def minimum_budget(job: Job) -> float:
+    """The seconds that estimating u* may take. That of a built-in example is worked out in full, and only once."""
+    sources = job.problem.sources
+    if job.settings.minimum_seconds:
+        return job.settings.minimum_seconds
+    if not (sources.are_a_users or sources.model_file):
+        return math.inf
+    return max(_FREE_SECONDS_FOR_THE_MINIMUM, trajectory_seconds(job))
+
+
+def measuring_seconds(job: Job) -> float:
+    """Of all that a run does beside simulating: u*, the objective along the way, and the summaries of draws."""
+    target = job.target
+    chains = job.settings.chains
+    seconds = _SECONDS_A_DRAW * chains * job.records * target.dim if job.samples else 0.0
+    if target.objective:
+        scored = records_to_score(target, chains, job.records, trajectory_seconds(job))
+        seconds += chains * len(scored) * target.work.objective_seconds
+        if job.problem.sources.model_file:
+            seconds += Effort.within(target, minimum_budget(job)).seconds(target)
+    return seconds
 
 
 def disk_bytes(job: Job) -> int:
@@ -95,7 +123,7 @@ class Cost:
         if disk_bytes(job) > self.largest_job:
             self.largest_job = disk_bytes(job)
             self.how_to_shrink = _how_to_shrink(job)
-        trajectory = trajectory_seconds(job) / job.threads
+        trajectory = (trajectory_seconds(job) + measuring_seconds(job)) / job.threads
         ladder = ladder_seconds(job) / job.threads if with_ladder else 0.0
         self.disk += disk_bytes(job)
         self.trajectories += trajectory

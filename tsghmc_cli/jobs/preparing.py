@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from tsghmc_cli.samplers.loading import PARAMS_KEY, forget_components
 from tsghmc_cli.samplers.sampler import Sampler
 from tsghmc_cli.settings.schema import MOST_STEPS, Rmse, Settings, steps_within
 from tsghmc_cli.settings.validation import build
+from tsghmc_cli.targets.frame import MOST_DENSE
 
 _USUAL_RECORDS = 500
 _USUAL_DRAWS = 100_000  # over all chains, for sampling
@@ -63,12 +64,15 @@ def prepare_alone(values: dict[str, Any]) -> Job:
 def make_ready(job: Job) -> Job:
     """The checks that run a user's model, or compile."""
     job.problem.make_ready()
-    integrator = job.sampler.integrator
-    if integrator.needs_objective:
-        starts = job.starts()
-        if reason := integrator.refusal(starts, job.target.values(starts)):
-            raise Unsuitable(reason)
+    if job.settings.precondition == "none":
+        refuse_unsuitable_starts(job, job.starts)
     return job
+
+
+def refuse_unsuitable_starts(job: Job, starts: Callable[[], np.ndarray]) -> None:
+    integrator = job.sampler.integrator
+    if integrator.needs_objective and (reason := integrator.refusal(starts(), job.target.values(starts()))):
+        raise Unsuitable(reason)
 
 
 def refuse_nan_at_start(job: Job) -> Job:
@@ -144,8 +148,12 @@ def _check_against_problem(job: Job) -> None:
             f"burn_in={settings.burn_in:g} of records={job.records} keeps no draw. "
             "Lower burn_in, or raise records and iterations."
         )
+    if settings.precondition == "dense" and dim > MOST_DENSE:
+        raise BadInput(f"A dense frame takes up to {MOST_DENSE} parameters, not {dim:,}. Use precondition=diagonal.")
     if job.target.objective is None:
         mend = "Define loss or objective in the model file."
+        if settings.precondition != "none":
+            raise Unsuitable(f"precondition needs the objective. {mend}")
         if job.sampler.integrator.needs_objective:
             raise Unsuitable(f"{settings.algorithm.name} needs the objective. {mend}")
         if job.sampler.estimator.needs_anchor:

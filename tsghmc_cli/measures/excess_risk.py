@@ -5,10 +5,11 @@ import concurrent.futures
 import numpy as np
 
 from tsghmc_cli.measures.intervals import Z
+from tsghmc_cli.messages import Progress
 from tsghmc_cli.targets.target import Target
 
 _FREE_SECONDS = 2.0  # that any run may spend on scoring
-_LEAST_RECORDS = 20
+_LEAST_RECORDS = 8
 
 
 def records_to_score(target: Target, chains: int, records: int, simulation_seconds: float) -> np.ndarray:
@@ -19,7 +20,9 @@ def records_to_score(target: Target, chains: int, records: int, simulation_secon
     return np.arange(count + 1) * records // count
 
 
-def objective_values(target: Target, theta: np.ndarray, scored: np.ndarray, threads: int) -> np.ndarray:
+def objective_values(
+    target: Target, theta: np.ndarray, scored: np.ndarray, threads: int, progress: Progress
+) -> np.ndarray:
     """By chain and scored record. NaN where a chain is not finite."""
 
     def score(records: np.ndarray) -> np.ndarray:
@@ -30,8 +33,12 @@ def objective_values(target: Target, theta: np.ndarray, scored: np.ndarray, thre
     # Parts of about a megabyte, or of a twentieth of a second, so that memory is bounded and Ctrl-C is heard.
     parts_a_record = len(theta) * max(target.dim / 2**17, target.work.objective_seconds / 0.2)
     parts = np.array_split(scored, min(len(scored), int(parts_a_record * len(scored)) + 1))
-    with concurrent.futures.ThreadPoolExecutor(1 if target.work.needs_python else threads) as pool:
-        return np.concatenate(list(pool.map(score, parts)), axis=1)
+    with concurrent.futures.ThreadPoolExecutor(1 if target.calls_python(exact=True) else threads) as pool:
+        scores = []
+        for part in pool.map(score, parts):
+            scores.append(part)
+            progress.update("scoring the records", len(scores) / len(parts))
+    return np.concatenate(scores, axis=1)
 
 
 def excess_risk_table(

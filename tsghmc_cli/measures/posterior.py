@@ -1,9 +1,10 @@
-"""Summaries of draws by parameter, with ArviZ's rank-normalised R-hat and ESS."""
+"""Summaries of draws by parameter, with the rank-normalised R-hat and ESS."""
 
 import warnings
 
 import numpy as np
 
+from tsghmc_cli.measures import mixing
 from tsghmc_cli.messages import listed
 from tsghmc_cli.problems import Problem
 from tsghmc_cli.settings.schema import BETA_FOR_MINIMISING
@@ -11,11 +12,12 @@ from tsghmc_cli.settings.schema import BETA_FOR_MINIMISING
 R_HAT_LIMIT = 1.01
 LEAST_ESS = 400
 _LEAST_DRAWS = 4  # of a chain
+_CELLS_AT_ONCE = 2**17
 _COLUMNS = ("mean", "sd", "mcse", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat")
 
 
 def stuck_chains(draws: np.ndarray) -> np.ndarray:
-    """Chains that barely move. ArviZ gives a constant its full ESS, so it cannot be left to that."""
+    """Chains that barely move. Their ESS would not show it."""
     if draws.shape[1] < 2:
         return np.zeros(len(draws), bool)
     movement = np.array([np.linalg.norm(np.ptp(chain, axis=0)) for chain in draws])
@@ -24,27 +26,38 @@ def stuck_chains(draws: np.ndarray) -> np.ndarray:
 
 def posterior_table(draws: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
     """`draws` is (chains, draws, parameters). What cannot be worked out is NaN."""
-    with warnings.catch_warnings(action="ignore"):
-        rows = [_summarise(np.ascontiguousarray(draws[..., i])) for i in range(len(names))]
-    columns = {column: np.array([row.get(column, np.nan) for row in rows], float) for column in _COLUMNS}
-    return {"parameter": np.array(names, object), **columns}
+    table = {column: np.full(len(names), np.nan) for column in _COLUMNS}
+    at_once = max(1, _CELLS_AT_ONCE // (draws.shape[0] * draws.shape[1]))
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        for first in range(0, len(names), at_once):
+            part = slice(first, first + at_once)
+            for column, values in _summarise(np.ascontiguousarray(np.moveaxis(draws[..., part], 2, 0))).items():
+                table[column][part] = values
+    return {"parameter": np.array(names, object), **table}
 
 
-def _summarise(draws: np.ndarray) -> dict[str, float]:
-    """Of one parameter, by chain and draw."""
-    from arviz_stats.base import array_stats
-
-    chains, count = draws.shape
-    row = {"mean": draws.mean(), "sd": draws.std(ddof=1)}
-    row["q05"], row["q50"], row["q95"] = np.quantile(draws, [0.05, 0.5, 0.95])
-    if count < _LEAST_DRAWS or not 0 < np.ptp(draws) < 1e150:
-        return row
-    row["ess_bulk"] = array_stats.ess(draws, method="bulk")
-    row["ess_tail"] = array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
+def _summarise(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """Of some parameters, by parameter, chain and draw."""
+    _, chains, count = draws.shape
+    flat = draws.reshape(len(draws), -1)
+    columns = {"mean": flat.mean(axis=1), "sd": flat.std(axis=1, ddof=1)}
+    columns["q05"], columns["q50"], columns["q95"] = np.quantile(flat, [0.05, 0.5, 0.95], axis=1)
+    if count < _LEAST_DRAWS:
+        return columns
+    halves = mixing.halves(draws)
+    scores = mixing.normal_scores(halves)
+    in_tails = [(halves <= columns[name][:, None, None]).astype(float) for name in ("q05", "q95")]
+    of_mixing = {
+        "ess_bulk": mixing.effective_size(scores),
+        "ess_tail": np.minimum(*map(mixing.effective_size, in_tails)),
+    }
     if chains > 1:
-        row["mcse"] = array_stats.mcse(draws, method="mean")
-        row["r_hat"] = array_stats.rhat(draws)
-    return row
+        distances = abs(halves - np.median(halves.reshape(len(draws), -1), axis=1)[:, None, None])
+        of_mixing["mcse"] = columns["sd"] / np.sqrt(mixing.effective_size(halves))
+        of_mixing["r_hat"] = np.fmax(mixing.r_hat(scores), mixing.r_hat(mixing.normal_scores(distances)))
+    ranges = np.ptp(flat, axis=1)
+    varies = (ranges > 0) & (ranges < 1e150)
+    return columns | {name: np.where(varies, values, np.nan) for name, values in of_mixing.items()}
 
 
 def mixing_warnings(draws: np.ndarray, table: dict[str, np.ndarray]) -> list[str]:

@@ -14,6 +14,7 @@ from tsghmc_cli.targets.target import Target
 
 _PLOTTED = 4  # parameters whose true marginal is stored for the figures
 _STEIN_POINTS = 600
+_LEAST_STEIN_POINTS = 100
 _STEIN_SECONDS = 0.5
 _RESAMPLES = 40
 
@@ -68,25 +69,27 @@ def moment_rows(draws: np.ndarray, law: Law | None) -> list[Row]:
     ]
 
 
-def gradient_rows(
-    draws: np.ndarray, target: Target, sampler: Sampler, law: Law | None, rng: np.random.Generator
-) -> list[Row]:
-    """The measures that need exact gradients, at as many evenly spaced draws as are cheap."""
+def affordable_points(draws: np.ndarray, target: Target) -> np.ndarray:
+    """For the measures that need exact gradients: as many evenly spaced draws as are cheap."""
     chains, count, _ = draws.shape
     affordable = int(_STEIN_SECONDS / target.work.exact_seconds)
-    size = min(chains * count, max(100, min(_STEIN_POINTS, affordable)))
-    points = draws[np.unravel_index(np.arange(size) * (chains * count) // size, (chains, count))]
+    size = min(chains * count, max(_LEAST_STEIN_POINTS, min(_STEIN_POINTS, affordable)))
+    return draws[np.unravel_index(np.arange(size) * (chains * count) // size, (chains, count))]
+
+
+def stein_row(points: np.ndarray, target: Target, beta: float, law: Law | None, rng: np.random.Generator) -> Row:
     width = float(np.linalg.norm(points.std(axis=0))) or 1.0
 
     def stein(sample: np.ndarray) -> float:
-        return stein_discrepancy(sample, -sampler.hparams.beta * target.gradients(sample), width)
+        return stein_discrepancy(sample, -beta * target.gradients(sample), width)
 
-    floor = float(np.mean([stein(law.draw(rng, size)) for _ in range(4)])) if law else math.nan
+    floor = float(np.mean([stein(law.draw(rng, len(points))) for _ in range(4)])) if law else math.nan
+    return Row("ksd", stein(points), floor=floor, target=0.0, method=f"kernel Stein discrepancy of {len(points)} draws")
+
+
+def taming_row(points: np.ndarray, target: Target, sampler: Sampler) -> Row:
     strength = taming_strength(target, sampler, points)
-    return [
-        Row("ksd", stein(points), floor=floor, target=0.0, method=f"kernel Stein discrepancy of {size} draws"),
-        Row("taming_strength", strength, target=0.0, method="|G − h| / |h|, as root mean squares over the draws"),
-    ]
+    return Row("taming_strength", strength, target=0.0, method="|G − h| / |h|, as root mean squares over the draws")
 
 
 def efficiency_rows(ess: float, gradients: int, seconds: float) -> list[Row]:

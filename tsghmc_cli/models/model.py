@@ -1,5 +1,7 @@
 """A model file with its rows, which come from a table or from the file's own `draw`."""
 
+import inspect
+
 import numpy as np
 
 from tsghmc_cli.messages import BadInput
@@ -66,23 +68,23 @@ class Model:
                 waiting[lane] = drawn.reshape(self.batches_a_draw, -1)
         return waiting
 
-    def try_out(self, gradient: Function) -> None:
+    def try_out(self, gradient: Function, loss: Function | None) -> None:
         """Call each function once in plain Python, where an error shows the user's line."""
         with randomness.shared_generators_seeded(0):
             before = randomness.generators_state(self.file.code)
-            self._call_each(gradient)
+            self._call_each(gradient, loss)
             has_drawn = randomness.generators_state(self.file.code) != before
         mend = "Take random numbers from the rng of draw(rng, size) or init(rng)."
         self.warnings = randomness.warnings_of(self.file.code, _ENTRY_POINTS, mend, has_drawn)
 
-    def _call_each(self, gradient: Function) -> None:
+    def _call_each(self, gradient: Function, loss: Function | None) -> None:
         file = self.file
         rng = np.random.default_rng(0)
         point = file.starts(rng, 1)[0]
         if self.draws:
             file.drawn(rng, 1)
-        if file.loss:
-            self._check_result("loss", file.loss, 1, point.copy(), self._first_batch())
+        if loss:
+            self._check_result("loss", loss, 1, point.copy(), self._first_batch())
         self._check_result("gradient", gradient, file.dim, point.copy(), self._first_batch())
         if file.objective:
             self._check_result("objective", file.objective, 1, point.copy())
@@ -98,7 +100,7 @@ class Model:
             result = np.asarray(returned, float)
         if result.size == size and returned is not None:
             return
-        line = getattr(getattr(function, "__code__", None), "co_firstlineno", "?")
+        line = getattr(getattr(inspect.unwrap(function), "__code__", None), "co_firstlineno", "?")
         wanted = f"{size} numbers (dim)" if size > 1 else "one number"
         got = "None" if returned is None else f"shape {result.shape}"
         raise BadInput(

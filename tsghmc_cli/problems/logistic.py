@@ -10,7 +10,7 @@ from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.problems.base import Optimum, Problem, refuse_size
 from tsghmc_cli.problems.reading import TableSettings, open_table, standardise
 from tsghmc_cli.settings.validation import Column, Count, Positive, Seed
-from tsghmc_cli.targets.kernels import drawn, penalty
+from tsghmc_cli.targets.kernels import ask_for_next_row, drawn, penalty
 from tsghmc_cli.targets.laws import Law, grid_law
 from tsghmc_cli.targets.points import Points
 from tsghmc_cli.targets.target import Batch, Inputs, Target, Work
@@ -28,6 +28,7 @@ def gradient(s: Points) -> None:
         for i in range(s.dim):
             s.gradient[i, c] = s.constants[ETA] * s.theta[i, c]
         for b in range(s.batch):
+            ask_for_next_row(s, b, c)
             margin = spread(0.0)
             for i in range(s.dim):
                 row[slot(i)] = drawn(s, b, i, c)
@@ -71,16 +72,13 @@ class Logistic(Problem):
         usual_eta = 1 / (len(labels) * settings.prior_std**2) if settings.data else _PAPERS_ETA
         self.eta = settings.eta or usual_eta
         self.signed_rows = np.ascontiguousarray(features * labels[:, None])
-        self.target = self.make_target(settings.batch_size)
-
-    def make_target(self, batch_size: int) -> Target:
         rows, dim = self.signed_rows.shape
-        return Target(
+        self.target = Target(
             dim=dim,
             gradient=gradient,
             objective=objective,
             inputs=Inputs(np.array([self.eta]), table=self.signed_rows, scratch_packs=dim),
-            batch=Batch.of_table(batch_size),
+            batch=Batch.of_table(settings.batch_size),
             work=Work.usual(dim, rows),
         )
 

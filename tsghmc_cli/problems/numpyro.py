@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed, suggest
-from tsghmc_cli.models.backends.python import gradient_in_python, objective_in_python
+from tsghmc_cli.models import translated_kernels
 from tsghmc_cli.models.numpyro_model import arguments
 from tsghmc_cli.models.precision import double_precision, double_precision_from_import_on
 from tsghmc_cli.models.target import ModelTarget
@@ -24,9 +24,7 @@ from tsghmc_cli.user_code.errors import blaming
 from tsghmc_cli.user_code.files import load_file
 from tsghmc_cli.user_code.params import Params, names_read
 
-# Rough costs.
-_SECONDS_A_CELL = 2e-9
-_SECONDS_A_CALL = 3e-6  # for each chain
+_POINTS_CHECKED = 8
 _START_RADIUS = 2.0  # as in NumPyro and Stan
 
 
@@ -49,7 +47,7 @@ class Numpyro(Problem):
         self.path = self.sources.model_file = settings.file
         with randomness.shared_generators_seeded(0), double_precision_from_import_on():
             from tsghmc_cli.models.numpyro_model.density import Density
-            from tsghmc_cli.models.numpyro_model.server import Server
+            from tsghmc_cli.models.numpyro_model.server import NumpyroServer
 
             self.code = load_file(self.path, Params("problem.params", settings.params))
         model = self.code.namespace.get("model")
@@ -59,12 +57,14 @@ class Numpyro(Problem):
         with self._calling(), randomness.shared_generators_seeded(0):
             density = Density(self.path, model, filled)
         self.sites = density.sites
-        self.server = Server(density)
         self.shapes = {name: list(shape) for name, shape in self.sites.shapes.items()}
         self.names = entry_names({self._free_name(name): shape for name, shape in self.sites.free_shapes.items()})
         refuse_size(f"the parameters of {self.path}", len(self.names))
         self._review_sites()
-        self.target = self._make_target(cells=sum(np.size(value) for value in filled.values()))
+        with self._calling(), randomness.shared_generators_seeded(0):
+            self.server = NumpyroServer(density, self._starts(np.random.default_rng(0), _POINTS_CHECKED))
+            self.target = self._make_target()
+            self.sources.notes.append(self.server.potential.note(self.target.batch.uniforms))
         self.sources.hashes |= self.code.hashes()
 
     def reported(self, theta: np.ndarray) -> np.ndarray:
@@ -126,21 +126,23 @@ class Numpyro(Problem):
         mend = "Take random numbers from numpyro.sample."
         self.sources.warnings += randomness.warnings_of(self.code, ["model"], mend)
 
-    def _make_target(self, cells: int) -> ModelTarget:
-        dim = len(self.names)
+    def _make_target(self) -> ModelTarget:
         rows = self.sites.rows or 1
         batch = Batch.of_table(self.settings.batch_size or self.sites.batch_size) if self.sites.plate else Batch()
-        seconds = _SECONDS_A_CELL * (cells + dim) + _SECONDS_A_CALL
+        seconds = self.server.potential.seconds()
         return ModelTarget(
             path=self.path,
-            serve=self.server.serve,
-            dim=dim,
-            gradient=gradient_in_python,
-            objective=objective_in_python,
+            server=self.server,
+            dim=len(self.names),
+            gradient=translated_kernels.gradient,
+            objective=translated_kernels.objective,
             batch=batch,
-            work=Work(seconds / rows, rows, rows, chain_by_chain=True, needs_python=True),
-            draw_starts=lambda rng, chains: rng.uniform(-_START_RADIUS, _START_RADIUS, (chains, dim)),
+            work=Work(seconds / rows, rows, rows),
+            draw_starts=self._starts,
         )
+
+    def _starts(self, rng: np.random.Generator, chains: int) -> np.ndarray:
+        return rng.uniform(-_START_RADIUS, _START_RADIUS, (chains, len(self.names)))
 
 
 PROBLEM = Numpyro

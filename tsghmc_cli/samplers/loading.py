@@ -8,8 +8,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from tsghmc_cli.compiled.compiler import Compiled, compile_afresh
-from tsghmc_cli.messages import BadInput, suggest
+from tsghmc_cli.compiled.compiler import Compiled
+from tsghmc_cli.compiled.kept_code import compile_users_kernel
+from tsghmc_cli.messages import BadInput, log, suggest
 from tsghmc_cli.samplers import hparams_constants, slips
 from tsghmc_cli.samplers.chains import Chains, find_drift, find_gradient_at_anchor
 from tsghmc_cli.samplers.components import Component, Estimator, Integrator, Taming, declarable_names
@@ -18,6 +19,7 @@ from tsghmc_cli.storage import file_sha256
 from tsghmc_cli.targets.points import find_gradient, find_value
 from tsghmc_cli.user_code.errors import blaming, explain_compiling
 from tsghmc_cli.user_code.files import UserFile, load_file
+from tsghmc_cli.user_code.fingerprints import fingerprint
 from tsghmc_cli.user_code.params import Params, names_needed_by_functions, names_read
 from tsghmc_cli.user_code.randomness import warnings_of
 
@@ -123,8 +125,12 @@ def _compile_users_kernel(function: Any, file: UserFile, params: dict[str, Any])
             s.failed = 1
 
     try:
+        return compile_users_kernel(guarded, fingerprint(guarded, file))
+    except Exception as error:
+        log.debug("Numba's reason: %s", error)
+    try:  # alone, its error is not wrapped in that of `guarded`
         function.compile((Chains.numba_type,))
-        return compile_afresh(guarded)
+        return compile_users_kernel(guarded, None)
     except Exception as error:
         _check_params_are_set(file, params)
         raise BadInput(explain_compiling(error, file.path)) from error

@@ -102,6 +102,8 @@ class Settings:
     report: bool
     threads: Annotated[int, Rule("a whole number from 1 to 1024", lambda x: 1 <= x <= 1024)] | None
     checkpoint_seconds: Positive
+    precondition: Literal["none", "diagonal", "dense"] = "none"
+    minimum_seconds: Positive | None = None
 
     def plain(self) -> dict[str, Any]:
         """As config.yaml holds them."""

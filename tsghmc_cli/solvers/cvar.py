@@ -66,6 +66,7 @@ def solve(problem: Cvar, tuner: Tuner) -> Answer:
 
 
 def _threshold_by_tsghmc(problem: Cvar, tuner: Tuner, optimum: float, scale: float) -> float:
+    tuner.keep_short()
     batch_size = int(np.clip(10 / (1 - problem.settings.level), 256, 8192))  # about ten rows of the tail
     start = np.median(problem.sorted_losses, keepdims=True)
     size = max(abs(optimum), 1e-3 * scale)

@@ -22,5 +22,6 @@ def add_gaps(answer: Answer, *, exact: float, bound: float, by_tsghmc: float, sc
         answer.doubts.append(f"Cannot vouch for this answer: it may be {gap:.2%} above the optimum.")
     if not own_gap <= VOUCHED_GAP:
         answer.warnings.append(
-            f"tSGHMC itself stopped {own_gap:.2%} above the optimum. Use the exact answer, not tSGHMC's."
+            f"tSGHMC itself stopped {own_gap:.2%} above the optimum, on a small budget. "
+            "Use the exact answer, not tSGHMC's."
         )

@@ -22,6 +22,7 @@ def solve(problem: Newsvendor, tuner: Tuner) -> Answer:
     scale = _cost_scale(problem, spreads)
     start = np.median(problem.history, axis=0) if problem.is_tabled else problem.mean
     size = max(optimum.value, 1e-3 * scale)
+    tuner.keep_short()
     own = minimise_by_coordinate(problem.make_target(_BATCH_SIZE), tuner, start, spreads, optimum.value, size)
     costs = _expected_costs(problem, orders)
     service = problem.chance_of_enough(orders)

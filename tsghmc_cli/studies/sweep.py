@@ -5,7 +5,7 @@ import dataclasses
 import math
 from pathlib import Path
 
-from tsghmc_cli.jobs.cost import Cost, Memory, refuse_if_too_large
+from tsghmc_cli.jobs.cost import Cost, Memory, minimum_budget, refuse_if_too_large
 from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.jobs.preparing import make_ready, prepare, refuse_nan_at_start, refuse_unused_params
 from tsghmc_cli.messages import BadInput, BadModel, Unsuitable
@@ -38,7 +38,7 @@ def check_plan(plan: Plan, out: str | None, command: str, memory: Memory | None)
         command=command,
         estimated_seconds=checked.seconds,
     )
-    return Plan(checked.jobs, plan.studies), summary
+    return Plan([checked.with_shared_minimum(job) for job in checked.jobs], plan.studies), summary
 
 
 class _CheckedJobs:
@@ -52,6 +52,7 @@ class _CheckedJobs:
         self.params_given: set[str] = set()
         self.params_read: set[str] = set()
         self._model_errors: list[BadModel] = []
+        self._minimum_budgets: dict[str, float] = {}  # by problem
         self._ladders: set[str | None] = set()
         self._tried_models: set[str] = set()
 
@@ -69,9 +70,18 @@ class _CheckedJobs:
         self._ladders.add(ladder)
         self.jobs.append(dataclasses.replace(planned, settings=settings))
         self.seconds.append(round(_OVERHEAD_SECONDS + seconds, 2))
+        problem = str(settings["problem"])
+        self._minimum_budgets[problem] = max(minimum_budget(job), self._minimum_budgets.get(problem, 0.0))
         self.inputs |= job.inputs()
         self.params_given |= job.settings.algorithm.params.keys()
         self.params_read |= job.sampler.params_read
+
+    def with_shared_minimum(self, job: PlannedJob) -> PlannedJob:
+        """Jobs on one problem must estimate the same u*, or their excess risks could not be compared."""
+        budget = self._minimum_budgets.get(str(job.settings["problem"]), math.inf)
+        if math.isinf(budget) or job.settings.get("minimum_seconds"):
+            return job
+        return dataclasses.replace(job, settings=job.settings | {"minimum_seconds": round(budget, 2)})
 
     def refuse_if_none_can_run(self) -> None:
         if not self.jobs:

@@ -28,9 +28,15 @@ class Frame:
 
     def to_original(self, z: np.ndarray) -> np.ndarray:
         """θ for each z along the last axis."""
-        if self.axes.ndim == 1:
-            return self.centre + z * self.axes
-        return self.centre + z @ self.axes.T
+        return self.centre + self.moves(z)
+
+    def moves(self, z: np.ndarray) -> np.ndarray:
+        """Az for each z along the last axis."""
+        return z * self.axes if self.axes.ndim == 1 else z @ self.axes.T
+
+    def slopes(self, gradients: np.ndarray) -> np.ndarray:
+        """In the frame, for each gradient of u along the last axis."""
+        return (gradients * self.axes if self.axes.ndim == 1 else gradients @ self.axes) / self.unit
 
     def from_original(self, theta: np.ndarray) -> np.ndarray:
         """z for each row θ."""
@@ -75,6 +81,9 @@ class FramedTarget(Target):
     def bind(self, s: Points, exact: bool) -> None:
         super().bind(s, exact)
         s.inner = self.inner.block(s.by_chain("theta"), exact)
+
+    def calls_python(self, exact: bool) -> bool:
+        return self.inner.calls_python(exact)
 
     def state_of(self, s: Points) -> dict[str, np.ndarray]:
         return self.inner.state_of(s.inner)

@@ -4,10 +4,12 @@ import numpy as np
 
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.functions import power, squared_norm
-from tsghmc_cli.compiled.packs import Pack, Span, gather, spread
+from tsghmc_cli.compiled.packs import Pack, Span, gather, prefetch, spread
 from tsghmc_cli.targets.points import Points
 
 BISECTION_ROWS = 20  # `mean_excess` costs about as much as reading this many rows
+_CELLS_IN_CACHE = 2**17
+_CELLS_A_LINE = 8  # of the cache
 
 
 @inline
@@ -16,6 +18,16 @@ def drawn(s: Points, b: int, column: int, c: Span) -> Pack:
     if s.exact:
         return spread(s.table[b, column])
     return gather(s.table, s.uniforms[b, c] * s.rows, column)
+
+
+@inline
+def ask_for_next_row(s: Points, b: int, c: Span) -> None:
+    """A long table is not in the processor's caches, and waiting for each row would take most of the time."""
+    if b + 1 < s.uniform_rows and s.rows * s.columns > _CELLS_IN_CACHE:
+        rows = s.uniforms[b + 1, c] * s.rows
+        for column in range(0, s.columns, _CELLS_A_LINE):
+            prefetch(s.table, rows, column)
+        prefetch(s.table, rows, s.columns - 1)
 
 
 @inline

@@ -6,6 +6,7 @@ import numpy as np
 
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.packs import WIDTH
+from tsghmc_cli.compiled.programs import Program
 from tsghmc_cli.compiled.structs import Struct, aligned, array, call, integer, link, repoint
 
 NARROW_FROM_DIM = 32  # rows shorter than a pack are slower to write, which only pays in many dimensions
@@ -42,6 +43,8 @@ class Points(Struct):
     scratch = array("scratch_size")
 
     inner = link("Points")  # for a target that wraps another
+    gradient_program = link(Program)  # for a JAX model
+    objective_program = link(Program)
     host = integer()  # the address of a Python callback, for a user's model
     request = integer(changes=True)  # what the callback is asked for
     failed = integer(changes=True)  # set when a user's code has raised

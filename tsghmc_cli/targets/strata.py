@@ -68,6 +68,9 @@ class StratifiedTarget(Target):
         s.inner = self.inner.block(np.zeros((groups * s.chains, s.dim)), exact)
         s.inner.uniforms = aligned(s.inner.uniform_rows, s.inner.lanes)
 
+    def calls_python(self, exact: bool) -> bool:
+        return self.inner.calls_python(exact)
+
     def raise_if_failed(self, s: Points) -> None:
         self.inner.raise_if_failed(s.inner)
 

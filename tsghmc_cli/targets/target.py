@@ -50,7 +50,6 @@ class Work:
     objective_rows: int = 1  # the objective costs about as much as a gradient of this many rows
     seconds_a_first_draw: float = 0.0  # for each chain, beyond the cost of its rows
     chain_by_chain: bool = False  # the kernels take one chain at a time, so a block of any width is as fast
-    needs_python: bool = False  # the kernels call back into Python, so more threads do not help
 
     @classmethod
     def usual(cls, dim: int, rows: int = 1, objective_rows: int | None = None) -> "Work":
@@ -99,17 +98,16 @@ class Target:
     def batch_for(self, exact: bool) -> Batch:
         return Batch(self.work.exact_rows) if exact else self.batch
 
+    def calls_python(self, exact: bool) -> bool:
+        """Whether the gradient's kernel does so at every step. More threads then do not help."""
+        return False
+
     def value(self, point: np.ndarray) -> float:
         return float(self.values(point[None])[0])
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """u at each row."""
-        assert self.objective
-        found = []
-        for s in self._blocks(points, self.work.objective_rows, exact=True):
-            self._call(self.objective, s)
-            found.append(s.by_chain("value"))
-        return np.concatenate(found)
+        return np.concatenate([self.value_of(s) for s in self._blocks(points, self.work.objective_rows, exact=True)])
 
     def gradients(self, points: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
         """The exact gradient at each row. With `rng`, one stochastic gradient at each."""
@@ -121,6 +119,12 @@ class Target:
                 s.uniforms = rng.random(out=aligned(self.batch.uniforms, s.lanes))
             found.append(self.gradient_of(s))
         return np.concatenate(found)
+
+    def value_of(self, s: Points) -> np.ndarray:
+        """At a block's points."""
+        assert self.objective
+        self._call(self.objective, s)
+        return s.by_chain("value")
 
     def gradient_of(self, s: Points) -> np.ndarray:
         """At a block's points, from the batch that it holds."""
@@ -156,7 +160,9 @@ class Target:
     def fingerprint(self) -> str | None:
         """Equal for targets with the same objective. None if its arrays do not tell."""
         inputs = self.inputs
-        digest = hashlib.sha256(repr((self.gradient.__module__, self.dim, inputs.table.shape)).encode())
+        digest = hashlib.sha256(
+            repr((self.gradient.__module__, self.gradient.__name__, self.dim, inputs.table.shape)).encode()
+        )
         for array in (inputs.constants, inputs.coefficients, inputs.table):
             digest.update(array.ravel().data)
         return digest.hexdigest()[:32]

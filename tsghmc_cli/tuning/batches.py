@@ -13,7 +13,6 @@ from tsghmc_cli.targets.target import Batch, Target
 from tsghmc_cli.tuning.tuner import Tuner
 
 _SHORT_TABLE = 2000  # rows
-_HEATING = 0.01  # the share of the temperature that gradient noise may add
 _LEAST_SAVING = 8  # a batch must be this many times shorter than the table, since it is read twice and out of order
 _TRIAL_BATCH = 256
 _POINTS_FOR_INFLUENCE = 3
@@ -29,15 +28,18 @@ class Gradients:
         is_long = target.draws_table_rows and self.rows > _SHORT_TABLE
         self.strata = Strata.of(self._influence(frame)) if is_long else None
 
-    def choose(self, frame: Frame, step_over_friction: float) -> tuple[Target, str]:
-        """A target and its estimator. Noise of variance v in z heats the chains by about vλ/2γ."""
+    def choose(self, frame: Frame, step_over_friction: float, heating: float) -> tuple[Target, str]:
+        """A target and its estimator. Noise of variance v in z heats the chains by about vλ/2γ.
+
+        `heating` is the share of the temperature that it may add.
+        """
         if self.strata is None:
             return self.target, "exact"
         trial = frame.around(self.strata.around(self.target, _TRIAL_BATCH))
         z = self.tuner.rng.standard_normal((1, 512, trial.dim))
         variance_of_a_row = trial.batch.rows * gradient_noise(z, trial, True, self.tuner.rng).var(axis=0).max()
         self.tuner.gradients += 4 * z.shape[1] * trial.batch.rows / self.rows
-        needed = variance_of_a_row * step_over_friction / (2 * _HEATING)
+        needed = variance_of_a_row * step_over_friction / (2 * heating)
         if not _LEAST_SAVING * needed < self.rows:
             return self.target, "exact"
         batch_size = int(2 ** (math.ceil(2 * math.log2(max(needed, 32))) / 2))  # few sizes: JAX compiles for each
@@ -58,7 +60,7 @@ class Gradients:
             block.uniforms = uniforms
         squares = []
         for first in range(0, self.rows, width):
-            self.tuner.progress.update("weighing the rows", first / self.rows)
+            self.tuner.show(f"weighing row {first:,} of {self.rows:,}")
             uniforms[0, :width] = (np.minimum(np.arange(first, first + width), self.rows - 1) + 0.5) / self.rows
             at_centre, *elsewhere = (one_row.gradient_of(block) for block in blocks)
             squares.append(np.sum([(each - at_centre) ** 2 for each in elsewhere], axis=0).max(axis=1))

@@ -52,7 +52,7 @@ class ModeFinder:
         starts = self._starts()
         modes: list[Mode] = []
         for count, start in enumerate(starts):
-            self.tuner.progress.update("looking for modes", count / len(starts))
+            self.tuner.show(f"looking for modes from start {count + 1} of {len(starts)}")
             if mode := self._new_mode(start, modes):
                 modes.append(mode)
         if not modes and len(starts):  # BFGS may have stalled at a kink
@@ -73,13 +73,17 @@ class ModeFinder:
 
     def _new_mode(self, start: np.ndarray, known: list[Mode]) -> Mode | None:
         """Descend, fit a frame there, and descend again in it, until that gains nothing. None if it is no new one."""
+
+        def is_known(theta: np.ndarray) -> bool:
+            return any(mode.distances(theta[None])[0] < 1 for mode in known)
+
         axes = known[0].frame.axes if known else np.ones(self.target.dim)
         frame = Frame(start, axes, 1 / self.beta)
         height = math.inf
         for _ in range(_PASSES):
-            centre, value = lowest_by_bfgs(self.target, frame, self.tuner, flat_enough=0.01)
+            centre, value = lowest_by_bfgs(self.target, frame, self.tuner, flat_enough=0.01, is_known=is_known)
             lower = self.beta * value
-            if any(mode.distances(centre[None])[0] < 1 for mode in known):
+            if is_known(centre):
                 return None
             if height - lower < 0.01:
                 mode = Mode(frame, height)

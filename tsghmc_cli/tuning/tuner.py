@@ -1,6 +1,7 @@
 """Runs tSGHMC for the solvers, and keeps count of the steps."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,12 +15,14 @@ from tsghmc_cli.engine.trajectory import Trajectory, simulate
 from tsghmc_cli.messages import Progress
 from tsghmc_cli.samplers.sampler import Sampler
 from tsghmc_cli.settings.schema import Hparams, Settings
-from tsghmc_cli.targets.frame import Frame
-from tsghmc_cli.targets.target import Target
+from tsghmc_cli.targets.frame import Frame, FramedTarget
+from tsghmc_cli.targets.target import SECONDS_A_CELL, Target
 
 # Lightly tamed and without noise, for minimising.
 DESCENT = Hparams(0.1, gamma=1, beta=np.inf, r=0.5, m=0, taming_level=1e4, update="semi_implicit", schedule="cosine")
 NEAR_ENOUGH = 2e-4  # of the optimum's own size, which is stricter than the gap where the optimum is small
+_SECONDS_FOR_A_COMPARISON = 1.0
+_STEPS_OF_A_FIRST_ROUND = 300
 
 
 @dataclass(frozen=True)
@@ -47,10 +50,22 @@ class Tuner:
         self.gradients = 0.0  # exact ones that all the work so far was worth
         self.seconds = 0.0
         self.last_hparams = DESCENT
+        self.seconds_left = math.inf  # by the estimate of each round's cost
 
     @property
     def steps_left(self) -> int:
-        return self.settings.iterations - self.steps
+        return self.settings.iterations - self.steps if self.seconds_left > 0 else 0
+
+    def keep_short(self) -> None:
+        """For when an exact method has the answer, and tSGHMC only runs for comparison."""
+        self.seconds_left = _SECONDS_FOR_A_COMPARISON
+
+    def show(self, stage: str, more_steps: float = 0.0) -> None:
+        """One bar for the whole job. Each round is longer than the last, so the steps count by their logarithm."""
+        steps = self.steps + more_steps
+        budget = self.settings.iterations
+        share = math.log1p(steps / _STEPS_OF_A_FIRST_ROUND) / math.log1p(budget / _STEPS_OF_A_FIRST_ROUND)
+        self.progress.update_open_ended(f"{stage}, with {steps / budget:.0%} of the budget spent", share)
 
     def simulate(
         self,
@@ -67,11 +82,15 @@ class Tuner:
         steps = max(1, min(steps, self.steps_left))
         self.runs += 1
         sampler = Sampler.named(integrator, "tsghmc", gradient, hparams)
+        frame_seconds = SECONDS_A_CELL * target.inputs.coefficients.size if isinstance(target, FramedTarget) else 0.0
+        step_seconds = len(start.theta) * (sampler.rows_a_step(target) * target.work.seconds_a_row + frame_seconds)
+        steps = int(min(steps, 1 + max(0.0, self.seconds_left) / step_seconds))
+        self.seconds_left -= steps * step_seconds
         anchor = np.zeros(target.dim) if sampler.estimator.needs_anchor else None
         setup = Setup(target, sampler, int(self.rng.integers(2**62)), anchor)
         control = Control(
             self.settings.threads,
-            lambda share: self.progress.update(f"round {self.runs}: {stage}", share),
+            lambda share: self.show(stage, share * steps),
             self.checkpoints / f"round-{self.runs}.npz" if self.checkpoints else None,
             self.settings.checkpoint_seconds,
         )
@@ -108,5 +127,5 @@ class Tuner:
         """The steps of ever longer rounds: one, and then more until the condition holds or the steps are spent."""
         count = 0
         while self.steps_left > 0 and (count == 0 or not until()):
-            yield int(300 * 1.3**count)
+            yield int(_STEPS_OF_A_FIRST_ROUND * 1.3**count)
             count += 1

@@ -16,6 +16,8 @@ from tsghmc_cli.tuning.batches import Gradients
 from tsghmc_cli.tuning.tuner import Tuner
 
 FRICTION = 0.7
+HEATING = 0.01  # the share of the temperature that gradient noise may add
+_WARM_UP_HEATING = 0.08
 _FIRST_STEP = 0.3
 _LEAST_STEP = 1e-5
 _ROUND_TIME = 30.0
@@ -42,15 +44,17 @@ class FramedSampler:
     estimator: str
 
     @classmethod
-    def of(cls, frame: Frame, gradients: Gradients, step_size: float, reach: float) -> "FramedSampler":
-        return cls(frame, gradients, step_size, reach, *gradients.choose(frame, step_size / FRICTION))
+    def of(
+        cls, frame: Frame, gradients: Gradients, step_size: float, reach: float, heating: float = _WARM_UP_HEATING
+    ) -> "FramedSampler":
+        return cls(frame, gradients, step_size, reach, *gradients.choose(frame, step_size / FRICTION, heating))
 
     @property
     def hparams(self) -> Hparams:
         return Hparams(self.step_size, FRICTION, beta=1.0, r=2.0, m=1.0, taming_level=self.reach**8)
 
-    def with_step(self, step_size: float) -> "FramedSampler":
-        return self.of(self.frame, self.gradients, step_size, self.reach)
+    def with_step(self, step_size: float, heating: float = HEATING) -> "FramedSampler":
+        return self.of(self.frame, self.gradients, step_size, self.reach, heating)
 
     def run(self, stage: str, start: State, steps: int, records: int) -> Trajectory:
         target = self.frame.around(self.target, guarded=True)
@@ -93,7 +97,7 @@ def warm_up(target: Target, first_frame: Frame, tuner: Tuner) -> WarmedUp:
         path = sampler.run("warming up", State(z), steps, _ROUND_RECORDS)
         refit = None if is_unstable(path) else _refit(sampler, path.theta[:, path.theta.shape[1] // 4 :])
         if refit is None:
-            sampler = sampler.with_step(sampler.step_size / 2)
+            sampler = sampler.with_step(sampler.step_size / 2, _WARM_UP_HEATING)
             continue
         frames += 1
         frame, change = refit

@@ -33,7 +33,7 @@ def noting_opens(opened: dict[str, bool] | None) -> Iterator[None]:
 
 def data_hashes(opened: dict[str, bool]) -> dict[str, str]:
     read = [Path(path) for path, is_only_read in opened.items() if is_only_read]
-    return {str(path): file_sha256(path) for path in read if path.suffix not in _CODE and _is_a_users(path)}
+    return {str(path): file_sha256(path) for path in read if path.suffix not in _CODE and is_a_users(path)}
 
 
 def module_hashes(names: set[str]) -> dict[str, str]:
@@ -41,7 +41,7 @@ def module_hashes(names: set[str]) -> dict[str, str]:
     hashes = {}
     for module in filter(None, map(sys.modules.get, sorted(names))):
         spec = getattr(module, "__spec__", None)
-        if spec and spec.has_location and _is_a_users(Path(spec.origin)):
+        if spec and spec.has_location and is_a_users(Path(spec.origin)):
             hashes[spec.origin] = file_sha256(spec.origin)
             if vars(spec).setdefault("tsghmc_sha256", hashes[spec.origin]) != hashes[spec.origin]:
                 raise BadInput(
@@ -50,7 +50,7 @@ def module_hashes(names: set[str]) -> dict[str, str]:
     return hashes
 
 
-def _is_a_users(path: Path) -> bool:
+def is_a_users(path: Path) -> bool:
     is_installed = set(path.parts) & set(LIBRARY_FOLDERS) or any(map(path.is_relative_to, _SYSTEM_FOLDERS))
     return not is_installed and path.is_file()
 

@@ -9,13 +9,14 @@ from typing import Any
 import numba
 import numpy as np
 
-from tsghmc_cli.compiled.compiler import Compiled, compile_afresh
-from tsghmc_cli.compiled.structs import call
+from tsghmc_cli.compiled.compiler import Compiled
+from tsghmc_cli.compiled.kept_code import compile_users_kernel
 from tsghmc_cli.messages import log
-from tsghmc_cli.models.backends.python import DRAW, GRADIENT, OBJECTIVE, PythonBackend
+from tsghmc_cli.models.backends.python import DRAW, GRADIENT, OBJECTIVE, PythonBackend, ask_python
 from tsghmc_cli.models.model import Model
 from tsghmc_cli.targets.points import Points
 from tsghmc_cli.user_code.errors import line_named_by_numba
+from tsghmc_cli.user_code.fingerprints import fingerprint
 
 
 class CannotCompile(Exception):
@@ -23,8 +24,6 @@ class CannotCompile(Exception):
 
 
 class NumbaBackend(PythonBackend):
-    needs_python = False
-
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         with warnings.catch_warnings(action="ignore"):
@@ -41,6 +40,12 @@ class NumbaBackend(PythonBackend):
                     self.objective_kernel = self._compile_objective()
             except Exception as error:
                 log.debug("The objective runs in Python: %s", error)
+
+    def calls_python(self, exact: bool, batch_size: int) -> bool:
+        return False
+
+    def _compile(self, kernel: Any) -> Compiled:
+        return compile_users_kernel(kernel, fingerprint(kernel, self.file.code))
 
     def _of_flat_rows(self, name: str) -> Any:
         """The file's function of a batch, as one of θ and an array of rows × cells."""
@@ -69,7 +74,7 @@ class NumbaBackend(PythonBackend):
 
         def gradient(s: Points) -> None:
             if draws and not s.exact and s.batch_number % batches_a_draw == 0:
-                _ask_python(s, DRAW)
+                ask_python(s, DRAW)
             theta = np.empty(s.dim)
             rows = np.empty((0 if s.exact else s.batch, s.columns))
             raised = False
@@ -84,9 +89,9 @@ class NumbaBackend(PythonBackend):
                 except Exception:
                     raised = True
             if raised:
-                _ask_python(s, GRADIENT)
+                ask_python(s, GRADIENT)
 
-        return compile_afresh(gradient)
+        return self._compile(gradient)
 
     def _compile_objective(self) -> Compiled:
         value = self._of_all_rows("loss", "objective")
@@ -101,9 +106,9 @@ class NumbaBackend(PythonBackend):
                 except Exception:
                     raised = True
             if raised:
-                _ask_python(s, OBJECTIVE)
+                ask_python(s, OBJECTIVE)
 
-        return compile_afresh(objective)
+        return self._compile(objective)
 
 
 def _batch_filler(model: Model) -> Any:
@@ -130,12 +135,6 @@ def _fill_from_table(s: Points, lane: int, rows: np.ndarray) -> None:
         row = int(s.uniforms[b, lane] * s.rows)
         for j in range(s.columns):
             rows[b, j] = s.table[row, j]
-
-
-@numba.njit(forceinline=True)
-def _ask_python(s: Points, request: int) -> None:
-    s.request = request
-    call(s.host, s)
 
 
 @numba.njit(forceinline=True)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.structs import Kernel, call
 from tsghmc_cli.models.file import Function
 from tsghmc_cli.models.model import Model
@@ -12,26 +13,48 @@ from tsghmc_cli.targets.points import Points
 
 GRADIENT, OBJECTIVE, DRAW = range(3)  # what s.request asks of Python
 
+# Rough costs.
+_SECONDS_A_CELL = 2e-9
+_SECONDS_A_COMPILED_CALL = 1e-7
+_SECONDS_A_PYTHON_CALL = 5e-6
+
+
+@inline
+def ask_python(s: Points, request: int) -> None:
+    s.request = request
+    call(s.host, s)
+
 
 def gradient_in_python(s: Points) -> None:
-    s.request = GRADIENT
-    call(s.host, s)
+    ask_python(s, GRADIENT)
 
 
 def objective_in_python(s: Points) -> None:
-    s.request = OBJECTIVE
-    call(s.host, s)
+    ask_python(s, OBJECTIVE)
+
+
+def rough_row_seconds(model: Model, in_python: bool) -> float:
+    seconds_a_call = _SECONDS_A_PYTHON_CALL if in_python else _SECONDS_A_COMPILED_CALL
+    return _SECONDS_A_CELL * model.file.dim + seconds_a_call / model.batch_size
 
 
 class PythonBackend:
-    needs_python = True  # at every step, so that more threads do not help
-
     def __init__(self, model: Model, notes: Sequence[str] = ()) -> None:
         self.model = model
         self.file = model.file
         self.notes = list(notes)
         self.gradient_kernel: Kernel = gradient_in_python
         self.objective_kernel: Kernel = objective_in_python
+
+    def calls_python(self, exact: bool, batch_size: int) -> bool:
+        return True
+
+    def row_seconds(self) -> float:
+        """Roughly what each row of a batch costs."""
+        return rough_row_seconds(self.model, self.calls_python(False, self.model.batch_size))
+
+    def attach(self, s: Points) -> None:
+        """Give a block what only this back end's kernels read."""
 
     def serve(self, s: Points) -> None:
         """Do what a kernel has asked for in `s.request`."""
@@ -44,7 +67,7 @@ class PythonBackend:
         elif s.exact:
             s.by_chain("gradient")[:] = self.exact_gradients(points)
         else:
-            s.by_chain("gradient")[:] = self.stochastic_gradients(points, self.model.batches(s))
+            s.by_chain("gradient")[:] = self.stochastic_gradients(points, s)
 
     def values(self, points: np.ndarray) -> Any:
         return _at_each(points, 1, self.file.objective or self._on_all_rows(self.file.loss))
@@ -52,8 +75,9 @@ class PythonBackend:
     def exact_gradients(self, points: np.ndarray) -> Any:
         return _at_each(points, self.file.dim, self.file.exact_gradient or self._on_all_rows(self.file.gradient))
 
-    def stochastic_gradients(self, points: np.ndarray, batches: np.ndarray | None) -> Any:
+    def stochastic_gradients(self, points: np.ndarray, s: Points) -> Any:
         assert self.file.gradient
+        batches = self.model.batches(s)
         return _at_each(points, self.file.dim, self.file.gradient, [None] * len(points) if batches is None else batches)
 
     def _on_all_rows(self, function: Any) -> Function:

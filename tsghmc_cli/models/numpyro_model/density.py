@@ -14,6 +14,7 @@ from numpyro.infer.util import constrain_fn, potential_energy
 from numpyro.primitives import Messenger
 
 from tsghmc_cli.messages import BadInput, listed
+from tsghmc_cli.models.jax_function import known_results
 from tsghmc_cli.targets.sites import split
 
 _MOST_DETERMINISTIC = 2000  # entries that are reported, beyond the parameters
@@ -56,11 +57,12 @@ class Density:
         self.path = path
         self.model = model
         self.arguments = {
-            name: jnp.asarray(value) if isinstance(value, np.ndarray) else value for name, value in arguments.items()
+            name: jax.device_put(value) if isinstance(value, np.ndarray) else value for name, value in arguments.items()
         }
         self.sites = Sites()
-        # Under jit, since running a model one operation at a time would compile each of them.
-        for name, is_in_support in jax.jit(self._inspect)().items():
+        self._checked_sites: list[str] = []
+        verdicts = known_results(self._inspect)
+        for name, is_in_support in zip(self._checked_sites, verdicts, strict=True):
             if not is_in_support:
                 raise BadInput(
                     f"{path}: the site {name} observes a value that its distribution cannot give, or NaN. "
@@ -78,7 +80,7 @@ class Density:
         values = constrain_fn(_ChosenRows(self.model), (), self.arguments, free, return_deterministic=True)
         return jnp.concatenate([jnp.ravel(values[name]).astype(float) for name in self.sites.shapes])
 
-    def _inspect(self) -> dict[str, Any]:
+    def _inspect(self) -> list[Any]:
         """Fill `sites`. Returns whether each observed site's values are possible, where that is plain to see."""
         whole = _ChosenRows(self.model)
         started = handlers.substitute(handlers.seed(whole, 0), substitute_fn=init_to_uniform)
@@ -98,7 +100,9 @@ class Density:
             self.sites.plate = plate
             self.sites.rows = sizes[plate]
             self.sites.batch_size = whole.subsample_sizes[plate]
-        return {site["name"]: jnp.all(site["fn"].support(site["value"])) for site in filter(_is_checkable, observed)}
+        checkable = list(filter(_is_checkable, observed))
+        self._checked_sites = [site["name"] for site in checkable]
+        return [jnp.all(site["fn"].support(site["value"])) for site in checkable]
 
     def _note_latent(self, latent: list[dict[str, Any]]) -> None:
         if discrete := [site["name"] for site in latent if site["fn"].support.is_discrete]:

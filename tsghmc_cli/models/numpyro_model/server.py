@@ -1,60 +1,56 @@
-"""Answers the engine's calls with a NumPyro model's potential, for a whole block of chains at once."""
+"""Gives the engine a NumPyro model's potential, and the user its parameters on their own scales."""
 
-from collections.abc import Callable
-from typing import Any
+import functools
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
+from tsghmc_cli.messages import announcing
 from tsghmc_cli.models.backends.python import OBJECTIVE
+from tsghmc_cli.models.jax_function import JaxFunction
 from tsghmc_cli.models.numpyro_model.density import Density
+from tsghmc_cli.models.potential import GRADIENT, VALUE, Potential, rows_of
 from tsghmc_cli.targets.points import Points
 
-_WIDTH = 32  # points in a call
-_WIDTH_FOR_FEW_ROWS = 1024
-_WIDTH_FOR_LARGE_DATA = 8
-_LARGE_DATA = 1_000_000  # cells. From here on, spare points would cost more than further calls
 
+class NumpyroServer:
+    """`points` are likely ones, a row each."""
 
-class Server:
-    def __init__(self, density: Density) -> None:
+    def __init__(self, density: Density, points: np.ndarray) -> None:
+        self.density = density
         self.rows = density.sites.rows
-        cells = sum(np.size(value) for value in density.arguments.values() if isinstance(value, jax.Array))
-        self.is_large = cells >= _LARGE_DATA
-        self._last_exact = (b"", np.zeros(0))
-        self._exact = jax.jit(jax.vmap(lambda theta: jnp.append(*jax.value_and_grad(density.potential)(theta))))
-        self._stochastic = jax.jit(jax.vmap(jax.grad(density.potential)))
-        self._reported = jax.jit(jax.vmap(density.reported))
+        rng = np.random.default_rng(0)
+        self.potential = Potential(
+            density.path,
+            points,
+            on_all_rows=density.potential,
+            on_batch=lambda theta, uniforms: density.potential(theta, rows_of(uniforms, self.rows)),
+            example_batches=lambda size: rng.random((len(points), size)),
+        )
+
+    def calls_python(self, exact: bool, batch_size: int) -> bool:
+        return bool(self._gradient_function(exact, batch_size).obstacle)
+
+    def attach(self, s: Points) -> None:
+        s.gradient_program = self._gradient_function(s.exact, s.batch).program(GRADIENT)
+        s.objective_program = self.potential.whole.program(VALUE)
 
     def serve(self, s: Points) -> None:
         points = s.by_chain("theta")
         if s.request == OBJECTIVE:
-            s.by_chain("value")[:] = self._values_and_gradients(points)[:, 0]
+            s.by_chain("value")[:] = self.potential.whole_at(points)[VALUE].ravel()
         elif s.exact or not self.rows:
-            s.by_chain("gradient")[:] = self._values_and_gradients(points)[:, 1:]
+            s.by_chain("gradient")[:] = self.potential.whole_at(points)[GRADIENT]
         else:
-            rows = (s.current("uniforms")[:, : s.chains].T * self.rows).astype(int)
-            width = _WIDTH_FOR_FEW_ROWS if rows.shape[1] == 1 and s.chains > _WIDTH * 8 else _WIDTH
-            s.by_chain("gradient")[:] = _in_calls(self._stochastic, width, points, rows)
+            uniforms = s.current("uniforms")[:, : s.chains].T
+            s.by_chain("gradient")[:] = self.potential.batched(s.batch)(points, uniforms)[GRADIENT]
 
     def reported(self, points: np.ndarray) -> np.ndarray:
-        return _in_calls(self._reported, _WIDTH, points)
+        return self._reported(points)[0]
 
-    def _values_and_gradients(self, points: np.ndarray) -> np.ndarray:
-        """Side by side. The last ones are kept, since an optimiser asks for one and then for the other."""
-        key = points.tobytes()
-        if key != self._last_exact[0]:
-            width = _WIDTH if not self.is_large else _WIDTH_FOR_LARGE_DATA if len(points) > 2 else 1
-            self._last_exact = (key, _in_calls(self._exact, width, points))
-        return self._last_exact[1]
+    @functools.cached_property
+    def _reported(self) -> JaxFunction:
+        with announcing(f"Compiling {self.density.path}."):
+            return JaxFunction(lambda theta: (self.density.reported(theta),), self.potential.points)
 
-
-def _in_calls(function: Callable[..., Any], width: int, *arrays: np.ndarray) -> np.ndarray:
-    """JAX compiles for each shape, which takes far longer than a call. So every call has `width` rows."""
-    count = len(arrays[0])
-    results = []
-    for first in range(0, count, width):
-        chosen = np.minimum(np.arange(first, first + width), count - 1)
-        results.append(np.asarray(function(*(array[chosen] for array in arrays))))
-    return np.concatenate(results)[:count]
+    def _gradient_function(self, exact: bool, batch_size: int) -> JaxFunction:
+        return self.potential.whole if exact or not self.rows else self.potential.batched(batch_size)

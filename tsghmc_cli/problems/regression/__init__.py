@@ -1,6 +1,7 @@
 """u = mean (y − W₂ relu(W₁z + b₁) − b₂)² + η|θ|^(2p+2)/(2p + 2), with θ = (W₁ by rows, W₂, b₁, b₂)."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class RegressionSettings(TableSettings):
     hidden: Count
     eta: NonNegative
     power: NonNegative
+    precision: Literal["double", "single"] = "double"
 
 
 class Regression(Problem):
@@ -48,7 +50,7 @@ class Regression(Problem):
         )
         return Target(
             dim=dim,
-            gradient=kernels.gradient,
+            gradient=kernels.single_gradient if self.settings.precision == "single" else kernels.gradient,
             objective=kernels.objective,
             inputs=inputs,
             batch=Batch.of_table(batch_size),

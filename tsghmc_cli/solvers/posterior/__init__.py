@@ -18,7 +18,7 @@ from tsghmc_cli.targets.frame import Frame
 from tsghmc_cli.targets.target import Target
 from tsghmc_cli.tuning.modes import Mode, ModeFinder, first_frame
 from tsghmc_cli.tuning.tuner import Tuner
-from tsghmc_cli.tuning.warm_up import WarmedUp, warm_up
+from tsghmc_cli.tuning.warm_up import HEATING, WarmedUp, warm_up
 
 _LONGEST_STEP = 0.8
 _FIRST_TIME = 400.0
@@ -98,7 +98,8 @@ def _refine(warmed: WarmedUp, scale: Scale, tuner: Tuner) -> tuple[Draws | None,
     time = min(_FIRST_TIME, step_size * tuner.steps_left / 4)
     starts = warmed.z
     coarse = None
-    fine = Draws.take(warmed.sampler.with_step(step_size), scale, starts, time)
+    # These draws only ever serve for comparison, so they take the batch of those at half the step.
+    fine = Draws.take(warmed.sampler.with_step(step_size, 2 * HEATING), scale, starts, time)
     while fault := evidence.first_fault(coarse, fine):
         if fine.is_stable:
             time = fine.time

@@ -67,6 +67,8 @@ def _calmest_scale(losses: np.ndarray) -> float:
 
 def _search_and_certify(problem: RiskAllocation, tuner: Tuner, scale: float) -> tuple[Search, Certificate]:
     """A few rounds give the exact method its guess. tSGHMC then goes on until it is near that method's bound."""
+    if not problem.settings.eta:
+        tuner.keep_short()
     search = Search(problem, tuner)
     search.improve(until=lambda: tuner.runs >= _ROUNDS_BEFORE_THE_BOUND)
     if problem.settings.eta:

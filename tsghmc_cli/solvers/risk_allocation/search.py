@@ -13,6 +13,7 @@ from tsghmc_cli.tuning.tuner import Tuner
 _STEP_SIZES = (0.3, 0.1, 0.03)  # the first for three rounds, and then each in turn
 _LOGIT_UNIT = 6.0  # the most that a logit moves for a unit step in the whitened coordinates
 _MOST_ROWS_FOR_THE_FRAME = 5000
+_LEAST_WEIGHT = 1e-30  # far smaller ones make subnormal products, which are very slow
 
 
 class Search:
@@ -48,7 +49,7 @@ class Search:
         finite = by_chain[np.isfinite(by_chain).all(axis=1)]
         if not len(finite):
             return
-        weights = np.maximum(softmax(finite[:, 1:]).mean(axis=0), 1e-300)
+        weights = np.maximum(softmax(finite[:, 1:]).mean(axis=0), _LEAST_WEIGHT)
         value, theta = self._scored(theta_for(finite[:, 0].mean(), weights))
         if value < self.value:
             self.value = value
@@ -93,7 +94,7 @@ class Search:
         distance = np.maximum(np.sqrt(np.mean(beside_portfolio**2, axis=0)), 1e-300)
         floor = np.minimum(0.1 / len(distance), 0.03 * loss_unit / distance)
         may_help = self.losses[_worst(portfolio, self.tail)].mean(axis=0) < self.value + 0.3 * loss_unit
-        return np.maximum(self.weights, np.where(may_help, floor, 1e-300))
+        return np.maximum(self.weights, np.where(may_help, floor, _LEAST_WEIGHT))
 
 
 def _worst(portfolio: np.ndarray, count: float) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.jobs.preparing import nan_at_start
-from tsghmc_cli.messages import Progress
+from tsghmc_cli.messages import BadInput, Progress
 from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.files import as_columns
 from tsghmc_cli.results.summary import JobSummary, Kind
@@ -13,6 +13,8 @@ from tsghmc_cli.studies.check.pilot import Check, Verdict, run_pilot
 
 
 def check(job: Job, command: str, progress: Progress) -> tuple[Answer, JobSummary]:
+    if job.settings.precondition != "none":
+        raise BadInput("check looks at a model in its own coordinates. Leave out precondition.")
     with np.errstate(all="ignore"):
         complaint = nan_at_start(job)
         checks = [Check("gradient", Verdict.FAIL, None, complaint)] if complaint else _all_checks(job, progress)

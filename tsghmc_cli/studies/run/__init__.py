@@ -11,8 +11,9 @@ from tsghmc_cli.engine.driver import Control
 from tsghmc_cli.engine.state import State
 from tsghmc_cli.engine.trajectory import simulate
 from tsghmc_cli.jobs import cost
+from tsghmc_cli.jobs.framing import Framing
 from tsghmc_cli.jobs.job import Job
-from tsghmc_cli.messages import ModelError, Progress, keeping_interrupts, log
+from tsghmc_cli.messages import ModelError, Progress, announcing, keeping_interrupts, log
 from tsghmc_cli.results.files import write_arrays
 from tsghmc_cli.results.summary import JobSummary, Seconds, Status, write_summary
 from tsghmc_cli.studies.run.chains import describe_chains
@@ -66,14 +67,19 @@ def _simulate_and_measure(
             settings.checkpoint_seconds,
         )
 
-    optimum = reference_minimum(job.problem, control("finding the minimum", 0, 0))
-    setup = set_up(job)
+    finding = Control(job.threads, lambda done: progress.update("finding the minimum", done))
+    optimum = reference_minimum(job.problem, finding, cost.minimum_budget(job))
+    framing = Framing.of(job, progress)
+    setup = set_up(job, framing)
     running = control("running chains", 0, share, "trajectory.npz")
-    path = simulate(setup, State(job.starts()), settings.iterations, job.records, running)
+    path = framing.original_path(simulate(setup, State(framing.starts), settings.iterations, job.records, running))
     results = RunResults(opening)
+    if found := framing.found:
+        write_arrays(folder / "frame.npz", {"centre": found.frame.centre, "axes": found.frame.axes})
+        results = results.noting(found.note).warning(found.warning)
     simulating = path.seconds
     if settings.rmse.enabled:
-        errors, seconds = ladder_errors(job, setup, control("RMSE ladder", share, 1, "ladder.npz"), shared)
+        errors, seconds = ladder_errors(framing, setup, control("RMSE ladder", share, 1, "ladder.npz"), shared)
         results = measure_ladder(results, job, errors)
         simulating += seconds
 
@@ -81,10 +87,11 @@ def _simulate_and_measure(
     write_arrays(
         folder / "trajectory.npz", {"iteration": path.iteration, "theta": path.theta, "velocity": path.velocity}
     )
-    results = describe_chains(results, job, path)
-    results = measure_risk(results, job, path, optimum)
+    results = describe_chains(results, job, framing, path)
+    results = measure_risk(results, job, framing, path, optimum, progress)
     if job.samples:
-        results = measure_draws(results, job, path)
+        with announcing("Measuring the draws."):
+            results = measure_draws(results, job, framing, path)
     results.write_files(folder)
     total = max(time.monotonic() - began, simulating)
     return dataclasses.replace(results.summary, seconds=Seconds(simulating, path.seconds, total))

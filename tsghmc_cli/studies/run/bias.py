@@ -7,9 +7,10 @@ import numpy as np
 
 from tsghmc_cli.engine.noise import Purpose, generator
 from tsghmc_cli.jobs import cost
+from tsghmc_cli.jobs.framing import Framing
 from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.measures.sampling import Row
-from tsghmc_cli.measures.slopes_at_draws import gradients_at
+from tsghmc_cli.measures.slopes_at_draws import Sample, gradients_at
 from tsghmc_cli.measures.temperature import Coordinates, Estimates, Reading
 from tsghmc_cli.messages import number
 from tsghmc_cli.studies.run.bias_advice import cause_and_mend
@@ -33,7 +34,7 @@ class Bias:
     note: str | None = None
 
 
-def judge_bias(job: Job, theta: np.ndarray, first: int, mixed: bool) -> Bias:
+def judge_bias(job: Job, framing: Framing, theta: np.ndarray, first: int, mixed: bool) -> Bias:
     """`theta` holds all the records, of which those from `first` on are the draws."""
     chains = len(theta)
     earlier, draws = _split(theta, first)
@@ -51,7 +52,10 @@ def judge_bias(job: Job, theta: np.ndarray, first: int, mixed: bool) -> Bias:
     if chains == 1:  # its own note says that one chain is not judged
         return Bias(rows=rows)
     if (reading.has_wrong_width or reading.has_wrong_mean) and (mixed or chains >= _CHAINS_FOR_OWN_ERRORS):
-        advice = cause_and_mend(job, sample, reading, mixed, rng)
+        in_frame = Sample(framing.points(sample.draws), framing.gradients(gradients), sample.full_gradients)
+        slopes = framing.job.settings.hparams.beta * in_frame.gradients
+        framed_reading = Reading.of(in_frame.draws, slopes, Coordinates.of(framing.points(earlier)))
+        advice = cause_and_mend(framing.job, in_frame, framed_reading, mixed, rng)
         return Bias(True, rows, warning=f"The draws are biased: {_symptom(job, reading)}. {advice}")
     if mixed and _greatest_kurtosis(sample.draws) > _MOST_KURTOSIS:
         return Bias(rows=rows, note=f"{_NOT_JUDGED}: {_HEAVY_TAILS}")

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from tsghmc_cli.engine.trajectory import Trajectory
+from tsghmc_cli.jobs.framing import Framing
 from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.measures import diagnosis
 from tsghmc_cli.measures.intervals import mean_and_se
@@ -17,7 +18,7 @@ from tsghmc_cli.studies.run.results import RunResults
 _MOST_NAMES = 2000  # of parameters, in the summary
 
 
-def describe_chains(results: RunResults, job: Job, path: Trajectory) -> RunResults:
+def describe_chains(results: RunResults, job: Job, framing: Framing, path: Trajectory) -> RunResults:
     divergences = path.diverged_at[path.diverged_at >= 0]
     first = min(first_draw(job.records, job.settings.burn_in), job.records)
     late = path.theta[:, first:]
@@ -34,10 +35,11 @@ def describe_chains(results: RunResults, job: Job, path: Trajectory) -> RunResul
     )
     late_mean_square = np.einsum("cnd,cnd->c", late, late) / late.shape[1]
     results = results.adding(summary, arrays={"diverged_at": path.diverged_at, "late_mean_square": late_mean_square})
-    return results.warning(diagnosis.divergence(path.diverged_at), *_warnings(job, path)).noting(*_notes(job))
+    return results.warning(diagnosis.divergence(path.diverged_at), *_warnings(framing, path)).noting(*_notes(job))
 
 
-def _warnings(job: Job, path: Trajectory) -> list[str | None]:
+def _warnings(framing: Framing, path: Trajectory) -> list[str | None]:
+    job = framing.job
     name = job.settings.algorithm.name
     integrator = job.sampler.integrator
     warnings: list[str | None] = []
@@ -50,7 +52,7 @@ def _warnings(job: Job, path: Trajectory) -> list[str | None]:
             "and find the drift in whole_step(s) alone."
         )
     if integrator.needs_objective and (path.diverged_at < 0).all():
-        ends = path.end.theta
+        ends = framing.points(path.end.theta)
         warnings.append(integrator.review(ends, job.target.values(ends), path.end.carried["memory"]))
     return warnings
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from tsghmc_cli.engine.noise import Purpose, generator
 from tsghmc_cli.engine.trajectory import Trajectory
+from tsghmc_cli.jobs.framing import Framing
 from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.measures import diagnosis, sampling
 from tsghmc_cli.measures.posterior import how_to_set_beta, mixing_warnings, note_on_beta, posterior_table
@@ -23,7 +24,7 @@ from tsghmc_cli.studies.run.results import RunResults
 from tsghmc_cli.targets.laws import Law
 
 
-def measure_draws(results: RunResults, job: Job, path: Trajectory) -> RunResults:
+def measure_draws(results: RunResults, job: Job, framing: Framing, path: Trajectory) -> RunResults:
     results = results.warning(_beta_for_minimising(job)).noting(note_on_beta(job.problem, job.settings.hparams.beta))
     law = _law(job.problem, job.settings.hparams.beta)
     if law:
@@ -37,8 +38,8 @@ def measure_draws(results: RunResults, job: Job, path: Trajectory) -> RunResults
     reported = job.problem.reported(draws)
     posterior = posterior_table(reported, job.problem.reported_names)
     unmixed = mixing_warnings(draws, posterior)
-    bias = judge_bias(job, path.theta, first, mixed=not unmixed)
-    rows = _sampling_rows(job, draws, law, float(np.fmin.reduce(posterior["ess_bulk"])), path.seconds)
+    bias = judge_bias(job, framing, path.theta, first, mixed=not unmixed)
+    rows = _sampling_rows(job, framing, draws, law, float(np.fmin.reduce(posterior["ess_bulk"])), path.seconds)
     rows |= {row.measure: row for row in bias.rows}
     rows |= {row.measure: row for row in _statistics_rows(results) if row.measure not in rows}
     other_signs = [_wrong_moment(rows["mean_square"]), _strong_taming(rows["taming_strength"])]
@@ -87,15 +88,20 @@ def _count_lost_chains(results: RunResults, law: Law) -> RunResults:
     )
 
 
-def _sampling_rows(job: Job, draws: np.ndarray, law: Law | None, ess: float, seconds: float) -> dict[str, Row]:
+def _sampling_rows(
+    job: Job, framing: Framing, draws: np.ndarray, law: Law | None, ess: float, seconds: float
+) -> dict[str, Row]:
     settings = job.settings
     rng = generator(settings.seed, Purpose.MEASURES)
     rows = []
     if law:
         rows += sampling.wasserstein_rows(draws, law, ess, rng)
+    if law and not framing.found:
         rows += sampling.taming_alone_rows(job.target, job.sampler, law)
     rows += sampling.moment_rows(draws, law)
-    rows += sampling.gradient_rows(draws, job.target, job.sampler, law, rng)
+    points = sampling.affordable_points(draws, job.target)
+    rows.append(sampling.stein_row(points, job.target, settings.hparams.beta, law, rng))
+    rows.append(sampling.taming_row(framing.points(points), framing.job.target, framing.job.sampler))
     gradients = settings.chains * settings.iterations * job.sampler.integrator.gradients_a_step
     rows += sampling.efficiency_rows(ess, gradients, seconds)
     return {row.measure: row for row in rows}

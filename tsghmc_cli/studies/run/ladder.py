@@ -16,6 +16,7 @@ from tsghmc_cli.engine.checkpoint import UNREADABLE
 from tsghmc_cli.engine.driver import Control
 from tsghmc_cli.engine.ladder import run_ladder
 from tsghmc_cli.engine.setup import Setup
+from tsghmc_cli.jobs.framing import Framing
 from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.measures.rmse import rmse_slope, rmse_table, squared_errors
 from tsghmc_cli.messages import listed, number
@@ -39,23 +40,27 @@ def ladder_name(settings: dict[str, Any]) -> str | None:
     if not settings["rmse"]["enabled"]:
         return None
     rest = {key: value for key, value in settings.items() if key not in _ONLY_OF_THE_TRAJECTORY}
+    if settings.get("precondition", "none") != "none":  # the frame depends on it
+        rest["task"] = settings["task"]
     rest["hparams"] = settings["hparams"] | {"step_size": 0}
     rest["rmse"] = settings["rmse"] | {"step_sizes": 0}
     return hashlib.sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def ladder_errors(job: Job, setup: Setup, control: Control, shared: SharedLadder | None) -> tuple[np.ndarray, float]:
+def ladder_errors(
+    framing: Framing, setup: Setup, control: Control, shared: SharedLadder | None
+) -> tuple[np.ndarray, float]:
     """The squared errors by step size and chain, and the seconds that this job spent on them."""
-    rmse = job.settings.rmse
+    rmse = framing.job.settings.rmse
     if shared is None:
-        return _run(job, setup, rmse, control)
+        return _run(framing, setup, rmse, control)
     own_rungs = [shared.step_sizes.index(step_size) for step_size in rmse.step_sizes]
     with _taking_turns(shared.file, control):
         with contextlib.suppress(*UNREADABLE), np.load(shared.file) as stored:  # if absent or damaged, it is made
             return stored["errors"][own_rungs], 0.0
         all_rungs = dataclasses.replace(rmse, step_sizes=shared.step_sizes)
         control = dataclasses.replace(control, checkpoint=shared.file.with_suffix(".checkpoint.npz"))
-        errors, seconds = _run(job, setup, all_rungs, control)
+        errors, seconds = _run(framing, setup, all_rungs, control)
         write_arrays(shared.file, {"errors": errors})
         return errors[own_rungs], seconds
 
@@ -75,9 +80,9 @@ def measure_ladder(results: RunResults, job: Job, errors: np.ndarray) -> RunResu
     return results
 
 
-def _run(job: Job, setup: Setup, rmse: Rmse, control: Control) -> tuple[np.ndarray, float]:
-    ends = run_ladder(setup, job.starts(), rmse, control)
-    return squared_errors(ends.rungs, ends.reference), ends.seconds
+def _run(framing: Framing, setup: Setup, rmse: Rmse, control: Control) -> tuple[np.ndarray, float]:
+    ends = run_ladder(setup, framing.starts, rmse, control)
+    return squared_errors(framing.to_original(ends.rungs), framing.to_original(ends.reference)), ends.seconds
 
 
 @contextlib.contextmanager

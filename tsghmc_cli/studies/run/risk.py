@@ -7,10 +7,11 @@ import numpy as np
 
 from tsghmc_cli.engine.trajectory import Trajectory
 from tsghmc_cli.jobs import cost
+from tsghmc_cli.jobs.framing import Framing
 from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.measures import diagnosis, taming
 from tsghmc_cli.measures.excess_risk import excess_risk_table, objective_values, records_to_score
-from tsghmc_cli.messages import number
+from tsghmc_cli.messages import Progress, announcing, number
 from tsghmc_cli.problems import Optimum, load_problem
 from tsghmc_cli.results.summary import MeanOverChains, Minimum
 from tsghmc_cli.samplers.schedules import elapsed_time
@@ -24,11 +25,15 @@ _FAR = 0.01  # the relative distance from the plain answer at which a run on a u
 _USE_SOLVE = "The paper's settings assume data of about unit size. `tsghmc solve` scales the data and needs no tuning."
 
 
-def measure_risk(results: RunResults, job: Job, path: Trajectory, optimum: Optimum | None) -> RunResults:
+def measure_risk(
+    results: RunResults, job: Job, framing: Framing, path: Trajectory, optimum: Optimum | None, progress: Progress
+) -> RunResults:
     chains = job.settings.chains
     scored = records_to_score(job.target, chains, job.records, cost.trajectory_seconds(job))
     if optimum and job.target.objective:
-        excess = objective_values(job.target, path.theta, scored, job.threads) - optimum.value
+        values = objective_values(job.target, path.theta, scored, job.threads, progress)
+        optimum = _no_worse_than_the_starts(optimum, path.theta[:, 0], values[:, 0])
+        excess = values - optimum.value
     else:
         excess = np.full((chains, len(scored)), np.nan)
         results = results.noting(
@@ -48,7 +53,7 @@ def measure_risk(results: RunResults, job: Job, path: Trajectory, optimum: Optim
     elif optimum and job.target.objective:
         results = results.warning("The objective is NaN where some chains ended, so convergence is not judged.")
     if job.settings.task == "optimize":
-        results = _measure_taming_bias(results, job, path, optimum)
+        results = _measure_taming_bias(results, framing, path, optimum)
     # On a user's own data, the paper's settings and penalties can be far from the answer with no other sign.
     if optimum and job.problem.sources.are_a_users and job.problem.name in solvable_problems():
         ends = path.end.theta
@@ -56,6 +61,13 @@ def measure_risk(results: RunResults, job: Job, path: Trajectory, optimum: Optim
             _not_the_posterior(job) if job.samples else _far_from_the_answer(job, ends, final.mean, optimum)
         )
     return results
+
+
+def _no_worse_than_the_starts(optimum: Optimum, starts: np.ndarray, values: np.ndarray) -> Optimum:
+    if optimum.exact or not (values < optimum.value).any():
+        return optimum
+    best = np.nanargmin(values)
+    return Optimum(float(values[best]), starts[best], exact=False, method="the best start, which Adam did not beat")
 
 
 def _minimum(optimum: Optimum | None) -> Minimum:
@@ -76,10 +88,14 @@ def _judge_convergence(results: RunResults, job: Job, optimum: Optimum) -> RunRe
     return results
 
 
-def _measure_taming_bias(results: RunResults, job: Job, path: Trajectory, optimum: Optimum | None) -> RunResults:
+def _measure_taming_bias(
+    results: RunResults, framing: Framing, path: Trajectory, optimum: Optimum | None
+) -> RunResults:
+    job = framing.job
     minimiser = path.end.theta[0] if optimum is None or optimum.theta is None else optimum.theta
     seconds = max(_FREE_SECONDS, cost.trajectory_seconds(job) / 4)
-    bias = taming_bias(job.target, job.sampler, minimiser, seconds)
+    with announcing("Measuring the taming's bias."):
+        bias = taming_bias(job.target, job.sampler, framing.points(minimiser), seconds)
     if bias is None:
         reason = "would cost too much beside this run" if job.target.objective else "needs a loss or an objective"
         return results.warning(
@@ -100,7 +116,7 @@ def _far_from_the_answer(job: Job, ends: np.ndarray, excess: float, optimum: Opt
     objective = "its objective"
     if changes := job.problem.without_penalties():
         plain = load_problem(job.problem.plain_settings() | changes)
-        optimum = reference_minimum(plain) or optimum
+        optimum = reference_minimum(plain, seconds=cost.minimum_budget(job)) or optimum
         excess = float(plain.target.values(ends).mean()) - optimum.value
         objective = "its objective without penalties"
     if excess <= _FAR * abs(optimum.value):

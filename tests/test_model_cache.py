@@ -1,0 +1,97 @@
+"""Users' models are compiled once, and an edit never meets stale code."""
+
+import numpy as np
+import pytest
+
+from tests.helpers import QUICK, write
+from tsghmc_cli import storage
+from tsghmc_cli.messages import log
+
+RUN = f"run problem=custom problem.file=model.py {QUICK} algorithm=sgld λ=0.5 β=inf"
+NUMPY = """import os, numba, numpy as np, helper
+dim = 1
+minimum = 0.0
+OFFSETS = np.array([float(os.environ["OFFSET"])])
+def gradient(theta, batch):
+    return theta - helper.centre() - OFFSETS - params.get("more", 0.0)
+"""
+HELPER = "import numba\nCENTRE = 1.0\n@numba.njit\ndef centre():\n    return CENTRE\n"
+JAX = """import jax.numpy as jnp
+dim = 2
+def loss(theta, batch):
+    return jnp.mean((theta[0] - batch[:, 0]) ** 2) / 2 + (theta[1] - params.get("more", 3.0)) ** 2 / 2
+"""
+
+
+@pytest.fixture(autouse=True)
+def without_kept_models(monkeypatch, tmp_path):
+    """The package's own kernels stay in their cache."""
+    monkeypatch.setattr(storage, "_kept_folder", lambda: tmp_path / "kept")
+
+
+@pytest.fixture
+def compilations(caplog):
+    """Counts those of users' code since it was last asked."""
+
+    def count():
+        found = [each for each in caplog.messages if each.startswith("Compiling") and "model.py" not in each]
+        caplog.clear()
+        return len([each for each in found if "this run needs" not in each])
+
+    log.addHandler(caplog.handler)
+    yield count
+    log.removeHandler(caplog.handler)
+
+
+def test_numpy_code_is_kept_until_anything_that_it_reads_changes(cli, compilations, monkeypatch):
+    def end(*words):
+        return cli(RUN, *words).result.theta[0, -1, 0]
+
+    monkeypatch.setenv("OFFSET", "10")
+    write("model.py", NUMPY)
+    write("helper.py", HELPER)
+    assert (end(), compilations()) == (pytest.approx(11), 1)
+    assert (end(), compilations()) == (pytest.approx(11), 0)
+    write("helper.py", HELPER.replace("1.0", "2.0"))
+    assert end() == pytest.approx(12)
+    monkeypatch.setenv("OFFSET", "20")
+    assert end() == pytest.approx(22)
+    assert end("problem.params.more=100") == pytest.approx(122)
+
+
+@pytest.mark.parametrize("through_xla", [False, True])
+def test_jax_code_is_kept_and_takes_new_data(cli, compilations, through_xla):
+    line = f"{RUN} problem.data=rows.csv gradient=exact"
+    write("model.py", JAX.replace("theta[0] -", "jnp.sort(theta[:1])[0] -") if through_xla else JAX)
+    write("rows.csv", "x\n4\n1\n7\n")
+    first = cli(line)
+    assert ("through XLA" in first.out) == through_xla and compilations()
+    np.testing.assert_array_equal(cli(line).result.theta, first.result.theta)
+    assert not compilations()
+    write("rows.csv", "x\n4\n1\n10\n")
+    assert cli(line, "problem.params.more=7").result.theta[0, -1] == pytest.approx([5, 7])
+
+
+def test_damaged_code_is_made_again(cli, tmp_path):
+    write("model.py", JAX)
+    write("rows.csv", "x\n4\n1\n7\n")
+    first = cli(RUN, "problem.data=rows.csv").result.theta
+    for path in (tmp_path / "kept").iterdir():
+        path.write_bytes(path.read_bytes()[:40] + bytes(100))
+    np.testing.assert_array_equal(cli(RUN, "problem.data=rows.csv").result.theta, first)
+
+
+def test_threads_change_no_bit_of_a_translated_model(cli):
+    write("model.py", JAX)
+    write("rows.csv", "x\n4\n1\n7\n")
+    one, two = (cli(RUN, "problem.data=rows.csv", "chains=21", f"threads={n}").result.theta for n in (1, 2))
+    np.testing.assert_array_equal(one, two)
+
+
+def test_a_jax_loss_meets_the_same_draws_as_its_numpy_gradient(cli):
+    draw = "def draw(rng, size):\n    return rng.normal(2, 1, (size, 2))\n"
+    gradient = "import numpy as np\ngradient = lambda t, b: np.array([t[0] - b[:, 0].mean(), t[1] - 3])\n"
+    write("model.py", f"{JAX}minimum = 0.5\n{draw}")
+    by_jax = cli(RUN, "chains=11").result.theta
+    write("model.py", f"dim = 2\nminimum = 0.5\n{draw}{gradient}")
+    np.testing.assert_allclose(by_jax, cli(RUN, "chains=11").result.theta, rtol=1e-9)

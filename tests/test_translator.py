@@ -1,0 +1,153 @@
+"""The translator of JAX, primitive by primitive, against JAX itself."""
+
+import itertools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax import lax
+from jax.scipy import linalg, special
+
+from tsghmc_cli.models import jax_function
+from tsghmc_cli.models.jax_function import JaxFunction
+from tsghmc_cli.models.precision import double_precision
+from tsghmc_cli.translator.rules import RULES
+
+EDGES = [0.0, 1.0, -1.0, 0.5, -2.5, 2.0, 3.0, -3.0, 1e-9, -1e-200, 40.0, -700.0, 709.5, 1e200, np.inf, -np.inf, np.nan]
+DATA = np.random.default_rng(1).standard_normal((40, 3))
+GROUPS = np.arange(40) * 7 % 5
+
+NAMES_OF_ONE = (
+    "neg abs sign sqrt rsqrt cbrt square floor ceil round is_finite exp exp2 expm1 log log1p logistic tanh sin cos "
+    "tan asin acos atan sinh cosh asinh acosh atanh erf erfc lgamma digamma stop_gradient"
+)
+NAMES_OF_TWO = "add sub mul div rem max min pow atan2 lt le gt ge eq ne"
+OF_ONE = {name: getattr(lax, name) for name in NAMES_OF_ONE.split()} | {
+    "round to even": jnp.round,
+    "whole powers": lambda x: jnp.stack([x**-2, x**0, x**3, x**2.0, x**0.5]),
+    "to int": lambda x: x.astype(jnp.int32) // 3 + x.astype(bool),
+    "softplus": jax.nn.softplus,
+    "its slope": jax.grad(jax.nn.softplus),
+    "cond": lambda x: lax.switch(jnp.clip(x, 0, 2).astype(int), [jnp.sqrt, jnp.negative, lambda _: 1.0], x),
+}
+OF_TWO = {name: getattr(lax, name) for name in NAMES_OF_TWO.split()} | {
+    "logic": lambda x, y: jnp.stack([(x > 0) & (y > 0), (x > 0) | ~(y > 0), (x > 0) ^ (y > 0)]),
+    "clamp": lambda x, y: lax.clamp(-1.0, x, y),
+    "extremes": lambda x, y: jnp.stack([f(jnp.stack([x, y])) for f in (jnp.max, jnp.min, jnp.argmax, jnp.argmin)]),
+}
+
+
+def positive_definite(x):
+    return x[:9].reshape(3, 3) @ x[:9].reshape(3, 3).T + jnp.eye(3)
+
+
+def rows_by(x):
+    return (abs(x) * 17).astype(jnp.int32) % 40
+
+
+# Each takes 40 numbers, so that both loops and single entries are met.
+OF_A_VECTOR = {
+    "moves": lambda x: jnp.concatenate([x[::-3], x.reshape(8, 5).T.ravel()[4:], jnp.tile(x[:2], 3), DATA[:, 0]]),
+    "pad": lambda x: lax.pad(x.reshape(2, 20), 7.0, [(1, 0, 1), (-3, 2, 2)]),
+    "split": lambda x: (
+        jnp.stack(jnp.split(x, 2))[1] * jnp.unstack(x.reshape(2, 20))[0] + jnp.copy(jax.device_put(x))[0]
+    ),
+    "reductions": lambda x: jnp.stack([x.sum(), x.prod(), x.max(), x[:5].min(), (x > 1).any(), (x > -2).all()]),
+    "two passes": lambda x: jax.nn.softmax(x * DATA[:, 0]) * jnp.std(x),
+    "running": lambda x: jnp.stack([x.cumsum(), lax.cumprod(x, reverse=True), lax.cummax(x), lax.cummin(x)]),
+    "products": lambda x: jnp.append(x @ DATA, DATA @ x[:3]) * jnp.einsum("bi,bj->b", *x.reshape(2, 4, 5)).sum(),
+    "groups": lambda x: x[GROUPS] * DATA[:, 1] + x[GROUPS[:4]].sum(),
+    "out of range": lambda x: x.at[np.array([3, 50])].get(mode="fill", fill_value=2.0) + x[np.array([50, -1])],
+    "updates": lambda x: x.at[GROUPS].add(x**2).at[3:6].set(x[:3]).at[np.array([1, 99])].add(1.0),
+    "drawn rows": lambda x: jnp.asarray(DATA)[rows_by(x)] @ x[:3],
+    "drawn groups": lambda x: x[:5][jnp.asarray(GROUPS)[rows_by(x)]] ** 2,
+    "windows": lambda x: lax.dynamic_update_slice(x[:6], lax.dynamic_slice(x, [rows_by(x[0])], [2]), [rows_by(x[1])]),
+    "by row": lambda x: jnp.take_along_axis(x.reshape(8, 5), GROUPS[:8, None], axis=1),
+    "scan": lambda x: lax.scan(lambda c, a: (0.9 * c + a * a, c), x[0], x[1:12], reverse=True)[1],
+    "cholesky": lambda x: jnp.linalg.cholesky(positive_definite(x)),
+    "solves": lambda x: linalg.cho_solve(linalg.cho_factor(positive_definite(x)), x[9:12]),
+    "special": lambda x: special.logsumexp(x) + special.gammaln(abs(x)).sum() + special.xlogy(DATA[:, 0], x**2).sum(),
+    "known work": lambda x: x * jnp.sort(DATA[:, 0]) + jax.random.normal(jax.random.key(0), (40,)),
+}
+
+
+@pytest.fixture(autouse=True)
+def in_double_precision():
+    with double_precision():
+        yield
+
+
+def both_ways(functions, *arrays):
+    """Each function's results on packs and by JAX. They are compiled together, which is far quicker."""
+
+    def together(*arguments):
+        return [jnp.asarray(function(*arguments), float) for function in functions.values()]
+
+    with double_precision(), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(JaxFunction, "_check", lambda *_: None)  # it would only say that one of them is wrong
+        translated = JaxFunction(together, *arrays)
+        assert translated.obstacle is None
+        return dict(
+            zip(functions, zip(translated(*arrays), translated.xla.check_values(*arrays), strict=True), strict=True)
+        )
+
+
+def test_functions_of_one_number_at_their_edges_and_between():
+    rng = np.random.default_rng(0)
+    x = np.concatenate([EDGES, rng.standard_normal(300) * 10 ** rng.uniform(-6, 2, 300)])
+    for name, (ours, theirs) in both_ways(OF_ONE, x).items():
+        atol = 1e-12 if name in ("lgamma", "digamma") else 1e-290  # XLA's own miss their zeros by this much
+        np.testing.assert_allclose(ours, theirs.reshape(ours.shape), rtol=1e-12, atol=atol, err_msg=name)
+
+
+def test_functions_of_two_numbers_at_every_pair_of_edges():
+    pairs = np.array([*itertools.product(EDGES, EDGES), *np.random.default_rng(0).normal(0, 3, (200, 2))])
+    for name, (ours, theirs) in both_ways(OF_TWO, *pairs.T).items():
+        np.testing.assert_allclose(ours, theirs.reshape(ours.shape), rtol=1e-12, atol=1e-290, err_msg=name)
+
+
+@pytest.mark.parametrize("differentiated", [False, True])
+def test_functions_of_arrays_and_their_gradients(differentiated):
+    x = np.random.default_rng(0).standard_normal((19, 40))
+    functions = OF_A_VECTOR
+    if differentiated:
+        functions = {name: jax.grad(lambda x, f=f: jnp.sin(f(x)).sum()) for name, f in functions.items()}
+    else:
+        x[:3, 4] = [np.nan, 0.0, np.inf]
+    for name, (ours, theirs) in both_ways(functions, x).items():
+        np.testing.assert_allclose(ours, theirs.reshape(ours.shape), rtol=1e-9, atol=1e-11, err_msg=name)
+
+
+def test_every_rule_is_met_by_those_functions():
+    def names(jaxpr):
+        inner = [names(each) for each in jax.extend.core.subjaxprs(jaxpr)]
+        return {equation.primitive.name for equation in jaxpr.eqns}.union(*inner)
+
+    cases = [(OF_ONE, [1.0]), (OF_TWO, [1.0, 1.0]), (OF_A_VECTOR, [np.ones(40)])]
+    met = set().union(*(names(jax.make_jaxpr(f)(*x).jaxpr) for functions, x in cases for f in functions.values()))
+    assert set(RULES) - met <= {"add_any", "copy_p", "name", "stage"}  # the first is in gradients alone
+
+
+@pytest.mark.parametrize(
+    ("function", "obstacle"),
+    [
+        (lambda x: jnp.sort(x), "it uses JAX's sort"),
+        (lambda x: x.astype(jnp.float32) * 2, "it works in float32"),
+        (lambda x: (x[:, None] * np.ones(60_000)).sum(axis=1), "its arrays are large"),
+    ],
+)
+def test_what_it_cannot_take_goes_through_xla_and_says_why(function, obstacle):
+    x = np.random.default_rng(0).standard_normal((5, 40))
+    wrapped = JaxFunction(lambda x: (function(x),), x)
+    assert wrapped.obstacle == obstacle
+    np.testing.assert_allclose(wrapped(x)[0], jax.vmap(function)(x), rtol=1e-9)
+
+
+def test_a_wrong_translation_is_caught_when_the_model_loads(monkeypatch):
+    monkeypatch.setitem(RULES, "tanh", RULES["sin"])
+    monkeypatch.setattr(jax_function, "keep_bytes", lambda *_: None)
+    x = np.linspace(-2, 2, 8)
+    wrapped = JaxFunction(lambda x: (jnp.tanh(x),), x)
+    assert wrapped.obstacle == "its translation gave other numbers than JAX"
+    assert wrapped(x)[0].ravel() == pytest.approx(np.tanh(x))
