@@ -116,7 +116,10 @@ def test_functions_of_arrays_and_their_gradients(differentiated):
     else:
         x[:3, 4] = [np.nan, 0.0, np.inf]
     for name, (ours, theirs) in both_ways(functions, x).items():
-        np.testing.assert_allclose(ours, theirs.reshape(ours.shape), rtol=1e-9, atol=1e-11, err_msg=name)
+        theirs = theirs.reshape(ours.shape)
+        if name in ("cholesky", "solves"):  # which entries a failure spoils depends on the build of LAPACK
+            ours, theirs = (np.where(np.isfinite(each).all(axis=1)[:, None], each, np.nan) for each in (ours, theirs))
+        np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-11, err_msg=name)
 
 
 def test_every_rule_is_met_by_those_functions():

@@ -5,6 +5,7 @@ import json
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from tests import plain
 from tests.benchmarks.engine import ROUNDS, SECONDS, Ours
 from tests.benchmarks.peers import FORMS, Peers
 from tests.benchmarks.tables import spread, table
+from tsghmc_cli.problems import forget_problems
+from tsghmc_cli.translator import schedule
 
 HERE = Path(__file__).parent
 RNG = np.random.default_rng(0)
@@ -23,7 +26,13 @@ DATA = {
 TABLES = {"cvar": plain.danish()[:, 3:], "network": RNG.standard_normal((1000, 9))}
 BATCHES = {"quartic": 1, "cvar": 1, "network": 32}
 BUILT_IN = {"quartic": ["problem=quartic", "problem.dim=10"], "cvar": ["problem=cvar"]}
-SETTINGS = ["chains=32", "λ=1e-4", "init=0.5", "r=0.5", "m=0", "β=1"]
+SETTINGS = ["λ=1e-4", "r=0.5", "m=0", "β=1"]
+CHAINS = {"cvar": 100}  # as in the paper. The others have 32
+STARTS = {"kidiq": "[26,0.6,2.9]"}  # near its posterior
+
+
+def settings_of(name):
+    return [*SETTINGS, f"chains={CHAINS.get(name, 32)}", f"init={STARTS.get(name, 0.5)}"]
 
 
 @dataclass(frozen=True)
@@ -61,7 +70,7 @@ class InJax:
 
 
 def words_for(name, folder):
-    words = [f"problem.params.name={name}", *SETTINGS]
+    words = [f"problem.params.name={name}", *settings_of(name)]
     if name in DATA:
         Path(folder, f"{name}.json").write_text(json.dumps(DATA[name]))
         return [
@@ -77,7 +86,7 @@ def words_for(name, folder):
 
 
 def row_of(name, ours, peers):
-    built_in = Ours(*BUILT_IN[name], *SETTINGS) if name in BUILT_IN else None
+    built_in = Ours(*BUILT_IN[name], *settings_of(name)) if name in BUILT_IN else None
     by_scan = functools.partial(peers.seconds_a_step, InJax(name), ours.job.settings.hparams, ours.job.starts().T)
     forms = [form for form in FORMS["JAX"] if name != "network" or form.unroll == 1]
     best = min(forms, key=lambda form: min(by_scan(form, 0.08) for _ in range(2)))
@@ -96,5 +105,9 @@ def main(names=()):
     with tempfile.TemporaryDirectory() as folder, Peers() as peers:
         for name in names or ["quartic", "cvar", *DATA, "network"]:
             rows.append(row_of(name, Ours(*words_for(name, folder)), peers))
+        if "network" in rows[-1][0]:
+            forget_problems()
+            with mock.patch.object(schedule, "_MOST_NODES", 0):  # as if it were too large to translate
+                rows.append(row_of("network", Ours(*words_for("network", folder)), peers))
     header = ["model", "it runs", "ns a chain step", "× the built-in problem's time", "speed over the `scan`"]
-    table(f"Users' models, 32 chains on two threads, in {ROUNDS} rounds", header, rows)
+    table(f"Users' models, on two threads, in {ROUNDS} rounds", header, rows)
