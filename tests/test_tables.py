@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 from tests.helpers import write
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.tables.table import Request, read_table
+from tsghmc_cli.tables.request import Request
+from tsghmc_cli.tables.table import read_table
 
 VALUES = np.round(np.random.default_rng(0).normal(500, 2000, (30, 2)), 2)
 DATES = [datetime.date(2024, 1, 1) + datetime.timedelta(k) for k in range(30)]
@@ -118,10 +119,10 @@ def test_what_pandas_writes_is_read_back(rows, marks, encoding):
     ("content", "message"),
     [
         ("a,b\n1.5,2\n,3\n4,5\n", "row 3, column a: the cell is blank"),
-        ("a,b\n1.5,2\n3,N/A\n4,5\n", "row 3, column b: the cell is blank"),
+        ("a,b\n1.5,2\n3,N/A\n4,5\n", "row 3, column b: 'N/A' stands for a missing value"),
         ("a,b\n1.5,2\n3,1O\n4,5\n", "row 3, column b: '1O' is not a number"),
         ("a,b\n1.5,oops\n3,1\n4,5\n", "row 2, column b: 'oops' is not a number"),
-        ("a,b\nNaN,NaN\n3,1\n4,5\n", "row 2, column a: the cell is blank"),
+        ("a,b\nNaN,NaN\n3,1\n4,5\n", "row 2, column a: 'NaN' stands for"),
         ("a,b\n1.5,2\n3,inf\n4,5\n", "row 3, column b: 'inf' is infinite"),
         ("a,b\n1.5,2\n3,4,5\n4,5\n", "row 3: it has 3 cells"),
         ("a;b\n1.234;7\n5.678;9\n", "row 2, column a: 1.234 may mean 1.234 or 1234"),

@@ -1,4 +1,4 @@
-"""Tamed stochastic gradient Hamiltonian Monte Carlo. Only `run`, `solve` and `load` are public."""
+"""Tamed stochastic gradient Hamiltonian Monte Carlo. Only `run`, `solve`, `predict` and `load` are public."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from tsghmc_cli.version import __version__
 if TYPE_CHECKING:
     from tsghmc_cli.results.result import Result
 
-__all__ = ["__version__", "load", "run", "solve"]
+__all__ = ["__version__", "load", "predict", "run", "solve"]
 
 
 def run(*overrides: str) -> Result:
@@ -25,6 +25,15 @@ def solve(*overrides: str) -> Result:
     from tsghmc_cli.api import result_of
 
     return result_of("solve", overrides)
+
+
+def predict(folder: str | os.PathLike[str], file: str | os.PathLike[str], *overrides: str) -> Result:
+    """Score the rows of `file` by the `solve` result in `folder`. They are in the result's `predictions`."""
+    from tsghmc_cli.api import result_of
+
+    return result_of(
+        "predict", [os.path.abspath(os.path.expanduser(each)) for each in (folder, file)] + list(overrides)
+    )
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

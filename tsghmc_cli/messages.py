@@ -80,8 +80,9 @@ class Progress:
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known word that this one is likely a slip for, if there is one."""
-    folded = {choice.lower(): choice for choice in known}
-    close = difflib.get_close_matches(word.lower(), folded, n=1, cutoff=0.6)
+    group = word.rpartition(".")[0] + "."  # which keys have in common, and would make any two of them look alike
+    folded = {choice.removeprefix(group).lower(): choice for choice in known}
+    close = difflib.get_close_matches(word.removeprefix(group).lower(), folded, n=1, cutoff=0.72)
     return folded[close[0]] if close else None
 
 
@@ -118,6 +119,10 @@ def number(value: object, digits: int = 4) -> str:
     if 10**digits <= abs(value) < 1e15 and not is_large_and_round:
         return f"{value:,.0f}"
     return re.sub(r"e\+?(-?)0*(\d)", r"e\1\2", f"{value:.{digits}g}")
+
+
+def percent(share: float, digits: int = 3) -> str:
+    return f"{number(100.0 * share, digits)}%"
 
 
 def duration(seconds: float) -> str:

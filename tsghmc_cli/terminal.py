@@ -116,9 +116,12 @@ def _lines(grid: Grid) -> list[str]:
 
 
 def show(page: Page) -> None:
+    lead = int(page.opens_with_answer)
+    for sentence in page.findings[:lead]:
+        say(sentence + "\n")
     for grid in page.headlines:
         print("\n".join(_lines(grid)), flush=True)
-    for sentence in page.findings + page.notes:
+    for sentence in page.findings[lead:] + page.notes + page.method:
         say(sentence)
     for warning in page.warnings:
         say(f"Warning: {warning}", sys.stderr)

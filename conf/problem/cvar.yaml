@@ -6,11 +6,15 @@ eta: 1.0e-3      # η
 power: 0         # p. The paper calls it r too, but hparams.r never changes the objective
 batch_size: 1    # rows a step
 data: null       # a CSV, TSV or xlsx file. null: Total of the Danish fire claims
-values: losses   # or returns, or prices
+values: null     # losses, returns or prices. null: losses, unless the table looks otherwise
 columns: null    # names or numbers from 1, as in [A,B]. null: every column of numbers
 missing: refuse  # or drop, which leaves out rows with a blank cell
 decimal: auto    # point or comma, for a file in which 1.234 could mean either
 sheet: null      # of a workbook. null: the first with numbers
+dates: auto      # day_first or month_first, for a file in which 01/02/2024 could mean either
+exclude: null    # columns to leave out, as in [id,note]
+group: null      # the column that names each row's series, in a long table. null: it is looked for
+missing_values: null  # codes that stand for a blank, as in [-99.99]. null: what looks like one is refused
 
 presets:
   all:

@@ -7,16 +7,22 @@ mean: null           # of normal demand. null: the paper's [-1, -0.5, 0, 0.5, 1]
 std: null            # null: the paper's [1, 0.2, 0.2, 0.2, 0.2]
 holding: 0.05        # the cost of a unit left over
 shortage: 0.1        # the cost of a unit of unmet demand
-ordering_cost: null  # the diagonal of A. null: η plus the variance of demand
+ordering_cost: null  # quadratic: the diagonal of A. null: η plus the variance of demand
 
 eta: 1.0e-3      # η
 kappa: 0.02      # κ
 batch_size: 1    # draws of demand a step
 data: null       # a file with a column of past demand for each product, in place of mean and std
+target: null     # the one column of demand. The others are then features, and θ is a rule for ordering
 columns: null    # names or numbers from 1, as in [A,B]. null: every column of numbers
 missing: refuse  # or drop, which leaves out rows with a blank cell
 decimal: auto    # point or comma, for a file in which 1.234 could mean either
 sheet: null      # of a workbook. null: the first with numbers
+dates: auto      # day_first or month_first, for a file in which 01/02/2024 could mean either
+exclude: null    # columns to leave out, as in [id,note]
+group: null      # the column that names each row's series, in a long table. null: it is looked for
+missing_values: null  # codes that stand for a blank, as in [-99.99]. null: what looks like one is refused
+categorical: null     # columns of numbers that stand for categories
 
 presets:
   all:

@@ -7,6 +7,10 @@ batch_size: null  # rows a step, if a plate has a subsample_size. null: that siz
 missing: refuse   # or drop, which leaves out a table's rows with a blank cell
 decimal: auto     # point or comma, for a file in which 1.234 could mean either
 sheet: null       # of a workbook. null: the first with numbers
+dates: auto      # day_first or month_first, for a file in which 01/02/2024 could mean either
+exclude: null    # columns to leave out, as in [id,note]
+group: null      # the column that names each row's series, in a long table. null: it is looked for
+missing_values: null  # codes that stand for a blank, as in [-99.99]. null: what looks like one is refused
 columns: null     # the model's arguments choose them
 
 presets:

@@ -8,10 +8,15 @@ batch_size: 256  # rows a step
 precision: double  # or single: the gradient in float32, which is faster. θ and u stay in float64
 data: null       # a CSV, TSV or xlsx file. null: the concrete data
 target: null     # the column to predict
-columns: null    # names or numbers from 1, as in [A,B]. null: every column of numbers
+columns: null    # names or numbers from 1, as in [A,B]. null: every number and category
 missing: refuse  # or drop, which leaves out rows with a blank cell
 decimal: auto    # point or comma, for a file in which 1.234 could mean either
 sheet: null      # of a workbook. null: the first with numbers
+dates: auto      # day_first or month_first, for a file in which 01/02/2024 could mean either
+exclude: null    # columns to leave out, as in [id,note]
+group: null      # the column that names each row's series, in a long table. null: it is looked for
+missing_values: null  # codes that stand for a blank, as in [-99.99]. null: what looks like one is refused
+categorical: null     # columns of numbers that stand for categories
 
 presets:
   all:

@@ -5,12 +5,22 @@ level: 0.95      # q, the confidence: the worst 5% make the tail
 eta: 1.0e-3      # η
 power: 1         # p. The paper calls it r too, but hparams.r never changes the objective
 batch_size: 1    # rows a step
+
+# Limits, for `tsghmc solve`. A weight is a share from 0 to 1: one number, or a list with one for each asset.
+max_weight: null
+min_weight: null
+min_return: null  # the least mean return of a row, in the table's units
+
 data: null       # a CSV, TSV or xlsx file. null: Building, Contents and Profits of the Danish fire claims
-values: losses   # or returns, or prices
+values: null     # losses, returns or prices. null: losses, unless the table looks otherwise
 columns: null    # names or numbers from 1, as in [A,B]. null: every column of numbers
 missing: refuse  # or drop, which leaves out rows with a blank cell
 decimal: auto    # point or comma, for a file in which 1.234 could mean either
 sheet: null      # of a workbook. null: the first with numbers
+dates: auto      # day_first or month_first, for a file in which 01/02/2024 could mean either
+exclude: null    # columns to leave out, as in [id,note]
+group: null      # the column that names each row's series, in a long table. null: it is looked for
+missing_values: null  # codes that stand for a blank, as in [-99.99]. null: what looks like one is refused
 
 presets:
   all:

@@ -36,20 +36,29 @@ Run the paper's experiments, and judge its figures and claims.
 
 PROBLEM is logistic, logistic_variance_4, artificial, newsvendor, cvar, risk_allocation or regression.
 chains=N sets the pool from which sets of the paper's size are drawn.""",
-    "solve": f"""problem=NAME problem.data=FILE [KEY=VALUE…]
+    "solve": f"""[-m] problem=NAME problem.data=FILE [KEY=VALUE…]
 Answer a question about your own data or model, in its units, with no tuning.
 
   tsghmc solve problem=cvar problem.data=claims.csv problem.columns=[Total] problem.level=0.99
   tsghmc solve problem=risk_allocation problem.data=prices.csv problem.values=prices
   tsghmc solve problem=newsvendor problem.data=demand.csv problem.holding=0.2 problem.shortage=0.7
+  tsghmc solve problem=newsvendor problem.data=days.csv problem.target=sold problem.holding=0.2 problem.shortage=0.7
   tsghmc solve problem=logistic problem.data=patients.csv problem.target=outcome
   tsghmc solve problem=regression problem.data=mixes.csv problem.target=strength
   tsghmc solve problem=numpyro problem.file=model.py problem.data=data.json
   tsghmc solve problem=custom problem.file=loss.py problem.data=rows.csv
+  tsghmc solve -m problem=cvar problem.data=claims.csv problem.level=0.9,0.95,0.99
 
 The file is CSV, TSV or xlsx, up to 1 GB. The exit code is 3 if the answer cannot be vouched for.
 
-Options:{_SETTINGS_OPTIONS}""",
+Options:
+  -m, --multirun       answer for every combination of the values given as A,B,…{_SETTINGS_OPTIONS}""",
+    "predict": """DIR FILE [out=DIR]
+Score new rows by the result of a solve.
+
+  tsghmc predict outputs/2026-01-15/09-30-00 new_patients.csv
+
+DIR holds a logistic regression, a network or an ordering rule. FILE needs the same columns, in any order.""",
     "check": f"""[KEY=VALUE…]
 Test a problem's gradients and settings before a long run.
 

@@ -1,25 +1,33 @@
 """`tsghmc solve` and `tsghmc check`."""
 
 import dataclasses
-import shutil
 import time
 from pathlib import Path
 
 from tsghmc_cli.commands.invocation import Invocation, new_folder
+from tsghmc_cli.commands.run import repeat_sweep, start_sweep
 from tsghmc_cli.jobs.cost import Cost
 from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.jobs.preparing import make_ready, prepare_alone
-from tsghmc_cli.messages import BadInput, keeping_interrupts
-from tsghmc_cli.results.answer import Answer
+from tsghmc_cli.messages import BadInput
 from tsghmc_cli.results.folder import give_up, nearest_existing
-from tsghmc_cli.results.summary import JobSummary, Kind, open_folder
+from tsghmc_cli.results.plan import Plan
+from tsghmc_cli.results.summary import Kind, open_folder
 from tsghmc_cli.studies import check as checking
 from tsghmc_cli.studies import solve as solving
 from tsghmc_cli.studies.reporting import Outcome, publish
 
 
 def solve(invocation: Invocation) -> Outcome | str:
-    composer = invocation.composer(invocation.arguments.words, "solve", invocation.stored_config())
+    stored = invocation.stored_config()
+    if stored and "jobs" in stored:
+        return repeat_sweep(invocation, Plan.from_config(stored))
+    composer = invocation.composer(invocation.arguments.words, "solve", stored)
+    if composer.sweeping:
+        plan = dataclasses.replace(composer.plan(), command="solve")
+        for name in {job.settings["problem"].get("name") for job in plan.jobs}:
+            solving.refuse_tuning(composer.overrides, name)
+        return start_sweep(invocation, plan, composer)
     settings = composer.single()
     solving.refuse_tuning(composer.overrides, settings["problem"].get("name"))
     job = prepare_alone(settings)
@@ -40,12 +48,8 @@ def solve(invocation: Invocation) -> Outcome | str:
 
 
 def finish_solve(invocation: Invocation, folder: Path, job: Job, command: str) -> Outcome:
-    began = time.monotonic()
     invocation.resumable.append(folder)
-    with keeping_interrupts():
-        answer, summary = solving.solve(job, command, invocation.progress, folder / "checkpoints")
-        _write(folder, job, answer, summary, began)
-    shutil.rmtree(folder / "checkpoints", ignore_errors=True)
+    solving.solve_into(folder, job, command, invocation.progress)
     invocation.progress.update("writing the report", 1.0)
     return publish(folder, job.settings.report)
 
@@ -60,11 +64,5 @@ def check(invocation: Invocation) -> Outcome | str:
     Cost().check(composer.out)
     answer, summary = checking.check(make_ready(job), invocation.arguments.typed, invocation.progress)
     with new_folder(composer.out) as folder:
-        _write(folder, job, answer, summary, began)
+        solving.write_answer(folder, job, answer, summary, began)
         return publish(folder, job.settings.report)
-
-
-def _write(folder: Path, job: Job, answer: Answer, summary: JobSummary, began: float) -> None:
-    answer.write_files(folder)
-    seconds = dataclasses.replace(summary.seconds, total=time.monotonic() - began)
-    open_folder(folder, job.settings.plain(), dataclasses.replace(summary, seconds=seconds))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from tsghmc_cli.commands import answer, report, reproduce, resume, run
+from tsghmc_cli.commands import answer, predict, report, reproduce, resume, run
 from tsghmc_cli.commands.invocation import Invocation
 from tsghmc_cli.commands.libraries import borrowed_libraries
 from tsghmc_cli.jobs.preparing import forget_users_files
@@ -12,6 +12,7 @@ _COMMANDS: dict[str, Callable[[Invocation], Outcome | str]] = {
     "run": run.run,
     "reproduce": reproduce.reproduce,
     "solve": answer.solve,
+    "predict": predict.predict,
     "check": answer.check,
     "report": report.report,
     "resume": resume.resume,

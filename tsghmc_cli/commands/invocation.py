@@ -30,8 +30,8 @@ class Invocation:
 
     def composer(self, words: list[str], purpose: str, stored: dict[str, Any] | None = None) -> Composer:
         sweeping = "--multirun" in self.arguments.options
-        if sweeping and purpose != "run":
-            raise BadInput(f"{purpose} takes one value for each key. -m belongs to `tsghmc run`.")
+        if sweeping and purpose not in ("run", "solve"):
+            raise BadInput(f"{purpose} takes one value for each key. -m belongs to `tsghmc run` and `tsghmc solve`.")
         composer = Composer(words, self.arguments.config_dirs, purpose, sweeping, stored)
         if composer.out:
             refuse_if_taken(Path(composer.out))

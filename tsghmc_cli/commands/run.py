@@ -10,7 +10,8 @@ from tsghmc_cli.composing.slurm import memory_of_a_job
 from tsghmc_cli.execution.supervisor import Supervisor
 from tsghmc_cli.jobs.cost import Cost
 from tsghmc_cli.jobs.job import Job
-from tsghmc_cli.jobs.preparing import make_ready, prepare_alone, refuse_nan_at_start
+from tsghmc_cli.jobs.preparing import make_ready, prepare_alone, refuse_unrunnable
+from tsghmc_cli.messages import BadInput
 from tsghmc_cli.results.plan import Plan
 from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import open_folder
@@ -22,7 +23,7 @@ from tsghmc_cli.studies.sweep import check_plan
 def run(invocation: Invocation) -> Outcome | str:
     stored = invocation.stored_config()
     if stored and "jobs" in stored:
-        return _repeat_sweep(invocation, Plan.from_config(stored))
+        return repeat_sweep(invocation, Plan.from_config(stored))
     composer = invocation.composer(invocation.arguments.words, "run", stored)
     if composer.sweeping:
         return start_sweep(invocation, composer.plan(), composer)
@@ -30,7 +31,7 @@ def run(invocation: Invocation) -> Outcome | str:
     if invocation.only_prints_settings:
         return invocation.printed(job.settings.plain())
     cost = Cost()
-    cost.add(refuse_nan_at_start(make_ready(job)))
+    cost.add(refuse_unrunnable(make_ready(job)))
     cost.check(composer.out)
     command = invocation.arguments.typed
     with new_folder(composer.out) as folder:
@@ -64,9 +65,11 @@ def finish_sweep(invocation: Invocation, folder: Path, launcher: dict[str, Any],
     return close_sweep(folder, figures=Result(folder).config.get("report", True))
 
 
-def _repeat_sweep(invocation: Invocation, plan: Plan) -> Outcome | str:
+def repeat_sweep(invocation: Invocation, plan: Plan) -> Outcome | str:
     """A stored sweep, with the command's own settings applied to each of its jobs."""
-    composer = invocation.composer(invocation.arguments.words, "run", stored={})
+    if plan.command != invocation.command:
+        raise BadInput(f"That is a sweep of `tsghmc {plan.command}`. Run it again with that command.")
+    composer = invocation.composer(invocation.arguments.words, plan.command, stored={})
     for job in plan.jobs:
         composer.stored = job.settings
         job.settings = composer.single()

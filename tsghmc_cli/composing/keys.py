@@ -3,7 +3,7 @@
 from typing import Any
 
 from tsghmc_cli.composing.catalogue import GROUPS
-from tsghmc_cli.messages import BadInput, nearest
+from tsghmc_cli.messages import BadInput, listed, nearest
 from tsghmc_cli.settings.schema import SHORT_FORMS, assign, flatten
 
 _NOT_SETTINGS = (
@@ -38,10 +38,14 @@ def _complaint(key: str, known: list[str], problem: str | None) -> str:
     if inner_keys:
         return f"{key} is a group of settings. Set one of them, such as {inner_keys[0]}=…."
     meant = _meant(key, known)
-    if meant is None:
-        return f"Unknown key {key}. `tsghmc run --cfg job` shows the keys."
     of_problem = f" for problem={problem}" if key.startswith("problem.") else ""
-    return f"Unknown key {key}{of_problem}. Did you mean {meant}?"
+    if meant:
+        return f"Unknown key {key}{of_problem}. Did you mean {meant}?"
+    group = key.rpartition(".")[0] + "."
+    beside = [each.removeprefix(group) for each in known if each.startswith(group)]
+    names = dict.fromkeys(each.partition(".")[0] for each in beside or known)
+    place = f" under {group.rstrip('.')}" if beside else ""
+    return f"Unknown key {key}{of_problem}. The keys{place} are: {listed(names, 40)}."
 
 
 def _meant(key: str, known: list[str]) -> str | None:

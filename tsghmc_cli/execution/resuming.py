@@ -6,7 +6,7 @@ from pathlib import Path
 from tsghmc_cli.execution.markers import RUNNING
 from tsghmc_cli.jobs.preparing import prepare
 from tsghmc_cli.messages import BadInput, log
-from tsghmc_cli.results.damage import check_config, check_results
+from tsghmc_cli.results.damage import check_answer, check_config, check_results
 from tsghmc_cli.results.folder import held, versions
 from tsghmc_cli.results.plan import Plan
 from tsghmc_cli.results.result import Damaged, Result, read_config
@@ -20,7 +20,9 @@ def lacks_its_summary(folder: Path) -> bool:
     try:
         Result(folder)
     except Damaged:
-        is_an_answer = (folder / "solution.json").exists() or (folder / "check.csv").exists()
+        is_an_answer = (folder / "solution.json").exists() or any(
+            (folder / f"{name}.csv").exists() for name in ("check", "predictions")
+        )
         if is_an_answer or not (folder / "config.yaml").exists():
             raise
         return True
@@ -46,7 +48,9 @@ def damaged_runs(result: Result) -> dict[Path, str]:
     for folder in sorted(folders):
         try:
             run = Result(folder)
-            if run.status.has_results:
+            if run.kind == Kind.SOLVE and run.status in (Status.OK, Status.UNVOUCHED):
+                check_answer(run)
+            elif run.status.has_results:
                 check_config(folder)
                 check_results(run)
         except Damaged as error:

@@ -16,14 +16,15 @@ import psutil
 from tsghmc_cli.execution.markers import STOP, JobProgress, clear_marker, is_finished
 from tsghmc_cli.jobs.cost import refuse_if_too_large, this_machine
 from tsghmc_cli.jobs.job import Job
-from tsghmc_cli.jobs.preparing import forget_users_files, make_ready, prepare, refuse_nan_at_start
+from tsghmc_cli.jobs.preparing import forget_users_files, make_ready, prepare, refuse_unrunnable
 from tsghmc_cli.messages import BadInput, ModelError
 from tsghmc_cli.results.folder import held, logging_to
 from tsghmc_cli.results.plan import Plan
 from tsghmc_cli.results.result import Result, read_config
-from tsghmc_cli.results.summary import JobSummary, open_folder
+from tsghmc_cli.results.summary import JobSummary, Kind, open_folder
 from tsghmc_cli.studies.run import record_failure, run_job
 from tsghmc_cli.studies.run.ladder import SharedLadder, ladder_name
+from tsghmc_cli.studies.solve import solve_into
 
 DISK_FAILED = 74  # the exit code by which a job in a process of its own says that it did not die
 
@@ -65,16 +66,26 @@ def _run_planned_job(sweep: Path, number: int, threads: int | None) -> None:
     try:
         job = prepare(settings)
         refuse_if_too_large(job, this_machine())
-        refuse_nan_at_start(make_ready(job))
+        make_ready(job)
+        if plan.command == "run":
+            refuse_unrunnable(job)
     except (BadInput, ModelError) as error:
         open_folder(folder, settings, bare_summary(settings))
         record_failure(folder, bare_summary(settings), error)
         return
     _refuse_changed_inputs(job, of_sweep.inputs)
-    open_folder(folder, job.settings.plain(), job.opening_summary(of_sweep.command))
+    open_folder(folder, job.settings.plain(), job.opening_summary(of_sweep.command, Kind(plan.command)))
     if threads:
         job = dataclasses.replace(job, settings=dataclasses.replace(job.settings, threads=threads))
-    run_job(job, folder, of_sweep.command, progress, ladders.get(number))
+    if plan.command == "run":
+        run_job(job, folder, of_sweep.command, progress, ladders.get(number))
+        return
+    try:
+        solve_into(folder, job, of_sweep.command, progress)
+    except OSError:
+        raise
+    except Exception as error:
+        record_failure(folder, job.opening_summary(of_sweep.command, Kind.SOLVE), error)
 
 
 def _refuse_changed_inputs(job: Job, hashes_at_start: dict[str, str]) -> None:

@@ -75,8 +75,10 @@ def refuse_unsuitable_starts(job: Job, starts: Callable[[], np.ndarray]) -> None
         raise Unsuitable(reason)
 
 
-def refuse_nan_at_start(job: Job) -> Job:
-    """The chains would be lost at their first step, which no smaller step or stronger taming mends."""
+def refuse_unrunnable(job: Job) -> Job:
+    """With a NaN at the start, the chains would be lost at once, which no smaller step or stronger taming mends."""
+    if job.problem.only_for_solve:
+        raise BadInput(job.problem.only_for_solve)
     if complaint := nan_at_start(job):
         raise BadModel(complaint)
     return job

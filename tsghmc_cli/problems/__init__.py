@@ -38,4 +38,4 @@ def _load(encoded: str) -> Problem:
     if name not in problem_classes():
         raise BadInput(f"Unknown problem.name {name}. {suggest(name, problem_classes())}")
     kind = problem_classes()[name]
-    return kind(build(kind.Settings, values, "problem."))
+    return kind.of(build(kind.Settings, values, "problem."))

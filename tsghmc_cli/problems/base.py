@@ -59,10 +59,16 @@ class Problem:
     Settings: ClassVar[Any]  # the dataclass of its keys
     target: Target
     shapes: dict[str, list[int]] | None = None  # of the named arrays that `reported` lays end to end, if it does
+    only_for_solve: str | None = None  # why `run` must refuse it
 
     def __init__(self, settings: Any) -> None:
         self.settings = settings
         self.sources = Sources()
+
+    @classmethod
+    def of(cls, settings: Any) -> Problem:
+        """A problem may hand some settings on to another class of its folder."""
+        return cls(settings)
 
     @property
     def name(self) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from tsghmc_cli.compiled.packs import fma, packs, spread, where
 from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.problems.base import Optimum, Problem
-from tsghmc_cli.problems.families.losses import RiskSettings, read_losses
+from tsghmc_cli.problems.families.losses import RiskSettings, read_losses, with_values_settled
 from tsghmc_cli.problems.families.tail_risk import var_and_cvar
 from tsghmc_cli.targets.kernels import BISECTION_ROWS, drawn, mean_excess, penalty, penalty_slope, tail_sums
 from tsghmc_cli.targets.points import Points
@@ -40,8 +40,9 @@ class Cvar(Problem):
     Settings = RiskSettings
 
     def __init__(self, settings: RiskSettings) -> None:
-        super().__init__(settings)
-        self.losses, columns = read_losses(settings, self.sources, ["Total"])
+        super().__init__(with_values_settled(settings))
+        self.losses, self.data = read_losses(settings, self.sources, ["Total"], may_pool=True)
+        columns = self.data.names
         if len(columns) != 1:
             raise BadInput(
                 f"cvar takes one column, and {self.sources.data_file} offers {len(columns)}: {listed(columns)}. "

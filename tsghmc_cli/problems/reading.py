@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from tsghmc_cli.messages import BadInput
 from tsghmc_cli.problems.base import BatchSize, Sources
 from tsghmc_cli.settings.validation import Column, File
 from tsghmc_cli.tables.cells import name_key
-from tsghmc_cli.tables.table import Request, Table, column_names, read_table
+from tsghmc_cli.tables.request import Request, Use
+from tsghmc_cli.tables.table import Table, column_names, read_table
 
 _DATA = Path(__file__).parent / "data"
 
@@ -22,6 +24,16 @@ class TableSettings:
     missing: Literal["refuse", "drop"]
     decimal: Literal["auto", "point", "comma"] = "auto"
     sheet: Column | None = None
+    missing_values: list | None = None  # of numbers or words. It may be empty
+    exclude: list[Column] | Column | None = None
+    group: Column | None = None
+    dates: Literal["auto", "day_first", "month_first"] = "auto"
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeatureSettings(TableSettings):
+    target: Column | None = None
+    categorical: list[Column] | Column | None = None
 
 
 @dataclass(frozen=True)
@@ -32,22 +44,30 @@ class Example:
     columns: list[Column] | None = None
 
 
-def open_table(
-    settings: TableSettings,
-    sources: Sources,
-    example: Example | None = None,
-    target: Column | None = None,
-    labels: bool = False,
-    positive: object = None,
-) -> Table:
-    """The user's table, or else the example. `sources` is told which."""
+def open_table(settings: TableSettings, sources: Sources, example: Example | None = None, **needs: Any) -> Table:
+    """The user's table, or else the example. `sources` is told which. `needs` are further fields of the `Request`."""
     path = settings.data
-    columns = [settings.columns] if isinstance(settings.columns, str | int) else settings.columns
+    columns = _as_list(settings.columns)
     if path is None:
         assert example
         path = str(_DATA / example.file)
         columns = columns or example.columns
-    request = Request(path, columns, target, labels, positive, settings.missing, settings.decimal, settings.sheet)
+    categorical = _as_list(getattr(settings, "categorical", None)) or []
+    if categorical and needs.get("use") is not Use.FEATURES:
+        raise BadInput("problem.categorical is for features, so it needs problem.target.")
+    request = Request(
+        path,
+        columns,
+        missing=settings.missing,
+        decimal=settings.decimal,
+        sheet=settings.sheet,
+        missing_values=settings.missing_values,
+        exclude=_as_list(settings.exclude) or [],
+        group=settings.group,
+        categorical=categorical,
+        dates=settings.dates,
+        **needs,
+    )
     table = read_table(request)
     sources.data_file = path
     if settings.data:
@@ -56,6 +76,10 @@ def open_table(
         sources.notes += table.notes
         sources.warnings += table.warnings
     return table
+
+
+def _as_list(given: Any) -> list[Any] | None:
+    return given if given is None or isinstance(given, list) else [given]
 
 
 def columns_among(settings: TableSettings, names: list[str]) -> tuple[dict[str, str], list[str]]:

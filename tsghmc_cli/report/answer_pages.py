@@ -1,7 +1,8 @@
-"""The reports of `solve` and `check`."""
+"""The reports of `solve`, `predict` and `check`."""
 
 import importlib
 import pkgutil
+from pathlib import Path
 from types import ModuleType
 
 from tsghmc_cli.messages import BadInput
@@ -25,30 +26,52 @@ def solution_page(result: Result) -> Page:
     """The answer as a table, with the problem's own picture if it has one."""
     if result.status == Status.INTERRUPTED:
         raise BadInput(f"{result.folder} has no answer yet. Finish it with `tsghmc resume`.")
-    problem = result.job_summary.problem
-    title = f"Solution of {problem}"
-    if result.status != Status.OK:
-        title += " (not vouched for)"
-    page = _page_with_messages(result, title)
+    if result.status == Status.FAILED:
+        raise BadInput(f"{result.folder} has no answer, since it failed: {result.job_summary.error}")
+    module = _picture_module(result.job_summary.problem)
+    page = _page_with_messages(result, _title(result, module))
+    page.opens_with_answer = bool(page.findings)
 
     answer = result.table("answer")
-    page.headlines.append(Grid.of(title, answer, most=_HEADLINE_ROWS, digits=_ANSWER_DIGITS))
-    if len(answer) > _HEADLINE_ROWS:
+    plain = module.for_people(result, answer) if module and hasattr(module, "for_people") else answer
+    plain = plain.drop(columns="tsghmc", errors="ignore").rename(columns=lambda name: name.replace("_", " "))
+    page.headlines.append(Grid.of(page.title, plain, most=_HEADLINE_ROWS, digits=_ANSWER_DIGITS))
+    if len(answer) > _HEADLINE_ROWS or answer.shape != plain.shape:
         page.tables.append(Grid.of("answer.csv", answer, most=5000, digits=_ANSWER_DIGITS))
     if result.posterior is not None:
         page.tables.append(Grid.of("posterior.csv", result.posterior, most=2000))
 
-    if module := _picture_module(problem):
-        page.pictures.append(Picture("solution", module.CAPTION, lambda: module.draw(result, answer)))
+    if module:
+        caption = module.caption(result) if hasattr(module, "caption") else module.CAPTION
+        page.pictures.append(Picture("solution", caption, lambda: module.draw(result, answer)))
+        page.pictures += module.more_pictures(result) if hasattr(module, "more_pictures") else []
     if result.posterior is not None:
         page.pictures += posterior_pictures.pictures(result)
     return page
 
 
+def prediction_page(result: Result) -> Page:
+    page = _page_with_messages(result, f"Predictions for {Path(result.config['rows']).name}")
+    page.opens_with_answer = True
+    page.headlines.append(Grid.of(page.title, result.table("predictions"), most=_HEADLINE_ROWS))
+    return page
+
+
+def _title(result: Result, module: ModuleType | None) -> str:
+    """The kind of answer, and the user's file that it is about."""
+    settings = result.config["problem"]
+    title = getattr(module, "TITLE", "The minimum" if result.posterior is None else "The posterior")
+    subject = settings.get("file") or settings.get("data")
+    title += f": {Path(subject).name}" if subject else f" ({result.job_summary.problem})"
+    return title if result.status == Status.OK else f"{title} (not vouched for)"
+
+
 def _page_with_messages(result: Result, title: str) -> Page:
     """A page that holds the findings, warnings and notes which the result has stored."""
     summary = result.job_summary
-    return Page(title, list(summary.findings or []), list(summary.warnings), list(summary.notes))
+    return Page(
+        title, list(summary.findings or []), list(summary.warnings), list(summary.notes), list(summary.method or [])
+    )
 
 
 def _picture_module(problem: str) -> ModuleType | None:

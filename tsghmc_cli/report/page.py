@@ -42,6 +42,8 @@ class Page:
     findings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    method: list[str] = field(default_factory=list)  # how an answer was found, which comes last
+    opens_with_answer: bool = False  # the first finding then comes before all else
     headlines: list[Grid] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Grid] = field(default_factory=list)

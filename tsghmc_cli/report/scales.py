@@ -90,6 +90,11 @@ def plain_x_ticks(axes: Any) -> None:
     axes.xaxis.set_major_formatter(ticker.FuncFormatter(_plain_label))
 
 
+def percent_ticks(axis: Any) -> None:
+    """With as many digits as each tick needs."""
+    axis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{round(100 * share, 10):g}%".replace("-", "−")))
+
+
 def _plain_label(value: float, _position: Any) -> str:
     return f"{value:,.10g}".replace("-", "−")
 

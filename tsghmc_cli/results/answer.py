@@ -1,4 +1,4 @@
-"""What `solve` and `check` find, and how it is written."""
+"""What `solve`, `check` and `predict` find, and how it is written."""
 
 import dataclasses
 from dataclasses import dataclass, field
@@ -9,6 +9,7 @@ import numpy as np
 
 from tsghmc_cli.results.files import write_arrays, write_csv, write_json
 from tsghmc_cli.results.summary import JobSummary, Minimum, Status
+from tsghmc_cli.tables.reading import Reading
 
 
 @dataclass
@@ -17,10 +18,13 @@ class Answer:
     findings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    method: list[str] = field(default_factory=list)  # how it was found. A page puts this last
 
     solution: dict[str, Any] = field(default_factory=dict)  # solution.json
     tables: dict[str, Any] = field(default_factory=dict)  # NAME.csv
     arrays: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)  # NAME.npz
+
+    reading: Reading | None = None  # reading.json
 
     optimum: Minimum = field(default_factory=Minimum)
     parameters: list[str] | None = None  # the names of the draws in trajectory.npz, if there are any
@@ -38,6 +42,7 @@ class Answer:
             findings=self.findings,
             warnings=self.doubts + summary.warnings + self.warnings,
             notes=summary.notes + self.notes,
+            method=self.method or None,
             optimum=self.optimum,
             parameters=self.parameters,
             shapes=self.shapes,
@@ -50,5 +55,7 @@ class Answer:
             write_csv(folder / f"{name}.csv", table)
         for name, arrays in self.arrays.items():
             write_arrays(folder / f"{name}.npz", arrays)
+        if self.reading:
+            write_json(folder / "reading.json", dataclasses.asdict(self.reading))
         if self.solution:
             write_json(folder / "solution.json", {"status": self.status} | self.solution)

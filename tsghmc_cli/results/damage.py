@@ -39,6 +39,14 @@ def check_results(run: Result) -> None:
             raise Damaged(f"{path} is damaged: it should have {rows:,} whole rows.")
 
 
+def check_answer(solved: Result) -> None:
+    """The same for a finished job of `solve -m`."""
+    if not solved.solution or not len(solved.table("answer")):
+        raise Damaged(f"{solved.folder} has lost its answer.")
+    for path in solved.folder.glob("*.npz"):
+        _check_archive(path)
+
+
 def _check_archive(path: Path) -> None:
     try:
         with zipfile.ZipFile(path) as archive:

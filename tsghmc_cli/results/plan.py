@@ -22,6 +22,7 @@ class PlannedJob:
 class Plan:
     jobs: list[PlannedJob]
     studies: dict[str, Study] = field(default_factory=dict)  # by experiment
+    command: str = "run"  # or "solve"
 
     def study_of(self, job: PlannedJob) -> Study:
         return self.studies.get(job.experiment) or Study()
@@ -37,11 +38,12 @@ class Plan:
                 entry["experiment"] = job.experiment
             jobs.append(entry)
         studies = {name: vars(study) for name, study in self.studies.items()}
-        return nest(shared) | {"studies": studies, "jobs": jobs}
+        command = {} if self.command == "run" else {"command": self.command}
+        return nest(shared) | command | {"studies": studies, "jobs": jobs}
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Plan":
-        shared = flatten({key: value for key, value in config.items() if key not in ("jobs", "studies")})
+        shared = flatten({key: value for key, value in config.items() if key not in ("jobs", "studies", "command")})
         try:
             jobs = [
                 PlannedJob(dict(entry["swept"]), nest(shared | entry["settings"]), entry.get("experiment", ""))
@@ -53,7 +55,7 @@ class Plan:
             is_whole = False
         if not is_whole:
             raise Damaged("The sweep's config.yaml is damaged: it does not list whole jobs. Restore it from a copy.")
-        return cls(jobs, studies)
+        return cls(jobs, studies, config.get("command", "run"))
 
 
 def _all_have(flats: list[dict[str, Any]], key: str, value: Any) -> bool:

@@ -17,7 +17,8 @@ from tsghmc_cli.messages import BadInput
 from tsghmc_cli.results.draws import Draws
 from tsghmc_cli.results.files import FORMULA, read_yaml
 from tsghmc_cli.results.folder import FORMAT
-from tsghmc_cli.results.summary import SUMMARY_FILE, JobSummary, Kind, SweepSummary, parse_summary
+from tsghmc_cli.results.summary import SUMMARY_FILE, JobSummary, Kind, SweepSummary, as_type, parse_summary
+from tsghmc_cli.tables.reading import Reading
 from tsghmc_cli.targets.sites import split
 
 if TYPE_CHECKING:
@@ -126,6 +127,7 @@ class Result:
     sampling = _table("sampling", "measure", "value")
     sweep = _table("sweep", "job", "status")
     slopes = _table("slopes", "measure", "slope")
+    predictions = _table("predictions", "row", "predicted")
     comparison = _table("comparison", "published", "ours")
 
     @property
@@ -152,6 +154,12 @@ class Result:
     def solution(self) -> dict[str, Any] | None:
         path = self.folder / "solution.json"
         return _read(path, lambda _: _mapping(json.loads(path.read_bytes()))) if path.exists() else None
+
+    @functools.cached_property
+    def reading(self) -> Reading | None:
+        """How `solve` read its table."""
+        path = self.folder / "reading.json"
+        return _read(path, lambda _: as_type(Reading, json.loads(path.read_bytes()))) if path.exists() else None
 
     def arrays(self, file: str, *names: str) -> dict[str, np.ndarray]:
         """The named arrays of an .npz file, where it has them; without names, all."""

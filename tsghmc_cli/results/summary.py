@@ -21,6 +21,7 @@ class Kind(enum.StrEnum):
     SWEEP = "sweep"
     SOLVE = "solve"
     CHECK = "check"
+    PREDICT = "predict"
     COMPARISON = "comparison"
 
 
@@ -127,6 +128,7 @@ class JobSummary(Summary):
     lost_chains: int | None = _only_if_set()
 
     # For `solve` and `check`.
+    method: list[str] | None = _only_if_set()  # how the answer was found, in sentences
     rounds: int | None = _only_if_set()
     suggested: dict[str, float] | None = _only_if_set()
 
@@ -165,7 +167,7 @@ def write_summary(folder: Path, summary: Summary) -> None:
 def parse_summary(tree: dict[str, Any]) -> Summary:
     """The typed form of what the file holds. Fields of a later version are passed over."""
     is_sweep = Kind(tree["kind"]) in (Kind.SWEEP, Kind.COMPARISON)
-    summary: Summary = _as_type(SweepSummary if is_sweep else JobSummary, tree)
+    summary: Summary = as_type(SweepSummary if is_sweep else JobSummary, tree)
     return summary
 
 
@@ -182,18 +184,20 @@ def _as_tree(value: Any) -> Any:
     return tree
 
 
-def _as_type(kind: Any, value: Any) -> Any:
+def as_type(kind: Any, value: Any) -> Any:
     """A value from JSON as the annotation `kind` describes it. JSON's null is NaN for a plain float."""
     if value is None:
         return math.nan if kind is float else None
     options = typing.get_args(kind)
     if type(None) in options:
-        return _as_type(options[0], value)
+        return as_type(options[0], value)
     if typing.get_origin(kind) is dict:
-        return {name: _as_type(options[1], item) for name, item in dict(value).items()}
+        return {name: as_type(options[1], item) for name, item in dict(value).items()}
+    if typing.get_origin(kind) is list and dataclasses.is_dataclass(options[0]):
+        return [as_type(options[0], item) for item in value]
     if isinstance(kind, enum.EnumType):
         return kind(value)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         known = fields_of(kind)
-        return kind(**{name: _as_type(known[name], item) for name, item in dict(value).items() if name in known})
+        return kind(**{name: as_type(known[name], item) for name, item in dict(value).items() if name in known})
     return value

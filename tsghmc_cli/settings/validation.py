@@ -40,7 +40,14 @@ Seed = Whole
 File = Annotated[str, Rule("the path of a file that exists", _is_file)]
 Column = str | int  # by name, or by number from 1
 
-_PLAIN = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text", dict: "a mapping"}
+_PLAIN = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a finite number",
+    str: "text",
+    dict: "a mapping",
+    list: "a list [a,b,…]",
+}
 _LARGEST_FLOAT = 1.7e308
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from tsghmc_cli.messages import number
+from tsghmc_cli.messages import percent
 from tsghmc_cli.problems.cvar import Cvar
+from tsghmc_cli.problems.families.losses import describe_tail, loss_format
 from tsghmc_cli.problems.families.tail_risk import (
     quantile_rank,
     short_tail_warnings,
@@ -50,10 +51,12 @@ def solve(problem: Cvar, tuner: Tuner) -> Answer:
         "tsghmc": [own_var, own_cvar],
     }
     answer.arrays["figure_data"] = _tail_curve(losses)
+    shown = loss_format(problem.settings)
     answer.findings.append(
-        f"At the {100 * level:g}% level, the VaR of {problem.column} is {number(var, 6)} and its CVaR is "
-        f"{number(cvar, 6)}, both as losses. {beyond_var:,} of {len(losses):,} rows lie beyond the VaR."
+        f"In the worst {percent(1 - level, 6)} of {len(losses):,} rows{problem.data.reading.period}, {problem.column} "
+        f"loses {shown(cvar)} on average (the CVaR). The loss passes {shown(var)} (the VaR) in {beyond_var:,} rows."
     )
+    answer.findings.append(describe_tail(problem.settings))
     own_value = problem.target.value(np.array([own_var]))
     add_gaps(answer, exact=optimum.value, bound=optimum.value, by_tsghmc=own_value, scale=scale, method=optimum.method)
     answer.warnings += short_tail_warnings(len(losses), level)

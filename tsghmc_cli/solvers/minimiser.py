@@ -35,11 +35,13 @@ def solve(problem: Problem, tuner: Tuner) -> Answer:
         "agreement": {"starts": len(ends), "agreeing": len(agreeing), "objectives": [end.value for end in ends]},
     }
     answer.tables["answer"] = {"parameter": problem.names, "value": best.theta}
+    place = listed((f"{name} = {number(float(value), 6)}" for name, value in answer.solution["theta"].items()), 6)
+    answer.findings.append(f"The loss is least at {place}.")
     answer.findings.append(
         f"The least objective found is {number(best.value, 8)}, and {len(agreeing)} of {len(ends)} independent starts "
         "reached it. That is evidence, and no proof: a lower minimum may lie where no start led."
     )
-    answer.notes.append("Each start ran rounds of tSGHMC, and BFGS refined the end of each round.")
+    answer.method.append("Each start ran rounds of tSGHMC, and BFGS refined the end of each round.")
     answer.warnings += users_model.start_warnings(np.array([start.theta for start in starts]))
     if len(agreeing) < _LEAST_AGREEING:
         answer.doubts.append(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsghmc_cli.messages import BadInput, number
+from tsghmc_cli.messages import BadInput, number, percent
 from tsghmc_cli.problems.reading import standardise
 from tsghmc_cli.problems.regression import Regression
 from tsghmc_cli.results.answer import Answer
@@ -17,6 +17,7 @@ _HELD_OUT = 0.2
 _VALIDATION = 0.15
 _MOST_SCORED = 20_000  # validation rows
 _MOST_DRAWN = 3000  # held-out rows in the figure
+_WORST_DRAWN = 300  # of those
 
 Network = dict[str, np.ndarray]  # W1, b1, W2 and b2
 
@@ -70,9 +71,9 @@ def solve(problem: Regression, tuner: Tuner) -> Answer:
     thetas, validation_errors = _train(problem, rows, tuner)
     networks = [rows.in_original_units(problem.layers(theta)) for theta in thetas]
     best = networks[validation_errors.argmin()]
-    predicted = _predict(best, data.values)
+    predicted = apply_network(best, data.values)
     truth = data.target[rows.held_out]
-    by_chain = np.array([_predict(network, data.values[rows.held_out]) for network in networks])
+    by_chain = np.array([apply_network(network, data.values[rows.held_out]) for network in networks])
     errors = _Errors(
         network=_rmse(predicted[rows.held_out] - truth),
         linear=_rmse(rows.linear_predictions() - truth),
@@ -95,11 +96,19 @@ def solve(problem: Regression, tuner: Tuner) -> Answer:
         "predicted": predicted,
     }
     answer.arrays["network"] = best | {"inputs": np.array(data.names)}
-    answer.arrays["figure_data"] = {"actual": truth[:_MOST_DRAWN], "predicted": predicted[rows.held_out][:_MOST_DRAWN]}
-    answer.notes.append(
-        "network.npz takes the columns as they are: W2 @ relu(W1 @ x + b1) + b2. See also predictions.csv."
-    )
+    answer.arrays["figure_data"] = _for_the_figure(truth, predicted[rows.held_out])
+    answer.notes.append("predictions.csv has this table's rows, and `tsghmc predict` scores new ones.")
     return answer
+
+
+def _for_the_figure(actual: np.ndarray, predicted: np.ndarray) -> dict[str, np.ndarray]:
+    """All held-out rows, or else the worst errors and an even share of the rest."""
+    worst_first = np.argsort(-abs(predicted - actual))
+    if len(actual) <= _MOST_DRAWN:
+        return {"actual": actual, "predicted": predicted}
+    rest = np.linspace(_WORST_DRAWN, len(actual) - 1, _MOST_DRAWN - _WORST_DRAWN).astype(int)
+    drawn = worst_first[np.append(np.arange(_WORST_DRAWN), rest)]
+    return {"actual": actual[drawn], "predicted": predicted[drawn], "worst": np.array(_WORST_DRAWN)}
 
 
 def _refuse_too_little(data: Table) -> None:
@@ -146,8 +155,10 @@ def _judged(errors: _Errors, truth: np.ndarray, target_name: str) -> Answer:
         "held_out_rmse": [errors.network, errors.linear, errors.mean],
     }
     answer.findings = [
-        f"On {len(truth):,} held-out rows the network predicts {target_name} with an RMSE of {number(errors.network)} "
-        f"(R² = {r2:.3f}).",
+        f"The network predicts {target_name} with a typical error of {number(errors.network)} (the RMSE), on "
+        f"{len(truth):,} rows that it had not seen. That explains {percent(r2)} of the variation (R²)."
+    ]
+    answer.method = [
         f"No bound exists for a network, so the evidence is agreement: {len(errors.by_chain)} chains have held-out "
         f"errors from {number(min(errors.by_chain))} to {number(max(errors.by_chain))}, "
         f"and their predictions vary by {number(errors.between_chains, 3)}.",
@@ -166,7 +177,7 @@ def _judged(errors: _Errors, truth: np.ndarray, target_name: str) -> Answer:
     return answer
 
 
-def _predict(network: Network, inputs: np.ndarray) -> np.ndarray:
+def apply_network(network: Network, inputs: np.ndarray) -> np.ndarray:
     """In parts, so that the activations of a long table need not be in memory at once."""
     parts = np.array_split(inputs, 1 + len(inputs) // 10_000)
     hidden = (np.maximum(part @ network["W1"].T + network["b1"], 0) for part in parts)

@@ -11,7 +11,7 @@ from tsghmc_cli.measures.excess_risk import excess_risk_table
 from tsghmc_cli.measures.rmse import rmse_table
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.report import joined
-from tsghmc_cli.report.answer_pages import check_page, solution_page
+from tsghmc_cli.report.answer_pages import check_page, prediction_page, solution_page
 from tsghmc_cli.report.member import Member
 from tsghmc_cli.report.page import Page
 from tsghmc_cli.report.plotting_library import load_matplotlib
@@ -59,8 +59,9 @@ def close_sweep(folder: Path, figures: bool) -> Outcome:
 
 def refuse_incomparable(results: list[Result]) -> None:
     for result in results:
-        if result.kind not in (Kind.RUN, Kind.SWEEP):
-            raise BadInput(f"Only runs and sweeps can be compared, and {result.folder} holds a {result.kind}.")
+        kind = result.config.get("command", result.kind)
+        if kind not in (Kind.RUN, Kind.SWEEP):
+            raise BadInput(f"Only runs and sweeps can be compared, and {result.folder} holds a {kind}.")
 
 
 def _page(result: Result, destination: Path) -> tuple[Page, Status]:
@@ -74,6 +75,13 @@ def _page(result: Result, destination: Path) -> tuple[Page, Status]:
             return solution_page(result), result.status
         case Kind.CHECK:
             return check_page(result), result.status
+        case Kind.PREDICT:
+            return prediction_page(result), result.status
+        case Kind.SWEEP if result.config.get("command") == "solve":
+            from tsghmc_cli.report import answers_page
+
+            members = answers_page.read_members(result)
+            return answers_page.answers_page(members), _worst_status(members)
         case Kind.SWEEP:
             members = joined.members_of(result)
             keys = ", ".join(joined.swept_keys(members))
@@ -89,15 +97,19 @@ def _page(result: Result, destination: Path) -> tuple[Page, Status]:
 def _joined_page(title: str, members: list[Member], notes: list[str]) -> tuple[Page, Status]:
     from tsghmc_cli.report.sweep_page import sweep_page
 
+    return sweep_page(title, members, notes), _worst_status(members)
+
+
+def _worst_status(members: list[Member]) -> Status:
+    """A job that diverged is a result like any other."""
     statuses = {member.status for member in members}
-    worst = next((status for status in (Status.INTERRUPTED, Status.FAILED) if status in statuses), Status.OK)
-    return sweep_page(title, members, notes), worst
+    return next((each for each in (Status.INTERRUPTED, Status.FAILED, Status.UNVOUCHED) if each in statuses), Status.OK)
 
 
 def _commands(result: Result) -> dict[str, str]:
     commands = {"As it was typed:": result.typed_summary.command}
-    if result.kind != Kind.COMPARISON:
-        command = "run" if result.kind == Kind.SWEEP else result.kind.value
+    if result.kind not in (Kind.COMPARISON, Kind.PREDICT):
+        command = result.config.get("command", "run") if result.kind == Kind.SWEEP else result.kind.value
         again = ["tsghmc", command, "--config-path", str(result.folder)]
         commands["To run it again from config.yaml:"] = shlex.join(again)
     return commands

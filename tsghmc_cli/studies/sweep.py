@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tsghmc_cli.jobs.cost import Cost, Memory, minimum_budget, refuse_if_too_large
 from tsghmc_cli.jobs.job import Job
-from tsghmc_cli.jobs.preparing import make_ready, prepare, refuse_nan_at_start, refuse_unused_params
+from tsghmc_cli.jobs.preparing import make_ready, prepare, refuse_unrunnable, refuse_unused_params
 from tsghmc_cli.messages import BadInput, BadModel, Unsuitable
 from tsghmc_cli.results.plan import Plan, PlannedJob
 from tsghmc_cli.results.result import Damaged, Result
@@ -19,7 +19,7 @@ _OVERHEAD_SECONDS = 0.15  # of a job, for weighing it in the progress bar
 
 def check_plan(plan: Plan, out: str | None, command: str, memory: Memory | None) -> tuple[Plan, SweepSummary]:
     """The plan with every setting resolved, and the sweep's opening summary. `memory` is each job's, if it is known."""
-    checked = _CheckedJobs(memory)
+    checked = _CheckedJobs(memory, solves=plan.command == "solve")
     for number, planned in enumerate(plan.jobs):
         try:
             checked.add(planned)
@@ -38,11 +38,12 @@ def check_plan(plan: Plan, out: str | None, command: str, memory: Memory | None)
         command=command,
         estimated_seconds=checked.seconds,
     )
-    return Plan([checked.with_shared_minimum(job) for job in checked.jobs], plan.studies), summary
+    return dataclasses.replace(plan, jobs=[checked.with_shared_minimum(job) for job in checked.jobs]), summary
 
 
 class _CheckedJobs:
-    def __init__(self, memory: Memory | None) -> None:
+    def __init__(self, memory: Memory | None, solves: bool) -> None:
+        self.solves = solves
         self.memory = memory
         self.jobs: list[PlannedJob] = []
         self.seconds: list[float] = []
@@ -66,7 +67,7 @@ class _CheckedJobs:
             return
         settings = job.settings.plain()
         ladder = ladder_name(settings)
-        seconds = self.cost.add(job, with_ladder=ladder not in self._ladders)
+        seconds = 1.0 if self.solves else self.cost.add(job, with_ladder=ladder not in self._ladders)
         self._ladders.add(ladder)
         self.jobs.append(dataclasses.replace(planned, settings=settings))
         self.seconds.append(round(_OVERHEAD_SECONDS + seconds, 2))
@@ -79,7 +80,7 @@ class _CheckedJobs:
     def with_shared_minimum(self, job: PlannedJob) -> PlannedJob:
         """Jobs on one problem must estimate the same u*, or their excess risks could not be compared."""
         budget = self._minimum_budgets.get(str(job.settings["problem"]), math.inf)
-        if math.isinf(budget) or job.settings.get("minimum_seconds"):
+        if self.solves or math.isinf(budget) or job.settings.get("minimum_seconds"):
             return job
         return dataclasses.replace(job, settings=job.settings | {"minimum_seconds": round(budget, 2)})
 
@@ -96,7 +97,9 @@ class _CheckedJobs:
             refuse_if_too_large(job, self.memory)
         model = job.problem.sources.model_file
         if model not in self._tried_models:
-            refuse_nan_at_start(make_ready(job))
+            make_ready(job)
+            if not self.solves:
+                refuse_unrunnable(job)
         if model:
             self._tried_models.add(model)
         return job

@@ -14,7 +14,7 @@ from tsghmc_cli.tables.rows import Row
 _CHUNK_ROWS = 2000  # text takes far more memory than numbers, so little of it is held at once
 _FOOTER_ROWS = 20  # the last chunk is at least this long, so that a footer lies within it
 _TOTAL = re.compile(r"(?i)\s*((grand |sub)?totals?|sum|summe|gesamt|mean|average|i alt)\s*:?\s*")
-_FOOTNOTE_START = re.compile(r"(?i)\s*(#|\*|```|source|note|generated|exported|©|\(\d+ rows)")
+_FOOTNOTE_START = re.compile(r"(?i)\s*(#|\*|```|(sources?|notes?|generated|exported)\b|©|\(\d+ rows)")
 
 
 def data_chunks(layout: Layout, remarks: Remarks) -> Iterator[list[Row]]:
@@ -51,6 +51,8 @@ def _is_footer(row: Row, previous: Row, columns: list[Column]) -> bool:
     filled = [cell for cell in row.cells if cell.strip()]
     if not filled or is_number(filled[0]) or is_date(filled[0]):
         return False
+    if columns[0].kind is Kind.TEXT and columns[0].sample[:-_FOOTER_ROWS].count(row.cells[0]) > 1:
+        return False  # "average" can be a level of a category
     if len(filled) > 1:
         return bool(_TOTAL.fullmatch(filled[0]))
     if _FOOTNOTE_START.match(filled[0]):

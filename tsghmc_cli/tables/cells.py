@@ -70,13 +70,30 @@ _MAGNITUDE = {
 }
 _NOT_A_DIGIT = re.compile(r"\D")
 
-_MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
+# In English, German, French, Spanish, Italian, Portuguese, Dutch and the Nordic languages.
+_MONTH_NAMES = (
+    "jan|january|januar|januari|jän|jänner|janv|janvier|ene|enero|gen|gennaio|janeiro",
+    "feb|february|februar|februari|févr?|février|febrero|febbraio|fev|fevereiro",
+    "mar|march|mär|märz|mrz|mars|marts|marzo|março|mrt|maart",
+    "apr|april|avr|avril|abr|abril|aprile",
+    "may|mai|maj|mayo|mag|maggio|maio|mei",
+    "jun|june|juni|juin|junio|giu|giugno|junho",
+    "jul|july|juli|juil|juillet|julio|lug|luglio|julho",
+    "aug|august|augusti|augustus|août|ago|agosto",
+    "sept?|september|septembre|septiembre|set|settembre|setembro",
+    "o[ck]t|o[ck]tober|octobre|octubre|ott|ottobre|out|outubro",
+    "nov|november|novembre|noviembre|novembro",
+    "de[czs]|de[czs]ember|déc|décembre|dic|diciembre|dicembre|dezembro",
+)
+MONTH_NAME = re.compile(rf"(?<![^\W\d])(?:{'|'.join(f'({names})' for names in _MONTH_NAMES)})(?![^\W\d])\.?", re.I)
+_MONTH = rf"(?:{'|'.join(_MONTH_NAMES)})\.?"
 _DATE = re.compile(
-    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?:[ T].*)?"  # 2024-05-01, 1.5.2024 12:30
-    r"|\d{4}[-/ ]?[QMW]\d\d?"  # 2024Q2, 2024-W18
-    r"|\d{4}[-/]\d\d?"  # 2024-05
-    r"|\d\d?:\d\d(?::\d\d)?"  # 12:30
-    rf"|(?:\w+,? )?(?:\d\d?\.?[- /]?)?{_MONTH}[- /]?\d[\d ,:]*",  # Wed, 1 May 2024
+    r"(?:[^\W\d]+,? )?\d{1,4}([-/.]) ?\d{1,2}\1 ?\d{1,4}(?:[ T,].*)?"  # 2024-05-01, 1.5.2024 12:30
+    r"|\d{4}[-/ ]?[QMW]\d\d?|Q\d[-/ ]\d{4}"  # 2024Q2, 2024-W18
+    r"|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}"  # 2024-05
+    r"|\d\d?:\d\d(?::\d\d)?(?: ?[AP]M)?"  # 12:30
+    rf"|(?:\w+\.?,? )?(?:(?:\d\d?(?:st|nd|rd|th)?|\d{{4}})\.?[- /]?(?:de )?)?{_MONTH},?[- /']?(?:de )?"
+    r"\d[\d ,:/-]*(?:(?:st|nd|rd|th)[\d ,:]*)?(?:[AP]M)?",  # Wed, 1 May 2024
     re.IGNORECASE,
 )
 
@@ -100,6 +117,12 @@ def is_blank(cell: str) -> bool:
 def is_date(cell: str) -> bool:
     """Whether the cell looks like a date, a period or a time of day."""
     return len(cell) <= _LONGEST_DATE and bool(_DATE.fullmatch(cell.strip()))
+
+
+def month_number(cell: str) -> int | None:
+    """From 1, if the cell is the name of a month."""
+    found = MONTH_NAME.fullmatch(cell.strip())
+    return found.lastindex if found else None
 
 
 def is_number(cell: str) -> bool:
@@ -139,12 +162,12 @@ def split_number(cell: str) -> NumberParts:
 
 
 def parse_number(cell: str, mark: Mark) -> float | None:
-    """The number in a cell, or None if it holds none with this decimal mark. Infinity loses its sign."""
+    """The number in a cell, or None if it holds none with this decimal mark."""
     if len(cell) > _LONGEST_NUMBER:
         return None
     parts = split_number(cell)
     if parts.magnitude.casefold() in _INFINITIES:
-        return math.inf
+        return -math.inf if parts.sign == "-" else math.inf
     found = _MAGNITUDE[mark].fullmatch(parts.magnitude)
     if not found:
         return None

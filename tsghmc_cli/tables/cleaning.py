@@ -1,31 +1,33 @@
-"""What shows only when a whole table has been read: empty columns and rows, blank cells and a last row of sums."""
+"""What shows only when a whole table has been read: empty columns, blank cells, codes and a last row of sums."""
 
-import itertools
+import re
 
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed
-from tsghmc_cli.tables.cells import is_blank
-from tsghmc_cli.tables.columns import Kind
+from tsghmc_cli.tables.categories import is_blank_text, level_of
+from tsghmc_cli.tables.columns import Column
+from tsghmc_cli.tables.contents import Contents
+from tsghmc_cli.tables.dates import spelled
 from tsghmc_cli.tables.remarks import Remarks, cell_place
+from tsghmc_cli.tables.request import Request
 from tsghmc_cli.tables.selection import Selection
-from tsghmc_cli.tables.values import Contents
 
 _FEWEST_ROWS_IN_A_SUM = 10  # fewer may add up to the next row by chance
 _SUM_TO_LARGEST_TERM = 3  # a sum stands out by more than this factor in some column
 _SUM_TOLERANCE = 1e-4  # relative; the terms may have been rounded when they were saved
+_NINES = re.compile(r"-?9{2,}(\.9+)?")
+_MANY_ROWS = 0.05  # of the table, for naming the one column that costs them
 
 
 def drop_empty_features(selection: Selection, contents: Contents) -> None:
     """Take the features that are blank in every row out of both the selection and the contents."""
+    numeric = selection.numeric
     is_empty = np.isnan(contents.values).all(axis=0)
-    is_empty[len(selection.features) :] = False  # the target stays
-    if not is_empty.any():
-        return
-    for column in itertools.compress(selection.features, is_empty):
-        column.kind = Kind.EMPTY
-    selection.features = [column for column in selection.features if column.kind is not Kind.EMPTY]
-    contents.values = contents.values[:, ~is_empty]
+    empty = [column for column, flag in zip(numeric, is_empty, strict=True) if flag and column is not selection.target]
+    for column in empty:
+        selection.leave_out(column, "empty")
+    contents.keep_columns([place for place, column in enumerate(numeric) if column not in empty])
 
 
 def warn_of_empty_rows(rows: np.ndarray, remarks: Remarks) -> None:
@@ -39,51 +41,86 @@ def warn_of_empty_rows(rows: np.ndarray, remarks: Remarks) -> None:
         )
 
 
-def drop_unusable_rows(path: str, selection: Selection, contents: Contents, missing: str, remarks: Remarks) -> None:
-    """Drop a last row of sums. Rows with a blank cell are dropped or refused, as problem.missing says."""
-    keep = _complete_rows(path, selection, contents, missing, remarks)
-    if _ends_with_sums(contents.values):
+def drop_row_of_sums(contents: Contents, remarks: Remarks) -> None:
+    """A last row that adds up the others, without a word to say so."""
+    above = contents.values[:-1]
+    last = contents.values[-1]
+    if len(above) < _FEWEST_ROWS_IN_A_SUM:
+        return
+    stands_out = (last > _SUM_TO_LARGEST_TERM * np.fmax.reduce(above, axis=0, initial=0)).any()
+    if stands_out and np.allclose(last, np.nansum(above, axis=0), rtol=_SUM_TOLERANCE, atol=0):
         remarks.warnings.append(f"Skipped row {contents.rows[-1]}: it is the sum of the rows above.")
-        keep[-1] = False
-    contents.keep_rows(keep)
+        contents.keep_rows(np.arange(len(contents.rows)) < len(above))
 
 
-def _complete_rows(path: str, selection: Selection, contents: Contents, missing: str, remarks: Remarks) -> np.ndarray:
-    """True for each row without a blank cell. Warns of the other rows, or refuses them."""
-    columns = selection.numeric
-    blank = np.isnan(contents.values)
-    if selection.label_column:
-        columns = [*columns, selection.label_column]
-        blank = np.column_stack([blank, _blank_labels(contents.labels)])
-    complete = ~blank.any(axis=1)
+def refuse_likely_codes(contents: Contents) -> None:
+    """A number of nines, such as −99.99, that lies far from all the others in its column."""
+    for extreme in (np.fmin, np.fmax):
+        for column, code in enumerate(extreme.reduce(contents.values, axis=0)):
+            if _NINES.fullmatch(f"{code:.12g}") and _stands_apart(code, contents.values[:, column]):
+                place = contents.place(int((contents.values[:, column] == code).argmax()), column)
+                raise BadInput(
+                    f"{place}: {code:.12g} looks like a code for a missing value. If it is, set "
+                    f"problem.missing_values=[{code:.12g}] and problem.missing=drop. If not, problem.missing_values=[]."
+                )
+
+
+def _stands_apart(code: float, column: np.ndarray) -> bool:
+    others = column[(column != code) & ~np.isnan(column)]
+    if len(others) < 5 or not np.ptp(others):
+        return False
+    is_only_negative = code < 0 <= others.min()
+    is_repeated = (column == code).sum() > 2
+    return bool(is_only_negative or abs(others - code).min() > (0.25 if is_repeated else 1) * np.ptp(others))
+
+
+def drop_incomplete_rows(request: Request, selection: Selection, contents: Contents, remarks: Remarks) -> None:
+    """Rows with a blank cell are dropped or refused, as problem.missing says."""
+    coded = selection.coded
+    blank = np.column_stack([np.isnan(contents.values), *(_blank_texts(request, contents, each) for each in coded)])
+    complete = blank.sum(axis=1) == 0
     if complete.all():
-        return complete
-
-    incomplete_count = np.count_nonzero(~complete)
-    if missing == "refuse" or not complete.any():
-        row, column = np.argwhere(blank)[0]
-        place = cell_place(path, contents.rows[row], columns[column].name)
+        return
+    names = contents.names + [column.name for column in coded]
+    count = np.count_nonzero(~complete)
+    costliest = _costliest_column(blank, names, selection)
+    if request.missing == "refuse" or not complete.any():
+        row, column = map(int, np.argwhere(blank)[0])
         mend = "Fill them in, or set problem.missing=drop" if complete.any() else "Leave that column out"
         raise BadInput(
-            f"{place}: the cell is blank. Rows with a blank: {incomplete_count:,} of {len(complete):,}. {mend}."
+            f"{_describe_blank(contents, selection, row, column)}. "
+            f"Rows that lack a value: {count:,} of {len(complete):,}. {mend}.{costliest}"
         )
-    noun = "row" if incomplete_count == 1 else "rows"
-    remarks.warnings.append(f"Dropped {incomplete_count:,} {noun} of {len(complete):,} for blank cells.")
-    return complete
+    noun = "row" if count == 1 else "rows"
+    remarks.warnings.append(f"Dropped {count:,} {noun} of {len(complete):,} for missing values.{costliest}")
+    contents.keep_rows(complete)
 
 
-def _blank_labels(labels: list[str]) -> list[bool]:
-    """Which of the labels are missing. Among numbers "none" is a blank, but here it may name a class."""
-    blanks = {label for label in set(labels) if is_blank(label) and label.strip().casefold() != "none"}
-    return [label in blanks for label in labels]
+def _blank_texts(request: Request, contents: Contents, column: Column) -> np.ndarray:
+    codes = {level_of(str(code)) for code in request.missing_values or ()}
+    texts = contents.texts[column]
+    return np.array([is_blank_text(cell) or level_of(cell) in codes for cell in texts.spellings])[texts.codes]
 
 
-def _ends_with_sums(values: np.ndarray) -> bool:
-    """Whether the last row adds up the others, without a word to say so."""
-    above = values[:-1]
-    last = values[-1]
-    if len(above) < _FEWEST_ROWS_IN_A_SUM:
-        return False
-    largest = np.nanmax(above, axis=0, initial=0)
-    stands_out = (last > _SUM_TO_LARGEST_TERM * largest).any()
-    return bool(stands_out) and np.allclose(last, np.nansum(above, axis=0), rtol=_SUM_TOLERANCE, atol=0)
+def _costliest_column(blank: np.ndarray, names: list[str], selection: Selection) -> str:
+    """A sentence on the column that alone costs many rows, such as an asset that starts late."""
+    alone = blank[blank.sum(axis=1) == 1].sum(axis=0)
+    worst = int(alone.argmax())
+    is_target = selection.target and names[worst] == selection.target.name
+    if len(names) == 1 or is_target or alone[worst] < max(2, _MANY_ROWS * len(blank)):
+        return ""
+    return f" {alone[worst]:,} of them lack only {names[worst]}, and problem.exclude=[{names[worst]}] would keep those."
+
+
+def _describe_blank(contents: Contents, selection: Selection, row: int, column: int) -> str:
+    if column >= len(contents.names):
+        of_text = selection.coded[column - len(contents.names)]
+        place = cell_place(contents.path, contents.rows[row], of_text.name)
+        cell = contents.texts[of_text][row]
+    elif contents.row_of(row, column):
+        place = contents.place(row, column)
+        cell = contents.first_blanks.get(contents.names[column], "")
+    else:
+        when = spelled(contents, selection.dates, row) or f"its place number {row + 1}"
+        return f"{contents.path}: {contents.names[column]} has no row for {when}"
+    return f"{place}: {cell.strip()!r} stands for a missing value" if cell.strip() else f"{place}: the cell is blank"

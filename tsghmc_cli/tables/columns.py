@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.tables.cells import Mark, is_blank, is_date, is_number, only_digits, tidy_name
+from tsghmc_cli.tables.cells import Mark, is_blank, is_date, is_number, month_number, only_digits, tidy_name
 from tsghmc_cli.tables.rows import Row
 
 MOST_COLUMNS = 5000
@@ -17,26 +17,29 @@ _SHORTEST_INDEX = 5  # fewer numbers may count up by chance
 _YEAR_LIMIT = 3000  # days, weeks, months and years are numbered below this
 
 _INDEX_HEADING = re.compile(
-    r"(?i:#|id|idx|index|row|row ?names?|no\.?|nr\.?|obs|key|unnamed.*)"
-    r"|(?i:.*[ _.-](id|no|nr))"  # Claim ID
+    r"(?i:#|id|idx|index|row|row[ ._]?(names?|num(ber)?)|no\.?|nr\.?|obs|key|unnamed.*|\.\.\.1)"
+    r"|(?i:.*[ _.-](id|no\.?|nr\.?|#))"  # Claim ID
     r"|.*[a-z]I[dD]"  # claimId, but not paid
 )
-_DATE_HEADING = re.compile(r"(?i)(.*[ _])?(date|datum|dato|fecha|datetime|timestamp)")
-_PERIOD_HEADING = re.compile(r"(?i)(.*[ _])?(day|week|month|quarter|year|time|period|t)")
+_NUMBERING_HEADING = re.compile(r"(?i).*(num(ber|mer|éro|ero)?|code|ref(erence)?|key)|x")  # an index, if none repeats
+_DATE_HEADING = re.compile(r"(?i)(.*[ _<])?(dates?|datum|dato|fecha|datetime|timestamp)([ _>(].*)?")
+_PERIODS = ("year|jahr|yr", "quarter|qtr", "month|monat", "week", "day|tag", "hour", "time|period|t")  # longest first
+_PERIOD_HEADING = re.compile(rf"(?i)(?:.*[ _])?(?:{'|'.join(f'({names})' for names in _PERIODS)})")
 _WHOLE_NUMBER = re.compile(  # a format may turn row number 1001 into 1,001.00
     r"(?P<whole>\d{1,29}|\d{1,3}(?:[,\s']\d{3}){1,8})(?:[.,]00?)?"
 )
-_YYYYMMDD = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
+_YYYYMMDD = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(?P<day>[0-3]\d)?")  # or without the day
 
 
 class Kind(enum.StrEnum):
-    """What a column holds. Any kind but NUMBER is left out unless it is asked for, and notes give it as the reason."""
+    """What a column holds. Notes give it as the reason for leaving one out."""
 
     NUMBER = "number"
     DATE = "date"
+    PERIOD = "period"  # years, months and the like, which may be a feature too
     INDEX = "index"  # row numbers or identifiers
+    COUNTER = "counter"  # it counts up by one, under a heading that does not say why
     TEXT = "text"
-    EMPTY = "empty"  # known only when every row has been read
 
 
 @dataclass(eq=False)
@@ -47,6 +50,10 @@ class Column:
     sample: list[str]  # its cells in the first rows
     kind: Kind
     mark: Mark = Mark.POINT
+
+    @property
+    def holds_numbers(self) -> bool:
+        return kind_of(self.sample) is Kind.NUMBER
 
 
 def kind_of(cells: Sequence[str]) -> Kind:
@@ -114,50 +121,84 @@ def _names(headings: Sequence[str | None]) -> list[str]:
 
 
 def _set_apart_indexes_and_dates(columns: list[Column]) -> None:
-    """Change the kind of each column of numbers that only counts or dates the rows."""
-    numeric = [column for column in columns if column.kind is Kind.NUMBER and not all(map(is_blank, column.sample))]
-    found_data = False
-    for column in numeric:
-        if column is numeric[-1] and not found_data:
-            return  # the only column of numbers that is left must be the data, whatever it looks like
-        column.kind = _kind_of_numbers(column, is_leading=not found_data)
-        if column.kind is Kind.NUMBER:
-            found_data = True
+    """Change the kind of each column that only counts or dates the rows."""
+    is_leading = True  # no data stands to its left, and that is where indexes and dates are
+    for column in columns:
+        filled = [cell for cell in column.sample if not is_blank(cell)]
+        if filled and column.kind is Kind.TEXT:
+            column.kind = _kind_of_text(column, filled)
+        elif filled and column.kind is Kind.NUMBER:
+            column.kind = _kind_of_numbers(column, is_leading)
+            is_leading &= column.kind is not Kind.NUMBER
+
+
+def _kind_of_text(column: Column, filled: list[str]) -> Kind:
+    """Dates in a form that we do not know are still dates, and their order must not be assumed."""
+    heading = column.heading or ""
+    if all(map(month_number, filled)) and _PERIOD_HEADING.fullmatch(heading):
+        return Kind.PERIOD
+    has_digits = all(any(map(str.isdigit, cell)) for cell in filled[:_CELLS_TO_JUDGE])
+    is_headed_so = _DATE_HEADING.fullmatch(heading) or (_PERIOD_HEADING.fullmatch(heading) and len(set(filled)) > 31)
+    return Kind.DATE if has_digits and is_headed_so else Kind.TEXT
 
 
 def _kind_of_numbers(column: Column, is_leading: bool) -> Kind:
-    """INDEX, DATE or NUMBER. A leading column has no data to its left, and that is where indexes and dates stand."""
     heading = column.heading or ""
     if _DATE_HEADING.fullmatch(heading):
         return Kind.DATE
-    digits = _digits_of_whole_numbers(column.sample)
-    if digits is None:
+    values = whole_numbers(column.sample)
+    if not values:
         return Kind.NUMBER
-    values = [int(text) for text in digits]
-
+    is_sorted = _rise_or_fall(values)
+    stamps = [_YYYYMMDD.fullmatch(str(value)) for value in values]
+    is_plainly_dated = is_sorted and all(stamp and stamp["day"] for stamp in stamps)
+    if is_plainly_dated or (
+        is_leading and all(stamps) and len(set(values)) > 1 and not _INDEX_HEADING.fullmatch(heading)
+    ):
+        return Kind.DATE
     is_headed_like_pandas_index = is_leading and column.heading == ""
     if is_headed_like_pandas_index or _INDEX_HEADING.fullmatch(heading):
         return Kind.INDEX
-    is_sorted = _rise_or_fall(values)
-    may_be_periods = is_sorted or (is_leading and _could_number_periods(values))
-    if may_be_periods and _PERIOD_HEADING.fullmatch(heading):
-        return Kind.DATE
-    if is_sorted and all(map(_YYYYMMDD.fullmatch, digits)):
-        return Kind.DATE
-    if is_leading and len(values) >= _SHORTEST_INDEX and count_up(values):
+    if (is_sorted or (is_leading and _could_number_periods(values))) and _PERIOD_HEADING.fullmatch(heading):
+        return Kind.PERIOD
+    never_repeats = len(set(values)) == len(values) >= _SHORTEST_INDEX
+    counts_rows = is_leading and never_repeats and _nearly_count_up(values)
+    if _NUMBERING_HEADING.fullmatch(heading) and (
+        counts_rows or (never_repeats and len(heading) > 1 and len(values) >= 30)
+    ):
         return Kind.INDEX
+    if counts_rows:
+        return Kind.COUNTER if heading or not count_up(values) else Kind.INDEX
     return Kind.NUMBER
 
 
-def _digits_of_whole_numbers(cells: list[str]) -> list[str] | None:
-    """The digits of each number among the cells, or None if any of them is not a plain whole number."""
-    digits = []
+def period_rank(column: Column) -> int:
+    """Years come before months, and so on down to the time of day."""
+    found = _PERIOD_HEADING.fullmatch(column.heading or "")
+    if column.kind is Kind.DATE:
+        return len(_PERIODS) + 1 if is_time_of_day(column) else 0
+    return (found and found.lastindex) or 0
+
+
+def is_time_of_day(column: Column) -> bool:
+    return bool(re.match(r"\s*\d\d?:", column.sample[0]))
+
+
+def whole_numbers(cells: list[str]) -> list[int] | None:
+    """The numbers among the cells, or None if any of them is not a plain whole number."""
+    values = []
     for cell in filter(is_number, cells):
         found = _WHOLE_NUMBER.fullmatch(cell.strip())
         if not found:
             return None
-        digits.append(only_digits(found["whole"]))
-    return digits
+        values.append(int(only_digits(found["whole"])))
+    return values
+
+
+def _nearly_count_up(values: list[int]) -> bool:
+    """Row numbers have gaps where rows were removed."""
+    steps = [after - before for before, after in itertools.pairwise(values)]
+    return min(steps) > 0 and steps.count(1) >= (0.7 if len(values) >= 20 else 1) * len(steps)
 
 
 def count_up(values: list[int]) -> bool:

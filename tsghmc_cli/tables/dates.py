@@ -1,25 +1,152 @@
-"""Whether a column of dates runs forwards or backwards."""
+"""Puts rows in the order of their dates. Every date is read, and none is assumed."""
 
+import re
 import warnings
+from collections.abc import Callable
+from typing import Any
 
-_SHARE_TO_PARSE = 0.95  # a way of reading the dates counts only if it suits more than this share of them
+import numpy as np
+
+from tsghmc_cli.tables.cells import MONTH_NAME, Mark, month_number, parse_number, tidy_name
+from tsghmc_cli.tables.columns import Column, period_rank
+from tsghmc_cli.tables.contents import Contents, Texts
+from tsghmc_cli.tables.remarks import Remarks, cell_place
+
+_THREE_NUMBERS = re.compile(r"(?:[^\W\d]+,? )?(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)\b,?(.*)")
+_MONTH_AND_TWO_DIGITS = re.compile(r"([A-Za-z]{3})[- /']+(\d\d)")
+_YEAR_AND_PART = re.compile(r"(?i)(?P<year>\d{4})[-/ ]?(?:[QMW]|(?<=[-/]))(?P<part>\d\d?)")
+_PART_AND_YEAR = re.compile(r"(?i)[QMW]?(?P<part>\d\d?)[-/ ](?P<year>\d{4})")
+_WEEKDAY = re.compile(r"^[^\W\d]+\.?, *")
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_CENTURY_PIVOT = 69  # as in POSIX: 68 is 2068, and 69 is 1969
 
 
-def date_order(cells: list[str]) -> int | None:
-    """+1 if the dates rise or cannot be read, −1 if they fall, None if they do neither.
+class UnknownOrder(Exception):
+    """Its message names the cell and the cause."""
 
-    01/02/2024 may put the day or the month first. It is enough that one of the two readings is in order.
-    """
+
+def ranks_in_time(contents: Contents, columns: list[Column], convention: str, remarks: Remarks) -> np.ndarray:
+    """0 for the earliest rows, 1 for the next and so on. `convention` is the setting problem.dates."""
+    ranks = np.zeros(len(contents.rows), int)
+    for column in sorted(columns, key=period_rank):
+        own = _ranks_of(contents, column, convention, remarks)
+        ranks = _ranks(ranks * (own.max() + 1) + own)
+    return ranks
+
+
+def spelled(contents: Contents, columns: list[Column], row: int) -> str:
+    return " ".join(tidy_name(contents.texts[column][row]) for column in columns)
+
+
+def _ranks(keys: np.ndarray) -> np.ndarray:
+    return np.unique(keys, return_inverse=True)[1]
+
+
+def _ranks_of(contents: Contents, column: Column, convention: str, remarks: Remarks) -> np.ndarray:
+    texts = contents.texts[column]
+    readings = _readings([tidy_name(cell) for cell in texts.spellings], convention)
+    whole = {name: keys for name, keys in readings.items() if not np.isnan(keys).any()}
+    if not whole:
+        best = min(readings.values(), key=lambda keys: np.isnan(keys).sum())
+        row = int(np.isnan(best[texts.codes]).argmax())
+        place = cell_place(contents.path, contents.rows[row], column.name)
+        raise UnknownOrder(f"{place}: {texts[row].strip()[:60]!r} cannot be read as a date like the others.")
+    orders = {name: _ranks(keys)[texts.codes] for name, keys in whole.items()}
+    first, *others = orders.values()
+    if all(np.array_equal(first, other) for other in others):
+        return first
+    return _the_one_in_order(contents, column, texts, orders, remarks)
+
+
+def _the_one_in_order(
+    contents: Contents, column: Column, texts: Texts, orders: dict[str, np.ndarray], remarks: Remarks
+) -> np.ndarray:
+    """Of several ways to read the dates, that under which the file is sorted, one way or the other."""
+    in_order = [name for name, ranks in orders.items() if (np.diff(ranks) >= 0).all() or (np.diff(ranks) <= 0).all()]
+    place = cell_place(contents.path, contents.rows[0], column.name)
+    mend = "Write the year in full."
+    if "day first" in orders or "month first" in orders:
+        mend = "Set problem.dates=day_first or problem.dates=month_first."
+    if len(in_order) != 1:
+        raise UnknownOrder(f"{place}: {texts[0].strip()!r} may be read {' or '.join(orders)}. {mend}")
+    remarks.warnings.append(f"The dates of {column.name} were read {in_order[0]}, since that has them in order. {mend}")
+    return orders[in_order[0]]
+
+
+def _readings(cells: list[str], convention: str) -> dict[str, np.ndarray]:
+    """For each way to read them, a number for each cell that grows with time. NaN where that way fails."""
+    for as_number in (_plain_number, _year_and_part, month_number):
+        if _mostly(cells, as_number):
+            return {"plainly": np.array([as_number(cell) for cell in cells], float)}
+    cells = [_in_english(cell) for cell in cells]
+    if _mostly(cells, _MONTH_AND_TWO_DIGITS.fullmatch):
+        return {
+            "with a year": _times([_MONTH_AND_TWO_DIGITS.sub(lambda m: f"1 {m[1]} {_year(m[2])}", c) for c in cells]),
+            "with a day": _times([_MONTH_AND_TWO_DIGITS.sub(r"\2 \1 2000", cell) for cell in cells]),
+        }
+    found = [_THREE_NUMBERS.fullmatch(cell) for cell in cells]
+    if not any(found):
+        return {"plainly": _times(cells)}
+    places = {"day first": (4, 3, 1), "month first": (4, 1, 3), "year first": (1, 3, 4)}  # of the year, month and day
+    if convention != "auto":
+        ways = [convention.replace("_", " ")]
+    elif all(match[2] == "." and len(match[4]) == 4 for match in found if match):  # no one puts the month first there
+        ways = ["day first"]
+    else:
+        ways = list(places)[: 2 if any(match and len(match[4]) == 4 for match in found) else 3]
+    pairs = list(zip(found, cells, strict=True))
+    return {way: _times([_as_iso(match, *places[way]) if match else cell for match, cell in pairs]) for way in ways}
+
+
+def _mostly(cells: list[str], reads: Callable[[str], Any]) -> bool:
+    some = cells[:200]
+    return sum(reads(cell) is not None for cell in some) > len(some) / 2
+
+
+def _plain_number(cell: str) -> float | None:
+    """Such as 20240531, a spreadsheet's 45443 or a year. 31052024 is none: it does not grow with time."""
+    ends_in_a_year = re.fullmatch(r"[0-3]?\d[0-3]\d(19|20)\d\d", cell) and not re.fullmatch(
+        r"(19|20)\d\d(0\d|1[0-2])\d\d", cell
+    )
+    if ends_in_a_year or re.fullmatch(r"\d\d?\.(19|20)\d\d", cell):
+        return None
+    number = parse_number(cell, Mark.POINT)
+    return parse_number(cell, Mark.COMMA) if number is None else number
+
+
+def _year_and_part(cell: str) -> float | None:
+    """A quarter, a month or a week of a year."""
+    found = _YEAR_AND_PART.fullmatch(cell) or _PART_AND_YEAR.fullmatch(cell.replace(".", "/"))
+    return int(found["year"]) + int(found["part"]) / 100 if found else None
+
+
+def _in_english(cell: str) -> str:
+    def english(name: re.Match[str]) -> str:
+        return _MONTHS[(month_number(name[0]) or 1) - 1]
+
+    without_weekday = cell if MONTH_NAME.match(cell) else _WEEKDAY.sub("", cell)
+    return MONTH_NAME.sub(english, without_weekday).replace(" de ", " ")
+
+
+def _year(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) == 4 else year + (2000 if year < _CENTURY_PIVOT else 1900)
+
+
+def _as_iso(found: re.Match[str], year: int, month: int, day: int) -> str:
+    if int(found[month]) > 12:  # pandas would swap it with the day
+        return ""
+    return f"{_year(found[year])}-{int(found[month]):02}-{int(found[day]):02}{found[5]}"
+
+
+def _times(cells: list[str]) -> np.ndarray:
+    """In microseconds. ISO dates take the quick way, and a word such as "now" is no date."""
     import pandas as pd
 
-    readings = []
-    for day_first in (False, True):
-        with warnings.catch_warnings(action="ignore"):
-            dates = pd.to_datetime(pd.Series(cells, dtype=str), dayfirst=day_first, errors="coerce", utc=True)
-        if dates.notna().mean() > _SHARE_TO_PARSE:
-            readings.append(dates.dropna())
-    if not readings or any(dates.is_monotonic_increasing for dates in readings):
-        return 1
-    if any(dates.is_monotonic_decreasing for dates in readings):
-        return -1
-    return None
+    texts = pd.Series([cell if any(map(str.isdigit, cell)) else "" for cell in cells], dtype=object)
+    with warnings.catch_warnings(action="ignore"):
+        times = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
+        if times.isna().any():
+            times = pd.to_datetime(texts, format="mixed", errors="coerce", utc=True)
+    micros = times.dt.tz_localize(None).to_numpy("datetime64[us]")
+    return np.where(np.isnat(micros), np.nan, micros.astype(np.int64))

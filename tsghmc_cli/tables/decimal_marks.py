@@ -2,6 +2,7 @@
 
 import collections
 import itertools
+from collections.abc import Mapping
 
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.tables.cells import AMBIGUOUS_NUMBER, Mark, evident_mark, parse_number, split_number
@@ -13,8 +14,10 @@ _CELLS_TO_COUNT = 25
 _TOO_MANY_FOR_CHANCE = 30  # cells with exactly three digits after the point
 
 
-def set_decimal_marks(layout: Layout, used: list[Column], decimal: str, remarks: Remarks) -> None:
-    """Set each used column's mark: by problem.decimal, by its own cells, by the other columns', or else by a guess."""
+def set_decimal_marks(
+    layout: Layout, used: list[Column], decimal: str, remarks: Remarks, earlier: Mapping[Column, Mark] | None = None
+) -> None:
+    """By problem.decimal, by a column's own cells, by the other columns', by an `earlier` table's, or by a guess."""
     if decimal != "auto":
         for column in used:
             column.mark = Mark.COMMA if decimal == "comma" else Mark.POINT
@@ -25,7 +28,9 @@ def set_decimal_marks(layout: Layout, used: list[Column], decimal: str, remarks:
     marks_seen = {mark for mark in own_marks.values() if mark is not None}
     shared_mark = marks_seen.pop() if len(marks_seen) == 1 else None
     for column in used:
-        column.mark = own_marks[column] or shared_mark or _guess_mark(layout, column, remarks)
+        column.mark = (
+            own_marks[column] or shared_mark or (earlier or {}).get(column) or _guess_mark(layout, column, remarks)
+        )
 
 
 def _commonest_mark(column: Column) -> Mark | None:

@@ -21,14 +21,16 @@ class _Fit:
 
 
 def split_lines(lines: Iterable[str], delimiter: str) -> Any:
-    """A csv.reader of the lines. Spaces at the start of a cell are dropped, so a run of spaces is one delimiter."""
+    """A csv.reader of the lines. Where spaces divide the cells, a run of spaces or tabs is one delimiter."""
     if delimiter == " ":
-        lines = (line.strip() for line in lines)
+        lines = (line.replace("\t", " ").strip() for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def guess_delimiter(path: str, lines: list[str], decimal: str) -> str:
     """A tab, semicolon, bar, comma or space, or NO_DELIMITER. `decimal` is the setting problem.decimal."""
+    if _has_numbers_between_spaces(lines):
+        return " "
     for delimiter in "\t;|":  # a comma beside one of these is a decimal or thousands mark, or part of a text
         if _fits_better_than_comma(lines, delimiter):
             return delimiter
@@ -44,6 +46,14 @@ def guess_delimiter(path: str, lines: list[str], decimal: str) -> str:
     if not _fit(lines, ",").splits_most_rows and _fit(lines, " ").share_with_numbers >= 0.5:
         return " "
     return ","
+
+
+def _has_numbers_between_spaces(lines: list[str]) -> bool:
+    """Whether the last line, though it has tabs, also begins with several numbers that only spaces divide."""
+    last = next((line.strip() for line in reversed(lines) if line.strip()), "")
+    first_cell = last.partition("\t")[0]
+    words = first_cell.split()
+    return "\t" in last and len(words) > 1 and all(map(is_number, words)) and not is_number(first_cell)
 
 
 def _fit(lines: list[str], delimiter: str) -> _Fit:
@@ -62,8 +72,10 @@ def _fit(lines: list[str], delimiter: str) -> _Fit:
 def _fits_better_than_comma(lines: list[str], delimiter: str) -> bool:
     """Whether it splits most rows, and finds numbers in half of them or in as many as a comma does."""
     fit = _fit(lines, delimiter)
-    if not fit.splits_most_rows or fit.share_with_numbers == 0:
+    if not fit.splits_most_rows:
         return False
+    if fit.share_with_numbers == 0:  # it may be a table of categories alone
+        return all(delimiter in line for line in lines if line.strip()) and not _fit(lines, ",").splits_most_rows
     return fit.share_with_numbers >= min(0.5, _fit(lines, ",").share_with_numbers)
 
 

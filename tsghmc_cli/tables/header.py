@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from tsghmc_cli.tables.cells import is_blank, is_date, is_number, name_key
 from tsghmc_cli.tables.columns import Kind, count_up, kind_of, usual_width
+from tsghmc_cli.tables.price_downloads import is_field
 from tsghmc_cli.tables.rows import Row
 
 _ROWS_TO_SEARCH = 100  # for the first row of data
@@ -23,10 +24,11 @@ _UNIT_OR_NOTHING = re.compile(r"\s*([(\[].*[)\]]|-)?\s*")  # (kg), [m/s], a dash
 
 @dataclass(frozen=True)
 class Start:
-    """How a table starts. Both fields are indexes into the rows that were searched."""
+    """How a table starts. The first two fields are indexes into the rows that were searched."""
 
     header: int | None
     data: int
+    stacked: list[str] | None = None  # the headings, if the header has several rows
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,11 @@ def find_start(rows: list[Row], wanted_keys: set[str]) -> Start:
     """There must be rows, and no empty ones. `wanted_keys` has the `name_key` of each column that the user named."""
     shape = _shape_of_data(rows)
     first_data = _first_row_of_data(rows, shape)
+    naming = (k for k, row in enumerate(rows[:_ROWS_TO_SEARCH]) if wanted_keys <= set(map(name_key, row.cells)))
+    if wanted_keys and Kind.NUMBER not in shape.kinds.values():  # then nothing else tells a header from data
+        first_data = next(naming, 0) + 1
+    if stacked := _header_of_a_download(rows, first_data):
+        return stacked
     if first_data == 0:
         if _has_numbers_for_headings(rows, shape):
             return Start(header=0, data=1)
@@ -67,6 +74,34 @@ def find_start(rows: list[Row], wanted_keys: set[str]) -> Start:
     if below < first_data and _holds_units(rows[below]):
         return Start(header, data=below + 1)
     return Start(header, data=below)
+
+
+def _header_of_a_download(rows: list[Row], first_data: int) -> Start | None:
+    """One row has Close, High and so on, and its neighbour the tickers. A third may hold the dates' heading alone."""
+    above = [row for row in rows[:first_data] if _count_filled(row) > 1 or not row.cells[0].strip()][-2:]
+    of_fields = [
+        row
+        for row in above
+        if sum(map(is_field, row.cells[1:])) > _count_filled(row) / 2 - 1 and any(map(is_field, row.cells[1:]))
+    ]
+    if len(above) < 2 or len(of_fields) != 1:
+        return None
+    fields = _filled_rightwards(of_fields[0].cells[1:])
+    tickers = _filled_rightwards(next(row for row in above if row is not of_fields[0]).cells[1:])
+    if len(set(fields)) < 2 or any(_UNIT_OR_NOTHING.fullmatch(ticker) for ticker in tickers[: len(fields)]):
+        return None
+    headings = [f"{field} {ticker}" for field, ticker in zip(fields, tickers, strict=False)]
+    if len(set(headings)) < len(headings) or len(headings) != len(set(fields)) * len(set(tickers)):
+        return None
+    return Start(rows.index(above[0]), first_data, ["Date", *headings])
+
+
+def _filled_rightwards(cells: list[str]) -> list[str]:
+    """A heading that is merged over several columns stands only in the first."""
+    filled = [""]
+    for cell in cells:
+        filled.append(cell.strip() or filled[-1])
+    return filled[1:]
 
 
 def _shape_of_data(rows: list[Row]) -> _Shape:

@@ -11,6 +11,7 @@ from tsghmc_cli.tables.delimiter import NO_DELIMITER
 from tsghmc_cli.tables.header import find_start
 from tsghmc_cli.tables.remarks import Remarks
 from tsghmc_cli.tables.rows import Row, Source
+from tsghmc_cli.tables.second_table import first_table
 
 _ROWS_TO_JUDGE = 2001  # a header and 2,000 rows of data
 _PADDING = " \t\N{NO-BREAK SPACE}" + DOS_END_OF_FILE
@@ -35,11 +36,11 @@ def read_layout(path: str, source: Source, wanted_keys: set[str], remarks: Remar
     if not top:
         raise no_data(path)
     start = find_start(top, wanted_keys)
-    sample = top[start.data :]
-    if not sample:
+    if len(top) <= start.data:
         raise no_data(path)
 
-    skipped = [top[index].number for index in range(start.data) if index != start.header]
+    above = range(start.header or 0) if start.stacked else range(start.data)
+    skipped = [top[index].number for index in above if index != start.header]
     if skipped:
         remarks.notes.append(f"Skipped above the data: row {listed(skipped)}.")
     if start.header is None:
@@ -47,7 +48,9 @@ def read_layout(path: str, source: Source, wanted_keys: set[str], remarks: Remar
         remarks.notes.append("The file has no header, so its columns are column_1, column_2 and so on.")
     else:
         header = top[start.header].cells
-    columns = describe_columns(path, header, sample)
+    rows = first_table(itertools.chain(top[start.data :], rows), header, remarks)
+    sample = list(itertools.islice(rows, _ROWS_TO_JUDGE - start.data))
+    columns = describe_columns(path, start.stacked or header, sample)
     return Layout(path, source.delimiter, header, columns, sample, unread=rows)
 
 

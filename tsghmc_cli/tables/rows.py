@@ -25,6 +25,7 @@ class Source:
     rows: Iterator[Row]
     delimiter: str | None  # None for a workbook
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def refuse_if_too_big(path: str, size: int) -> None:

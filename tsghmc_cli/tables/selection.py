@@ -1,14 +1,17 @@
-"""Which columns to read: those that the user names, or else every column of numbers."""
+"""The role of each column: those that the user names, or else every one that suits the problem."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tsghmc_cli.messages import BadInput, listed, suggest
-from tsghmc_cli.tables.cells import is_number, name_key
-from tsghmc_cli.tables.columns import Column, Kind
+from tsghmc_cli.tables import guesses
+from tsghmc_cli.tables.cells import name_key
+from tsghmc_cli.tables.columns import Column, Kind, is_time_of_day
 from tsghmc_cli.tables.layout import Layout
+from tsghmc_cli.tables.price_downloads import closing_prices
 from tsghmc_cli.tables.remarks import Remarks
+from tsghmc_cli.tables.request import Name, Order, Request, Use
 
 _REPEAT_NUMBER = re.compile(r" \(\d+\)$")  # as in "price (2)"
 
@@ -16,23 +19,89 @@ _REPEAT_NUMBER = re.compile(r" \(\d+\)$")  # as in "price (2)"
 @dataclass
 class Selection:
     features: list[Column]
-    target: Column | None
-    target_holds_labels: bool
+    target: Column | None = None
+    target_holds_labels: bool = False
+    categories: list[Column] = field(default_factory=list)  # those of the features that are read as text
+    dates: list[Column] = field(default_factory=list)  # that order the rows
+    reasons: dict[Column, str] = field(default_factory=dict)  # for leaving out, where the kind does not say
+
+    # For series.
+    is_download: bool = False  # of prices
+    may_group: list[Column] = field(default_factory=list)  # columns that may name the series of a long table
+    series: list[Name] = field(default_factory=list)  # what problem.columns names that is no column
+    excluded_series: list[Name] = field(default_factory=list)
+    all_names: list[str] = field(default_factory=list)
 
     @property
     def numeric(self) -> list[Column]:
         """The columns to read as numbers: the features, and then the target unless it holds labels."""
-        if self.target is None or self.target_holds_labels:
-            return self.features
-        return [*self.features, self.target]
+        features = [column for column in self.features if column not in self.categories]
+        return features if self.target is None or self.target_holds_labels else [*features, self.target]
 
     @property
-    def label_column(self) -> Column | None:
-        return self.target if self.target_holds_labels else None
+    def coded(self) -> list[Column]:
+        """The columns of text that every row needs."""
+        return [*self.categories, self.target] if self.target and self.target_holds_labels else self.categories
+
+    def leave_out(self, column: Column, reason: str) -> None:
+        self.features.remove(column)
+        self.categories = [each for each in self.categories if each is not column]
+        self.reasons[column] = reason
 
 
-def find_column(layout: Layout, wanted: str | int, setting: str) -> Column:
+def select_columns(request: Request, layout: Layout, remarks: Remarks) -> Selection:
+    selection = Selection([], target_holds_labels=request.labels, all_names=[column.name for column in layout.columns])
+    if request.target is not None:
+        selection.target = find_column(layout, request.target, "target")
+    if request.group is not None:
+        if not request.wants_series:
+            raise BadInput(
+                "problem.group is for a table of series: cvar, risk_allocation, or newsvendor without target."
+            )
+        selection.may_group = [find_column(layout, request.group, "group")]
+    closes = closing_prices(layout.columns) if request.use is Use.ASSETS else {}
+    excluded, selection.excluded_series = _columns_or_series(request, layout, closes, request.exclude, "exclude")
+    named, selection.series = _columns_or_series(request, layout, closes, request.columns or [], "columns")
+    categorical = [find_column(layout, name, "categorical") for name in request.categorical]
+    _refuse_conflicts(named, selection.target, excluded)
+    selection.reasons = dict.fromkeys(excluded, "excluded")
+
+    free = [each for each in layout.columns if each not in (selection.target, *excluded, *selection.may_group)]
+    if named:
+        selection.features = [column for column in dict.fromkeys(named + categorical) if column in free]
+    elif closes:
+        selection.features = [column for column in closes.values() if column in free]
+        selection.reasons |= {each: "not the closing price" for each in free if each.kind is Kind.NUMBER}
+        selection.is_download = True
+    else:
+        selection.features = guesses.usual_features(request.use, free, categorical, selection.reasons, remarks)
+    for asset, column in closes.items():
+        if column in selection.features and name_key(column.name) not in map(name_key, request.columns or []):
+            column.name = asset
+    if request.use is Use.FEATURES:
+        selection.categories = [each for each in selection.features if each.kind is Kind.TEXT or each in categorical]
+
+    rest = [column for column in free if column not in selection.features]
+    if request.wants_series and request.group is None:
+        selection.may_group = [column for column in rest if column.kind in (Kind.TEXT, Kind.INDEX)]
+    if request.order is not Order.NONE or selection.may_group:
+        selection.dates = _dates_among(rest)
+    return selection
+
+
+def find_column(layout: Layout, wanted: Name, setting: str) -> Column:
     """The column with this name, or else with this number from 1. Messages name `setting` as the key to mend."""
+    column = column_named(layout, wanted, setting)
+    if column is None:
+        raise no_such_column(layout.path, wanted, setting, [each.name for each in layout.columns])
+    return column
+
+
+def no_such_column(path: str, wanted: Name, setting: str, names: list[str]) -> BadInput:
+    return BadInput(f"{path} has no column {wanted} (problem.{setting}). {suggest(str(wanted), names)}")
+
+
+def column_named(layout: Layout, wanted: Name, setting: str) -> Column | None:
     columns = layout.columns
     key = name_key(wanted)
     exact = [column for column in columns if column.name == str(wanted)]
@@ -48,36 +117,31 @@ def find_column(layout: Layout, wanted: str | int, setting: str) -> Column:
     found = exact or namesakes or [column for column in columns if name_key(column.name) == key]
     if found:
         return found[0]
-    if isinstance(wanted, int) and 1 <= wanted <= len(columns):
-        return columns[wanted - 1]
-    advice = suggest(str(wanted), [column.name for column in columns])
-    raise BadInput(f"{layout.path} has no column {wanted} (problem.{setting}). {advice}")
+    return columns[wanted - 1] if isinstance(wanted, int) and 1 <= wanted <= len(columns) else None
 
 
-def named_features(layout: Layout, wanted: Sequence[str | int], target: Column | None) -> list[Column]:
-    """The columns of problem.columns, in its order."""
-    features = [find_column(layout, name, "columns") for name in wanted]
-    if len(set(features)) < len(features):
+def _columns_or_series(
+    request: Request, layout: Layout, closes: dict[str, Column], names: Sequence[Name], setting: str
+) -> tuple[list[Column], list[Name]]:
+    """The columns that are named, and the other names. Those may be a long table's series, known only later."""
+    by_asset = {name_key(asset): column for asset, column in closes.items()}
+    may_be_long = request.wants_series and any(column.kind is not Kind.NUMBER for column in layout.columns)
+    look_up = column_named if may_be_long else find_column
+    found = [(name, by_asset.get(name_key(name)) or look_up(layout, name, setting)) for name in names]
+    return [column for _, column in found if column], [name for name, column in found if not column]
+
+
+def _refuse_conflicts(named: list[Column], target: Column | None, excluded: list[Column]) -> None:
+    if len(set(named)) < len(named):
         raise BadInput("problem.columns names a column twice. Name each once.")
-    if target in features:
+    if target in named:
         raise BadInput("problem.columns must not hold the target, which would then predict itself.")
-    return features
+    if target in excluded:
+        raise BadInput("problem.exclude must not hold the target.")
 
 
-def default_features(layout: Layout, target: Column | None, remarks: Remarks) -> list[Column]:
-    """Every column of numbers but the target."""
-    candidates = [column for column in layout.columns if column is not target]
-    for column in candidates:
-        if column.kind is Kind.TEXT and any(map(is_number, column.sample)):
-            remarks.warnings.append(f"The column {column.name} holds some numbers but mostly text, and was left out.")
-    return [column for column in candidates if column.kind is Kind.NUMBER]
-
-
-def describe_left_out(layout: Layout, selection: Selection) -> str:
-    """The unused columns, each with the reason, or "" if all are used."""
-    descriptions = []
-    for column in layout.columns:
-        if column not in selection.features and column is not selection.target:
-            reason = "not asked for" if column.kind is Kind.NUMBER else column.kind.value
-            descriptions.append(f"{column.name} ({reason})")
-    return listed(descriptions)
+def _dates_among(columns: list[Column]) -> list[Column]:
+    """The first column of dates with any time of day, or else those of years, months and the like."""
+    dates = [column for column in columns if column.kind is Kind.DATE and not is_time_of_day(column)]
+    times = [column for column in columns if column.kind is Kind.DATE and is_time_of_day(column)]
+    return (dates[:1] or [column for column in columns if column.kind is Kind.PERIOD]) + times[:1]

@@ -1,147 +1,223 @@
 """Reads the wanted columns of a user's table as numbers, or names the row and the column that prevent it."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed
+from tsghmc_cli.tables import cleaning
+from tsghmc_cli.tables.categories import dummies, levels_of
 from tsghmc_cli.tables.cells import name_key
-from tsghmc_cli.tables.cleaning import drop_empty_features, drop_unusable_rows, warn_of_empty_rows
-from tsghmc_cli.tables.columns import Kind
-from tsghmc_cli.tables.dates import date_order
+from tsghmc_cli.tables.columns import MOST_COLUMNS, Column, Kind
+from tsghmc_cli.tables.contents import Contents
 from tsghmc_cli.tables.decimal_marks import set_decimal_marks
 from tsghmc_cli.tables.files import open_rows
+from tsghmc_cli.tables.guesses import MOST_GUESSED_LEVELS
 from tsghmc_cli.tables.labels import encode_labels
 from tsghmc_cli.tables.layout import Layout, read_layout
+from tsghmc_cli.tables.long_tables import pivot_if_long
+from tsghmc_cli.tables.ordering import sort_by_date
+from tsghmc_cli.tables.reading import ColumnReading, Encoding, Reading, Role
 from tsghmc_cli.tables.remarks import Remarks, cell_place
-from tsghmc_cli.tables.selection import Selection, default_features, describe_left_out, find_column, named_features
-from tsghmc_cli.tables.values import Contents, read_contents
+from tsghmc_cli.tables.request import Request
+from tsghmc_cli.tables.selection import Selection, find_column, select_columns
+from tsghmc_cli.tables.values import read_contents
 
-_MOST_NAMES_LISTED = 60
-
-
-@dataclass(frozen=True)
-class Request:
-    """Which file to read, and how. Messages speak of these fields as the settings problem.columns and so on."""
-
-    path: str
-    columns: Sequence[str | int] | None = None  # by name, or by number from 1; None takes every column of numbers
-    target: str | int | None = None  # the column to predict, which is kept apart from the others
-    labels: bool = False  # whether the target holds two labels, not numbers
-    positive: object = None  # the label that becomes +1; None judges by the labels themselves
-    missing: str = "refuse"  # or "drop": what to do with a row that has a blank cell
-    decimal: str = "auto"  # or "point" or "comma"
-    sheet: str | int | None = None  # the title of a workbook's sheet; None takes the first with numbers
+_MOST_CELLS = 2 * 10**8  # once categories are spelled out
 
 
 @dataclass
 class Table:
     """The numbers that were read, and what the user should be told about the reading."""
 
-    file: str
+    reading: Reading
     names: list[str]
     values: np.ndarray  # a column for each name
     rows: np.ndarray  # the number in the file of each row
     target: np.ndarray = field(default_factory=lambda: np.zeros(0))  # numbers, or ±1 for labels
     target_name: str = ""
-    dates: list[str] = field(default_factory=list)  # the first cells of a date column
+    cell_rows: np.ndarray | None = None  # of a long table: the number in the file of each cell's row
+    is_download: bool = False  # of prices
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def file(self) -> str:
+        return self.reading.file
 
     def refuse_cells(self, wrong: np.ndarray, complaint: str) -> None:
         """Refuse the first of `values` where `wrong` is True, if any. The complaint follows the cell's value."""
         if wrong.any():
             row, column = np.argwhere(wrong)[0]
-            place = cell_place(self.file, self.rows[row], self.names[column])
+            number = self.rows[row] if self.cell_rows is None else self.cell_rows[row, column]
+            place = cell_place(self.file, number, self.names[column])
             raise BadInput(f"{place}: {self.values[row, column]:g} {complaint}.")
 
-    def date_order(self) -> int | None:
-        """+1 if the dates rise or there are none, −1 if they fall, None if they do neither."""
-        return date_order(self.dates)
 
-
-def read_table(request: Request) -> Table:
-    """Read a text table or an xlsx workbook. What cannot be read raises BadInput, with the cause and the mend."""
+@contextlib.contextmanager
+def refusing_unreadable(path: str) -> Iterator[None]:
     try:
-        return _read_table(request)
+        yield
     except OSError as error:
-        raise BadInput(f"{request.path} cannot be read: {error.strerror}.") from None
+        raise BadInput(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def open_layout(request: Request, remarks: Remarks) -> Layout:
+    """The columns that are asked for by name help to find the header."""
+    source = open_rows(request.path, request.decimal, request.sheet)
+    remarks.notes += source.notes
+    remarks.warnings += source.warnings
+    wanted = [*(request.columns or []), request.target]
+    return read_layout(request.path, source, {name_key(name) for name in wanted if isinstance(name, str)}, remarks)
 
 
 def column_names(request: Request) -> list[str]:
     """From the first rows alone."""
-    try:
-        source = open_rows(request.path, request.decimal, request.sheet)
-        return [column.name for column in read_layout(request.path, source, _wanted_keys(request), Remarks()).columns]
-    except OSError as error:
-        raise BadInput(f"{request.path} cannot be read: {error.strerror}.") from None
+    with refusing_unreadable(request.path):
+        return [column.name for column in open_layout(request, Remarks()).columns]
 
 
-def _read_table(request: Request) -> Table:
-    source = open_rows(request.path, request.decimal, request.sheet)
-    remarks = Remarks(notes=source.notes)
-    layout = read_layout(request.path, source, _wanted_keys(request), remarks)
-    selection = _select_columns(request, layout, remarks)
-    set_decimal_marks(layout, selection.numeric, request.decimal, remarks)
-    contents = read_contents(layout, selection, remarks)
+def read_table(request: Request) -> Table:
+    """Read a text table or an xlsx workbook. What cannot be read raises BadInput, with the cause and the mend."""
+    remarks = Remarks()
+    with refusing_unreadable(request.path):
+        layout = open_layout(request, remarks)
+        selection = select_columns(request, layout, remarks)
+        set_decimal_marks(layout, selection.numeric, request.decimal, remarks)
+        contents = read_contents(layout, selection, request.missing_values, remarks)
 
     if not request.columns:
-        drop_empty_features(selection, contents)
-    if not selection.features:
-        left_out = describe_left_out(layout, selection) or "none"
-        raise BadInput(f"{request.path} has no column of numbers to use. Left out: {left_out}.")
+        cleaning.drop_empty_features(selection, contents)
+    _leave_out_unusable_categories(request, layout, selection, contents, remarks)
+    _refuse_if_none_is_left(layout, selection)
     if len(layout.columns) == 1:
-        warn_of_empty_rows(contents.rows, remarks)
-    drop_unusable_rows(request.path, selection, contents, request.missing, remarks)
-    return _make_table(request, layout, selection, contents, remarks)
+        cleaning.warn_of_empty_rows(contents.rows, remarks)
+    cleaning.drop_row_of_sums(contents, remarks)
+    group = pivot_if_long(request, selection, contents, remarks) if request.wants_series else None
+    if request.missing_values is None:
+        cleaning.refuse_likely_codes(contents)
+    cleaning.drop_incomplete_rows(request, selection, contents, remarks)
+    dates = sort_by_date(request, contents, selection.dates, remarks)
+
+    roles = dict.fromkeys(selection.dates if dates or group else [], Role.DATE) | ({group: Role.GROUP} if group else {})
+    return _make_table(request, layout, selection, contents, roles, dates, remarks)
 
 
-def _wanted_keys(request: Request) -> set[str]:
-    """The `name_key` of each column that is asked for by name."""
-    wanted = [*(request.columns or []), request.target]
-    return {name_key(name) for name in wanted if isinstance(name, str)}
+def _leave_out_unusable_categories(
+    request: Request, layout: Layout, selection: Selection, contents: Contents, remarks: Remarks
+) -> None:
+    """The first rows cannot show how many levels there are."""
+    asked_for = [find_column(layout, name, "categorical") for name in request.categorical]
+    for column in selection.categories:
+        is_guessed = not request.columns and column not in asked_for
+        count = len(levels_of(contents.texts[column])[0]) if column in contents.texts else MOST_COLUMNS + 1
+        if is_guessed and count > MOST_GUESSED_LEVELS:
+            selection.leave_out(column, "too many levels")
+            remarks.warnings.append(
+                f"The column {column.name} was left out, since it has over {MOST_GUESSED_LEVELS} levels. "
+                f"problem.categorical=[{column.name}] makes it a category all the same."
+            )
+        elif count > MOST_COLUMNS or count * len(contents.rows) > _MOST_CELLS:
+            raise BadInput(
+                f"{layout.path}: {column.name} has too many levels. The limits are {MOST_COLUMNS:,} levels, and "
+                f"{_MOST_CELLS:,} for levels × rows. Merge some, or set problem.exclude=[{column.name}]."
+            )
 
 
-def _select_columns(request: Request, layout: Layout, remarks: Remarks) -> Selection:
-    target = None if request.target is None else find_column(layout, request.target, "target")
-    if request.columns:
-        features = named_features(layout, request.columns, target)
-    else:
-        features = default_features(layout, target, remarks)
-    return Selection(features, target, target_holds_labels=request.labels)
+def _refuse_if_none_is_left(layout: Layout, selection: Selection) -> None:
+    if not selection.features:
+        unused = [column for column in layout.columns if column is not selection.target]
+        left_out = listed(f"{column.name} ({_reason(column, selection)})" for column in unused) or "none"
+        raise BadInput(f"{layout.path} has no column of numbers to use. Left out: {left_out}.")
 
 
-def _make_table(request: Request, layout: Layout, selection: Selection, contents: Contents, remarks: Remarks) -> Table:
-    names = [column.name for column in selection.features]
-    date_columns = [column for column in layout.columns if column.kind is Kind.DATE]
-    summary = _summary(request.path, names, contents.rows, describe_left_out(layout, selection))
-    table = Table(
+def _reason(column: Column, selection: Selection) -> str:
+    usual = {Kind.NUMBER: "not asked for", Kind.PERIOD: "date", Kind.COUNTER: "index"}
+    return selection.reasons.get(column) or usual.get(column.kind, column.kind.value)
+
+
+def _make_table(
+    request: Request,
+    layout: Layout,
+    selection: Selection,
+    contents: Contents,
+    roles: dict[Column, Role],
+    dates: list[str] | None,
+    remarks: Remarks,
+) -> Table:
+    is_long = Role.GROUP in roles.values()
+    features, values = _encoded_features(selection, contents, is_long)
+    of_target, target = _encoded_target(request, selection, contents, remarks)
+    others = [
+        ColumnReading(column.name, roles[column])
+        if column in roles
+        else ColumnReading(column.name, Role.LEFT_OUT, reason=_reason(column, selection))
+        for column in layout.columns
+        if column not in selection.features and column is not selection.target
+    ]
+    reading = Reading(
         file=request.path,
-        names=names,
-        values=np.ascontiguousarray(contents.values[:, : len(names)]),
-        rows=contents.rows,
-        dates=date_columns[0].sample if date_columns else [],
-        notes=[summary, *remarks.notes],
+        columns=features + of_target + others,
+        rows=len(contents.rows),
+        first_row=int(contents.rows.min()),
+        last_row=int((contents.rows if contents.cell_rows is None else contents.cell_rows).max()),
+        has_header=layout.header is not None,
+        order="date" if dates else "file",
+        dates=dates,
+        series=contents.names if is_long else None,
+        missing=request.missing,
+        missing_values=None if request.missing_values is None else list(request.missing_values),
+    )
+    names = contents.names if is_long else [name for feature in features for name in feature.feature_names]
+    if not names:
+        raise BadInput(f"{request.path}: no column is left that varies. Check problem.columns and problem.exclude.")
+    return Table(
+        reading,
+        names,
+        values,
+        contents.rows,
+        target,
+        target_name=of_target[0].name if of_target else "",
+        cell_rows=contents.cell_rows,
+        is_download=selection.is_download,
+        notes=[*reading.lines(), *remarks.notes],
         warnings=remarks.warnings,
     )
-    if selection.target is None:
-        return table
-
-    table.target_name = selection.target.name
-    if request.labels:
-        place = cell_place(request.path, "{row}", table.target_name)
-        table.target, note = encode_labels(contents.labels, contents.rows, place, request.positive)
-        table.notes.append(note)
-    else:
-        table.target = contents.values[:, -1]
-    return table
 
 
-def _summary(path: str, names: list[str], rows: np.ndarray, left_out: str) -> str:
-    """The note that says which rows and columns were used."""
-    columns = listed(names, _MOST_NAMES_LISTED)
-    summary = f"Used {len(rows):,} rows ({rows[0]} to {rows[-1]}) of {path}, columns: {columns}."
-    if left_out:
-        summary += f" Left out: {left_out}."
-    return summary
+def _encoded_features(
+    selection: Selection, contents: Contents, is_long: bool
+) -> tuple[list[ColumnReading], np.ndarray]:
+    numeric = selection.numeric
+    spans = np.column_stack([contents.values.min(axis=0), contents.values.max(axis=0)]).tolist()
+    readings = []
+    parts = []
+    for column in selection.features:
+        if column in selection.categories:
+            levels, places = levels_of(contents.texts[column])
+            readings.append(ColumnReading(column.name, Role.VALUE, Encoding.CATEGORY, levels=levels))
+            parts.append(dummies(places, len(levels)))
+        else:
+            place = numeric.index(column)
+            span = None if is_long else spans[place]
+            readings.append(
+                ColumnReading(column.name, Role.VALUE, Encoding.NUMBER, decimal=column.mark.word, span=span)
+            )
+            parts.append(contents.values[:, place])
+    if selection.categories:
+        return readings, np.ascontiguousarray(np.column_stack(parts))
+    return readings, np.ascontiguousarray(contents.values if is_long else contents.values[:, : len(readings)])
+
+
+def _encoded_target(
+    request: Request, selection: Selection, contents: Contents, remarks: Remarks
+) -> tuple[list[ColumnReading], np.ndarray]:
+    target = selection.target
+    if target is None:
+        return [], np.zeros(0)
+    if not request.labels:
+        return [ColumnReading(target.name, Role.TARGET, Encoding.NUMBER)], contents.values[:, -1].copy()
+    signs, levels = encode_labels(contents, target, request.positive, remarks)
+    return [ColumnReading(target.name, Role.TARGET, Encoding.LABELS, levels=levels)], signs

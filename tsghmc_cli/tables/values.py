@@ -1,15 +1,18 @@
 """Reads the selected columns as numbers, or names the cell that prevents it."""
 
-import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.tables.body import data_chunks
+from tsghmc_cli.tables.categories import Level, level_of
 from tsghmc_cli.tables.cells import Mark, currency_of, is_blank, is_number, parse_number
-from tsghmc_cli.tables.columns import Column, Kind
+from tsghmc_cli.tables.columns import MOST_COLUMNS, Column, Kind
+from tsghmc_cli.tables.contents import Contents, Texts
 from tsghmc_cli.tables.layout import Layout, no_data
 from tsghmc_cli.tables.remarks import Remarks, cell_place
 from tsghmc_cli.tables.rows import Row
@@ -17,43 +20,57 @@ from tsghmc_cli.tables.selection import Selection
 
 _LARGEST = 1e100  # squares and sums of cells must stay finite
 _LONGEST_QUOTE = 60  # characters of a cell in a message
+_MOST_SPELLINGS = 4 * MOST_COLUMNS
+
+
+def read_contents(layout: Layout, selection: Selection, codes: Sequence[Any] | None, remarks: Remarks) -> Contents:
+    """Read the table to its end. `codes` stand for a blank."""
+    levels = {level_of(str(code)) for code in codes or ()}
+    readers = [_ColumnReader(layout.path, column, levels) for column in selection.numeric]
+    needed = [*selection.dates, *filter(None, [selection.target] * selection.target_holds_labels)]
+    text_readers = [_TextReader(column, most=None) for column in needed]
+    text_readers += [_TextReader(column, _MOST_SPELLINGS) for column in selection.categories + selection.may_group]
+    blocks = []
+    row_numbers = []
+    for chunk in data_chunks(layout, remarks):
+        by_column = list(zip(*(row.cells for row in chunk), strict=True))
+        block = np.empty((len(chunk), len(readers)), order="F")  # it is filled column by column
+        for index, reader in enumerate(readers):
+            block[:, index] = reader.read(by_column[reader.column.position], chunk)
+        blocks.append(block)
+        row_numbers.append(np.array([row.number for row in chunk]))
+        for text_reader in text_readers:
+            text_reader.read(by_column[text_reader.column.position])
+    if not blocks:
+        raise no_data(layout.path)
+    return Contents(
+        layout.path,
+        names=[reader.column.name for reader in readers],
+        values=np.concatenate(blocks),
+        rows=np.concatenate(row_numbers),
+        texts={
+            each.column: Texts(list(each.codes), np.concatenate(each.parts)) for each in text_readers if each.is_whole
+        },
+        first_blanks={reader.column.name: reader.first_blank for reader in readers if reader.first_blank},
+    )
 
 
 @dataclass
-class Contents:
-    """What the selected columns hold, row by row."""
+class _TextReader:
+    """Reads one column as text. It gives up past `most` spellings, since free text would fill the memory."""
 
-    values: np.ndarray  # a column for each of `Selection.numeric`; NaN stands for a blank
-    rows: np.ndarray  # the number in the file of each row
-    labels: list[str]  # the cells of `Selection.label_column`, if there is one
+    column: Column
+    most: int | None
+    codes: dict[str, int] = field(default_factory=dict)
+    parts: list[np.ndarray] = field(default_factory=list)
 
-    def keep_rows(self, keep: np.ndarray) -> None:
-        """Drop the rows where `keep` is False."""
-        if keep.all():
-            return  # indexing would copy a big table
-        self.values = self.values[keep]
-        self.rows = self.rows[keep]
-        self.labels = list(itertools.compress(self.labels, keep))
+    @property
+    def is_whole(self) -> bool:
+        return self.most is None or len(self.codes) <= self.most
 
-
-def read_contents(layout: Layout, selection: Selection, remarks: Remarks) -> Contents:
-    """Read the table to its end."""
-    readers = [_ColumnReader(layout.path, column) for column in selection.numeric]
-    label_column = selection.label_column
-    blocks = []
-    row_numbers = []
-    labels = []
-    for chunk in data_chunks(layout, remarks):
-        block = np.empty((len(chunk), len(readers)), order="F")  # it is filled column by column
-        for index, reader in enumerate(readers):
-            block[:, index] = reader.read(chunk)
-        blocks.append(block)
-        row_numbers.append(np.array([row.number for row in chunk]))
-        if label_column:
-            labels += [row.cells[label_column.position] for row in chunk]
-    if not blocks:
-        raise no_data(layout.path)
-    return Contents(np.concatenate(blocks), np.concatenate(row_numbers), labels)
+    def read(self, cells: Sequence[str]) -> None:
+        if self.is_whole:
+            self.parts.append(np.array([self.codes.setdefault(cell, len(self.codes)) for cell in cells], np.int32))
 
 
 @dataclass
@@ -62,19 +79,24 @@ class _ColumnReader:
 
     path: str
     column: Column
+    blank_codes: set[Level]
     currency: str = ""
+    first_blank: str | None = None  # as it is spelled
 
-    def read(self, chunk: list[Row]) -> np.ndarray:
+    def read(self, cells: Sequence[str], chunk: list[Row]) -> np.ndarray:
         """The column's numbers in these rows. NaN stands for a blank."""
-        position = self.column.position
-        cells = [row.cells[position] for row in chunk]
         values = _read_plain_numbers(cells, self.column.mark)
-        if values is not None:
-            return values
-        return np.array([self._read_cell(row.cells[position], row) for row in chunk])
+        if values is None:
+            values = np.array([self._read_cell(cell, row) for cell, row in zip(cells, chunk, strict=True)])
+        for code in self.blank_codes:
+            if isinstance(code, float):
+                values[values == code] = math.nan
+        if self.first_blank is None and (is_blank_here := np.isnan(values)).any():
+            self.first_blank = cells[is_blank_here.argmax()]
+        return values
 
     def _read_cell(self, cell: str, row: Row) -> float:
-        if is_blank(cell):
+        if is_blank(cell) or (self.blank_codes and level_of(cell) in self.blank_codes):
             return math.nan
         value = parse_number(cell, self.column.mark)
         if value is None:
@@ -94,7 +116,10 @@ class _ColumnReader:
             return f"does not fit the column's decimal {self.column.mark.word}. Mend the cell, or set problem.decimal"
         if self.column.kind is Kind.TEXT:
             return "is not a number. Write a category as columns of 0 and 1, or leave it out of problem.columns"
-        return "is not a number. Mend the cell, or leave the column out with problem.columns"
+        return (
+            "is not a number. Mend the cell, declare it in problem.missing_values, or leave the column out with "
+            "problem.exclude. For a feature, problem.categorical makes the column a category"
+        )
 
     def _refusal(self, cell: str, row: Row, fault: str) -> BadInput:
         place = cell_place(self.path, row.number, self.column.name)
@@ -102,7 +127,7 @@ class _ColumnReader:
         return BadInput(f"{place}: {quoted} {fault}.")
 
 
-def _read_plain_numbers(cells: list[str], mark: Mark) -> np.ndarray | None:
+def _read_plain_numbers(cells: Sequence[str], mark: Mark) -> np.ndarray | None:
     """The fast way, for cells that NumPy can convert all at once. None if any cell needs a closer look."""
     if mark is Mark.COMMA:
         if "." in "".join(cells):

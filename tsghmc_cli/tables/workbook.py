@@ -4,8 +4,9 @@ import datetime
 import zipfile
 from collections.abc import Iterator
 from typing import Any, BinaryIO
+from xml.etree import ElementTree
 
-from tsghmc_cli.messages import BadInput, suggest
+from tsghmc_cli.messages import BadInput, listed, suggest
 from tsghmc_cli.tables.cells import AMBIGUOUS_NUMBER, is_number
 from tsghmc_cli.tables.rows import Row, Source, refuse_if_too_big
 
@@ -19,10 +20,11 @@ def open_workbook(path: str, wanted_sheet: str | int | None) -> Source:
     try:
         sheets = _load_sheets(path, file)
         title = _choose_sheet(path, sheets, wanted_sheet)
-    except Exception:
+        warnings = _inspect(path, sheets[title])
+    except Exception as error:
         file.close()
-        raise
-    source = Source(_read_rows(path, file, sheets[title]), delimiter=None)
+        raise error if isinstance(error, BadInput) else _damaged(path, error) from None
+    source = Source(_read_rows(path, file, sheets[title]), delimiter=None, warnings=warnings)
     if len(sheets) > 1:
         source.notes.append(f"Read the sheet {title}; problem.sheet chooses another.")
     return source
@@ -55,6 +57,32 @@ def _choose_sheet(path: str, sheets: dict[str, Sheet], wanted: str | int | None)
         if sheet.sheet_state == "visible" and _holds_numbers(sheet):
             return title
     return next(iter(sheets))
+
+
+def _inspect(path: str, sheet: Sheet) -> list[str]:
+    """Refuse a formula without a stored value, and warn of what is hidden. openpyxl's quick reader shows neither."""
+    hidden: dict[str, list[str]] = {"row": [], "col": []}
+    with sheet._get_source() as xml:
+        for _, element in ElementTree.iterparse(xml):
+            namespace, _, tag = element.tag.rpartition("}")
+            if tag == "c" and element.find(namespace + "}f") is not None:
+                if not element.findtext(namespace + "}v") and element.get("t") not in ("str", "inlineStr"):
+                    raise BadInput(
+                        f"{path}, cell {element.get('r')}: its formula has no stored value. "
+                        "Open the workbook in a spreadsheet program and save it again."
+                    )
+            elif tag in hidden:
+                if element.get("hidden") in ("1", "true"):
+                    hidden[tag].append(element.get("r") or element.get("min") or "?")
+                element.clear()
+    return [
+        f"The sheet has hidden or filtered {noun} ({listed(hidden[tag], 6)}), and they were used like any other. {mend}"
+        for tag, noun, mend in (
+            ("row", "rows", "Delete them to leave them out."),
+            ("col", "columns", "problem.exclude leaves one out."),
+        )
+        if hidden[tag]
+    ]
 
 
 def _holds_numbers(sheet: Sheet) -> bool:

@@ -1,16 +1,29 @@
 """The losses that a table of losses, returns or prices stands for."""
 
+import dataclasses
+import functools
 import math
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
-from tsghmc_cli.messages import BadInput, listed
+from tsghmc_cli.messages import BadInput, listed, number, percent
 from tsghmc_cli.problems.base import Sources
 from tsghmc_cli.problems.reading import Example, TableSettings, open_table
 from tsghmc_cli.settings.validation import Column, NonNegative
+from tsghmc_cli.tables.request import Order, Use
 from tsghmc_cli.tables.table import Table
+
+_ORDERS = {"returns": Order.HELPS, "prices": Order.DECIDES}
+_GAINS = re.compile(
+    r"(?i)(?<![a-z])(p ?[&/n] ?l|p and l|pl|profits?|gains?|(log ?)?returns?|rets?"
+    r"|earnings|net income|gewinn|rendite)(?![a-z])"
+)
+_LOSSES = re.compile(r"(?i)loss|claim|cost|damage|schaden|verlust")
+S = TypeVar("S", bound="RiskSettings")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +31,7 @@ class RiskSettings(TableSettings):
     level: float
     eta: NonNegative
     power: NonNegative
-    values: Literal["losses", "returns", "prices"]
+    values: Literal["losses", "returns", "prices"] | None  # None is losses, unless the table looks otherwise
 
     def __post_init__(self) -> None:
         if not 0 < self.level < 1:
@@ -29,41 +42,72 @@ class RiskSettings(TableSettings):
             )
 
 
+def with_values_settled(settings: S) -> S:
+    return dataclasses.replace(settings, values=settings.values or "losses")
+
+
 def read_losses(
-    settings: RiskSettings, sources: Sources, example_columns: list[Column]
-) -> tuple[np.ndarray, list[str]]:
-    """The losses, oldest first where there are dates, and the names of their columns."""
-    table = open_table(settings, sources, Example("danish.csv", example_columns))
-    values = table.values if settings.values == "losses" else _oldest_first(table, settings, sources)
-    if settings.values == "prices":
-        table.refuse_cells(
-            table.values <= 0, "is not a positive price. If these are returns, set problem.values=returns"
+    settings: RiskSettings, sources: Sources, example_columns: list[Column], may_pool: bool
+) -> tuple[np.ndarray, Table]:
+    """The losses, oldest first where the order matters and is known, and the table that they come from.
+
+    With `may_pool`, a column of losses that the user names may hold several series, one under another.
+    """
+    kind = settings.values or "losses"
+    table = open_table(
+        settings,
+        sources,
+        Example("danish.csv", example_columns),
+        use=Use.ASSETS,
+        order=_ORDERS.get(kind, Order.NONE),
+        may_pool=may_pool and kind == "losses",
+    )
+    values = table.values
+    if table.is_download and kind != "prices":
+        raise BadInput(
+            f"{table.file} has open, high, low or close columns, so it holds prices. Set problem.values=prices."
         )
+    if kind == "prices":
+        table.refuse_cells(values <= 0, "is not a positive price. If these are returns, set problem.values=returns")
         values = values[1:] / values[:-1] - 1
     elif len(values) > 1:
-        _warn_of_prices(values, table.names, settings, sources)
+        _warn_of_prices(values, table.names, kind, sources)
+    if settings.values is None and settings.data:
+        _review_direction(table, sources)
     _check_level(len(values), table, settings.level, sources)
-    losses = values if settings.values == "losses" else 0.0 - values
-    return np.ascontiguousarray(losses), table.names
+    return np.ascontiguousarray(values if kind == "losses" else 0.0 - values), table
 
 
-def _oldest_first(table: Table, settings: RiskSettings, sources: Sources) -> np.ndarray:
-    order = table.date_order()
-    if order == -1:
-        sources.notes.append(
-            f"The dates run from newest to oldest, so the {settings.values} were read from the bottom up."
-        )
-        return table.values[::-1]
-    if order is None and settings.values == "prices":
-        sources.warnings.append("The dates are not in order. Returns were taken between neighbouring rows.")
-    return table.values
+def _review_direction(table: Table, sources: Sources) -> None:
+    """The user has not said what the numbers are. Taking gains for losses would report the wrong tail."""
+    headings = [column.name for column in table.reading.columns if column.encoding]
+    if not (table.values < 0).any():
+        return
+    choice = "If a positive number is a gain, set problem.values=returns. If it is a loss, problem.values=losses."
+    if gains := [name for name in headings if _GAINS.search(name.replace("_", " "))]:
+        raise BadInput(f"{table.file}, column {gains[0]}: these look like gains, and would be read as losses. {choice}")
+    if np.mean(table.values < 0) > 0.1 and not all(map(_LOSSES.search, headings)):
+        sources.warnings.append(f"The numbers have both signs, and were read as losses. {choice}")
 
 
-def _warn_of_prices(values: np.ndarray, names: list[str], settings: RiskSettings, sources: Sources) -> None:
+def loss_format(settings: RiskSettings) -> Callable[[float], str]:
+    """A change of price is a share. Any other number is in the table's own units."""
+    return percent if settings.values == "prices" else functools.partial(number, digits=6)
+
+
+def describe_tail(settings: RiskSettings) -> str:
+    """Which end of the table's numbers the risk is about."""
+    ends = {"losses": "the largest numbers", "returns": "the lowest returns", "prices": "the steepest falls in price"}
+    return (
+        f"The tail is that of {ends[settings.values or 'losses']}. VaR and CVaR are given as losses, so more is worse."
+    )
+
+
+def _warn_of_prices(values: np.ndarray, names: list[str], kind: str, sources: Sources) -> None:
     suspects = [name for name, suspect in zip(names, _look_like_prices(values), strict=True) if suspect]
     if suspects:
         sources.warnings.append(
-            f"These columns look like prices, but are read as {settings.values}: {listed(suspects)}. "
+            f"These columns look like prices, but are read as {kind}: {listed(suspects)}. "
             "If they are prices, set problem.values=prices."
         )
 

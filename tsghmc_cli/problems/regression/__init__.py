@@ -7,17 +7,18 @@ import numpy as np
 
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.problems.base import Problem, refuse_size
-from tsghmc_cli.problems.reading import Example, TableSettings, open_table, standardise
+from tsghmc_cli.problems.families.collinearity import collinearity_warnings
+from tsghmc_cli.problems.reading import Example, FeatureSettings, open_table, standardise
 from tsghmc_cli.problems.regression import kernels
-from tsghmc_cli.settings.validation import Column, Count, NonNegative
+from tsghmc_cli.settings.validation import Count, NonNegative
+from tsghmc_cli.tables.request import Use
 from tsghmc_cli.targets.target import Batch, Inputs, Target, Work
 
 _SECONDS_A_WEIGHT = 5e-11  # for each row
 
 
 @dataclass(frozen=True, kw_only=True)
-class RegressionSettings(TableSettings):
-    target: Column | None
+class RegressionSettings(FeatureSettings):
     hidden: Count
     eta: NonNegative
     power: NonNegative
@@ -32,12 +33,13 @@ class Regression(Problem):
         if settings.data and settings.target is None:
             raise BadInput("Name the column to predict with problem.target=NAME.")
         predicted = "compressive_strength" if settings.target is None else settings.target
-        self.data = open_table(settings, self.sources, Example("concrete.csv"), target=predicted)
+        self.data = open_table(settings, self.sources, Example("concrete.csv"), target=predicted, use=Use.FEATURES)
         self.inputs = len(self.data.names)
         self.hidden = settings.hidden
         self.weight_count = self.hidden * (self.inputs + 2) + 1
         refuse_size("problem.hidden", self.weight_count)
         rows, _, _ = standardise(np.column_stack([self.data.values, self.data.target]))
+        self.sources.warnings += collinearity_warnings(rows[:, :-1], self.data.names)
         self.target = self.make_target(rows, settings.batch_size, settings.eta)
 
     def make_target(self, rows: np.ndarray, batch_size: int, eta: float) -> Target:

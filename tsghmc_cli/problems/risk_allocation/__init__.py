@@ -6,9 +6,10 @@ import numpy as np
 
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.problems.base import Optimum, Problem, refuse_size
-from tsghmc_cli.problems.families.losses import RiskSettings, read_losses
+from tsghmc_cli.problems.families.losses import read_losses, with_values_settled
 from tsghmc_cli.problems.families.tail_risk import var_and_cvar
 from tsghmc_cli.problems.risk_allocation import kernels
+from tsghmc_cli.problems.risk_allocation.limits import AllocationSettings, Limits
 from tsghmc_cli.targets.target import Batch, Inputs, Target, Work
 
 MOST_ASSETS = 1000
@@ -26,16 +27,25 @@ def theta_for(threshold: float, weights: np.ndarray) -> np.ndarray:
 
 
 class RiskAllocation(Problem):
-    Settings = RiskSettings
+    Settings = AllocationSettings
 
-    def __init__(self, settings: RiskSettings) -> None:
-        super().__init__(settings)
-        self.losses, self.assets = read_losses(settings, self.sources, ["Building", "Contents", "Profits"])
+    def __init__(self, settings: AllocationSettings) -> None:
+        super().__init__(with_values_settled(settings))
+        self.losses, self.data = read_losses(
+            settings, self.sources, ["Building", "Contents", "Profits"], may_pool=False
+        )
+        self.assets = self.data.names
         if len(self.assets) < 2:
             raise BadInput(
-                f"risk_allocation needs two columns or more, and has only {self.assets[0]}. Use problem=cvar for one."
+                f"risk_allocation needs two assets or more, and {self.data.file} gives one asset: {self.assets[0]}. "
+                "Use problem=cvar for one."
             )
         refuse_size("the number of problem.columns", len(self.assets), MOST_ASSETS, "assets")
+        self.limits = Limits.of(settings, self.assets, returns=-self.losses.mean(axis=0))
+        if settings.has_limits:
+            self.only_for_solve = (
+                "The softmax that `run` moves cannot keep to limits on the weights. Use `tsghmc solve`."
+            )
         self.names = ["threshold", *(f"logit {name}" for name in self.assets)]
         self.target = self.make_target(self.losses, 1 - settings.level, settings.batch_size)
 

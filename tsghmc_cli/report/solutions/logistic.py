@@ -2,15 +2,46 @@
 
 from typing import Any
 
+from tsghmc_cli.messages import number
 from tsghmc_cli.report import layout, scales, style
+from tsghmc_cli.report.page import Picture
 from tsghmc_cli.results.result import Result
 
 _MOST_COEFFICIENTS = 30
 _INTERCEPT_NAMES = ("intercept", "(intercept)")
 
+TITLE = "What moves the odds"
 CAPTION = (
     f"Posterior means and 95% intervals, scaled to be comparable. At most the {_MOST_COEFFICIENTS} largest are shown."
 )
+
+
+def for_people(result: Result, table: Any) -> Any:
+    names = {"parameter": "column", "mean": "coefficient", "odds_ratio_low": "its low", "odds_ratio_high": "its high"}
+    numbers = table.drop(columns=["parameter", "sd"]).map(lambda value: number(float(value)))
+    return table[["parameter"]].join(numbers).rename(columns=names)
+
+
+def more_pictures(result: Result) -> list[Picture]:
+    if not (result.solution or {}).get("held_out"):
+        return []
+    caption = (
+        "Held-out rows in groups by their predicted chance. On the line, chances mean what they say. "
+        "Bars are ±2 standard errors."
+    )
+    return [Picture("calibration", caption, lambda: _calibration(result.table("calibration")))]
+
+
+def _calibration(groups: Any) -> Any:
+    figure, (axes,) = layout.panels(width=3.8, height=3.6)
+    errors = 2 * (groups.predicted * (1 - groups.predicted) / groups.rows) ** 0.5
+    top = min(1.0, 1.1 * max(groups.predicted.max(), groups.observed.max()))
+    axes.plot([0, top], [0, top], color=style.GREY, lw=0.8)
+    axes.errorbar(groups.predicted, groups.observed, errors, fmt="o", color=style.BLUE, lw=1)
+    axes.set(xlabel="predicted chance", ylabel="observed share")
+    scales.percent_ticks(axes.xaxis)
+    scales.percent_ticks(axes.yaxis)
+    return figure
 
 
 def draw(result: Result, table: Any) -> Any:

@@ -1,17 +1,47 @@
-"""A panel for each product: the service level against the quantity ordered."""
+"""For each product, the service level against the quantity ordered. For a rule, its orders beside the demand."""
 
 from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.messages import number
-from tsghmc_cli.report import layout, style
+from tsghmc_cli.messages import number, percent
+from tsghmc_cli.report import layout, scales, style
 from tsghmc_cli.results.result import Result
 
-CAPTION = "The chance that a quantity covers demand, with the best order marked. At most six products are shown."
+TITLE = "How much to order"
+
+
+def _is_rule(result: Result) -> bool:
+    return "coefficients" in (result.solution or {})
+
+
+def caption(result: Result) -> str:
+    if _is_rule(result):
+        shown = len(result.arrays("figure_data")["demand"])
+        return f"The last {shown} of the held-out rows, with the orders of a rule that was fitted without them."
+    return "The chance that a quantity covers demand, with the best order marked. At most six products are shown."
+
+
+def for_people(result: Result, table: Any) -> Any:
+    if _is_rule(result):
+        return table.rename(columns={"parameter": "term"})
+    return table.assign(service_level=table.service_level.map(percent))
+
+
+def _draw_rule(result: Result) -> Any:
+    data = result.arrays("figure_data")
+    figure, (axes,) = layout.panels(width=8.0)
+    axes.plot(data["demand"], "o", color=style.BLACK, markersize=2.5, label="demand")
+    axes.plot(data["rule"], color=style.BLUE, lw=1, drawstyle="steps-mid", label="the rule's order")
+    axes.axhline(float(data["constant"]), color=style.VERMILION, ls="--", lw=1, label="the best constant order")
+    axes.set(xlabel="held-out row", ylabel=style.text((result.solution or {})["target"]))
+    figure.legend(loc="outside upper right", ncols=3)
+    return figure
 
 
 def draw(result: Result, table: Any) -> Any:
+    if _is_rule(result):
+        return _draw_rule(result)
     data = result.arrays("figure_data")
     products = len(data["order"])
     columns = layout.columns_for(products)
@@ -21,6 +51,7 @@ def draw(result: Result, table: Any) -> Any:
         _draw_product(axes, quantities, chances, row)
     for leftmost in panels[::columns]:
         leftmost.set_ylabel("service level")
+        scales.percent_ticks(leftmost.yaxis)
     return figure
 
 

@@ -51,10 +51,11 @@ def solve(problem: Problem, tuner: Tuner) -> Answer:
     uses_batches = answer.solution["gradient"] != "exact"
     answer.doubts[:0] = users_model.gradient_doubts(problem, likely_points, uses_batches, tuner.rng)
     answer.warnings += users_model.start_warnings(search.starts)
+    answer.findings.append(_describe_posterior(answer.solution["posterior"]))
     if answer.doubts:
-        answer.findings.clear()
+        del answer.method[:-1]  # the evidence, which no longer holds
     else:
-        answer.findings.append(f"A search from {len(search.starts)} starts found no mode that the chains missed.")
+        answer.method.append(f"A search from {len(search.starts)} starts found no mode that the chains missed.")
     if note := note_on_beta(problem, beta):
         answer.notes.append(note)
     return answer
@@ -71,8 +72,8 @@ def sample(target: Target, frame: Frame, scale: Scale, tuner: Tuner, modes: list
     if fault:
         answer.doubts.append(f"Cannot vouch for this posterior: {fault.reason}. {_ADVICE[fault.mend]}")
     if not answer.doubts:
-        answer.findings.append(_describe_evidence(answer.solution["agreement"], tuner))
-    answer.notes.append(_describe_choices(warmed, fine, tuner))
+        answer.method.append(_describe_evidence(answer.solution["agreement"], tuner))
+    answer.method.append(_describe_choices(warmed, fine, tuner))
     return answer
 
 
@@ -147,6 +148,14 @@ def _answer(draws: Draws, difference: Difference, tuner: Tuner) -> Answer:
     return answer
 
 
+def _describe_posterior(by_name: dict[str, dict[str, float]]) -> str:
+    described = (
+        f"{name} is {number(float(each['mean']))} ({number(float(each['low']))} to {number(float(each['high']))})"
+        for name, each in by_name.items()
+    )
+    return f"By the posterior's means and 95% intervals, {listed(described, 4)}."
+
+
 def _describe_evidence(agreement: dict[str, float], tuner: Tuner) -> str:
     return (
         f"No proof exists for a posterior, so the evidence is agreement. R-hat is at most {agreement['r_hat']:.3f} "
@@ -165,7 +174,7 @@ def _describe_choices(warmed: WarmedUp, draws: Draws, tuner: Tuner) -> str:
     return (
         f"It chose a {frame} frame{'' if warmed.has_settled else ' that never settled'}, {gradients}, and tamed BAOAB "
         f"at λ = {number(sampler.step_size, 2)}. The taming sets in {sampler.reach:.0f} deviations from the centre. "
-        f"All the work was worth {tuner.gradients:,.0f} exact gradients. Low and high bound 95%."
+        f"All the work was worth {tuner.gradients:,.0f} exact gradients."
     )
 
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.messages import number
+from tsghmc_cli.messages import BadInput, announcing, listed, percent
+from tsghmc_cli.problems.families.losses import describe_tail, loss_format
 from tsghmc_cli.problems.families.tail_risk import cvar_of, short_tail_warnings, typical_size, var_and_cvar
 from tsghmc_cli.problems.risk_allocation import RiskAllocation, softmax
 from tsghmc_cli.problems.risk_allocation.exact import Certificate, least_cvar
@@ -30,7 +31,7 @@ def solve(problem: RiskAllocation, tuner: Tuner) -> Answer:
         "rows": len(losses),
         "level": level,
         **_described(problem, best.weights),
-        "tsghmc": _described(problem, search.weights),
+        "tsghmc": _described(problem, search.weights) if search else None,
         "risk_share": dict(zip(problem.assets, shares.tolist(), strict=True)),
         "equal_weights_cvar": equal_cvar,
     }
@@ -39,13 +40,12 @@ def solve(problem: RiskAllocation, tuner: Tuner) -> Answer:
         "asset": np.array(problem.assets, object)[largest_first],
         "weight": best.weights[largest_first],
         "risk_share": shares[largest_first],
-        "tsghmc": search.weights[largest_first],
+        "tsghmc": search.weights[largest_first] if search else np.full(len(shares), np.nan),
     }
-    answer.findings.append(
-        f"At the {100 * level:g}% level these weights have a CVaR of {number(answer.solution['cvar'], 6)} and a VaR of "
-        f"{number(answer.solution['var'], 6)}, both as losses. Equal weights have a CVaR of {number(equal_cvar, 6)}."
-    )
-    _add_held_out_test(answer, problem, best.weights, tuner.rng)
+    answer.findings += _findings(problem, answer)
+    with announcing("Testing on held-out rows."):
+        _add_held_out_test(answer, problem, best.weights, tuner.rng)
+    answer.findings.append(describe_tail(problem.settings))
     method = "a linear programme, whose dual proves it optimal"
     if problem.settings.eta:
         method = "Newton's method on the penalised objective"
@@ -53,9 +53,31 @@ def solve(problem: RiskAllocation, tuner: Tuner) -> Answer:
             "With problem.eta the objective is not convex, so the gap is to the best local minimum found, not to a "
             "proven bound. The held-out test is without the penalty."
         )
-    add_gaps(answer, exact=best.cvar, bound=best.bound, by_tsghmc=search.value, scale=scale, method=method)
+    own_value = search.value if search else None
+    add_gaps(answer, exact=best.cvar, bound=best.bound, by_tsghmc=own_value, scale=scale, method=method)
+    if not search:
+        answer.method.append("tSGHMC did not run, since its softmax cannot keep to limits.")
     answer.warnings += short_tail_warnings(len(losses), level)
     return answer
+
+
+def _findings(problem: RiskAllocation, answer: Answer) -> list[str]:
+    solution = answer.solution
+    shown = loss_format(problem.settings)
+    table = answer.tables["answer"]
+    held = [
+        f"{percent(weight)} in {asset}"
+        for asset, weight in zip(table["asset"], table["weight"], strict=True)
+        if weight > 5e-5
+    ]
+    within = " within your limits" if problem.settings.has_limits else ""
+    return [
+        f"The least risky mix{within} has {listed(held, 6)}.",
+        f"In the worst {percent(1 - solution['level'], 6)} of {solution['rows']:,} rows{problem.data.reading.period}, "
+        f"it loses {shown(solution['cvar'])} on average (the CVaR), against {shown(solution['equal_weights_cvar'])} "
+        f"for equal weights. Its VaR is {shown(solution['var'])}, and its mean return is "
+        f"{shown(solution['mean_return'])} a row.",
+    ]
 
 
 def _calmest_scale(losses: np.ndarray) -> float:
@@ -65,8 +87,13 @@ def _calmest_scale(losses: np.ndarray) -> float:
     return min(sizes) if sizes else typical_size(sample)
 
 
-def _search_and_certify(problem: RiskAllocation, tuner: Tuner, scale: float) -> tuple[Search, Certificate]:
+def _search_and_certify(problem: RiskAllocation, tuner: Tuner, scale: float) -> tuple[Search | None, Certificate]:
     """A few rounds give the exact method its guess. tSGHMC then goes on until it is near that method's bound."""
+    if problem.settings.has_limits:
+        if problem.settings.eta:
+            raise BadInput("Limits on an allocation need problem.eta=0, since only then can the answer be proved.")
+        with announcing("Solving the linear programme."):
+            return None, least_cvar(problem.losses, problem.settings.level, limits=problem.limits)
     if not problem.settings.eta:
         tuner.keep_short()
     search = Search(problem, tuner)
@@ -95,7 +122,12 @@ def _best_local_minimum(problem: RiskAllocation, search: Search) -> Certificate:
 
 def _described(problem: RiskAllocation, weights: np.ndarray) -> dict[str, Any]:
     var, cvar = var_and_cvar(problem.losses @ weights, problem.settings.level)
-    return {"var": var, "cvar": cvar, "weights": dict(zip(problem.assets, weights.tolist(), strict=True))}
+    return {
+        "var": var,
+        "cvar": cvar,
+        "mean_return": -float(problem.losses.mean(axis=0) @ weights),
+        "weights": dict(zip(problem.assets, weights.tolist(), strict=True)),
+    }
 
 
 def _risk_shares(losses: np.ndarray, weights: np.ndarray, level: float) -> np.ndarray:
@@ -123,13 +155,14 @@ def _add_held_out_test(answer: Answer, problem: RiskAllocation, guess: np.ndarra
     held_out = np.arange(len(losses)) >= len(losses) - count
     if not in_time:
         held_out = rng.permutation(held_out)
-    weights = least_cvar(losses[~held_out], level, guess).weights
+    weights = least_cvar(losses[~held_out], level, guess, problem.limits).weights
     fitted = cvar_of((losses @ weights)[held_out], level)
     equal = cvar_of(losses.mean(axis=1)[held_out], level)
+    shown = loss_format(problem.settings)
     answer.solution["held_out"] = {"rows": count, "cvar": fitted, "equal_weights_cvar": equal}
     answer.findings.append(
         f"On {'the last' if in_time else 'a random'} {count:,} rows, weights fitted without them have a CVaR of "
-        f"{number(fitted)}, against {number(equal)} for equal weights."
+        f"{shown(fitted)}, against {shown(equal)} for equal weights."
     )
     if fitted > equal:
         answer.warnings.append("Equal weights did better on the held-out rows: the fitted weights may follow noise.")

@@ -7,99 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.compiled.compiler import inline
-from tsghmc_cli.compiled.packs import Pack, Span, fma, packs, spread, where
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.problems.base import Optimum, Problem
 from tsghmc_cli.problems.families.tail_risk import quantile_rank
-from tsghmc_cli.problems.reading import TableSettings, open_table
+from tsghmc_cli.problems.newsvendor import kernels, review
+from tsghmc_cli.problems.newsvendor.rule import OrderingRule
+from tsghmc_cli.problems.reading import FeatureSettings, open_table
 from tsghmc_cli.settings.validation import NonNegative, Positive
-from tsghmc_cli.targets.kernels import BISECTION_ROWS, drawn, mean_excess, penalty, penalty_slope, tail_sums
-from tsghmc_cli.targets.points import Points
+from tsghmc_cli.tables.request import Use
+from tsghmc_cli.targets.kernels import BISECTION_ROWS, tail_sums
 from tsghmc_cli.targets.target import Batch, Inputs, Target, Work
 
-# s.constants holds κ, and then the other five for each product in turn. Normal demand has no table.
-KAPPA, ORDERING, HOLDING, SHORTAGE, MEAN, STD = range(6)
 _PAPERS_MEAN = [-1, -0.5, 0, 0.5, 1]
 _PAPERS_STD = [1, 0.2, 0.2, 0.2, 0.2]
 
 
-@inline
-def _of_product(s: Points, i: int, what: int) -> float:
-    return float(s.constants[5 * i + what])
-
-
-@inline
-def _chance_below(s: Points, i: int, order: float) -> float:
-    """That normal demand for product i falls short of the order."""
-    return 0.5 * math.erfc((_of_product(s, i, MEAN) - order) / (_of_product(s, i, STD) * math.sqrt(2)))
-
-
-@inline
-def _fill_expected_marginal_costs(s: Points) -> None:
-    """For normal demand, into s.gradient. There is no erfc of packs, so this goes lane by lane."""
-    for i in range(s.dim):
-        for lane in range(s.lanes):
-            below = _chance_below(s, i, s.theta[i, lane])
-            s.gradient[i, lane] = _of_product(s, i, HOLDING) * below - _of_product(s, i, SHORTAGE) * (1 - below)
-
-
-@inline
-def _marginal_cost(s: Points, i: int, c: Span) -> Pack:
-    """What one more unit of product i costs in holding and shortage, summed over the batch."""
-    order = s.theta[i, c]
-    holding = _of_product(s, i, HOLDING)
-    shortage = _of_product(s, i, SHORTAGE)
-    cost = spread(0.0)
-    if s.rows:
-        for b in range(s.batch):
-            demand = drawn(s, b, i, c)
-            cost += where(order > demand, holding, where(demand > order, -shortage, 0.0))
-    elif s.exact:
-        cost = s.gradient[i, c]
-    else:
-        for b in range(s.batch):
-            demand = fma(_of_product(s, i, STD), s.normals[b * s.dim + i, c], _of_product(s, i, MEAN))
-            cost += where(order > demand, holding, -shortage)
-    return cost
-
-
-def gradient(s: Points) -> None:
-    if s.exact and not s.rows:
-        _fill_expected_marginal_costs(s)
-    share = 1 / s.batch
-    for c in packs(s.lanes):
-        slope = penalty_slope(s, c, s.constants[KAPPA], 1.0)
-        for i in range(s.dim):
-            stiffness = slope + _of_product(s, i, ORDERING)
-            s.gradient[i, c] = fma(stiffness, s.theta[i, c], _marginal_cost(s, i, c) * share)
-
-
-@inline
-def _unmet_demand(s: Points, i: int, order: float) -> float:
-    """E(Xᵢ − order)₊."""
-    if s.rows:
-        return float(mean_excess(s.coefficients, 2 * i, order))
-    mean = _of_product(s, i, MEAN)
-    std = _of_product(s, i, STD)
-    density = math.exp(-(((order - mean) / std) ** 2) / 2) / math.sqrt(2 * math.pi)
-    return float(std * density + (mean - order) * (1 - _chance_below(s, i, order)))
-
-
-def objective(s: Points) -> None:
-    for c in packs(s.lanes):
-        s.value[c] = penalty(s, c, s.constants[KAPPA], 1.0)
-    for i in range(s.dim):
-        holding = _of_product(s, i, HOLDING)
-        both_costs = holding + _of_product(s, i, SHORTAGE)
-        for lane in range(s.lanes):
-            order = s.theta[i, lane]
-            s.value[lane] += _of_product(s, i, ORDERING) / 2 * order * order
-            s.value[lane] += holding * (order - _of_product(s, i, MEAN)) + both_costs * _unmet_demand(s, i, order)
-
-
 @dataclass(frozen=True, kw_only=True)
-class NewsvendorSettings(TableSettings):
+class NewsvendorSettings(FeatureSettings):
     mean: float | list[float] | None
     std: Positive | list[Positive] | None
     holding: Positive | list[Positive]
@@ -126,8 +50,14 @@ class Newsvendor(Problem):
         self.target = self.make_target(settings.batch_size)
 
     @classmethod
+    def of(cls, settings: NewsvendorSettings) -> Problem:
+        return cls(settings) if settings.target is None else OrderingRule(settings)
+
+    @classmethod
     def follow_up(cls, values: dict[str, Any], given: Collection[str]) -> None:
-        """`solve` presets A to 0. An η that the user sets then makes it ηI."""
+        """`solve` presets A to 0. An η that the user sets then makes it ηI. A rule has no penalties."""
+        if values.get("target") is not None:
+            values |= {key: 0 for key in ("kappa", "eta", "ordering_cost") if key not in given}
         if "eta" in given and "ordering_cost" not in given and values.get("ordering_cost") == 0:
             values["ordering_cost"] = values["eta"]
 
@@ -140,8 +70,8 @@ class Newsvendor(Problem):
         products = np.column_stack([self.ordering, self.holding, self.shortage, self.mean, self.std])
         return Target(
             dim=dim,
-            gradient=gradient,
-            objective=objective,
+            gradient=kernels.gradient,
+            objective=kernels.objective,
             inputs=Inputs(np.append(self.settings.kappa, products), self.tail_sums, self.history),
             batch=Batch.of_table(batch_size) if self.is_tabled else Batch(batch_size, normals=dim * batch_size),
             work=Work.usual(dim, max(1, len(self.history)), objective_rows=BISECTION_ROWS),
@@ -150,7 +80,9 @@ class Newsvendor(Problem):
     def _read_demand(self) -> None:
         if self.settings.mean is not None or self.settings.std is not None:
             raise BadInput("Give demand either as problem.data or as problem.mean and problem.std, not as both.")
-        table = open_table(self.settings, self.sources)
+        table = open_table(self.settings, self.sources, use=Use.SERIES)
+        if not self.settings.columns and not table.reading.series:
+            self.sources.warnings += review.product_warnings(table.names, table.values)
         self.names = table.names
         self.history = table.values
         self.mean = self.history.mean(axis=0)

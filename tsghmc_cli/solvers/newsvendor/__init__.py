@@ -4,9 +4,11 @@ import numpy as np
 
 from tsghmc_cli.messages import listed, number
 from tsghmc_cli.problems.families.tail_risk import typical_size
-from tsghmc_cli.problems.newsvendor import Newsvendor
+from tsghmc_cli.problems.newsvendor import Newsvendor, review
+from tsghmc_cli.problems.newsvendor.rule import OrderingRule
 from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.solvers.gaps import add_gaps
+from tsghmc_cli.solvers.newsvendor import rule
 from tsghmc_cli.tuning.separable import minimise_by_coordinate
 from tsghmc_cli.tuning.tuner import Tuner
 
@@ -14,7 +16,14 @@ _BATCH_SIZE = 128
 _DRAWN_PRODUCTS = 6
 
 
-def solve(problem: Newsvendor, tuner: Tuner) -> Answer:
+def solve(problem: Newsvendor | OrderingRule, tuner: Tuner) -> Answer:
+    answer = rule.solve(problem, tuner) if isinstance(problem, OrderingRule) else _constant_orders(problem, tuner)
+    if problem.sources.are_a_users:
+        answer.warnings += review.cost_warnings(problem.settings)
+    return answer
+
+
+def _constant_orders(problem: Newsvendor, tuner: Tuner) -> Answer:
     optimum = problem.minimum()
     orders = optimum.theta
     assert orders is not None
@@ -46,6 +55,8 @@ def solve(problem: Newsvendor, tuner: Tuner) -> Answer:
         "tsghmc": own,
     }
     answer.arrays["figure_data"] = _service_curves(problem, orders, spreads)
+    each_order = (f"{number(order)} of {name}" for name, order in by_name(orders).items())
+    answer.findings.append(f"Order {listed(each_order, 8)}.")
     answer.findings.append(
         f"These orders have an expected holding and shortage cost of {number(float(costs.sum()), 6)}, against "
         f"{number(float(_expected_costs(problem, problem.mean).sum()), 6)} for ordering the mean demand."

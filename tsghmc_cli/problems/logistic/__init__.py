@@ -8,8 +8,11 @@ from tsghmc_cli.compiled.functions import exp, log, maximum
 from tsghmc_cli.compiled.packs import absolute, fma, packs, slot, spread
 from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.problems.base import Optimum, Problem, refuse_size
-from tsghmc_cli.problems.reading import TableSettings, open_table, standardise
-from tsghmc_cli.settings.validation import Column, Count, Positive, Seed
+from tsghmc_cli.problems.families.features import LinearFeatures
+from tsghmc_cli.problems.logistic import newton, separation
+from tsghmc_cli.problems.reading import FeatureSettings, open_table
+from tsghmc_cli.settings.validation import Count, Positive, Seed
+from tsghmc_cli.tables.request import Use
 from tsghmc_cli.targets.kernels import ask_for_next_row, drawn, penalty
 from tsghmc_cli.targets.laws import Law, grid_law
 from tsghmc_cli.targets.points import Points
@@ -18,7 +21,9 @@ from tsghmc_cli.targets.target import Batch, Inputs, Target, Work
 ETA = 0  # its place in s.constants. A row of s.table is y·x
 MOST_FEATURES = 2000
 _PAPERS_ETA = 1e-3
-_STEP_LENGTHS = 0.5 ** np.arange(8) ** 2  # the shares of a Newton step that are tried
+# Standardising gives a rare feature a very wide prior. If the data bounds it on one side only, the posterior is a
+# sharp wall beside a plain hundreds of times as wide. So such a feature is divided by this share of its range at least.
+_LEAST_SPREAD = 0.25
 
 
 def gradient(s: Points) -> None:
@@ -50,13 +55,12 @@ def objective(s: Points) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LogisticSettings(TableSettings):
+class LogisticSettings(FeatureSettings):
     dim: Count
     rows: Count
     feature_variance: Positive
     eta: Positive | None
     seed: Seed
-    target: Column | None
     positive: str | bool | float | None
     prior_std: Positive
     intercept: bool
@@ -71,7 +75,8 @@ class Logistic(Problem):
         features, labels = self._read() if settings.data else self._make_up()
         usual_eta = 1 / (len(labels) * settings.prior_std**2) if settings.data else _PAPERS_ETA
         self.eta = settings.eta or usual_eta
-        self.signed_rows = np.ascontiguousarray(features * labels[:, None])
+        self.labels = labels
+        self.signed_rows = np.multiply(features, labels[:, None], out=features)
         rows, dim = self.signed_rows.shape
         self.target = Target(
             dim=dim,
@@ -97,39 +102,31 @@ class Logistic(Problem):
         settings = self.settings
         if settings.target is None:
             raise BadInput("Name the column of labels with problem.target=NAME.")
-        table = open_table(settings, self.sources, target=settings.target, labels=True, positive=settings.positive)
-        refuse_size("the number of problem.columns", len(table.names), MOST_FEATURES, "features")
-        varies = np.ptp(table.values, axis=0) > 0
-        names = np.array(table.names, object)
-        if not varies.all():
-            self.sources.notes.append(f"Left out as constant: {listed(names[~varies])}.")
-        if not varies.any() and not settings.intercept:
-            raise BadInput(f"{table.file}: every feature is constant, so there is nothing to fit.")
-        features, mean, deviation = standardise(table.values[:, varies])
-        self.names = list(names[varies])
-        self.to_original = np.diag(1 / deviation)
-        if not settings.intercept:  # centring would bring an intercept back in
-            return features + mean / deviation, table.target
-        self.names.insert(0, "(intercept)" if "intercept" in self.names else "intercept")
-        self.to_original = np.block([[1.0, -mean / deviation], [np.zeros((len(mean), 1)), self.to_original]])
-        return np.column_stack([np.ones(len(features)), features]), table.target
+        table = open_table(
+            settings, self.sources, target=settings.target, labels=True, positive=settings.positive, use=Use.FEATURES
+        )
+        least_deviations = (
+            _LEAST_SPREAD * np.ptp(table.values, axis=0) * separation.one_sided(table.values, table.target)
+        )
+        features = LinearFeatures.of(table, self.sources, MOST_FEATURES, settings.intercept, least_deviations)
+        if narrowed := list(np.array(table.names)[least_deviations > table.values.std(axis=0)]):
+            self.sources.notes.append(
+                f"The rare value of {listed(narrowed)} has only one label, so its prior is no wider than that of a "
+                "value in 7% of the rows."
+            )
+        self.names = features.names
+        self.to_original = features.to_original
+        return features.rows, table.target
+
+    @property
+    def has_intercept(self) -> bool:
+        return bool(self.settings.data and self.settings.intercept)
 
     def hessian(self, theta: np.ndarray) -> np.ndarray:
-        rows = self.signed_rows
-        variance = (1 - np.tanh(rows @ theta / 2) ** 2) / 4
-        return rows.T * variance @ rows / len(rows) + self.eta * np.eye(len(theta))
+        return newton.hessian(self.signed_rows, self.eta, theta)
 
     def mode(self) -> np.ndarray:
-        """The minimiser, by Newton's method."""
-        theta = np.zeros(self.target.dim)
-        for _ in range(200):
-            slope = self.target.gradients(theta[None])[0]
-            direction = np.linalg.solve(self.hessian(theta), slope)
-            if slope @ direction < 1e-14:  # too near for values to tell; a last full step squares the error
-                return theta - direction
-            trials = theta - _STEP_LENGTHS[:, None] * direction
-            theta = trials[self.target.values(trials).argmin()]
-        return theta
+        return newton.minimiser(self.signed_rows, self.eta, np.zeros(self.target.dim))
 
     def minimum(self) -> Optimum:
         mode = self.mode()

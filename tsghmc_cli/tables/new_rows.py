@@ -1,0 +1,94 @@
+"""Reads new rows as an earlier table was read, so that a fitted answer can score them. Nothing is guessed again."""
+
+import numpy as np
+
+from tsghmc_cli.messages import BadInput, listed, suggest
+from tsghmc_cli.tables import cleaning
+from tsghmc_cli.tables.categories import dummies, level_of
+from tsghmc_cli.tables.cells import Mark
+from tsghmc_cli.tables.columns import Column
+from tsghmc_cli.tables.contents import Contents
+from tsghmc_cli.tables.decimal_marks import set_decimal_marks
+from tsghmc_cli.tables.layout import Layout
+from tsghmc_cli.tables.reading import ColumnReading, Encoding, Reading, Role
+from tsghmc_cli.tables.remarks import Remarks, cell_place
+from tsghmc_cli.tables.request import Request
+from tsghmc_cli.tables.selection import Selection, column_named
+from tsghmc_cli.tables.table import Table, open_layout, refusing_unreadable
+from tsghmc_cli.tables.values import read_contents
+
+
+def read_new_rows(path: str, earlier: Reading) -> Table:
+    """With a column for each of the earlier features. A row that lacks a value is refused, or dropped if those were."""
+    features = earlier.with_role(Role.VALUE)
+    names = [feature.name for feature in features]
+    request = Request(path, names, missing=earlier.missing, missing_values=earlier.missing_values)
+    remarks = Remarks()
+    with refusing_unreadable(path):
+        layout = open_layout(request, remarks)
+        columns = _same_columns(layout, earlier)
+        pairs = list(zip(features, columns, strict=True))
+        selection = Selection(
+            columns, categories=[column for each, column in pairs if each.encoding is Encoding.CATEGORY]
+        )
+        earlier_marks = {column: Mark[each.decimal.upper()] for each, column in pairs if each.decimal}
+        set_decimal_marks(layout, selection.numeric, "auto", remarks, earlier_marks)
+        contents = read_contents(layout, selection, earlier.missing_values, remarks)
+    try:
+        cleaning.drop_incomplete_rows(request, selection, contents, remarks)
+    except BadInput as error:  # its advice is about keys that predict does not take
+        raise BadInput(str(error).split(" Rows that lack")[0] + " Fill it in, or remove the row.") from None
+
+    parts = []
+    for feature, column in pairs:
+        if column in selection.categories:
+            parts.append(_as_category(contents, column, feature.levels or []))
+        else:
+            parts.append(contents.values[:, selection.numeric.index(column)])
+            _warn_if_far_out(feature, parts[-1], contents.rows, remarks)
+    all_names = [name for feature in features for name in feature.feature_names]
+    reading = Reading(path, features, len(contents.rows), int(contents.rows[0]), int(contents.rows[-1]))
+    notes = [reading.lines()[0], *remarks.notes]
+    return Table(reading, all_names, np.column_stack(parts), contents.rows, notes=notes, warnings=remarks.warnings)
+
+
+def _same_columns(layout: Layout, earlier: Reading) -> list[Column]:
+    if not earlier.has_header and len(layout.columns) != len(earlier.columns):
+        raise BadInput(
+            f"{layout.path} has {len(layout.columns)} columns, and the fitted table had {len(earlier.columns)} with no "
+            "header. Give the same columns in the same order, with any number for the target."
+        )
+    by_name = {column.name: column for column in layout.columns}
+    names = [feature.name for feature in earlier.with_role(Role.VALUE)]
+    found = {name: by_name.get(name) or column_named(layout, name, "columns") for name in names}
+    if absent := [name for name, column in found.items() if column is None]:
+        unused = [column.name for column in layout.columns if column not in found.values()]
+        advice = suggest(absent[0], unused).replace("Choose from", "Its other columns")
+        raise BadInput(f"{layout.path} has no column {listed(absent)}, which the fit needs. {advice}".rstrip())
+    return [column for column in found.values() if column]
+
+
+def _as_category(contents: Contents, column: Column, levels: list[str]) -> np.ndarray:
+    texts = contents.texts[column]
+    known = {level_of(level): place for place, level in enumerate(levels)}
+    places = np.array([known.get(level_of(cell), -1) for cell in texts.spellings])[texts.codes]
+    if (places < 0).any():
+        row = int((places < 0).argmax())
+        raise BadInput(
+            f"{cell_place(contents.path, contents.rows[row], column.name)}: the fit never saw {texts[row].strip()!r}, "
+            f"so it knows nothing of it. Its levels are {listed(levels, 30)}. Mend the cell, or remove the row."
+        )
+    return dummies(places, len(levels))
+
+
+def _warn_if_far_out(feature: ColumnReading, values: np.ndarray, rows: np.ndarray, remarks: Remarks) -> None:
+    """Beyond the earlier range by over a quarter of it. That is also how another unit, or a code, would show."""
+    if not feature.span:
+        return
+    low, high = feature.span
+    is_far = (values < low - (high - low) / 4) | (values > high + (high - low) / 4)
+    if is_far.any():
+        remarks.warnings.append(
+            f"In row {listed(rows[is_far], 5)}, {feature.name} lies far outside the {low:g} to {high:g} that the fit "
+            "saw. Check its unit, and do not rely on those predictions."
+        )

@@ -1,0 +1,52 @@
+"""What a problem asks of a user's table."""
+
+import enum
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+Name = str | int  # of a column, or its number from 1
+
+
+class Use(enum.Enum):
+    """What the columns are for."""
+
+    NUMBERS = enum.auto()  # a model's rows, as they stand
+    FEATURES = enum.auto()  # predictors, so text becomes categories
+    SERIES = enum.auto()  # products side by side, so a long table is pivoted
+    ASSETS = enum.auto()  # the same, and a download of prices is known for one
+
+
+class Order(enum.Enum):
+    """How much the order of the rows in time matters."""
+
+    NONE = enum.auto()
+    HELPS = enum.auto()  # the latest rows are held out
+    DECIDES = enum.auto()  # neighbouring rows are compared, so each date must be known and stand once
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which file to read, and how. Messages speak of the first fields as the settings problem.columns and so on."""
+
+    path: str
+    columns: Sequence[Name] | None = None  # None takes every column that suits the use
+    target: Name | None = None  # the column to predict, which is kept apart from the others
+    labels: bool = False  # whether the target holds two labels, not numbers
+    positive: object = None  # the label that becomes +1; None judges by the labels themselves
+    missing: str = "refuse"  # or "drop": what to do with a row that has a blank cell
+    decimal: str = "auto"  # or "point" or "comma"
+    sheet: Name | None = None  # the title of a workbook's sheet; None takes the first with numbers
+    missing_values: Sequence[Any] | None = None  # codes that stand for a blank; None refuses what looks like one
+    exclude: Sequence[Name] = ()
+    group: Name | None = None  # the column that names the series of a long table; None looks for one
+    categorical: Sequence[Name] = ()
+    dates: str = "auto"  # or "day_first" or "month_first"
+
+    use: Use = Use.NUMBERS
+    order: Order = Order.NONE
+    may_pool: bool = False  # a column that is named may hold several series, one under another
+
+    @property
+    def wants_series(self) -> bool:
+        return self.use in (Use.SERIES, Use.ASSETS)
