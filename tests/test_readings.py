@@ -211,3 +211,13 @@ def test_a_workbook_that_is_cut_short_is_refused():
     for name in ("cut.xlsx", "inside.xlsx"):
         with pytest.raises(BadInput, match="not a readable xlsx"):
             read_table(Request(name))
+
+
+def test_a_first_row_of_categories_is_data_even_without_its_number():
+    with pytest.raises(BadInput, match="row 2, column x: the cell is blank"):
+        read("x,plan,y\n,plus,no\n" + "1.5,plus,no\n2.5,team,yes\n" * 9, use=Use.FEATURES, target="y", labels=True)
+
+
+def test_a_slip_in_a_level_is_merged_or_warned_of():
+    table = features(pd.DataFrame({"plan": ["team.", "ｔｅａｍ", "teem"] + ["plus", "team"] * 9}))
+    assert table.names == ["plan=team", "plan=teem"] and "teem (row 4)" in table.warnings[0]

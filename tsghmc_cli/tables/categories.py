@@ -1,5 +1,7 @@
 """Columns of text, or of codes, as categories: a column of 0 and 1 for each level but the first."""
 
+import unicodedata
+
 import numpy as np
 
 from tsghmc_cli.tables.cells import Mark, is_blank, parse_number, tidy_name
@@ -10,7 +12,10 @@ Level = str | float  # what a cell means: "Yes" and " yes" are one level, and so
 
 def level_of(cell: str) -> Level:
     number = parse_number(cell, Mark.COMMA if "," in cell else Mark.POINT)
-    return tidy_name(cell).casefold() if number is None else number
+    if number is not None:
+        return number
+    text = tidy_name(unicodedata.normalize("NFKC", cell)).casefold()
+    return text.rstrip(".\0") or text
 
 
 def is_blank_text(cell: str) -> bool:

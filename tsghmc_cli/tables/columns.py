@@ -8,7 +8,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.tables.cells import Mark, is_blank, is_date, is_number, month_number, only_digits, tidy_name
+from tsghmc_cli.tables.cells import (
+    Mark,
+    is_blank,
+    is_date,
+    is_number,
+    month_number,
+    only_digits,
+    parse_number,
+    tidy_name,
+)
 from tsghmc_cli.tables.rows import Row
 
 MOST_COLUMNS = 5000
@@ -147,8 +156,10 @@ def _kind_of_numbers(column: Column, is_leading: bool) -> Kind:
     if _DATE_HEADING.fullmatch(heading):
         return Kind.DATE
     values = whole_numbers(column.sample)
+    is_headed_as_index = (is_leading and column.heading == "") or _INDEX_HEADING.fullmatch(heading)  # as by pandas
     if not values:
-        return Kind.NUMBER
+        are_whole = all((parse_number(cell, Mark.POINT) or 0.0).is_integer() for cell in column.sample)  # as 1.2E+01 is
+        return Kind.INDEX if is_headed_as_index and are_whole and "e" in column.sample[-1].lower() else Kind.NUMBER
     is_sorted = _rise_or_fall(values)
     stamps = [_YYYYMMDD.fullmatch(str(value)) for value in values]
     is_plainly_dated = is_sorted and all(stamp and stamp["day"] for stamp in stamps)
@@ -156,8 +167,7 @@ def _kind_of_numbers(column: Column, is_leading: bool) -> Kind:
         is_leading and all(stamps) and len(set(values)) > 1 and not _INDEX_HEADING.fullmatch(heading)
     ):
         return Kind.DATE
-    is_headed_like_pandas_index = is_leading and column.heading == ""
-    if is_headed_like_pandas_index or _INDEX_HEADING.fullmatch(heading):
+    if is_headed_as_index:
         return Kind.INDEX
     if (is_sorted or (is_leading and _could_number_periods(values))) and _PERIOD_HEADING.fullmatch(heading):
         return Kind.PERIOD

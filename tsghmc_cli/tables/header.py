@@ -37,6 +37,7 @@ class _Shape:
 
     width: int
     kinds: dict[int, Kind]  # by position, for the columns that are not blank
+    levels: set[tuple[int, str]]  # the position and the text of each cell, in the rows that hold a number
 
     def cells_under(self, kind: Kind, row: Row) -> list[str]:
         """The row's cells that stand in columns of this kind, without the blank ones."""
@@ -86,8 +87,9 @@ def _header_of_a_download(rows: list[Row], first_data: int) -> Start | None:
     ]
     if len(above) < 2 or len(of_fields) != 1:
         return None
-    fields = _filled_rightwards(of_fields[0].cells[1:])
-    tickers = _filled_rightwards(next(row for row in above if row is not of_fields[0]).cells[1:])
+    width = max(position for row in above for position, cell in enumerate(row.cells) if cell.strip()) + 1
+    fields = _filled_rightwards(of_fields[0].cells[1:width])
+    tickers = _filled_rightwards(next(row for row in above if row is not of_fields[0]).cells[1:width])
     if len(set(fields)) < 2 or any(_UNIT_OR_NOTHING.fullmatch(ticker) for ticker in tickers[: len(fields)]):
         return None
     headings = [f"{field} {ticker}" for field, ticker in zip(fields, tickers, strict=False)]
@@ -109,7 +111,8 @@ def _shape_of_data(rows: list[Row]) -> _Shape:
     typical = rows[first : first + _TYPICAL_ROWS]
     by_column = itertools.zip_longest(*(row.cells for row in typical), fillvalue="")
     kinds = {position: kind_of(cells) for position, cells in enumerate(by_column) if not all(map(is_blank, cells))}
-    return _Shape(usual_width(typical), kinds)
+    levels = {each for row in typical if any(map(is_number, row.cells)) for each in enumerate(row.cells)}
+    return _Shape(usual_width(typical), kinds, levels)
 
 
 def _first_row_of_data(rows: list[Row], shape: _Shape) -> int:
@@ -129,6 +132,10 @@ def _is_data(row: Row, shape: _Shape) -> bool:
     under_dates = shape.cells_under(Kind.DATE, row)
     if under_dates and all(map(is_date, under_dates)):
         return _count_filled(row) > 1
+
+    of_text = [each for each in enumerate(row.cells) if shape.kinds.get(each[0]) is Kind.TEXT and not is_blank(each[1])]
+    if of_text and shape.levels.issuperset(of_text):  # its categories show what it is, whatever its numbers
+        return True
 
     under_numbers = shape.cells_under(Kind.NUMBER, row)
     numbers = [cell for cell in under_numbers if is_number(cell)]

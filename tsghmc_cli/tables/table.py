@@ -170,6 +170,8 @@ def _make_table(
         missing=request.missing,
         missing_values=None if request.missing_values is None else list(request.missing_values),
     )
+    for column in selection.categories:
+        _warn_of_lone_levels(column, contents, remarks)
     names = contents.names if is_long else [name for feature in features for name in feature.feature_names]
     if not names:
         raise BadInput(f"{request.path}: no column is left that varies. Check problem.columns and problem.exclude.")
@@ -185,6 +187,14 @@ def _make_table(
         notes=[*reading.lines(), *remarks.notes],
         warnings=remarks.warnings,
     )
+
+
+def _warn_of_lone_levels(column: Column, contents: Contents, remarks: Remarks) -> None:
+    levels, places = levels_of(contents.texts[column])
+    is_lone = np.bincount(places)[places] == 1
+    if is_lone.any():
+        lone = listed((f"{levels[places[row]]} (row {contents.rows[row]})" for row in np.flatnonzero(is_lone)), 4)
+        remarks.warnings.append(f"These levels of {column.name} stand in one row each, and may be slips: {lone}.")
 
 
 def _encoded_features(

@@ -51,8 +51,8 @@ class Limits:
                 upper / upper.sum() if upper.any() else upper + 1 / len(upper), settings.max_weight, math.ceil
             )
             raise BadInput(
-                f"With that problem.max_weight, the {len(names)} weights add up to {upper.sum():.4g} at most, and "
-                f"they must make 1. The nearest that can be met is problem.max_weight={nearest}."
+                f"With that problem.max_weight, the {len(names)} weights add up to {upper.sum():.4g} at most, "
+                f"and they must make 1. The nearest that can be met is problem.max_weight={nearest}."
             )
         if lower.sum() > 1 + _ROUNDING:
             nearest = _shown(lower / lower.sum(), settings.min_weight, math.floor)

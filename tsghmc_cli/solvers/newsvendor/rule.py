@@ -44,7 +44,7 @@ def solve(problem: OrderingRule, tuner: Tuner) -> Answer:
     }
     answer.tables["answer"] = {"parameter": problem.names, "coefficient": coefficients, "tsghmc": own_coefficients}
     answer.findings.append(
-        f"Order this much {problem.data.target_name}: {_as_sum(problem.names, coefficients)}. "
+        f"To meet {problem.data.target_name}, order {_as_sum(problem.names, coefficients)}. "
         f"That covers the demand in {percent(service)} of {len(demand):,} rows{problem.data.reading.period}."
     )
     with announcing("Testing on held-out rows."):
