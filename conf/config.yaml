@@ -12,7 +12,7 @@ defaults:
   - hparams: default      # λ, γ, β, r, m and the rest: a file of conf/hparams/
   - experiment: null      # a named sweep: a file of conf/experiment/
 
-gradient: auto      # stochastic, exact, control_variate, or the path of your own estimator. auto: the algorithm's
+gradient: auto      # stochastic, exact, control_variate, svrg, or the path of your own estimator. auto: the algorithm's
 task: auto          # optimize, or sample, which adds the sampling measures
 seed: 0             # of the starts and the noise. Made-up data has its own problem.seed
 chains: auto        # independent runs, over which every mean and interval is taken
@@ -23,6 +23,8 @@ init: null          # null: the problem's random start. Or a number for all coor
 records: null       # states kept after the start. null: 500, or 100,000 draws in all for task=sample
 burn_in: 0.5        # the share of the records that the sampling measures skip
 precondition: none     # or diagonal, dense: a warm-up finds a frame, and the algorithm runs in that
+reference: null        # trusted draws, for moment_error: a table, a .json.zip of posteriordb, or a result folder
+measures: all          # or error: only the one that jobs are ranked by, as in the trials of a leaderboard
 minimum_seconds: null  # roughly what estimating u* may cost. null: as much as the run, or as a sweep's longest job
 
 rmse:                   # the distance from a fine-step run on the same Brownian path

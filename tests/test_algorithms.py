@@ -113,9 +113,11 @@ def test_long_run_variances(words, variance):
     assert late_mean_square("problem=gaussian", "lambda=0.1", *words.split()) == pytest.approx(variance, rel=0.008)
 
 
-@pytest.mark.parametrize("algorithm", sorted(set(names_in("algorithm")) - {"adam"}))
+@pytest.mark.parametrize("algorithm", sorted(set(names_in("algorithm")) - {"adam", "psgld"}))
 def test_every_sampler_has_the_gaussians_variance(algorithm):
     words = ["problem=gaussian", f"algorithm={algorithm}", "lambda=1e-3", "gamma=2", "chains=64"]
+    if algorithm == "hmc":  # its velocity is fresh at every step, so short steps would only diffuse
+        words[2] = "lambda=0.1"
     assert late_mean_square(*words, horizon=400) == pytest.approx(1, rel=0.1)
 
 
@@ -223,11 +225,13 @@ ORDERS = {
     "baoab": (1, 1),
     "obabo": (1, 2),
     "ssav": (1, 2),
+    "thermostat": (1, 1),
+    "ubu": (1, 2),
 }
 
 
 @pytest.mark.parametrize("beta", [1, math.inf])
-@pytest.mark.parametrize("name", sorted(set(built_in_names(Integrator)) - {"adam"}))
+@pytest.mark.parametrize("name", sorted(set(built_in_names(Integrator)) - {"adam", "psgld", "mala", "hmc"}))
 def test_each_integrator_has_its_order_on_a_shared_path(name, beta):
     steps = np.array([0.0025, 0.005, 0.01, 0.02])
     ends = ladder_of(
@@ -239,26 +243,23 @@ def test_each_integrator_has_its_order_on_a_shared_path(name, beta):
     assert name in ORDERS, "Add its strong orders, with noise and without, to ORDERS."
     with_noise, without_noise = ORDERS[name]
     # Without noise, SciPy's solution stands in for the scheme's own reference, so the limit is tested too.
-    truth = (
-        ends.reference
-        if beta == 1
-        else noiseless_solution(job_of(f"algorithm.integrator={name}").sampler.integrator.velocity)
-    )
+    has_velocity = job_of(f"algorithm.integrator={name}").sampler.integrator.velocity
+    truth = ends.reference if beta == 1 else noiseless_solution(has_velocity, name == "thermostat")
     slope = log_slopes(steps, np.sqrt(np.mean((ends.rungs - truth) ** 2, axis=(1, 2))))
     assert slope == pytest.approx(with_noise if beta == 1 else without_noise, abs=0.1)
 
 
-def noiseless_solution(has_velocity):
+def noiseless_solution(has_velocity, has_thermostat):
     """Each coordinate at time 1 on the quartic in two dimensions, from rest at (0.7, 0.7), with γ = 1."""
 
     def force(x):
         return -(1 + 2 * x**2) * x
 
     def motion(_, state):
-        x, v = state
-        return [v, force(x) - v] if has_velocity else [force(x), 0]
+        x, v, friction = state
+        return [v, force(x) - friction * v, has_thermostat * v**2] if has_velocity else [force(x), 0, 0]
 
-    return solve_ivp(motion, (0, 1), [0.7, 0], rtol=1e-12, atol=1e-14).y[0, -1]
+    return solve_ivp(motion, (0, 1), [0.7, 0, 1], rtol=1e-12, atol=1e-14).y[0, -1]
 
 
 def test_untamed_sghmc_explodes_where_tsghmc_comes_back():

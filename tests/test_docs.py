@@ -22,7 +22,8 @@ SMALL = {
     "experiment=stability": "λ=0.03,0.1 init=1,1000 algorithm=sghmc,tusla horizon=5",
     "experiment=rate": "λ=0.01,0.02,0.03 horizon=20",
     "experiment=taming_bias": "λ=0.05 hparams.taming_level=1,64 horizon=20",
-    "experiment=leaderboard": "λ=0.01,0.1 algorithm=tsghmc,sgld budget=200",
+    "experiment=leaderboard": "study.trials=2 study.retest_seeds=2 budget=40000",
+    "experiment=atlas": "study.trials=1 study.retest_seeds=1 algorithm=sgld budget=600",
 }
 
 
@@ -41,6 +42,8 @@ def shrunk(words):
     if words == ["reproduce"]:  # test_experiments.py has the whole paper
         words = [*words, "cvar"]
     small = dict(pair.split("=") for word in words for pair in SMALL.get(word, "").split())
+    if "experiment=leaderboard" in words and not any(word.startswith("algorithm=") for word in words):
+        small["algorithm"] = "tsghmc,sgld"
     if "horizon" in (given := {word.partition("=")[0] for word in words}):
         small["horizon"] = 2
     if {"horizon", "budget"} & (given | set(small)):
@@ -58,6 +61,8 @@ def the_files_that_they_name():
         "claims": {"Building": rng.pareto(2, rows), "Total": 1e5 * rng.pareto(2, rows)},
         "prices": dict(zip("ABC", 100 * np.cumprod(1 - market(rng, rows, 3), axis=0).T, strict=True)),
         "demand": {"bread": rng.poisson(120, rows), "milk": rng.poisson(40, rows)},
+        "sales": {"day": rng.choice(["Mon", "Sat"], rows), "warmth": dose, "sold": rng.poisson(40 + 5 * dose)},
+        "tomorrow": {"warmth": [2.5], "day": ["Sat"]},
         "patients": {"age": age, "dose": dose, "outcome": np.where(ill, "yes", "no")},
         "doses": {"age": age, "dose": dose, "ill": 1 * ill},
         "mixes": {"age": age, "water": dose, "strength": age / 2 - (dose - 2) ** 2 + rng.standard_normal(rows)},

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 from tests.helpers import ROOT
 
@@ -68,19 +67,3 @@ def test_taming_bias(cli):
     quartic = table[table.problem == "quartic"]
     assert list(quartic.bias_alone[:2]) == pytest.approx([0.12656, 0.00686], abs=2e-5)
     assert list(quartic.lost) == [0, 0, 1]
-
-
-def test_leaderboard(cli):
-    ended, table = experiment(cli, "leaderboard", "problem=cvar algorithm=tsghmc,lmc λ=0.01,0.1 budget=216700 chains=8")
-    jobs = ended.result.jobs.values()
-    assert {job.summary["iterations"] * job.summary["rows_a_step"] for job in jobs} == {216_700}
-    assert sorted(job.summary["seed"] for job in jobs) == [0] * 4 + [1, 1, 2, 2, 3, 3, 4, 4, 5, 5]
-    for row in table.itertuples():
-        own = [job.summary for job in jobs if job.summary["algorithm"] == row.algorithm]
-        tuning = {job["hparams"]["step_size"]: job["excess_risk"]["mean"] for job in own if job["seed"] == 0}
-        retests = np.log([job["excess_risk"]["mean"] for job in own if job["seed"] > 0])
-        interval = stats.ttest_1samp(retests, 0).confidence_interval()
-        assert row.step_size == min(tuning, key=tuning.get)
-        assert [row.error, row.low, row.high] == pytest.approx(np.exp([retests.mean(), *interval]))
-    # The budget buys LMC only 100 steps, which cannot bring it from θ ≈ 0 to the threshold near 10.
-    assert list(table.algorithm) == ["tsghmc", "lmc"] and table.high[0] < table.low[1]

@@ -106,12 +106,28 @@ def test_what_cannot_be_sampled_is_not_vouched_for(cli, loss, slope, reason):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_neals_funnel_is_right_or_not_vouched_for(seed):
-
     loss = "def loss(t, _):\n    return t[0] ** 2 / 18 + 4.5 * t[0] + np.sum(t[1:] ** 2) * np.exp(-t[0]) / 2\n"
     slope = "def gradient(t, _):\n    g = t * np.exp(-t[0])\n    g[0] = t[0] / 9 + 4.5 - np.sum(t[1:] * g[1:]) / 2\n"
     write("model.py", f"import numpy as np\ndim = 10\n{loss}{slope}    return g\n")
     result = tsghmc_cli.solve(*SAMPLE.split()[1:], f"seed={seed}")
     assert result.summary["status"] == "unvouched" or result.posterior.sd[0] == pytest.approx(3, rel=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_centred_eight_schools_are_right_or_not_vouched_for(seed):
+    """By quadrature, τ has the mean 3.60 and the deviation 3.22."""
+    write(
+        "model.py",
+        "import numpy as np, numpyro.distributions as dist\nfrom numpyro import sample\ndef model():\n"
+        "    mu, tau = sample('mu', dist.Normal(0, 5)), sample('tau', dist.HalfCauchy(5))\n"
+        "    theta = sample('theta', dist.Normal(mu, tau).expand([8]))\n"
+        "    errors, seen = np.array([15, 10, 16, 11, 9, 11, 10, 18]), np.array([28, 8, -3, 7, -1, 1, 18, 12])\n"
+        "    sample('y', dist.Normal(theta, errors), obs=seen)\n",
+    )
+    result = tsghmc_cli.solve("problem=numpyro", "problem.file=model.py", "report=false", f"seed={seed}")
+    tau = result.draws["tau"]
+    assert result.summary["status"] == "unvouched" or [tau.mean(), tau.std()] == pytest.approx([3.6, 3.22], abs=0.32)
 
 
 @pytest.mark.slow

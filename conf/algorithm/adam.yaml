@@ -6,3 +6,7 @@ gradient: stochastic
 
 presets:
   rmse: {enabled: false}  # Adam approximates no differential equation
+
+search:
+  hparams:
+    step_size: [1.0e-5, 1]

@@ -3,3 +3,8 @@ name: klmc
 integrator: exponential
 taming: none
 gradient: exact
+
+search:
+  hparams:
+    step_size: [1.0e-4, 3]
+    gamma: [0.05, 20]

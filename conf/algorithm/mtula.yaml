@@ -3,3 +3,8 @@ name: mtula
 integrator: euler
 taming: mtula
 gradient: exact
+
+search:
+  hparams:
+    step_size: [1.0e-6, 3]
+    r: [0.25, 3]

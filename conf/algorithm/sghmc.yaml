@@ -3,3 +3,9 @@ name: sghmc
 integrator: kinetic_euler
 taming: none
 gradient: stochastic
+
+search:
+  hparams:
+    step_size: [1.0e-4, 3]
+    gamma: [0.05, 20]
+    update: [explicit, semi_implicit]

@@ -3,3 +3,8 @@ name: theopoula
 integrator: euler
 taming: theopoula
 gradient: stochastic
+
+search:
+  hparams:
+    step_size: [1.0e-6, 3]
+    epsilon: [1.0e-3, 1]

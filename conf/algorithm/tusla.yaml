@@ -3,3 +3,8 @@ name: tusla
 integrator: euler
 taming: tusla
 gradient: stochastic
+
+search:
+  hparams:
+    step_size: [1.0e-6, 3]
+    r: [0.25, 3]

@@ -24,6 +24,11 @@ presets:
     hparams: {r: 1}
   mtula:
     hparams: {r: 2}
+  mala:
+    hparams: {step_size: 0.3}
+  hmc:
+    iterations: 20000
+    hparams: {step_size: 0.3}
   adam:
     task: optimize
     iterations: 5000

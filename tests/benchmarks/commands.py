@@ -86,8 +86,8 @@ def long_runs(folder):
     table("Peak memory in 100 dimensions", ["steps", "MB"], peaks)
 
 
-def main():
+def main(names=()):
     with tempfile.TemporaryDirectory() as folder:
-        overheads(folder)
-        hidden_waits(folder)
-        long_runs(folder)
+        for part in (overheads, hidden_waits, long_runs):
+            if part.__name__ in names or not names:
+                part(folder)

@@ -16,6 +16,7 @@ It writes trajectories, excess-risk and RMSE tables, figures and report.html to 
   tsghmc run problem=quartic algorithm=tbaoab λ=0.05 chains=64
   tsghmc run -m algorithm=tsghmc,tusla λ=5e-4,1e-3,2e-3,5e-3 horizon=250
   tsghmc run -m experiment=stability hydra/launcher=joblib
+  tsghmc run -m experiment=leaderboard problem=banana
 
 Common keys:
   problem, algorithm, hparams, experiment    files of conf/; `tsghmc list` shows them
@@ -23,6 +24,8 @@ Common keys:
                                              constants; also lambda=, gamma=, beta=
   hparams.taming_level                       L: higher has less bias and less stability
   chains, iterations, horizon, seed, init    the size and the start of the run
+  precondition=dense                         run in a frame that a warm-up finds
+  reference=FILE                             trusted draws, to measure a sampler's error by
   rmse.enabled=false, report=false           skip the RMSE ladder, or the figures
   out=DIR                                    the result folder
 

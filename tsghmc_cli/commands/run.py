@@ -1,6 +1,8 @@
 """`tsghmc run`: one job, or a sweep."""
 
+import contextlib
 import dataclasses
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from tsghmc_cli.messages import BadInput
 from tsghmc_cli.results.plan import Plan
 from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import open_folder
+from tsghmc_cli.studies.references import make_references, with_references
 from tsghmc_cli.studies.reporting import Outcome, close_sweep, publish
 from tsghmc_cli.studies.run import run_job
 from tsghmc_cli.studies.sweep import check_plan
@@ -51,7 +54,11 @@ def start_sweep(invocation: Invocation, plan: Plan, composer: Composer) -> Outco
         return invocation.printed(plan.to_config())
     launcher = composer.launcher()
     plan, summary = check_plan(plan, composer.out, invocation.arguments.typed, memory_of_a_job(launcher))
-    with new_folder(composer.out) as folder:
+    with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
+        # First, since a refusal leaves no folder.
+        references = make_references(plan, Path(scratch), invocation.progress)
+        folder = stack.enter_context(new_folder(composer.out))
+        plan = with_references(plan, references, folder)
         open_folder(folder, plan.to_config(), dataclasses.replace(summary, launcher=launcher))
         return finish_sweep(invocation, folder, launcher, plan.jobs[0].settings["threads"])
 

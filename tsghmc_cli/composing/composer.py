@@ -13,8 +13,9 @@ from tsghmc_cli.composing.catalogue import CONF, GROUPS, choices
 from tsghmc_cli.composing.hydra_calls import as_plain, composed, files_of_group, quoted, resolve
 from tsghmc_cli.composing.keys import set_key
 from tsghmc_cli.composing.overrides import MOST_JOBS, Override, parse_override, refuse_deep_nesting
+from tsghmc_cli.composing.trials import Choice, declared_ranges, draw_trials
 from tsghmc_cli.messages import BadInput, suggest
-from tsghmc_cli.results.plan import Plan, PlannedJob
+from tsghmc_cli.results.plan import Plan, PlannedJob, is_tunable
 from tsghmc_cli.settings.schema import flatten
 from tsghmc_cli.settings.study import Study
 from tsghmc_cli.settings.validation import build
@@ -68,6 +69,8 @@ class Composer:
         self.hydra = self._compose(first_job).hydra
         hydra_settings.refuse_unsupported(self.hydra, self.hydra_words)
         base = self._base(first_job)
+        for key in [key for key in self.overrides if key.startswith("study.") and "study" in base]:
+            set_key(base, key, self.overrides.pop(key).values[0])
         self.study = build(Study, base.get("study", {}), "study.")
         self.out = self._result_folder(self.overrides.pop("out", None), base.get("out"), own_words)
 
@@ -78,10 +81,10 @@ class Composer:
     def plan(self) -> Plan:
         experiment = str(_first_values(self.overrides).get("experiment") or "")
         from_file = [f"{key}={value}" for key, value in (self.hydra.sweeper.get("params") or {}).items()]
-        overrides = self._parse(from_file) | self.overrides
-        jobs = self._jobs(overrides, experiment, labels={})
-        for name, words in self.study.variants.items():
-            jobs += self._jobs(_with_variant(overrides, self._parse(words)), experiment, labels={"variant": name})
+        jobs = []
+        for name, words in (self.study.fields or {"": []}).items():
+            on_the_field = self._parse(from_file) | self._parse(words) | self.overrides
+            jobs += self._jobs_with_variants(on_the_field, experiment, labels={"field": name} if name else {})
         if self.study == Study():
             return Plan(jobs)
         overridden = {key: override.values for key, override in self.overrides.items()}
@@ -92,16 +95,24 @@ class Composer:
 
     def settings(self, values: dict[str, Any], swept_steps: list[Any]) -> dict[str, Any]:
         """Of the job with these values. `swept_steps` is empty unless the sweep is over the step size."""
-        config = self._base(values)
+        config = self._with_values(values)
         given = {key: value for key, value in values.items() if key not in GROUPS}
-        for key, value in given.items():
-            set_key(config, key, value)
         presets.fill(config, flatten(given), self.purpose, swept_steps)
         config.pop("out", None)
         config.pop("study", None)
+        config["algorithm"].pop("search", None)
         _make_absolute(config["algorithm"], _COMPONENTS)
         _make_absolute(config, ["gradient"])
+        if isinstance(config.get("reference"), str):
+            config["reference"] = str(Path(config["reference"]).absolute())
         resolve(config)
+        return config
+
+    def _with_values(self, values: dict[str, Any]) -> dict[str, Any]:
+        config = self._base(values)
+        for key, value in values.items():
+            if key not in GROUPS:
+                set_key(config, key, value)
         return config
 
     def _parse(self, words: Iterable[str]) -> Overrides:
@@ -173,21 +184,70 @@ class Composer:
             if path.endswith(".py") and found:
                 algorithm[key] = str(found[0])
 
+    def _jobs_with_variants(self, overrides: Overrides, experiment: str, labels: dict[str, Any]) -> list[PlannedJob]:
+        make_jobs = self._trials if self.study.trials else self._jobs
+        jobs = make_jobs(overrides, experiment, labels)
+        for name, words in self.study.variants.items():
+            variant = self._parse(words)
+            if not self.study.trials or self._leaves_room_for(variant):
+                jobs += make_jobs(_with_variant(overrides, variant), experiment, labels | {"variant": name})
+        return jobs
+
+    def _leaves_room_for(self, variant: Overrides) -> bool:
+        """In a search, a variant never overrules the command line."""
+        return all(
+            each.values[0] in self.overrides[key].values for key, each in variant.items() if key in self.overrides
+        )
+
+    def _trials(self, overrides: Overrides, experiment: str, labels: dict[str, Any]) -> list[PlannedJob]:
+        """For each contender. A key that is given one value keeps it, and one given several takes only those."""
+        typed = {
+            key: Choice(each.values)
+            for key, each in overrides.items()
+            if each.swept and (is_tunable(key) or key == "seed")
+        }
+        contenders = {key: each for key, each in overrides.items() if key not in typed}
+        jobs = []
+        for values in _combinations(contenders):
+            declared = declared_ranges(self._with_values(values)["algorithm"].get("search"))
+            free = {key: each for key, each in declared.items() if key not in overrides}
+            if "variant" in labels:
+                free = {key: each for key, each in free.items() if key == presets.STEP}
+            swept = labels | {key: values[key] for key, each in contenders.items() if each.swept}
+            values = self._task_of_the_problem(values) | values
+            for number, trial in enumerate(draw_trials(free | typed, self.study.trials, seed=0, typed=set(typed))):
+                settings = self.settings(values | trial, swept_steps=[])
+                tuned = {key: flatten(settings).get(key) for key in free | typed}
+                jobs.append(PlannedJob(swept | {"trial": number} | tuned, settings, experiment))
+        _refuse_too_many(len(jobs))
+        return jobs
+
+    def _task_of_the_problem(self, values: dict[str, Any]) -> dict[str, Any]:
+        """All contenders get the same, though a problem's presets may give an optimiser another."""
+        config = self._with_values(values)
+        usual = (config["problem"].get("presets") or {}).get("all", {}).get("task")
+        return {"task": usual} if usual and config["task"] == presets.AUTO else {}
+
     def _jobs(self, overrides: Overrides, experiment: str, labels: dict[str, Any]) -> list[PlannedJob]:
         """One for each combination of the values."""
-        count = math.prod(len(override.values) for override in overrides.values())
-        if count > MOST_JOBS:
-            raise BadInput(
-                f"That makes {count:,} jobs; the limit is {MOST_JOBS:,}. Sweep fewer values, or split the sweep."
-            )
         swept_keys = [key for key, override in overrides.items() if override.swept]
         swept_steps = overrides[presets.STEP].values if presets.STEP in swept_keys else []
         jobs = []
-        for combination in itertools.product(*(override.values for override in overrides.values())):
-            values = dict(zip(overrides, combination, strict=True))
+        for values in _combinations(overrides):
             swept = {key: values[key] for key in swept_keys} | labels
             jobs.append(PlannedJob(swept, self.settings(values, swept_steps), experiment))
         return jobs
+
+
+def _combinations(overrides: Overrides) -> list[dict[str, Any]]:
+    _refuse_too_many(math.prod(len(override.values) for override in overrides.values()))
+    combinations = itertools.product(*(override.values for override in overrides.values()))
+    return [dict(zip(overrides, combination, strict=True)) for combination in combinations]
+
+
+def _refuse_too_many(jobs: int) -> None:
+    if jobs > MOST_JOBS:
+        raise BadInput(f"That makes {jobs:,} jobs; the limit is {MOST_JOBS:,}. Sweep fewer values, or split the sweep.")
 
 
 def _implies_a_sweep(word: str) -> bool:

@@ -21,7 +21,7 @@ from tsghmc_cli.settings.validation import Column, File, fields_of, options_of
 
 MOST_JOBS = 10_000
 _MOST_DEPTH = 20
-_PATH_KEYS = ("out", "algorithm.integrator", "algorithm.taming")
+_PATH_KEYS = ("reference", "out", "algorithm.integrator", "algorithm.taming")
 _AN_ITEM = re.compile(
     r"""(?:^|,)\s*(
           "[^"]*"(?=\s*(?:,|$))    # in double quotation marks

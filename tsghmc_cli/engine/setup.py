@@ -26,7 +26,7 @@ class Setup:
 
     @property
     def calls_python(self) -> bool:
-        takes_all_rows = self.sampler.integrator.needs_objective
+        takes_all_rows = self.sampler.integrator.needs_objective or self.sampler.estimator.moves_anchor
         target = self.target
         return target.calls_python(self.sampler.estimator.exact) or (takes_all_rows and target.calls_python(exact=True))
 
@@ -37,6 +37,7 @@ class Setup:
         s = self._chains(start, chains)
         integrator = self.sampler.integrator
         noisy = self.sampler.adds_noise
+        extra_rows = max(1, integrator.extra_noise) * s.dim
 
         def stream(purpose: Purpose, per_step: int, draws: bool, normal: bool = True) -> Stream:
             return self.stream((purpose, *tag), chains.start, s.lanes, per_step, draws, normal)
@@ -45,14 +46,14 @@ class Setup:
             s=s,
             first_iteration=start.iteration,
             noise=stream(Purpose.PATH, s.dim, noisy and own_path),
-            extra_noise=stream(Purpose.EXTRA, s.dim, noisy and integrator.extra_noise),
+            extra_noise=stream(Purpose.EXTRA, extra_rows, noisy and integrator.extra_noise > 0),
             normals=stream(Purpose.NORMALS, s.normal_rows, own_data),
             uniforms=stream(Purpose.UNIFORMS, s.uniform_rows, own_data, normal=False),
             uniform=stream(Purpose.ACCEPT, 1, integrator.needs_uniform, normal=False),
             **{kernel: integrator.address(kernel) for kernel in integrator.KERNELS},
         )
         s.noise = stepper.noise.buffer[: s.dim]
-        s.extra_noise = stepper.extra_noise.buffer[: s.dim]
+        s.extra_noise = stepper.extra_noise.buffer[:extra_rows]
         s.normals = stepper.normals.buffer[: s.normal_rows]
         s.uniforms = stepper.uniforms.buffer[: s.uniform_rows]
         return stepper
@@ -70,15 +71,15 @@ class Setup:
         state |= self.target.state_of(s)
         for name in STREAMS:
             state |= under(name, getattr(stepper, name).saved_state())
-        if self.anchor is not None:
+        if self.sampler.estimator.has_anchor:
             state |= under("anchor", {"theta": s.anchor.theta} | self.target.state_of(s.anchor))
             state["anchor_gradient"] = s.anchor_gradient
         return state
 
     def raise_if_failed(self, stepper: Stepper) -> None:
         self.target.raise_if_failed(stepper.s)
-        if self.anchor is not None:
-            self.target.raise_if_failed(stepper.s.anchor)
+        for name in stepper.s.held.keys() & {"anchor", "whole"}:
+            self.target.raise_if_failed(stepper.s.held[name])
         self.sampler.raise_if_failed(stepper.s)
 
     def _chains(self, start: State, chains: slice) -> Chains:
@@ -87,8 +88,13 @@ class Setup:
         self.target.bind(s, exact)
         self.sampler.bind(s)
         start.fill(s, chains)
-        if self.anchor is not None:
-            s.anchor = self.target.block(np.tile(self.anchor, (s.chains, 1)), exact)
+        if self.sampler.estimator.has_anchor:
+            s.anchor = self.target.block(s.by_chain("theta"), exact)
             s.anchor_gradient = aligned(s.dim, s.lanes)
+        if self.anchor is not None:
+            s.anchor.theta.T[:] = self.anchor
             s.anchor_gradient.T[:] = self.anchor_gradient
+        if self.sampler.estimator.moves_anchor:
+            s.anchor_every = self.sampler.anchor_every(self.target)
+            s.whole = self.target.block(s.by_chain("theta"), exact=True)
         return s

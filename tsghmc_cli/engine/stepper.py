@@ -5,7 +5,7 @@ import numpy as np
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.structs import Struct, call, integer, link, repoint
 from tsghmc_cli.engine.noise import Stream, draws
-from tsghmc_cli.samplers.chains import Chains, find_drift
+from tsghmc_cli.samplers.chains import Chains, find_drift, move_anchor
 
 STREAMS = ("noise", "extra_noise", "normals", "uniforms", "uniform")  # the fields of a Stepper that draw
 
@@ -34,6 +34,8 @@ def take_step(stepper: Stepper) -> None:
     s = stepper.s
     iteration = s.iteration
     _draw(stepper, iteration - stepper.first_iteration)
+    if s.anchor_every and s.batch_number % s.anchor_every == 0:
+        move_anchor(s)
     if iteration == 0 and stepper.start:
         find_drift(s)
         call(stepper.start, s)

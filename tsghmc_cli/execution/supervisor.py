@@ -15,7 +15,7 @@ from tsghmc_cli.results.files import write_config
 from tsghmc_cli.results.plan import Plan
 from tsghmc_cli.results.result import Result
 from tsghmc_cli.studies.run import record_failure
-from tsghmc_cli.studies.sweep import retests
+from tsghmc_cli.studies.search import next_jobs
 
 
 class Launcher(Protocol):
@@ -42,9 +42,8 @@ class Supervisor:
     def finish_jobs(self) -> None:
         (self.folder / STOP).unlink(missing_ok=True)
         self._run_unfinished()
-        if self._unfinished():
-            return
-        if further := retests(self.folder, self.plan):
+        while not self._unfinished() and (further := next_jobs(self.folder, self.plan)):
+            log.info("Next: %s, with %d jobs.", further[0].swept["stage"], len(further))
             self.plan.jobs += further
             write_config(self.folder, self.plan.to_config())
             self._run_unfinished()

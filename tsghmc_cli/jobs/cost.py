@@ -118,14 +118,15 @@ class Cost:
     ladders: float = 0.0
     how_to_shrink: str = ""
 
-    def add(self, job: Job, with_ladder: bool = True) -> float:
-        """Returns the seconds that the job adds."""
+    def add(self, job: Job, with_ladder: bool = True, share: float = 1.0) -> float:
+        """Returns the seconds that the job adds. A trial of a search costs only a `share` of its full run."""
         if disk_bytes(job) > self.largest_job:
             self.largest_job = disk_bytes(job)
             self.how_to_shrink = _how_to_shrink(job)
-        trajectory = (trajectory_seconds(job) + measuring_seconds(job)) / job.threads
+        measuring = measuring_seconds(job) if share == 1 else 0.0
+        trajectory = (share * trajectory_seconds(job) + measuring) / job.threads
         ladder = ladder_seconds(job) / job.threads if with_ladder else 0.0
-        self.disk += disk_bytes(job)
+        self.disk += disk_bytes(job) if share == 1 else int(share * disk_bytes(job) / 3)  # only retests keep records
         self.trajectories += trajectory
         self.ladders += ladder
         return trajectory + ladder

@@ -9,6 +9,7 @@ import numpy as np
 
 from tsghmc_cli.jobs.cost import refuse_if_too_large, this_machine
 from tsghmc_cli.jobs.job import Job
+from tsghmc_cli.jobs.reference import read_reference
 from tsghmc_cli.measures.sampling import first_draw
 from tsghmc_cli.messages import BadInput, BadModel, Unsuitable, listed, number, suggest
 from tsghmc_cli.problems import forget_problems, load_problem
@@ -29,6 +30,7 @@ def forget_users_files() -> None:
     """They may change between two commands in one process."""
     forget_problems()
     forget_components()
+    read_reference.cache_clear()
 
 
 def prepare(values: dict[str, Any]) -> Job:
@@ -36,6 +38,7 @@ def prepare(values: dict[str, Any]) -> Job:
     settings = build(Settings, values)
     job = Job(settings, load_problem(settings.problem), Sampler.of(settings))
     iterations = _iterations(job)
+    has_ladder = settings.rmse.enabled and not job.sampler.integrator.why_no_ladder
     resolved = dataclasses.replace(
         settings,
         problem=job.problem.plain_settings(),
@@ -43,12 +46,15 @@ def prepare(values: dict[str, Any]) -> Job:
             settings.algorithm, params=job.sampler.default_params | settings.algorithm.params
         ),
         hparams=job.sampler.hparams,
+        rmse=dataclasses.replace(settings.rmse, enabled=has_ladder),
         iterations=iterations,
         records=min(iterations, settings.records or _usual_records(job)),
     )
     job = dataclasses.replace(job, settings=resolved)
     _check_against_problem(job)
-    if settings.rmse.enabled:
+    if job.samples and settings.reference:
+        read_reference(settings.reference, tuple(job.problem.reported_names))  # refuses one that does not fit
+    if has_ladder:
         _check_ladder(settings.rmse)
     return job
 
@@ -57,6 +63,8 @@ def prepare_alone(values: dict[str, Any]) -> Job:
     """A command's only job. It must itself use each of algorithm.params, and fit this machine."""
     job = prepare(values)
     refuse_unused_params(job.settings.algorithm.params, job.sampler.params_read)
+    if job.settings.reference and not job.samples:
+        raise BadInput("reference is for sampling. Add task=sample and a finite β, or leave it out.")
     refuse_if_too_large(job, this_machine())
     return job
 
@@ -146,7 +154,7 @@ def _check_against_problem(job: Job) -> None:
             f"Give {dim}, or one number for all."
         )
     if job.samples and first_draw(job.records, settings.burn_in) > job.records:
-        raise BadInput(
+        raise Unsuitable(
             f"burn_in={settings.burn_in:g} of records={job.records} keeps no draw. "
             "Lower burn_in, or raise records and iterations."
         )

@@ -99,16 +99,17 @@ def efficiency_rows(ess: float, gradients: int, seconds: float) -> list[Row]:
     ]
 
 
+def stopping_points(records: int, first: int) -> list[tuple[int, int]]:
+    """The first and the last draw, if the run had stopped at each of a few records with the same share of burn-in."""
+    ends = np.unique(np.geomspace(1, records, 12).round().astype(int)).tolist()
+    return [(min(end, 1 + (first - 1) * end // records), end) for end in ends]
+
+
 def w2_against_work(theta: np.ndarray, first: int, law: Law) -> dict[str, np.ndarray]:
-    """W₂ as if the run had stopped at each of a few records, with the same share of burn-in."""
     w2 = Wasserstein(law, theta.shape[2])
-    records = theta.shape[1] - 1
-    ends = np.unique(np.geomspace(1, records, 12).round().astype(int))
-    distances = []
-    for end in ends:
-        begin = min(end, 1 + (first - 1) * end // records)
-        distances.append(w2.distance(w2.columns(theta[:, begin : end + 1])))
-    return {"w2_records": ends, "w2_path": np.array(distances)}
+    spans = stopping_points(theta.shape[1] - 1, first)
+    distances = [w2.distance(w2.columns(theta[:, begin : end + 1])) for begin, end in spans]
+    return {"w2_records": np.array([end for _, end in spans]), "w2_path": np.array(distances)}
 
 
 def true_densities(law: Law, dim: int) -> dict[str, np.ndarray]:

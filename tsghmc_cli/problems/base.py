@@ -18,6 +18,7 @@ from tsghmc_cli.targets.sites import entry_names
 if TYPE_CHECKING:
     from tsghmc_cli.tables.table import Table
     from tsghmc_cli.targets.laws import Law
+    from tsghmc_cli.targets.moments import Moments
     from tsghmc_cli.targets.target import Target
 
 MOST_DIMENSIONS = 1_000_000
@@ -98,6 +99,13 @@ class Problem:
     def law(self, beta: float) -> Law | None:
         """The law ∝ exp(−βu), where quadrature can give it."""
         return None
+
+    def moments(self, beta: float) -> Moments | None:
+        """Of what `scored` gives, for a problem that knows these but has no `law`."""
+        return None
+
+    def scored(self, theta: np.ndarray) -> np.ndarray:
+        return theta
 
     def without_penalties(self) -> dict[str, Any]:
         """The settings under which the minimum is the plain answer to the user's question."""

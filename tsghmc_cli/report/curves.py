@@ -9,6 +9,9 @@ from tsghmc_cli.report.joined import Line
 from tsghmc_cli.report.member import STEP_SIZE, Member
 from tsghmc_cli.report.plots import Curve
 from tsghmc_cli.report.slopes import ladder_of, slopes_of
+from tsghmc_cli.results.summary import JobSummary
+
+COST_AXES = {"gradients": "data-row gradients a chain", "seconds": "seconds"}
 
 
 def excess_risk_curve(member: Member, label: str, against: str = "iteration") -> Curve:
@@ -49,3 +52,10 @@ def measure_curve(line: Line, key: str, measure: str, label: str) -> Curve:
         high=values + Z * errors,
         slope=slopes_of(line).get(measure) if key == STEP_SIZE else None,
     )
+
+
+def moment_error_curve(summary: JobSummary, arrays: dict[str, np.ndarray], label: str, against: str) -> Curve:
+    """One job's moment error, as if it had stopped early, against "gradients" or "seconds"."""
+    shares_done = arrays["moment_error_records"] / arrays["moment_error_records"][-1]
+    whole = summary.seconds.trajectory if against == "seconds" else summary.iterations * (summary.rows_a_step or 1)
+    return Curve(label, summary.algorithm, x=shares_done * whole, y=arrays["moment_error_path"])

@@ -128,5 +128,7 @@ def lines_along(members: Iterable[Member], key: str) -> list[Line]:
 
 
 def ranking_measure(members: list[Member]) -> str:
-    """Which measure these jobs' `ranking_error` is: "w2" or "excess_risk"."""
-    return "w2" if any(math.isfinite(member.w2) for member in members) else "excess_risk"
+    """Which measure these jobs are ranked by. For samplers that is never the excess risk."""
+    if any(math.isfinite(member.w2) for member in members):
+        return "w2"
+    return "excess_risk" if all(member.has_measure("excess_risk") for member in members) else "moment_error"

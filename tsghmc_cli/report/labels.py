@@ -6,7 +6,7 @@ from typing import Any
 from tsghmc_cli.measures.intervals import Estimate
 from tsghmc_cli.messages import number
 
-MEASURE_NAMES = {"excess_risk": "final excess risk", "w2": "W₂ to the target"}
+MEASURE_NAMES = {"excess_risk": "final excess risk", "w2": "W₂ to the target", "moment_error": "moment error"}
 RMSE_MEANING = (
     "The RMSE compares a scheme with its own fine-step limit. A lower one does not mean closer to the target, "
     "since the taming bias is in both runs."
@@ -15,11 +15,15 @@ STEP_SIZE_AXIS = "step size λ"
 
 _ALGORITHM_NAMES = {
     "adam": "Adam",
+    "hmc": "HMC",
     "klmc": "KLMC",
     "lmc": "LMC",
+    "mala": "MALA",
     "mtula": "mTULA",
+    "psgld": "pSGLD",
     "sghmc": "SGHMC",
     "sgld": "SGLD",
+    "sgnht": "SGNHT",
     "ssav": "SSAV",
     "tbaoab": "tBAOAB",
     "theopoula": "THεO POULA",
@@ -27,6 +31,8 @@ _ALGORITHM_NAMES = {
     "tobabo": "tOBABO",
     "tse": "tSE",
     "tsghmc": "tSGHMC",
+    "tsghmc_paper": "tSGHMC (paper)",
+    "tubu": "tUBU",
     "tusla": "TUSLA",
 }
 _SYMBOLS = {"step_size": "λ", "gamma": "γ", "beta": "β", "taming_level": "L"}
@@ -46,7 +52,7 @@ def algorithm_name(name: str) -> str:
 
 def key_name(key: str) -> str:
     """A setting's short name, such as λ for hparams.step_size."""
-    short = key.removeprefix("hparams.")
+    short = key.removeprefix("hparams.").removeprefix("algorithm.params.")
     return _SYMBOLS.get(short, short)
 
 

@@ -1,5 +1,6 @@
 """A member is one job of a sweep or a comparison, as far as it could be read."""
 
+import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -92,6 +93,17 @@ class Member:
     def w2(self) -> float:
         """W₂ to the target, or NaN."""
         return self.summary.measure("w2").value
+
+    @property
+    def is_trial(self) -> bool:
+        return str(self.swept.get("stage")).startswith("round")
+
+    def has_measure(self, measure: str) -> bool:
+        """Whether it is judged by this one. A job that diverged may have no figure for it."""
+        samples = self.settings["task"] == "sample" and math.isfinite(float(self.settings["hparams"]["beta"]))
+        if measure == "excess_risk":
+            return not samples
+        return samples and (measure in (self.summary.sampling or {}) or self.status == Status.DIVERGED)
 
     def measured(self, measure: str) -> Measured:
         """The final "excess_risk", or a sampling measure such as "w2"."""

@@ -47,4 +47,5 @@ class Page:
     headlines: list[Grid] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Grid] = field(default_factory=list)
+    texts: dict[str, str] = field(default_factory=dict)  # further files, by their names
     files: dict[str, Any] = field(default_factory=dict)  # DataFrames to write as NAME.csv

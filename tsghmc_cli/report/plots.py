@@ -1,6 +1,6 @@
 """The two kinds of line plot that reports share: paths with bands, and points with intervals."""
 
-from collections import Counter
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +29,7 @@ class Curve:
     low: Any = None
     high: Any = None
     slope: Estimate | None = None  # on log–log axes
+    look: dict[str, Any] | None = None  # in place of its algorithm's
 
 
 Plot = Callable[[Any, list[Curve], str, str], None]  # `paths` or `points`
@@ -53,6 +54,24 @@ def paths(axes: Any, curves: list[Curve], x_label: str, y_label: str = "excess r
     else:
         scales.plain_x_ticks(axes)
     _set_log_y(axes, curves)
+
+
+def backdrop(axes: Any, curves: list[Curve]) -> None:
+    """Thin grey lines behind the others, which leave the axes as they are."""
+    for curve in curves:
+        axes.plot(curve.x, drawable(curve.y), color="#cccccc", lw=0.7, zorder=1, scalex=False, scaley=False)
+
+
+def smoothed(curve: Curve, points: int) -> Curve:
+    """The start, and then the means over so many equal stretches."""
+    if len(curve.x) <= 2 * points:
+        return curve
+
+    def means(values: Any) -> Any:
+        values = np.asarray(values, float)
+        return np.array([values[0], *(part.mean() for part in np.array_split(values[1:], points))])
+
+    return dataclasses.replace(curve, x=means(curve.x), y=means(curve.y), low=means(curve.low), high=means(curve.high))
 
 
 def _path_markers(curve: Curve, place: int, count: int) -> dict[str, Any]:
@@ -134,13 +153,8 @@ def _make_good_ticks(values: list[float]) -> bool:
 
 def _line_styles(curves: list[Curve]) -> list[dict[str, Any]]:
     """A style for each curve. Curves of one algorithm are variants of its style."""
-    totals = Counter(curve.algorithm for curve in curves)
-    seen: Counter[str] = Counter()
-    styles = []
-    for curve in curves:
-        styles.append(style.line_style(curve.algorithm, seen[curve.algorithm], totals[curve.algorithm]))
-        seen[curve.algorithm] += 1
-    return styles
+    usual = style.styles_of([curve.algorithm for curve in curves])
+    return [curve.look or look for curve, look in zip(curves, usual, strict=True)]
 
 
 def _set_log_y(axes: Any, curves: list[Curve]) -> None:

@@ -27,7 +27,9 @@ class _Image(NamedTuple):
 
 
 def write_tables(page: Page, folder: Path) -> None:
-    """Write each of the page's files as NAME.csv."""
+    """Write each of the page's files as NAME.csv, and its texts."""
+    for name, text in page.texts.items():
+        write_text(folder / name, text)
     for name, table in page.files.items():
         write_csv(folder / f"{name}.csv", table)
 

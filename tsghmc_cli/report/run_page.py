@@ -46,6 +46,9 @@ def _headline(title: str, summary: JobSummary) -> Grid:
         rows.append(["RMSE slope (95%)", with_interval(summary.rmse_slope)])
     if summary.sampling and "w2" in summary.sampling:
         rows.append(["W₂ to the target", _describe_w2(summary.sampling["w2"])])
+    if summary.sampling and "moment_error" in summary.sampling:
+        error = summary.measure("moment_error")
+        rows.append(["moment error", f"{with_error(error.value, error.se)} (floor {number(error.floor, 2)})"])
     if summary.sampling and "temperature" in summary.sampling:
         rows.append(["temperature", _describe_temperature(summary)])
     for name, statistic in (summary.statistics or {}).items():
@@ -145,6 +148,9 @@ def _add_posterior(result: Result, page: Page) -> None:
     page.tables.append(Grid.of(f"{title} (posterior.csv)", posterior))
     page.tables.append(Grid.of("Sampling error", result.sampling))
 
+    if "moment_error" in (result.job_summary.sampling or {}):
+        caption = "The moment error as if the run had stopped there. The dashed line is its floor at the end."
+        page.pictures.append(Picture("moment_error", caption, lambda: run_pictures.moment_error(result)))
     first_draw = result.job_summary.first_draw or 0
     caption = "The same chains after the burn-in."
     page.pictures.append(Picture("trace", caption, lambda: run_pictures.traces(result, first_draw)))

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from tsghmc_cli.report import layout, plots, scales, style
+from tsghmc_cli.report.curves import COST_AXES, moment_error_curve
 from tsghmc_cli.report.labels import STEP_SIZE_AXIS
 from tsghmc_cli.report.plots import Curve
 from tsghmc_cli.results.result import Result
 
 SHOWN_CHAINS = 6
 _SHOWN_PARAMETERS = 4
+_FLOOR_LINE = {"color": style.GREY, "linestyle": "--", "linewidth": 0.8}
 _MOST_TRACE_POINTS = 1000
 _HISTOGRAM_BINS = 60
 _HISTOGRAM_QUANTILES = (0.0005, 0.9995)  # a few far draws must not squeeze the rest into one bin
@@ -51,6 +53,18 @@ def rmse(result: Result, title: str) -> Any:
     summary = result.job_summary
     curve = Curve("", summary.algorithm, table.step_size, table.rmse, table.low, table.high, summary.rmse_slope)
     return plots.one_panel(plots.points, [curve], title, STEP_SIZE_AXIS, "RMSE")
+
+
+def moment_error(result: Result) -> Any:
+    summary = result.job_summary
+    arrays = result.arrays("chains", "moment_error_records", "moment_error_path")
+    floor = summary.measure("moment_error").floor
+    figure, panels = layout.panels(columns=2, width=3.6, height=3.0)
+    for axes, (against, x_label) in zip(panels, COST_AXES.items(), strict=True):
+        curve = moment_error_curve(summary, arrays, "", against)
+        at_floor = Curve("", summary.algorithm, curve.x, np.full(len(curve.x), floor), look=_FLOOR_LINE)
+        plots.paths(axes, [curve, at_floor] if floor > 0 else [curve], x_label, "moment error", log_x=True)
+    return figure
 
 
 def traces(result: Result, first_record: int) -> Any:

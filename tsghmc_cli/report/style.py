@@ -42,24 +42,31 @@ MATPLOTLIB_SETTINGS: Any = {
     "text.usetex": False,
 }
 
-# An algorithm's place here decides its colour, dashes and marker.
-_ALGORITHMS = (
-    "tsghmc",
-    "tusla",
-    "sghmc",
-    "sgld",
-    "tbaoab",
-    "theopoula",
-    "adam",
-    "klmc",
-    "lmc",
-    "tklmc",
-    "mtula",
-    "tse",
-    "tobabo",
-    "ssav",
-)
-_PLACES_FOR_OTHERS = range(2, len(PALETTE))  # the colours of tSGHMC and TUSLA are not lent
+# Each built-in algorithm has a colour of its own. Its place here decides its dashes and its marker.
+_COLOURS = {
+    "tsghmc": BLUE,
+    "tusla": VERMILION,
+    "sghmc": GREEN,
+    "sgld": PURPLE,
+    "tbaoab": ORANGE,
+    "theopoula": SKY,
+    "adam": BLACK,
+    "klmc": "#332288",
+    "lmc": "#882255",
+    "tklmc": "#117733",
+    "mtula": "#999933",
+    "tse": "#AA4499",
+    "tobabo": "#44AA99",
+    "ssav": "#661100",
+    "psgld": "#CC6677",
+    "sgnht": "#8C6D31",
+    "tubu": "#7B68EE",
+    "mala": "#777777",
+    "hmc": "#004949",
+    "tsghmc_paper": "#7FA8C9",
+}
+_ALGORITHMS = tuple(_COLOURS)
+_COLOURS_FOR_OTHERS = ("#E4007C", "#66B800", "#FF0000", "#00C2C7", "#9400D3", "#C9B800")  # no built-in one has these
 _DASHES_FOR_OTHERS = (0, (6, 1.5, 1, 1.5, 1, 1.5))
 _MARKERS = "osD^vP*Xhp<>"
 _SHADING_A_VARIANT = 0.25  # as a share of the way to white or black
@@ -79,34 +86,49 @@ def text(words: str, width: int = 60) -> str:
     return wrapped
 
 
+def is_built_in(algorithm: str) -> bool:
+    return algorithm in _COLOURS
+
+
 def colour_of(algorithm: str) -> tuple[float, float, float]:
-    return colors.to_rgb(PALETTE[_place_of(algorithm) % len(PALETTE)])
+    return colors.to_rgb(_COLOURS.get(algorithm) or _COLOURS_FOR_OTHERS[_place_of(algorithm)])
 
 
-def line_style(algorithm: str, variant: int = 0, variants: int = 1) -> dict[str, Any]:
-    """Matplotlib's options for an algorithm's line.
+def line_style(algorithm: str) -> dict[str, Any]:
+    """Matplotlib's options for an algorithm's line."""
+    marker = _MARKERS[_place_of(algorithm) % len(_MARKERS)]
+    return {"color": colour_of(algorithm), "linestyle": _dashes_of(algorithm), "marker": marker}
 
-    Where a figure has several `variants` of one algorithm, each gets a shade of its colour and a marker of its own.
-    """
-    if variants > 1:
-        colour = _shade(colour_of(algorithm), variant, variants)
-        marker = _MARKERS[variant % len(_MARKERS)]
-    else:
-        colour = colour_of(algorithm)
-        marker = _MARKERS[_place_of(algorithm) % len(_MARKERS)]
-    return {"color": colour, "linestyle": _dashes_of(algorithm), "marker": marker}
+
+def variant_of(look: dict[str, Any], variant: int, variants: int) -> dict[str, Any]:
+    """One of several lines of one algorithm: a shade of its colour, with a marker of its own."""
+    if variants == 1:
+        return look
+    return look | {"color": _shade(look["color"], variant, variants), "marker": _MARKERS[variant % len(_MARKERS)]}
+
+
+def styles_of(algorithms: list[str]) -> list[dict[str, Any]]:
+    """For the lines of one figure. Two algorithms of a user's never share a colour there, while there are enough."""
+    looks = {name: line_style(name) for name in algorithms}
+    taken: list[int] = []
+    for name in sorted(name for name in looks if not is_built_in(name)):
+        places = [(_place_of(name) + k) % len(_COLOURS_FOR_OTHERS) for k in range(len(_COLOURS_FOR_OTHERS))]
+        taken.append(min(places, key=taken.count))
+        looks[name] |= {"color": colors.to_rgb(_COLOURS_FOR_OTHERS[taken[-1]]), "marker": _MARKERS[taken[-1]]}
+    return [
+        variant_of(looks[name], algorithms[:k].count(name), algorithms.count(name)) for k, name in enumerate(algorithms)
+    ]
 
 
 def _place_of(algorithm: str) -> int:
     """An algorithm that is not listed gets a place from its name, which is the same in every report."""
-    if algorithm in _ALGORITHMS:
+    if is_built_in(algorithm):
         return _ALGORITHMS.index(algorithm)
-    checksum = zlib.crc32(algorithm.encode())
-    return _PLACES_FOR_OTHERS[checksum % len(_PLACES_FOR_OTHERS)]
+    return zlib.crc32(algorithm.encode()) % len(_COLOURS_FOR_OTHERS)
 
 
 def _dashes_of(algorithm: str) -> Any:
-    """Neighbours in the list differ in their dashes, and so do two algorithms that share a colour."""
+    """Neighbours in the list differ in their dashes, which helps where colours are hard to tell apart."""
     if algorithm not in _ALGORITHMS:
         return _DASHES_FOR_OTHERS
     place = _place_of(algorithm)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tsghmc_cli.messages import number
 from tsghmc_cli.report import joined, sweep_status, sweep_tables
-from tsghmc_cli.report.labels import key_name, settings_label
+from tsghmc_cli.report.labels import MEASURE_NAMES, key_name, settings_label
 from tsghmc_cli.report.member import STEP_SIZE, Member
 from tsghmc_cli.report.page import Grid, Page
 from tsghmc_cli.report.slopes import ran_for_equal_times, step_sizes_of
@@ -25,6 +25,8 @@ def sweep_page(title: str, members: list[Member], notes: list[str]) -> Page:
     sweep_status.add_job_messages(members, page)
 
     brief_jobs = jobs.drop(columns=["error", "diverged_at", "ess_per_gradient"], errors="ignore")
+    if "moment_error" in jobs and jobs.moment_error.isna().all():
+        brief_jobs = brief_jobs.drop(columns=["moment_error", "moment_error_floor"])
     if analyses := _analyses_of(members):
         _add_experiments(analyses, members, page)
     else:
@@ -70,17 +72,18 @@ def _add_general_findings(finished: list[Member], page: Page) -> None:
 
 
 def _name_best_job(members: list[Member], page: Page) -> None:
-    best = min(members, key=lambda member: member.summary.ranking_error)
-    error = best.summary.ranking_error
+    measure = joined.ranking_measure(members)
+    best = min(members, key=lambda member: member.summary.error_by(measure))
+    error = best.summary.error_by(measure)
+    if measure == "moment_error" and not any(map(math.isfinite, (each.measured(measure).value for each in members))):
+        page.notes.append("No job is named the best, since no law is known. reference=FILE supplies trusted draws.")
     if len(members) == 1 or not math.isfinite(error):
         return
-    measure = "W₂" if math.isfinite(best.w2) else "final excess risk"
-    if best.summary.sampling and not math.isfinite(best.w2):  # a sampler that barely moves would win
-        return
     settings = settings_label(best.swept_without("problem"))
+    name = MEASURE_NAMES[measure].removesuffix(" to the target")
     caveat = " Its draws are biased all the same." if best.summary.biased else ""
     page.findings.append(
-        f"On {best.problem}, job {best.number} ({settings}) has the lowest {measure}: {number(error, 3)}.{caveat}"
+        f"On {best.problem}, job {best.number} ({settings}) has the lowest {name}: {number(error, 3)}.{caveat}"
     )
 
 

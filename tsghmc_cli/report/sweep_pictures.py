@@ -1,30 +1,31 @@
 """The figures of a sweep's jobs on one problem."""
 
 import dataclasses
+import functools
 import math
 import re
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 
 from tsghmc_cli.messages import number
 from tsghmc_cli.report import joined, layout, plots, scales, style
-from tsghmc_cli.report.curves import excess_risk_curve, measure_curve, rmse_curve
+from tsghmc_cli.report.curves import COST_AXES, excess_risk_curve, measure_curve, moment_error_curve, rmse_curve
 from tsghmc_cli.report.heat_maps import HeatMap, colour_bar
 from tsghmc_cli.report.joined import Line
 from tsghmc_cli.report.labels import MEASURE_NAMES, RMSE_MEANING, STEP_SIZE_AXIS, axis_name, key_name
+from tsghmc_cli.report.many_lines import Panels
 from tsghmc_cli.report.member import STEP_SIZE, Member
 from tsghmc_cli.report.page import Picture
 from tsghmc_cli.report.slopes import ladder_of
 
-T = TypeVar("T")
-_MOST_LINES = 14
-_LINES_OF_A_SELECTION = 12
+_MOST_RAW_LINES = 4
+_STRETCHES = 40
 _MOST_KEYS = 3  # that get a figure of their own
 _MOST_HEAT_MAPS = 6
 _LOG_COLOURS_FROM = 10  # the ratio of the largest value to the least
-_FILE_NAMES = {"excess_risk": "final_excess_risk", "w2": "w2"}
+_FILE_NAMES = {"excess_risk": "final_excess_risk", "w2": "w2", "moment_error": "moment_error"}
 
 
 def pictures(members: list[Member], suffix: str) -> list[Picture]:
@@ -36,12 +37,17 @@ def pictures(members: list[Member], suffix: str) -> list[Picture]:
         found.append(_excess_risk_picture(scored, against_time=STEP_SIZE in keys))
     if ladders := [line for line in joined.lines_along(members, STEP_SIZE) if ladder_of(line)]:
         found.append(_rmse_picture(ladders))
+    if judged := [member for member in members if "moment_error_path" in member.arrays]:
+        found += [_moment_error_picture(judged, against) for against in COST_AXES]
     for measure in measures:
         for key in keys[:_MOST_KEYS]:
             name = _file_name(measure, key, is_main_key=key == keys[0])
             found.append(_measure_picture(name, members, measure, key))
     if len(keys) > 1 and measures:
-        found.append(_heat_map_picture(members, joined.ranking_measure(members), x_key=keys[0], y_key=keys[1]))
+        mapped = joined.ranking_measure(members)
+        found.append(
+            _heat_map_picture(members, mapped if mapped in measures else measures[0], x_key=keys[0], y_key=keys[1])
+        )
     return [dataclasses.replace(picture, name=picture.name + suffix) for picture in found]
 
 
@@ -77,51 +83,58 @@ def _file_name(measure: str, key: str, is_main_key: bool) -> str:
     return f"{_FILE_NAMES[measure]}_by_{plain_key}"
 
 
-def _selection(lines: list[T]) -> tuple[list[T], str]:
-    """As many lines as a figure can carry, and a sentence for its caption if that is not all."""
-    if len(lines) <= _MOST_LINES:
-        return lines, ""
-    chosen = np.linspace(0, len(lines) - 1, _LINES_OF_A_SELECTION).round().astype(int)
-    remark = f" {len(chosen)} of {len(lines)} lines are shown, evenly chosen; the tables have all."
-    return [lines[place] for place in chosen], remark
-
-
 def _excess_risk_picture(members: list[Member], against_time: bool) -> Picture:
     """The path of each job. Jobs with different step sizes compare by time, and others by iteration."""
-    shown, remark = _selection(members)
+    panels = Panels.of([[member] for member in members])
     against = "time" if against_time else "iteration"
     x_label = "time nλ" if against_time else "iteration"
+    is_smoothed = panels.line_count > _MOST_RAW_LINES
 
-    def draw() -> Any:
-        curves = [excess_risk_curve(member, member.label_without(), against) for member in shown]
-        return plots.one_panel(plots.paths, curves, members[0].problem, x_label, "excess risk")
+    def curve_of(line: Line, label: str) -> plots.Curve:
+        curve = excess_risk_curve(line[0], label, against)
+        return plots.smoothed(curve, _STRETCHES) if is_smoothed else curve
 
     caption = "Mean excess risk ± 1.96 standard errors. A cross marks a divergence."
-    return Picture("excess_risk", caption + remark, draw)
+    if is_smoothed:
+        caption += (
+            f" A line of over {2 * _STRETCHES} records is smoothed: it shows the means of {_STRETCHES} equal stretches."
+        )
+    return Picture(
+        "excess_risk", caption + panels.remark, lambda: panels.figure(plots.paths, curve_of, x_label, "excess risk")
+    )
+
+
+def _moment_error_picture(members: list[Member], against: str) -> Picture:
+    panels = Panels.of([[member] for member in members])
+
+    def curve_of(line: Line, label: str) -> plots.Curve:
+        return moment_error_curve(line[0].summary, line[0].arrays, label, against)
+
+    def draw() -> Any:
+        return panels.figure(functools.partial(plots.paths, log_x=True), curve_of, COST_AXES[against], "moment error")
+
+    caption = "The moment error as if each job had stopped there. sweep.csv has the floor that chance sets at the end."
+    return Picture(f"moment_error_by_{against}", caption + panels.remark, draw)
 
 
 def _rmse_picture(lines: list[Line]) -> Picture:
-    shown, remark = _selection(lines)
-    problem = lines[0][0].problem
-
-    def draw() -> Any:
-        curves = [rmse_curve(line, line[0].label_without(STEP_SIZE)) for line in shown]
-        return plots.one_panel(plots.points, curves, problem, STEP_SIZE_AXIS, "RMSE")
-
-    return Picture("rmse", f"With 95% intervals. {RMSE_MEANING}{remark}", draw)
+    panels = Panels.of(lines, STEP_SIZE)
+    caption = f"With 95% intervals. {RMSE_MEANING}{panels.remark}"
+    return Picture("rmse", caption, lambda: panels.figure(plots.points, rmse_curve, STEP_SIZE_AXIS, "RMSE"))
 
 
 def _measure_picture(name: str, members: list[Member], measure: str, key: str) -> Picture:
     """A measure against one setting, with a line for each choice of the others."""
-    shown, remark = _selection(joined.lines_along(members, key))
+    panels = Panels.of(joined.lines_along(members, key), key)
     measure_name = MEASURE_NAMES[measure]
 
     def draw() -> Any:
-        curves = [measure_curve(line, key, measure, line[0].label_without(key)) for line in shown]
-        return plots.one_panel(plots.points, curves, members[0].problem, axis_name(key), measure_name)
+        return panels.figure(
+            plots.points, lambda line, label: measure_curve(line, key, measure, label), axis_name(key), measure_name
+        )
 
     caption = f"The {measure_name} against {key_name(key)}, ± 1.96 standard errors. A diverged job has no point."
-    return Picture(name, caption + remark, draw)
+    return Picture(name, caption + panels.remark, draw)
 
 
 def _heat_map_picture(members: list[Member], measure: str, x_key: str, y_key: str) -> Picture:

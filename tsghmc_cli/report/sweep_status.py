@@ -28,7 +28,7 @@ def add_statuses(members: list[Member], page: Page) -> None:
     counts = Counter(member.status for member in members)
     tally = ", ".join(f"{count} {status.value}" for status, count in counts.items())
     page.findings.append(f"{len(members)} {'job' if len(members) == 1 else 'jobs'}: {tally}.")
-    if biased := [member for member in members if member.summary.biased]:
+    if biased := [member for member in members if member.summary.biased and not member.study.trials]:
         page.findings.append(f"{_name_jobs(biased)} gave biased draws.")
 
     if unfinished := counts[Status.INTERRUPTED]:

@@ -28,6 +28,8 @@ def jobs_table(members: list[Member]) -> pd.DataFrame:
             row["r_hat"] = summary.r_hat
             row["temperature"] = summary.measure("temperature").value
             row["biased"] = summary.biased
+            row["moment_error"] = summary.measure("moment_error").value
+            row["moment_error_floor"] = summary.measure("moment_error").floor
         for name in statistics:
             row.setdefault(name, (summary.statistics or {}).get(name, MeanOverChains()).mean)
     return pd.DataFrame(rows, dtype=object)
@@ -64,7 +66,7 @@ def slopes_table(members: list[Member]) -> pd.DataFrame:
     """A row for each slope against the step size, at each choice of the other swept settings."""
     keys = [key for key in joined.swept_keys(members) if key != STEP_SIZE]
     rows = []
-    for line in joined.lines_along(members, STEP_SIZE):
+    for line in joined.lines_along([member for member in members if not member.study.trials], STEP_SIZE):
         for measure, slope in slopes_of(line).items():
             fit = {"measure": measure, "slope": slope.value, "low": slope.low, "high": slope.high}
             rows.append(_swept_cells(line[0], keys) | fit)

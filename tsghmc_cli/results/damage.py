@@ -8,6 +8,7 @@ from tsghmc_cli.results.plan import Plan
 from tsghmc_cli.results.result import Damaged, Result, read_config
 from tsghmc_cli.settings.schema import Settings
 from tsghmc_cli.settings.validation import build
+from tsghmc_cli.targets.sites import entry_names
 
 
 def check_config(folder: Path, jobs: int | None = None) -> None:
@@ -66,5 +67,7 @@ def _expected_rows(run: Result) -> dict[str, int]:
     summary = run.job_summary
     if summary.sampling:
         rows["sampling"] = len(summary.sampling)
-        rows["posterior"] = len(summary.parameters) if summary.parameters else run.theta.shape[2]
+    if summary.mixed is not None:
+        names = entry_names(summary.shapes) if summary.shapes else summary.parameters
+        rows["posterior"] = len(names) if names else run.theta.shape[2]
     return rows

@@ -8,6 +8,7 @@ from tsghmc_cli.settings.schema import flatten, nest
 from tsghmc_cli.settings.study import Study
 from tsghmc_cli.settings.validation import build
 
+RETEST = "retest"  # the stage of a job on a fresh seed
 _SECTIONS = {"problem", "algorithm", "hparams", "rmse"}
 
 
@@ -16,6 +17,16 @@ class PlannedJob:
     swept: dict[str, Any]  # what sets it apart, under the keys' full names
     settings: dict[str, Any]
     experiment: str = ""
+    whole: dict[str, Any] = field(default_factory=dict)  # for a shortened trial, the settings of its full length
+
+
+def is_tunable(key: str) -> bool:
+    return key.startswith(("hparams.", "algorithm.params.")) and key != "hparams.beta"
+
+
+def contender_of(swept: dict[str, Any]) -> dict[str, Any]:
+    """What the jobs of one algorithm on one problem have in common, over all the stages of a search."""
+    return {key: value for key, value in swept.items() if not is_tunable(key) and key not in ("trial", "stage", "seed")}
 
 
 @dataclass
@@ -36,6 +47,8 @@ class Plan:
             entry: dict[str, Any] = {"swept": job.swept, "settings": own}
             if job.experiment:
                 entry["experiment"] = job.experiment
+            if job.whole:
+                entry["whole"] = job.whole
             jobs.append(entry)
         studies = {name: vars(study) for name, study in self.studies.items()}
         command = {} if self.command == "run" else {"command": self.command}
@@ -46,7 +59,12 @@ class Plan:
         shared = flatten({key: value for key, value in config.items() if key not in ("jobs", "studies", "command")})
         try:
             jobs = [
-                PlannedJob(dict(entry["swept"]), nest(shared | entry["settings"]), entry.get("experiment", ""))
+                PlannedJob(
+                    dict(entry["swept"]),
+                    nest(shared | entry["settings"]),
+                    entry.get("experiment", ""),
+                    entry.get("whole", {}),
+                )
                 for entry in config["jobs"]
             ]
             studies = {name: build(Study, study, "study.") for name, study in config.get("studies", {}).items()}

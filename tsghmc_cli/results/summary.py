@@ -137,10 +137,19 @@ class JobSummary(Summary):
         return (self.sampling or {}).get(name, SamplingMeasure())
 
     @property
+    def ranking_measure(self) -> str:
+        """A sampler is never ranked by its excess risk, since one that barely moves would win."""
+        if self.sampling is None:
+            return "excess_risk"
+        return "w2" if "w2" in self.sampling else "moment_error"
+
+    @property
     def ranking_error(self) -> float:
-        """What jobs are ranked by: W₂ where there is one, else the final excess risk. A job without either is last."""
-        has_w2 = "w2" in (self.sampling or {})
-        error = self.measure("w2").value if has_w2 else self.excess_risk.mean
+        """A job without one is last."""
+        return self.error_by(self.ranking_measure)
+
+    def error_by(self, measure: str) -> float:
+        error = self.excess_risk.mean if measure == "excess_risk" else self.measure(measure).value
         return error if self.status == Status.OK and not math.isnan(error) else math.inf
 
 

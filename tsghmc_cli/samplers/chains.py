@@ -5,8 +5,9 @@ from typing import Self
 import numpy as np
 
 from tsghmc_cli.compiled.compiler import inline
+from tsghmc_cli.compiled.packs import packs
 from tsghmc_cli.compiled.structs import aligned, array, call, integer, link, real
-from tsghmc_cli.targets.points import Points, find_gradient_at, find_value
+from tsghmc_cli.targets.points import Points, find_gradient, find_gradient_at, find_value
 
 
 class Chains(Points):
@@ -20,7 +21,7 @@ class Chains(Points):
 
     # This step's random numbers.
     noise = array("dim", "lanes", changes=True)  # ξ: the Brownian increment over √λ
-    extra_noise = array("dim", "lanes", changes=True)  # standard normals independent of ξ
+    extra_noise = array("extra_rows", "lanes", changes=True)  # standard normals independent of ξ
     uniform = array("lanes", changes=True)  # in [0, 1), for accepting or rejecting
 
     # The hyperparameters that samplers share.
@@ -38,9 +39,11 @@ class Chains(Points):
     integrator_constants = array("integrator_constant_count")
     hparams_constants = array("hparams_constant_count")  # hparams_constants.py serves them as s.radius and so on
 
-    # For an estimator that asks for it: a fixed point, and the exact gradient there.
+    # For an estimator that asks for it: a point, and the exact gradient there.
     anchor = link(Points)
     anchor_gradient = array("dim", "lanes")
+    anchor_every = integer()  # steps between its moves to θ, or 0 if it stays
+    whole = link(Points)  # for the exact gradients that those moves need
 
     estimate_kernel = integer()
     tame_kernel = integer()
@@ -63,6 +66,25 @@ def find_drift(s: Chains) -> None:
         find_value(s)
     call(s.tame_kernel, s)
     s.drifts_found += 1
+
+
+@inline
+def find_drift_alone(s: Chains) -> None:
+    """The same without `s.value`."""
+    call(s.estimate_kernel, s)
+    call(s.tame_kernel, s)
+    s.drifts_found += 1
+
+
+@inline
+def move_anchor(s: Chains) -> None:
+    for k in packs(s.theta.size):
+        s.anchor.theta[k] = s.theta[k]
+        s.whole.theta[k] = s.theta[k]
+    find_gradient(s.whole)
+    s.failed |= s.whole.failed
+    for k in packs(s.theta.size):
+        s.anchor_gradient[k] = s.whole.gradient[k]
 
 
 @inline

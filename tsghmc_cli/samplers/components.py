@@ -46,7 +46,13 @@ class Estimator(Component):
 
     exact: bool = False  # the target's gradient is taken over all its rows
     gradients_an_estimate: int = 1
-    needs_anchor: bool = False
+    needs_anchor: bool = False  # at the minimiser
+    moves_anchor: bool = False  # to the chain's own θ
+    anchor_every: int = 0  # steps. 0 is once for each pass over the table
+
+    @property
+    def has_anchor(self) -> bool:
+        return self.needs_anchor or self.moves_anchor
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,11 +75,18 @@ class Integrator(Component):
     velocity: bool = False
     memory: int = 0
     diffusion: bool = True
-    extra_noise: bool = False
+    extra_noise: int = 0  # normals for each coordinate
     needs_uniform: bool = False
     needs_objective: bool = False
     gradients_a_step: int = 1
     step_statistics: tuple[str, ...] = ()
+    has_ladder: bool = True
+
+    @property
+    def why_no_ladder(self) -> str | None:
+        if self.needs_uniform:
+            return "a rejection breaks the coupling with a finer run"
+        return None if self.has_ladder else "its steps approach no fixed equation as λ falls"
 
     def refusal(self, starts: np.ndarray, values: np.ndarray) -> str | None:
         """Why it cannot start from these points, by the `refusal` of a built-in file that needs the objective."""

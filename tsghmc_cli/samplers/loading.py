@@ -56,12 +56,15 @@ def load_component(kind: type[C], name: str, params: dict[str, Any], of_hparams:
     schema = namespace.get("Constants")
     own_names = list(fields_of(schema)) if schema else []
     own_values = {key: value for key, value in (of_hparams | params).items() if key in own_names}
+    constants = build(schema, own_values, f"{PARAMS_KEY}.") if schema else None
+    # A declaration may be a function of the constants.
+    resolved = {key: namespace[key](constants) for key in declarable_names(kind) if callable(namespace.get(key))}
     return kind(
         kernels={kernel: namespace[kernel] for kernel in kind.KERNELS if kernel in namespace},
         namespace=namespace,
-        constants=build(schema, own_values, f"{PARAMS_KEY}.") if schema else None,
+        constants=constants,
         params_read=frozenset(own_names),
-        **_declarations(kind, namespace),
+        **_declarations(kind, namespace | resolved),
     )
 
 

@@ -89,7 +89,15 @@ class Sampler:
     def rows_a_step(self, target: Target) -> int:
         """The data-row gradients that one step of one chain costs."""
         gradients = self.integrator.gradients_a_step * self.estimator.gradients_an_estimate
-        return gradients * target.batch_for(self.estimator.exact).rows
+        every = self.anchor_every(target)
+        of_anchor = -(-target.work.exact_rows // every) if every else 0
+        return gradients * target.batch_for(self.estimator.exact).rows + of_anchor
+
+    def anchor_every(self, target: Target) -> int:
+        """The steps between two moves of the anchor, or 0 if it does not move."""
+        if not self.estimator.moves_anchor:
+            return 0
+        return self.estimator.anchor_every or max(1, target.work.exact_rows // target.batch.rows)
 
     def bind(self, s: Chains) -> None:
         """Give a block what the components read. The target's kernels must be on it already."""

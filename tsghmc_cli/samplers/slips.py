@@ -57,7 +57,8 @@ def check_counts(path: str, declarations: dict[str, Any]) -> None:
 
 def check_needs_are_declared(kind: type[Component], file: UserFile, used: set[str]) -> None:
     for name, declaration in (_ASKED_FOR_BY.get(kind, {}) | _OF_THE_ANCHOR).items():
-        if name in used and not file.namespace.get(declaration):
+        is_implied = declaration == "needs_anchor" and file.namespace.get("moves_anchor")
+        if name in used and not (file.namespace.get(declaration) or is_implied):
             raise BadInput(
                 f"{file.path} uses {name}, so it must set {declaration} = {_EXAMPLES.get(declaration, True)}."
             )

@@ -103,6 +103,8 @@ class Settings:
     threads: Annotated[int, Rule("a whole number from 1 to 1024", lambda x: 1 <= x <= 1024)] | None
     checkpoint_seconds: Positive
     precondition: Literal["none", "diagonal", "dense"] = "none"
+    reference: str | None = None
+    measures: Literal["all", "error"] = "all"
     minimum_seconds: Positive | None = None
 
     def plain(self) -> dict[str, Any]:

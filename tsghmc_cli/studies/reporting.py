@@ -17,6 +17,7 @@ from tsghmc_cli.report.page import Page
 from tsghmc_cli.report.plotting_library import load_matplotlib
 from tsghmc_cli.report.publish import write_report, write_tables
 from tsghmc_cli.results.files import write_csv
+from tsghmc_cli.results.plan import RETEST
 from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import Kind, Status, write_summary
 
@@ -101,8 +102,9 @@ def _joined_page(title: str, members: list[Member], notes: list[str]) -> tuple[P
 
 
 def _worst_status(members: list[Member]) -> Status:
-    """A job that diverged is a result like any other."""
-    statuses = {member.status for member in members}
+    """A job that diverged is a result like any other, and so is a trial whose settings an algorithm refused."""
+    has_winners = any(member.swept.get("stage") == RETEST for member in members)
+    statuses = {member.status for member in members if not (has_winners and member.is_trial and member.summary.error)}
     return next((each for each in (Status.INTERRUPTED, Status.FAILED, Status.UNVOUCHED) if each in statuses), Status.OK)
 
 

@@ -1,17 +1,18 @@
-"""Checks a sweep's jobs before any starts, and chooses the jobs that follow from their results."""
+"""Checks a sweep's jobs before any starts."""
 
-import contextlib
 import dataclasses
 import math
-from pathlib import Path
 
 from tsghmc_cli.jobs.cost import Cost, Memory, minimum_budget, refuse_if_too_large
 from tsghmc_cli.jobs.job import Job
 from tsghmc_cli.jobs.preparing import make_ready, prepare, refuse_unrunnable, refuse_unused_params
+from tsghmc_cli.measures.posterior import how_to_set_beta
 from tsghmc_cli.messages import BadInput, BadModel, Unsuitable
-from tsghmc_cli.results.plan import Plan, PlannedJob
-from tsghmc_cli.results.result import Damaged, Result
+from tsghmc_cli.results.plan import Plan, PlannedJob, contender_of
 from tsghmc_cli.results.summary import SweepSummary
+from tsghmc_cli.settings.schema import BETA_FOR_MINIMISING
+from tsghmc_cli.settings.study import Study
+from tsghmc_cli.studies import search
 from tsghmc_cli.studies.run.ladder import ladder_name
 
 _OVERHEAD_SECONDS = 0.15  # of a job, for weighing it in the progress bar
@@ -22,18 +23,18 @@ def check_plan(plan: Plan, out: str | None, command: str, memory: Memory | None)
     checked = _CheckedJobs(memory, solves=plan.command == "solve")
     for number, planned in enumerate(plan.jobs):
         try:
-            checked.add(planned)
+            checked.add(planned, plan.study_of(planned))
         except BadInput as error:
             if not (isinstance(error, Unsuitable) and plan.study_of(planned).skip_unsuitable):
                 described = " ".join(f"{key}={value}" for key, value in planned.swept.items())
                 raise BadInput(f"{error}\nThat is job {number} ({described}); no job was started.") from error
-            checked.skipped[f"Skipped: {error}"] = None
+            checked.skipped.setdefault(repr(contender_of(planned.swept)), f"Skipped: {error}")
     checked.refuse_if_none_can_run()
     refuse_unused_params(checked.params_given, checked.params_read)
     checked.cost.check(out)
     summary = SweepSummary(
         jobs=len(checked.jobs),
-        notes=list(checked.skipped),
+        notes=checked.reasons_for_skipping(),
         inputs=checked.inputs,
         command=command,
         estimated_seconds=checked.seconds,
@@ -49,7 +50,7 @@ class _CheckedJobs:
         self.seconds: list[float] = []
         self.cost = Cost()
         self.inputs: dict[str, str] = {}
-        self.skipped: dict[str, None] = {}  # the reasons, each once
+        self.skipped: dict[str, str] = {}  # the reason, by contender
         self.params_given: set[str] = set()
         self.params_read: set[str] = set()
         self._model_errors: list[BadModel] = []
@@ -57,9 +58,9 @@ class _CheckedJobs:
         self._ladders: set[str | None] = set()
         self._tried_models: set[str] = set()
 
-    def add(self, planned: PlannedJob) -> None:
+    def add(self, planned: PlannedJob, study: Study) -> None:
         try:
-            job = self._prepare(planned)
+            job = self._prepare(planned, study)
         except BadModel as error:  # a model may fail for some values only, and those jobs then fail alone
             self._model_errors.append(error)
             self.jobs.append(planned)
@@ -67,15 +68,25 @@ class _CheckedJobs:
             return
         settings = job.settings.plain()
         ladder = ladder_name(settings)
-        seconds = 1.0 if self.solves else self.cost.add(job, with_ladder=ladder not in self._ladders)
+        resolved = dataclasses.replace(planned, settings=settings)
+        share = 1.0
+        if study.trials and "stage" not in planned.swept:
+            resolved = search.in_round(resolved, 1, search.rounds_for(study.trials))
+            share = search.share_of_a_trial(study.trials, study.retest_seeds)
+        seconds = 1.0 if self.solves else self.cost.add(job, with_ladder=ladder not in self._ladders, share=share)
         self._ladders.add(ladder)
-        self.jobs.append(dataclasses.replace(planned, settings=settings))
+        self.jobs.append(resolved)
         self.seconds.append(round(_OVERHEAD_SECONDS + seconds, 2))
         problem = str(settings["problem"])
         self._minimum_budgets[problem] = max(minimum_budget(job), self._minimum_budgets.get(problem, 0.0))
         self.inputs |= job.inputs()
         self.params_given |= job.settings.algorithm.params.keys()
         self.params_read |= job.sampler.params_read
+
+    def reasons_for_skipping(self) -> list[str]:
+        """Each once. A trial that is left out is no news while its algorithm has others."""
+        searching = {repr(contender_of(job.swept)) for job in self.jobs if job.whole}
+        return list(dict.fromkeys(reason for contender, reason in self.skipped.items() if contender not in searching))
 
     def with_shared_minimum(self, job: PlannedJob) -> PlannedJob:
         """Jobs on one problem must estimate the same u*, or their excess risks could not be compared."""
@@ -86,16 +97,18 @@ class _CheckedJobs:
 
     def refuse_if_none_can_run(self) -> None:
         if not self.jobs:
-            raise BadInput(next(iter(self.skipped)))
+            raise BadInput(next(iter(self.skipped.values())))
         if len(self._model_errors) == len(self.jobs):
             raise self._model_errors[0]
 
-    def _prepare(self, planned: PlannedJob) -> Job:
+    def _prepare(self, planned: PlannedJob, study: Study) -> Job:
         """Compiling a model takes seconds, and one job is enough to show that its file works."""
         job = prepare(planned.settings)
         if self.memory:
             refuse_if_too_large(job, self.memory)
         model = job.problem.sources.model_file
+        if study.trials:
+            _refuse_what_cannot_compete(make_ready(job))
         if model not in self._tried_models:
             make_ready(job)
             if not self.solves:
@@ -105,29 +118,14 @@ class _CheckedJobs:
         return job
 
 
-def retests(folder: Path, plan: Plan) -> list[PlannedJob]:
-    """Each algorithm's best job on seeds that played no part in choosing it, unless the plan has those already."""
-    if any(job.swept.get("stage") for job in plan.jobs):
-        return []
-    first_seed = 1 + max(job.settings["seed"] for job in plan.jobs)
-    return [
-        PlannedJob(job.swept | {"stage": "retest", "seed": seed}, job.settings | {"seed": seed}, job.experiment)
-        for job in _best_jobs(folder, plan)
-        for seed in range(first_seed, first_seed + plan.study_of(job).retest_seeds)
-    ]
-
-
-def _best_jobs(folder: Path, plan: Plan) -> list[PlannedJob]:
-    """Of each algorithm on each problem, among the jobs whose study asks for retests."""
-    best: dict[tuple[str, str], PlannedJob] = {}
-    least_errors: dict[tuple[str, str], float] = {}
-    for number, job in enumerate(plan.jobs):
-        if not plan.study_of(job).retest_seeds:
-            continue
-        pair = (str(job.settings["problem"]), job.settings["algorithm"]["name"])
-        with contextlib.suppress(Damaged):
-            error = Result(folder / str(number)).job_summary.ranking_error
-            if error < least_errors.get(pair, math.inf):
-                least_errors[pair] = error
-                best[pair] = job
-    return list(best.values())
+def _refuse_what_cannot_compete(job: Job) -> None:
+    name = job.settings.algorithm.name
+    integrator = job.sampler.integrator
+    if job.settings.task == "sample" and job.settings.hparams.beta >= BETA_FOR_MINIMISING:
+        raise BadInput(f"To sample, set {how_to_set_beta(job.problem)}.")
+    if job.settings.task == "sample" and not integrator.diffusion:
+        raise Unsuitable(f"{name} does not sample.")
+    if job.settings.task == "optimize" and integrator.needs_uniform:
+        raise Unsuitable(f"{name} only samples.")
+    if job.settings.task == "optimize" and job.target.objective is None:
+        raise BadInput("A leaderboard ranks by the loss. Define loss or objective in the model file.")

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tsghmc_cli.targets.moments import Moments
+
 Energy = Callable[[np.ndarray], np.ndarray]  # βu
 _NEGLIGIBLE = 40.0  # how far the log density falls before the rest is left out
 _NODES_A_SIDE = {1: 2001, 2: 301, 3: 81}  # of a grid, by its dimension
@@ -27,6 +29,10 @@ class Density:
     def moment(self, order: int) -> float:
         return float(np.trapezoid(self.x**order * self.density, self.x))
 
+    @property
+    def deviation(self) -> float:
+        return float(np.sqrt(np.trapezoid((self.x - self.moment(1)) ** 2 * self.density, self.x)))
+
 
 @dataclass(frozen=True)
 class Law:
@@ -34,6 +40,14 @@ class Law:
     draw: Callable[[np.random.Generator, int], np.ndarray]  # a number of independent draws
     mean_square: float  # E|θ|²
     radius: Density | None = None  # of |θ|, for a radial law
+
+    def moments(self, dim: int) -> Moments:
+        if self.radius:
+            return Moments(np.zeros(dim), np.full(dim, np.sqrt(self.mean_square / dim)))
+        marginals = [self.marginal(i) for i in range(dim)]
+        return Moments(
+            np.array([each.moment(1) for each in marginals]), np.array([each.deviation for each in marginals])
+        )
 
 
 def radial_law(energy: Energy, dim: int) -> Law:

@@ -64,7 +64,8 @@ class Limits:
         most = limits.highest_return(returns)
         if limits.min_return > most + _ROUNDING * abs(most):
             raise BadInput(
-                f"No weights within the limits have a mean return of {limits.min_return:g} a row, in the table's units. "
+                f"No weights within the limits have a mean return of {limits.min_return:g} a row, "
+                "in the table's units. "
                 f"The nearest that can be met is problem.min_return={_rounded(most, math.floor):.6g}."
             )
         return limits

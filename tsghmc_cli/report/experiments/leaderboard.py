@@ -1,84 +1,68 @@
-"""Each algorithm at its best step size, judged on seeds that played no part in choosing it."""
+"""Each algorithm at its tuned settings, judged on seeds that played no part in choosing them."""
 
 import math
 from typing import Any
 
 import pandas as pd
 
+from tsghmc_cli.measures.posterior import R_HAT_LIMIT
 from tsghmc_cli.messages import listed, number
-from tsghmc_cli.report import joined, layout, plots, scales, style
-from tsghmc_cli.report.experiments.leaderboard_entry import Entry, has_w2_path
-from tsghmc_cli.report.labels import MEASURE_NAMES, algorithm_name, with_interval
+from tsghmc_cli.report import latex, layout, plots, scales, style
+from tsghmc_cli.report.experiments.leaderboard_entry import Entry
+from tsghmc_cli.report.experiments.ranking import Ranking
+from tsghmc_cli.report.labels import with_interval
 from tsghmc_cli.report.member import Member
-from tsghmc_cli.report.page import Grid, Page, Picture
+from tsghmc_cli.report.page import Page, Picture
 
 _COLUMNS = ["problem", "rank", "algorithm", "step_size", "measure", "error", "low", "high", "seconds"]
 _MOST_NAMES = 30  # in one sentence
 _MOST_BAR_DEPTH = 3  # an interval is drawn to at most this factor below its error, since the axis is logarithmic
-_CAPTION = "Geometric means over the fresh seeds, with 95% intervals. The seconds are for all chains, on this machine."
-
-
-class _Ranking:
-    """The algorithms on one problem."""
-
-    def __init__(self, members: list[Member]) -> None:
-        self.problem = members[0].problem
-        self.measure = joined.ranking_measure(members)
-        self.measure_name = MEASURE_NAMES[self.measure]
-        self.entries: list[Entry] = []  # the best first
-        self.unranked: list[str] = []
-        for jobs in joined.grouped(members, lambda member: member.algorithm):
-            if entry := _entry_of(jobs, self.measure):
-                self.entries.append(entry)
-            else:
-                self.unranked.append(algorithm_name(jobs[0].algorithm))
-        self.entries.sort(key=lambda entry: entry.error.value)
-
-
-def _entry_of(jobs: list[Member], measure: str) -> Entry | None:
-    """The entry of one algorithm's jobs, or None if it has no retest that gives the measure."""
-    retests = [member for member in joined.with_results(jobs) if member.swept.get("stage")]
-    if not retests:
-        return None
-    own_measure = "w2" if has_w2_path(retests[0]) else "excess_risk"
-    if own_measure != measure:
-        return None
-    return Entry(retests, tried_step_sizes=[member.step_size for member in jobs])
+_LEADERS = 4  # whose curves are in colour, beside those of tSGHMC and of a user's own
 
 
 def present(members: list[Member], page: Page) -> None:
     """Add a ranking for each problem."""
     page.title = "Leaderboard"
-    problems = joined.grouped(members, lambda member: member.settings["problem"])
-    rows = []
-    for group in problems:
-        ranking = _Ranking(group)
-        suffix = group[0].file_suffix if len(problems) > 1 else ""
-        _add_ranking(ranking, suffix, page)
-        rows += _file_rows(ranking)
-    page.files["leaderboard"] = pd.DataFrame(rows, columns=_COLUMNS, dtype=object)
+    rankings = Ranking.of_each_problem(members)
+    for ranking in rankings:
+        add_caveats(ranking, page)
+        if ranking.entries:
+            _name_winner(ranking, page)
+            _place_tsghmc(ranking.entries, page)
+            page.headlines.append(ranking.grid())
+            page.pictures.append(picture(ranking, "leaderboard" + (ranking.file_suffix if len(rankings) > 1 else "")))
+    add_files(rankings, members, page)
 
 
-def _add_ranking(ranking: _Ranking, suffix: str, page: Page) -> None:
-    if ranking.unranked:
+def add_files(rankings: list[Ranking], members: list[Member], page: Page) -> None:
+    rows = [row for ranking in rankings for row in ranking.file_rows()]
+    page.files["leaderboard"] = pd.DataFrame(rows, columns=None if rows else _COLUMNS, dtype=object)
+    page.texts["leaderboard.tex"] = "\n".join(latex.table(ranking.grid()) for ranking in rankings if ranking.entries)
+    if trials := members[0].study.trials:
         page.notes.append(
-            f"Not ranked on {ranking.problem}, for want of a finite {ranking.measure_name}: "
-            f"{listed(ranking.unranked, _MOST_NAMES)}."
+            f"Each algorithm got up to {trials} trials from the ranges in its file. After each round the better half "
+            "went on, at twice the length. A variant, such as tsghmc_paper, has only its λ tuned."
         )
-    if not ranking.entries:
-        return
-    _name_winner(ranking, page)
-    _place_tsghmc(ranking.entries, page)
-    _add_caveats(ranking.entries, page)
-    page.headlines.append(_headline(ranking))
-    page.pictures.append(Picture("leaderboard" + suffix, _CAPTION, lambda: _figure(ranking)))
+    else:
+        page.notes.append("Only the swept keys are tuned. The others are each algorithm's presets for the problem.")
 
 
-def _name_winner(ranking: _Ranking, page: Page) -> None:
+def picture(ranking: Ranking, name: str) -> Picture:
+    caption = (
+        "Means over the fresh seeds, with 95% intervals; they are geometric where every error is positive. "
+        f"The curves of the best {_LEADERS}, of tSGHMC and of your own are in colour. "
+        "The seconds are for all chains, on this machine."
+    )
+    return Picture(name, caption, lambda: _figure(ranking))
+
+
+def _name_winner(ranking: Ranking, page: Page) -> None:
     best, *others = ranking.entries
     finding = f"On {ranking.problem}, {best.name} has the lowest {ranking.measure_name}: {with_interval(best.error)}."
     if overlapping := [entry.name for entry in others if entry.error.low <= best.error.high]:
         finding += f" Its interval overlaps those of {listed(overlapping)}."
+    if best.error.value < best.floor:
+        finding += f" That is within its floor of {number(best.floor, 2)}, which is chance alone."
     page.findings.append(finding)
 
 
@@ -88,65 +72,63 @@ def _place_tsghmc(entries: list[Entry], page: Page) -> None:
         if entry.algorithm == "tsghmc" and rank > 1:
             clearly_better = [other for other in entries if other.error.high < entry.error.low]
             page.findings.append(
-                f"tSGHMC ranks {rank} of {len(entries)}, at {number(entry.error.value, 3)}, "
+                f"{entry.name} ranks {rank} of {len(entries)}, at {number(entry.error.value, 3)}, "
                 f"and clearly loses to {len(clearly_better)}."
             )
 
 
-def _add_caveats(entries: list[Entry], page: Page) -> None:
-    if at_edge := [entry.name for entry in entries if entry.is_at_edge_of_grid]:
-        page.warnings.append(
-            f"The best λ lies at the edge of the grid, so a wider one may help: {listed(at_edge, _MOST_NAMES)}."
+def add_caveats(ranking: Ranking, page: Page) -> None:
+    def warn(complaint: str, names: list[str]) -> None:
+        if names:
+            page.warnings.append(f"On {ranking.problem}, {complaint}: {listed(names, _MOST_NAMES)}.")
+
+    entries = ranking.entries
+    if ranking.unranked:
+        page.notes.append(
+            f"Not ranked on {ranking.problem}, for want of a finite {ranking.measure_name}: "
+            f"{listed(ranking.unranked, _MOST_NAMES)}."
         )
-    if diverged := [entry.name for entry in entries if math.isinf(entry.error.value)]:
-        page.warnings.append(f"The best λ of the grid diverged on a fresh seed: {listed(diverged, _MOST_NAMES)}.")
-    page.notes.append("Only λ is tuned. The other settings are each algorithm's presets for the problem.")
+    warn("the best λ lies at the edge of those tried", [entry.name for entry in entries if entry.is_at_edge])
+    warn(
+        "the tuned settings diverged on a fresh seed",
+        [entry.name for entry in entries if math.isinf(entry.error.value)],
+    )
+    if entries and entries[0].r_hat > R_HAT_LIMIT:
+        page.warnings.append(
+            f"On {ranking.problem}, even the winner's chains have not mixed: R-hat is {entries[0].r_hat:.2f}. "
+            "Raise budget, or for an ill-scaled law add precondition=dense."
+        )
 
 
-def _headline(ranking: _Ranking) -> Grid:
-    title = f"{ranking.problem}, on {len(ranking.entries[0].retests)} fresh seeds"
-    header = ["rank", "algorithm", "best λ", f"{ranking.measure_name} (95%)", "seconds"]
-    rows = [
-        [str(rank), entry.name, number(entry.step_size), with_interval(entry.error), number(entry.seconds, 2)]
-        for rank, entry in enumerate(ranking.entries, start=1)
-    ]
-    return Grid(title, header, rows)
-
-
-def _file_rows(ranking: _Ranking) -> list[dict[str, Any]]:
-    return [
-        {
-            "problem": ranking.problem,
-            "rank": rank,
-            "algorithm": entry.algorithm,
-            "step_size": entry.step_size,
-            "measure": ranking.measure,
-            "error": entry.error.value,
-            "low": entry.error.low,
-            "high": entry.error.high,
-            "seconds": entry.seconds,
-        }
-        for rank, entry in enumerate(ranking.entries, start=1)
-    ]
-
-
-def _figure(ranking: _Ranking) -> Any:
+def _figure(ranking: Ranking) -> Any:
     """The final errors, and the errors on the way against two kinds of cost."""
-    figure, (final, by_rows, by_seconds) = layout.panels(columns=3, width=3.9, height=4.2, width_ratios=[2, 3, 3])
-    _draw_final_errors(final, ranking)
+    height = max(3.6, 1.2 + 0.19 * len(ranking.entries))
+    figure, (final, by_rows, by_seconds) = layout.panels(columns=3, width=3.9, height=height, width_ratios=[2, 3, 3])
+    looks = style.styles_of([entry.key for entry in ranking.entries])
+    _draw_final_errors(final, ranking, looks)
     y_label = ranking.measure_name.removeprefix("final ")
-    row_curves = [entry.curve(entry.gradient_rows) for entry in ranking.entries]
-    plots.paths(by_rows, row_curves, "data-row gradients a chain", y_label, log_x=True)
-    time_curves = [entry.curve(entry.seconds) for entry in ranking.entries]
-    plots.paths(by_seconds, time_curves, "seconds", y_label, log_x=True)
+    is_shown = [
+        rank < _LEADERS or entry.algorithm == "tsghmc" or not style.is_built_in(entry.algorithm)
+        for rank, entry in enumerate(ranking.entries)
+    ]
+    for axes, x_label, cost in (
+        (by_rows, "data-row gradients a chain", "gradient_rows"),
+        (by_seconds, "seconds", "seconds"),
+    ):
+        curves = [entry.curve(getattr(entry, cost)) for entry in ranking.entries]
+        for curve, look in zip(curves, looks, strict=True):
+            curve.look = look
+        plots.paths(
+            axes, [curve for curve, shown in zip(curves, is_shown, strict=True) if shown], x_label, y_label, log_x=True
+        )
+        plots.backdrop(axes, [curve for curve, shown in zip(curves, is_shown, strict=True) if not shown])
     figure.legend(*by_rows.get_legend_handles_labels(), loc="outside lower center", ncols=7)
     return figure
 
 
-def _draw_final_errors(axes: Any, ranking: _Ranking) -> None:
+def _draw_final_errors(axes: Any, ranking: Ranking, looks: list[dict[str, Any]]) -> None:
     rows = scales.named_rows(axes, [entry.name for entry in ranking.entries])
-    for row, entry in zip(rows, ranking.entries, strict=True):
-        look = style.line_style(entry.algorithm)
+    for row, entry, look in zip(rows, ranking.entries, looks, strict=True):
         error = entry.error
         axes.hlines(row, max(error.low, error.value / _MOST_BAR_DEPTH), error.high, color=look["color"])
         axes.plot(scales.drawable(error.value), row, **look)

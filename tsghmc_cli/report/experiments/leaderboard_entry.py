@@ -1,4 +1,4 @@
-"""An algorithm's entry on the leaderboard: its results at its best step size, over fresh seeds."""
+"""An algorithm's entry on the leaderboard: its results at its tuned settings, over fresh seeds."""
 
 import math
 from typing import Any
@@ -7,29 +7,47 @@ import numpy as np
 from scipy.special import stdtrit
 
 from tsghmc_cli.measures.intervals import Estimate
-from tsghmc_cli.report.labels import algorithm_name
+from tsghmc_cli.report.labels import algorithm_name, settings_label
 from tsghmc_cli.report.member import Member
 from tsghmc_cli.report.plots import Curve
+from tsghmc_cli.results.plan import contender_of, is_tunable
 
 _CURVE_POINTS = 40
+_IN_THE_NAME = ("algorithm", "variant", "field", "problem")
+
+
+def name_of(job: Member) -> str:
+    """Of its contender: the variant or the algorithm, and whatever else the user has swept."""
+    others = {key: value for key, value in contender_of(job.swept).items() if key not in _IN_THE_NAME}
+    name = algorithm_name(job.swept.get("variant") or job.algorithm)
+    return f"{name}, {settings_label(others)}" if others and job.study.trials else name
 
 
 class Entry:
-    """`retests` are the jobs on fresh seeds, and `tried_step_sizes` those among which the best was chosen."""
+    """`retests` are the jobs on fresh seeds, and `jobs` all of this contender's, among which the best was chosen."""
 
-    def __init__(self, retests: list[Member], tried_step_sizes: list[float]) -> None:
+    def __init__(self, retests: list[Member], jobs: list[Member], measure: str) -> None:
+        first = retests[0]
         self.retests = retests
-        self.algorithm = retests[0].algorithm
-        self.name = algorithm_name(self.algorithm)
-        self.step_size = retests[0].step_size
-        self.is_at_edge_of_grid = self.step_size in (min(tried_step_sizes), max(tried_step_sizes))
+        self.measure = measure
+        self.algorithm = first.algorithm
+        self.key = str(first.swept.get("variant") or first.algorithm)
+        self.name = name_of(first)
+        self.step_size = first.step_size
+        self.tuned = {key: first.setting(key) for key in first.swept if is_tunable(key)}
+        self.trials = len({member.swept.get("trial", member.step_size) for member in jobs})
+        step_sizes = {member.step_size for member in jobs}
+        self.is_at_edge = len(step_sizes) > 1 and self.step_size in (min(step_sizes), max(step_sizes))
 
-        errors = np.array([member.summary.ranking_error for member in retests])
-        mean, low, high = _mean_with_interval(errors)
-        self.error = Estimate(float(mean), float(low), float(high))
+        self.errors = np.array([member.summary.error_by(measure) for member in retests])
+        self.error = Estimate(*map(float, mean_with_interval(self.errors)))
+        self.floor = float(np.median([member.summary.measure(measure).floor for member in retests]))
+        self.r_hat = float(np.median([member.summary.r_hat or math.nan for member in retests]))
+        self.seconds = float(np.median(np.array([member.summary.seconds.trajectory for member in retests])))
 
-        seconds = np.array([member.summary.seconds.trajectory for member in retests])
-        self.seconds = float(np.median(seconds))
+    @property
+    def settings_text(self) -> str:
+        return settings_label(self.tuned)
 
     @property
     def gradient_rows(self) -> int:
@@ -43,27 +61,23 @@ class Entry:
         shares_done, errors = self._error_paths()
         # Evenly spaced on a logarithmic axis.
         shown = np.unique(np.geomspace(1, len(shares_done), _CURVE_POINTS).round().astype(int)) - 1
-        mean, low, high = _mean_with_interval(errors[:, shown])
+        mean, low, high = mean_with_interval(errors[:, shown])
         return Curve(self.name, self.algorithm, x=whole_cost * shares_done[shown], y=mean, low=low, high=high)
 
     def _error_paths(self) -> tuple[np.ndarray, np.ndarray]:
         """The share of the run that is done at each record after the start, and the error by seed and record."""
         job = self.retests[0]
-        if has_w2_path(job):
-            shares_done = job.arrays["w2_records"] / job.settings["records"]
-            errors = [member.arrays["w2_path"] for member in self.retests]
-        else:
+        if self.measure == "excess_risk":
             shares_done = job.arrays["iteration"][1:] / job.settings["iterations"]
-            errors = [member.excess_risk_paths()[:, 1:].mean(axis=0) for member in self.retests]
-        return shares_done, np.array(errors)
+            return shares_done, np.array([member.excess_risk_paths()[:, 1:].mean(axis=0) for member in self.retests])
+        finished = [member.arrays for member in self.retests if f"{self.measure}_path" in member.arrays]
+        if len(finished) < len(self.retests):  # it diverged
+            return np.ones(1), np.full((1, 1), np.nan)
+        shares_done = finished[0][f"{self.measure}_records"] / job.settings["records"]
+        return shares_done, np.array([arrays[f"{self.measure}_path"] for arrays in finished])
 
 
-def has_w2_path(member: Member) -> bool:
-    """Whether the job measured W₂ along its run."""
-    return "w2_path" in member.arrays
-
-
-def _mean_with_interval(by_seed: np.ndarray) -> tuple[Any, Any, Any]:
+def mean_with_interval(by_seed: np.ndarray) -> tuple[Any, Any, Any]:
     """The mean along the first axis, and its 95% interval. Positive errors are skewed, so their mean is geometric."""
     if (by_seed > 0).all():
         mean, low, high = _student_interval(np.log(by_seed))

@@ -15,7 +15,7 @@ extra_noise = True
 
 
 @inline
-def _moments(x: float) -> tuple[float, float]:
+def moments(x: float) -> tuple[float, float]:
     """The mean and the deviation of (1 − exp(−xt))/x for t uniform on [0, 1]."""
     if x < 0.02:  # the closed forms cancel
         mean = 1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x * (1 / 720 - x / 5040))))
@@ -30,7 +30,7 @@ def step(s: Chains) -> None:
     theta = s.theta
     nu = s.velocity
     step_size = s.step_size
-    mean, deviation = _moments(s.gamma * step_size)
+    mean, deviation = moments(s.gamma * step_size)
     decay = math.exp(-s.gamma * step_size)
     psi1 = -math.expm1(-s.gamma * step_size) / s.gamma
     psi2 = step_size * step_size * mean

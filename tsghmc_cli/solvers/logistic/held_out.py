@@ -31,9 +31,8 @@ def cross_validate(problem: Logistic, mode: np.ndarray, rng: np.random.Generator
     if count < _LEAST_ROWS or min(is_positive.sum(), (~is_positive).sum()) < _FOLDS:
         return None
     folds = np.empty(count, int)
-    folds[np.lexsort([rng.random(count), is_positive])] = (
-        np.arange(count) % _FOLDS
-    )  # each gets its share of both labels
+    by_label = np.lexsort([rng.random(count), is_positive])  # so that each fold gets its share of both
+    folds[by_label] = np.arange(count) % _FOLDS
     margins = np.full(count, np.nan)
     for fold in range(_FOLDS if count * dim**2 < _MOST_WORK else 1):
         is_held = folds == fold

@@ -17,7 +17,7 @@ from tsghmc_cli.messages import ModelError, Progress, announcing, keeping_interr
 from tsghmc_cli.results.files import write_arrays
 from tsghmc_cli.results.summary import JobSummary, Seconds, Status, write_summary
 from tsghmc_cli.studies.run.chains import describe_chains
-from tsghmc_cli.studies.run.draws import measure_draws
+from tsghmc_cli.studies.run.draws import measure_draws, measure_error_alone
 from tsghmc_cli.studies.run.ladder import SharedLadder, ladder_errors, measure_ladder
 from tsghmc_cli.studies.run.results import RunResults
 from tsghmc_cli.studies.run.risk import measure_risk
@@ -68,7 +68,8 @@ def _simulate_and_measure(
         )
 
     finding = Control(job.threads, lambda done: progress.update("finding the minimum", done))
-    optimum = reference_minimum(job.problem, finding, cost.minimum_budget(job))
+    is_brief = settings.measures == "error"
+    optimum = None if is_brief and job.samples else reference_minimum(job.problem, finding, cost.minimum_budget(job))
     framing = Framing.of(job, progress)
     setup = set_up(job, framing)
     running = control("running chains", 0, share, "trajectory.npz")
@@ -84,12 +85,17 @@ def _simulate_and_measure(
         simulating += seconds
 
     progress.update("measuring", 1.0)
+    kept = slice(None, None, job.records if is_brief else 1)  # the start and the end, or all
+    velocity = None if path.velocity is None else path.velocity[:, kept]
     write_arrays(
-        folder / "trajectory.npz", {"iteration": path.iteration, "theta": path.theta, "velocity": path.velocity}
+        folder / "trajectory.npz",
+        {"iteration": path.iteration[kept], "theta": path.theta[:, kept], "velocity": velocity},
     )
     results = describe_chains(results, job, framing, path)
     results = measure_risk(results, job, framing, path, optimum, progress)
-    if job.samples:
+    if job.samples and is_brief:
+        results = measure_error_alone(results, job, path)
+    elif job.samples:
         with announcing("Measuring the draws."):
             results = measure_draws(results, job, framing, path)
     results.write_files(folder)

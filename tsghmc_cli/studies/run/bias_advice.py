@@ -33,6 +33,10 @@ def cause_and_mend(job: Job, sample: Sample, reading: Reading, mixed: bool, rng:
         return "Choose an algorithm that adds noise."
     if job.settings.hparams.beta == BETA_FOR_MINIMISING:
         return "Set β first."
+    if job.sampler.integrator.needs_uniform:
+        return (
+            "A Metropolis test has no bias of its own, so the chains have not settled. Raise iterations, or change λ."
+        )
     shares = _shares(job, sample, reading, rng)
     causes = {"taming": shares.taming, "gradient noise": shares.noise, "the step size": shares.step}
     main_cause = max(causes, key=causes.__getitem__)
@@ -68,7 +72,7 @@ def _heating(job: Job, sample: Sample, reading: Reading, rng: np.random.Generato
     if estimator.exact:
         return np.zeros(len(reading.temperatures.values))
     hparams = job.settings.hparams
-    noise = gradient_noise(sample.draws, job.target, estimator.needs_anchor, rng)
+    noise = gradient_noise(sample.draws, job.target, estimator.has_anchor, rng)
     variances = np.mean(reading.coordinates.of_points(noise) * reading.coordinates.of_gradients(noise), axis=0)
     friction = hparams.gamma if job.sampler.integrator.velocity else 1.0
     return np.maximum(hparams.step_size * hparams.beta * variances / (2 * friction), 0.0)
@@ -101,7 +105,7 @@ def _quieter_gradient(job: Job) -> str | None:
     target = job.target
     if target.work.exact_rows <= _SHORT_TABLE * target.batch.rows:
         return "gradient=exact"
-    if target.objective and not job.sampler.estimator.needs_anchor:
+    if target.objective and not job.sampler.estimator.has_anchor:
         return "gradient=control_variate"
     return None
 

@@ -16,6 +16,7 @@ from tsghmc_cli.results.summary import MeanOverChains, Status
 from tsghmc_cli.studies.run.results import RunResults
 
 _MOST_NAMES = 2000  # of parameters, in the summary
+_LEAST_ACCEPTANCE = 0.05
 
 
 def describe_chains(results: RunResults, job: Job, framing: Framing, path: Trajectory) -> RunResults:
@@ -45,6 +46,12 @@ def _warnings(framing: Framing, path: Trajectory) -> list[str | None]:
     warnings: list[str | None] = []
     if job.samples and not integrator.diffusion:
         warnings.append(f"{name} adds no noise, so it does not sample the target.")
+    if job.samples and not integrator.file:
+        warnings.append(integrator.namespace.get("caveat"))
+    if (accepted := path.statistics.get("acceptance")) is not None and accepted.mean() < _LEAST_ACCEPTANCE:
+        warnings.append(f"Only {accepted.mean():.1%} of the moves were accepted. Lower λ, or start nearer.")
+    if integrator.needs_uniform and not job.samples:
+        warnings.append(f"{name} accepts or rejects in order to sample. It is no method for minimising.")
     if path.gradients_a_step > integrator.gradients_a_step + 1.5 / job.settings.iterations:  # `start` takes one more
         warnings.append(
             f"The integrator took {path.gradients_a_step:.3g} gradients a step and declares "
@@ -66,6 +73,11 @@ def _notes(job: Job) -> list[str]:
         notes.append(
             f"{settings.algorithm.name} ran with your own {listed(Path(file).name for file in job.sampler.files)}."
         )
+    integrator = job.sampler.integrator
+    if reason := integrator.why_no_ladder:
+        notes.append(f"{settings.algorithm.name} has no RMSE ladder, since {reason}.")
+    if settings.rmse.enabled and "ladder_caveat" in integrator.namespace:
+        notes.append(integrator.namespace["ladder_caveat"])
     if settings.algorithm.reconstruction:
         notes.append(f"{settings.algorithm.name} is a reconstruction from a description, not its authors' formula.")
     if settings.task == "sample" and not job.samples:

@@ -1,7 +1,6 @@
 """A sampling run's posterior summaries, its distance from the target, and the warnings that they call for."""
 
 import dataclasses
-import functools
 import math
 
 import numpy as np
@@ -10,26 +9,30 @@ from tsghmc_cli.engine.noise import Purpose, generator
 from tsghmc_cli.engine.trajectory import Trajectory
 from tsghmc_cli.jobs.framing import Framing
 from tsghmc_cli.jobs.job import Job
-from tsghmc_cli.measures import diagnosis, sampling
+from tsghmc_cli.measures import diagnosis, moment_error, sampling
+from tsghmc_cli.measures.distances import Wasserstein
 from tsghmc_cli.measures.posterior import how_to_set_beta, mixing_warnings, note_on_beta, posterior_table
 from tsghmc_cli.measures.sampling import Row
 from tsghmc_cli.measures.taming import TAMING_LIMIT
-from tsghmc_cli.messages import number
-from tsghmc_cli.problems import Problem
+from tsghmc_cli.messages import listed, number
 from tsghmc_cli.results.files import as_columns
 from tsghmc_cli.results.summary import SamplingMeasure
 from tsghmc_cli.settings.schema import BETA_FOR_MINIMISING
 from tsghmc_cli.studies.run.bias import judge_bias
 from tsghmc_cli.studies.run.results import RunResults
 from tsghmc_cli.targets.laws import Law
+from tsghmc_cli.targets.moments import Moments
+
+_MOMENT_TOLERANCE = 0.2  # deviations
 
 
 def measure_draws(results: RunResults, job: Job, framing: Framing, path: Trajectory) -> RunResults:
     results = results.warning(_beta_for_minimising(job)).noting(note_on_beta(job.problem, job.settings.hparams.beta))
-    law = _law(job.problem, job.settings.hparams.beta)
+    law = job.law
     if law:
         results = _count_lost_chains(results, law)
     if not np.isfinite(results.arrays["late_mean_square"]).all():
+        results = results.adding(dataclasses.replace(results.summary, sampling={}))
         return results.noting("The sampling measures are left out, and bias is not judged: not every chain is finite.")
 
     first = results.summary.first_draw
@@ -39,10 +42,20 @@ def measure_draws(results: RunResults, job: Job, framing: Framing, path: Traject
     posterior = posterior_table(reported, job.problem.reported_names)
     unmixed = mixing_warnings(draws, posterior)
     bias = judge_bias(job, framing, path.theta, first, mixed=not unmixed)
-    rows = _sampling_rows(job, framing, draws, law, float(np.fmin.reduce(posterior["ess_bulk"])), path.seconds)
+    ess = float(np.fmin.reduce(posterior["ess_bulk"]))
+    rows = _sampling_rows(job, framing, draws, law, ess, path.seconds)
+    for_figures = {}
+    if truth := job.truth:
+        z = _standardised(job, truth, path.theta)
+        rows["moment_error"] = moment_error.moment_row(z[:, first:], truth, ess, generator(0, Purpose.MEASURES))
+        for_figures = moment_error.error_against_work(z, first)
+        results = results.noting(_partial_reference(job, truth))
     rows |= {row.measure: row for row in bias.rows}
     rows |= {row.measure: row for row in _statistics_rows(results) if row.measure not in rows}
-    other_signs = [_wrong_moment(rows["mean_square"]), _strong_taming(rows["taming_strength"])]
+    other_signs = [
+        _wrong_moment(rows["mean_square"]) or (None if unmixed else _wrong_moments(rows.get("moment_error"))),
+        None if job.sampler.integrator.needs_uniform else _strong_taming(rows["taming_strength"]),
+    ]
     is_plainly_biased = any(other_signs) or not job.sampler.integrator.diffusion
     summary = dataclasses.replace(
         results.summary,
@@ -53,9 +66,8 @@ def measure_draws(results: RunResults, job: Job, framing: Framing, path: Traject
         biased=is_plainly_biased or bias.biased,
     )
     tables = {"posterior": posterior, "sampling": as_columns([vars(row) for row in rows.values()])}
-    for_figures = {}
     if law:
-        for_figures = sampling.w2_against_work(path.theta, first, law) | sampling.true_densities(law, job.target.dim)
+        for_figures |= sampling.w2_against_work(path.theta, first, law) | sampling.true_densities(law, job.target.dim)
     if job.problem.shapes:
         results = dataclasses.replace(results, reported_draws=reported)
     results = results.adding(summary, tables, for_figures).warning(*unmixed, bias.warning, *other_signs)
@@ -71,10 +83,39 @@ def _beta_for_minimising(job: Job) -> str | None:
     )
 
 
-@functools.lru_cache(maxsize=4)
-def _law(problem: Problem, beta: float) -> Law | None:
-    """Quadrature is slow, and the jobs of a sweep share their problem."""
-    return problem.law(beta)
+def measure_error_alone(results: RunResults, job: Job, path: Trajectory) -> RunResults:
+    """For `measures=error`: W₂ where the law is known, and else the moment error."""
+    draws = path.theta[:, results.summary.first_draw :]
+    rows = []
+    if job.law and np.isfinite(results.arrays["late_mean_square"]).all():
+        w2 = Wasserstein(job.law, job.target.dim)
+        rows.append(Row("w2", w2.distance(w2.columns(draws)), method=w2.method))
+    elif job.truth and not results.summary.diverged_chains:
+        rows.append(Row("moment_error", moment_error.moment_error(_standardised(job, job.truth, draws))))
+    summary = dataclasses.replace(results.summary, sampling={row.measure: SamplingMeasure(row.value) for row in rows})
+    return results.adding(summary, {"sampling": as_columns([vars(row) for row in rows])} if rows else {})
+
+
+def _standardised(job: Job, truth: Moments, theta: np.ndarray) -> np.ndarray:
+    return moment_error.standardised(
+        job.problem.scored(theta) if truth.places is None else job.problem.reported(theta), truth
+    )
+
+
+def _wrong_moments(row: Row | None) -> str | None:
+    if row is None or not row.value > max(_MOMENT_TOLERANCE, 2 * row.floor, 4 * row.se):
+        return None
+    return (
+        f"The draws do not follow the target: a mean or a deviation is off by {number(row.value, 2)} deviations, where "
+        f"chance would explain {number(row.floor, 2)}."
+    )
+
+
+def _partial_reference(job: Job, truth: Moments) -> str | None:
+    names = job.problem.reported_names
+    if truth.places is None or len(truth.places) == len(names):
+        return None
+    return f"The reference lacks {listed(np.delete(names, truth.places), 6)}, so moment_error leaves those out."
 
 
 def _count_lost_chains(results: RunResults, law: Law) -> RunResults:

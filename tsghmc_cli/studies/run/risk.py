@@ -29,7 +29,10 @@ def measure_risk(
     results: RunResults, job: Job, framing: Framing, path: Trajectory, optimum: Optimum | None, progress: Progress
 ) -> RunResults:
     chains = job.settings.chains
+    is_brief = job.settings.measures == "error"
     scored = records_to_score(job.target, chains, job.records, cost.trajectory_seconds(job))
+    if is_brief:
+        scored = scored[[0, -1]]
     if optimum and job.target.objective:
         values = objective_values(job.target, path.theta, scored, job.threads, progress)
         optimum = _no_worse_than_the_starts(optimum, path.theta[:, 0], values[:, 0])
@@ -46,7 +49,7 @@ def measure_risk(
     final = MeanOverChains(float(table["mean"][-1]), float(table["se"][-1]))
     summary = dataclasses.replace(results.summary, optimum=_minimum(optimum), excess_risk=final, time=float(times[-1]))
     results = results.adding(summary, {"excess_risk": table}, {"iteration": iteration, "time": times, "excess": excess})
-    if results.summary.diverged_chains:
+    if results.summary.diverged_chains or is_brief:
         return results
     if optimum and not math.isnan(final.mean):
         results = _judge_convergence(results, job, optimum)
