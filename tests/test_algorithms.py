@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from tests import plain, plain_samplers
-from tests.helpers import chains_of, job_of, ladder_of, names_in, problem_of, simulate_job, write
+from tests.helpers import ROOT, chains_of, job_of, ladder_of, names_in, problem_of, simulate_job, write
 from tsghmc_cli.compiled.compiler import CFunction, compiled
 from tsghmc_cli.compiled.structs import aligned
 from tsghmc_cli.engine.state import State
@@ -20,7 +20,8 @@ from tsghmc_cli.studies.setting_up import set_up
 from tsghmc_cli.tuning.minimum import reference_minimum
 from tsghmc_cli.tuning.resting_point import taming_bias
 
-REFUSED = {("regression", "tse"), ("regression", "tobabo")}
+REFUSED = {(name, each) for name in ("regression", "funnel", "banana", "eight_schools") for each in ("tse", "tobabo")}
+FAR_STARTS = {"funnel": f"[2.5{',60' * 9}]", "mixture": 9}  # 2.5 is far enough for the other laws
 
 
 def late_mean_square(*words, horizon=6000):
@@ -40,8 +41,14 @@ def one_step(*words, **grids):
     return s
 
 
-@pytest.mark.parametrize("algorithm", names_in("algorithm"))
-@pytest.mark.parametrize("problem", names_in("problem"))
+def pairs_of_problem_and_algorithm():
+    """A Metropolis sampler is no method for minimising, and its run says so."""
+    for problem in names_in("problem"):
+        samples = "task: sample" in (ROOT / f"conf/problem/{problem}.yaml").read_text()
+        yield from ((problem, each) for each in names_in("algorithm") if samples or each not in ("mala", "hmc"))
+
+
+@pytest.mark.parametrize(("problem", "algorithm"), list(pairs_of_problem_and_algorithm()))
 def test_every_algorithm_descends_on_every_problem_or_says_why_not(problem, algorithm):
     words = [f"problem={problem}", f"algorithm={algorithm}", "records=10", "chains=16"]
     if (problem, algorithm) in REFUSED:
@@ -49,7 +56,11 @@ def test_every_algorithm_descends_on_every_problem_or_says_why_not(problem, algo
             job_of(*words)
         return
     shortened = {"regression": ["iterations=400", "chains=2"], "logistic": ["beta=1e4", "lambda=0.01", "init=2"]}
-    job = job_of(*words, *shortened.get(problem, ["init=2.5", "iterations=5000"] if job_of(*words).samples else []))
+    from_afar = [f"init={FAR_STARTS.get(problem, 2.5)}", "iterations=5000"]
+    if algorithm in ("mala", "hmc") and problem not in shortened:  # far out, every long move is rejected
+        from_afar.append("lambda=1e-4" if problem == "funnel" else "lambda=0.01")
+    starts_afar = problem in FAR_STARTS or job_of(*words).samples
+    job = job_of(*words, *shortened.get(problem, from_afar if starts_afar else []))
     theta = simulate_job(job).theta
     first, last = (job.target.values(theta[:, k]).mean() - reference_minimum(job.problem).value for k in (0, -1))
     assert last < first / 3

@@ -59,6 +59,24 @@ def test_each_form_of_reference_gives_the_error_against_its_draws(cli, form):
     assert reported(result).value == pytest.approx(2, abs=0.1)
 
 
+def test_a_logistic_run_is_held_against_solve_in_the_files_units(cli):
+    rng = np.random.default_rng(0)
+    age = rng.normal(50, 15, 200).round(1)
+    pd.DataFrame({"age": age, "ill": 1 * (rng.random(200) < age / 100)}).to_csv("ill.csv", index=False)
+    problem = "problem=logistic problem.data=ill.csv problem.target=ill report=false"
+    cli(f"solve {problem} out=solved")
+    line = f"run {problem} algorithm=hmc β=200 precondition=dense λ=0.2 chains=8 iterations=2000"
+    assert reported(cli(f"{line} reference=solved out=ran").result).value < 0.06
+    assert reported(cli(f"{line} reference=ran seed=1").result).value < 0.06
+
+
+def test_stans_names_fit_a_built_in_law(cli):
+    draws = np.random.default_rng(0).normal([0, 1], 1, (4000, 2))
+    pd.DataFrame(draws, columns=["theta[1]", "theta[2]"]).to_csv("draws.csv", index=False)
+    result = cli("run problem=gaussian problem.dim=2 iterations=20000 reference=draws.csv report=false").result
+    assert reported(result).value == pytest.approx(1, abs=0.1)
+
+
 def test_a_reference_that_cannot_be_trusted_is_refused(cli):
     cli("run problem=gaussian algorithm=sgld λ=0.8 out=wide report=false")
     assert "are biased" in cli("run problem=gaussian reference=wide", code=2).err
@@ -114,7 +132,7 @@ def test_without_a_loss_or_a_reference_samplers_are_not_ranked(cli):
 def test_a_stopped_search_resumes_to_the_same_table(cli):
     line = f"{BOARD} problem=quartic algorithm=sgld study.trials=4 budget=2000"
     whole = cli(line).result.tables["leaderboard"]
-    with interrupted_on_writing("9/summary.json"):
+    with interrupted_on_writing("5/trajectory.npz"):
         tsghmc_cli.run(*line.split()[1:], "out=stopped")
     resumed = cli("resume stopped").result.tables["leaderboard"]
     pd.testing.assert_frame_equal(whole.drop(columns="seconds"), resumed.drop(columns="seconds"))

@@ -46,6 +46,11 @@ def test_the_acceptance_is_reported_and_a_budget_pays_for_every_leap(cli):
     assert 0.99 < summary["statistics"]["acceptance"]["mean"] < 1
 
 
+def test_a_metropolis_sampler_says_when_it_is_stuck_or_out_of_place(cli):
+    assert "moves were accepted" in cli(f"run problem=eight_schools algorithm=mala init=2.5 {QUICK}").err
+    assert "no method for minimising" in cli(f"run problem=artificial algorithm=hmc {QUICK}").err
+
+
 @pytest.mark.parametrize("algorithm", ["mala", "hmc", "psgld"])
 def test_what_can_have_no_ladder_says_so(cli, algorithm):
     ended = cli(f"run problem=logistic algorithm={algorithm} iterations=100 chains=4 report=false")

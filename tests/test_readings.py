@@ -11,6 +11,7 @@ import pytest
 
 from tests.helpers import write
 from tsghmc_cli.messages import BadInput
+from tsghmc_cli.tables.new_rows import read_new_rows
 from tsghmc_cli.tables.request import Order, Request, Use
 from tsghmc_cli.tables.table import read_table
 
@@ -221,3 +222,50 @@ def test_a_first_row_of_categories_is_data_even_without_its_number():
 def test_a_slip_in_a_level_is_merged_or_warned_of():
     table = features(pd.DataFrame({"plan": ["team.", "ｔｅａｍ", "teem"] + ["plus", "team"] * 9}))
     assert table.names == ["plan=team", "plan=teem"] and "teem (row 4)" in table.warnings[0]
+
+
+LOSSES = RNG.pareto(2, 60).round(2) + 1
+
+
+def ledger(labels, subtotal, footer):
+    lines = ["Label,Loss"]
+    for first in (0, 20, 40):
+        lines += [f"{labels[k]},{LOSSES[k]:.2f}" for k in range(first, first + 20)]
+        lines += [f"{subtotal.format(labels[first])},{LOSSES[first : first + 20].sum():.2f}"] * bool(subtotal)
+    return "\n".join(lines) + "\n" + footer.format(f"{LOSSES.sum():.2f}")
+
+
+@pytest.mark.parametrize("labels", [DAYS.strftime("%Y-%m-%d"), np.repeat(["North", "Total loss", "East"], 20)])
+@pytest.mark.parametrize("subtotal", ["", "Subtotal", "{} Total"])
+@pytest.mark.parametrize("footer", ["Grand Total,{}", "Total,{}\nCount,60", "\nMin,1\nMax,9\nTotal,{}", ""])
+def test_subtotals_and_closing_statistics_are_no_data(labels, subtotal, footer):
+    if "Total loss" in labels and subtotal == "{} Total":
+        labels = np.repeat(["North", "South", "East"], 20)
+    table = read(ledger(labels, subtotal, footer))
+    np.testing.assert_allclose(table.values[:, 0], LOSSES)
+    assert table.warnings == []
+
+
+def test_a_row_that_may_sum_up_others_is_warned_of():
+    assert "62 (YTD)" in read(ledger(DAYS.strftime("%Y-%m-%d"), "", "YTD,7")).warnings[0]
+    assert "62 (West Total)" in read(ledger(["North"] * 60, "", "West Total,7")).warnings[0]
+    assert len(read(ledger([f"name {k}" for k in range(60)], "", "Max,7")).rows) == 61
+
+
+def test_a_repeated_header_is_warned_of():
+    assert "header stands again in row 63" in read(2 * ledger(["North"] * 60, "", "\n")).warnings[0]
+
+
+def test_na_is_a_level_only_if_no_code_stands_for_a_blank():
+    frame = pd.DataFrame({"market": ["EU", "NA", "AS"] * 20})
+    with pytest.raises(BadInput, match=r"missing_values=\[\]"):
+        features(frame)
+    assert features(frame, missing_values=[]).names == ["market=EU", "market=NA"]
+
+
+def test_new_rows_with_other_thousands_marks_are_not_misread():
+    earlier = features(pd.DataFrame({"income": RNG.uniform(12_000, 80_000, 50).round(1), "age": LOSSES[:50]})).reading
+    with pytest.raises(BadInput, match=r"39\.486 may mean 39\.486 or 39486"):
+        read_new_rows(str(write("new.csv", "income;age\n39.486;2\n55.264;3\n")), earlier)
+    assert read_new_rows(str(write("new.csv", 'income,age\n"39,486",2\n')), earlier).values[0, 0] == 39486
+    assert "far outside" in read_new_rows(str(write("new.csv", "income,age\n39.5,2\n")), earlier).warnings[0]

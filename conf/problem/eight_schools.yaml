@@ -7,6 +7,8 @@ presets:
     chains: 32
     iterations: 200000
     hparams: {step_size: 0.02, gamma: 1, beta: 1, r: 0.5, m: 0, taming_level: 1.0e+6}
+  tklmc:
+    hparams: {step_size: 0.2, gamma: 16}
   mala:
     hparams: {step_size: 0.3}
   hmc:

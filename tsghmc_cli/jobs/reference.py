@@ -12,7 +12,7 @@ import numpy as np
 from tsghmc_cli.measures.posterior import posterior_table
 from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.results.result import Result
-from tsghmc_cli.results.summary import Status
+from tsghmc_cli.results.summary import Kind, Status
 from tsghmc_cli.tables.request import Request
 from tsghmc_cli.tables.table import column_names, read_table
 from tsghmc_cli.targets.moments import Moments
@@ -46,7 +46,9 @@ def read_reference(path: str, names: tuple[str, ...]) -> Moments:
             "Name its columns as posterior.csv names them."
         )
     means, deviations, sizes = np.transpose([found[names[place]] for place in places])
-    return Moments(means, deviations, f"the reference {path}", float(np.fmin.reduce(sizes)), np.array(places))
+    is_a_run = Path(path).is_dir() and Result(path).kind == Kind.RUN
+    ess = float(np.fmin.reduce(sizes))
+    return Moments(means, deviations, f"the reference {path}", ess, np.array(places), is_in_users_units=not is_a_run)
 
 
 def _of_result(folder: str) -> dict[str, _Summary]:
@@ -109,4 +111,5 @@ def _our_names(theirs: list[str], ours: tuple[str, ...]) -> list[str]:
         name: f"{arrays[name]}[{','.join(str(k - (arrays[name] not in from_zero)) for k in index)}]"
         for name, index in indices.items()
     }
-    return [renamed[name] if renamed.get(name) in ours else name for name in theirs]
+    known = {name: name for name in ours} | {re.sub(r"_(\d+)$", r"[\1]", name): name for name in ours}  # theta_0 too
+    return [name if name in ours else known.get(renamed.get(name, ""), name) for name in theirs]

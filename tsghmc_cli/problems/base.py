@@ -89,6 +89,10 @@ class Problem:
         """The quantities that the user reads, from θ along the last axis."""
         return theta
 
+    def in_users_units(self, theta: np.ndarray) -> np.ndarray:
+        """Those quantities as `solve` gives them. They differ where a run reports on standardised columns."""
+        return self.reported(theta)
+
     def plain_settings(self) -> dict[str, Any]:
         return {"name": self.name, **dataclasses.asdict(self.settings)}
 

@@ -1,4 +1,4 @@
-"""What shows only when a whole table has been read: empty columns, blank cells, codes and a last row of sums."""
+"""What shows only when a whole table has been read: empty columns, blank cells and codes."""
 
 import re
 
@@ -13,9 +13,6 @@ from tsghmc_cli.tables.remarks import Remarks, cell_place
 from tsghmc_cli.tables.request import Request
 from tsghmc_cli.tables.selection import Selection
 
-_FEWEST_ROWS_IN_A_SUM = 10  # fewer may add up to the next row by chance
-_SUM_TO_LARGEST_TERM = 3  # a sum stands out by more than this factor in some column
-_SUM_TOLERANCE = 1e-4  # relative; the terms may have been rounded when they were saved
 _NINES = re.compile(r"-?9{2,}(\.9+)?")
 _MANY_ROWS = 0.05  # of the table, for naming the one column that costs them
 
@@ -39,18 +36,6 @@ def warn_of_empty_rows(rows: np.ndarray, remarks: Remarks) -> None:
         remarks.warnings.append(
             f"Skipped the empty row {listed(empty_rows)}. In a file of one column, that may be a missing value."
         )
-
-
-def drop_row_of_sums(contents: Contents, remarks: Remarks) -> None:
-    """A last row that adds up the others, without a word to say so."""
-    above = contents.values[:-1]
-    last = contents.values[-1]
-    if len(above) < _FEWEST_ROWS_IN_A_SUM:
-        return
-    stands_out = (last > _SUM_TO_LARGEST_TERM * np.fmax.reduce(above, axis=0, initial=0)).any()
-    if stands_out and np.allclose(last, np.nansum(above, axis=0), rtol=_SUM_TOLERANCE, atol=0):
-        remarks.warnings.append(f"Skipped row {contents.rows[-1]}: it is the sum of the rows above.")
-        contents.keep_rows(np.arange(len(contents.rows)) < len(above))
 
 
 def refuse_likely_codes(contents: Contents) -> None:
@@ -77,7 +62,8 @@ def _stands_apart(code: float, column: np.ndarray) -> bool:
 def drop_incomplete_rows(request: Request, selection: Selection, contents: Contents, remarks: Remarks) -> None:
     """Rows with a blank cell are dropped or refused, as problem.missing says."""
     coded = selection.coded
-    blank = np.column_stack([np.isnan(contents.values), *(_blank_texts(request, contents, each) for each in coded)])
+    blank_texts = [_blank_texts(request, contents, each, each in selection.categories) for each in coded]
+    blank = np.column_stack([np.isnan(contents.values), *blank_texts])
     complete = blank.sum(axis=1) == 0
     if complete.all():
         return
@@ -96,9 +82,11 @@ def drop_incomplete_rows(request: Request, selection: Selection, contents: Conte
     contents.keep_rows(complete)
 
 
-def _blank_texts(request: Request, contents: Contents, column: Column) -> np.ndarray:
+def _blank_texts(request: Request, contents: Contents, column: Column, is_category: bool) -> np.ndarray:
     codes = {level_of(str(code)) for code in request.missing_values or ()}
     texts = contents.texts[column]
+    if is_category and request.missing_values is not None and not codes:  # NA may be North America
+        return np.array([not cell.strip() for cell in texts.spellings])[texts.codes]
     return np.array([is_blank_text(cell) or level_of(cell) in codes for cell in texts.spellings])[texts.codes]
 
 
@@ -117,6 +105,8 @@ def _describe_blank(contents: Contents, selection: Selection, row: int, column: 
         of_text = selection.coded[column - len(contents.names)]
         place = cell_place(contents.path, contents.rows[row], of_text.name)
         cell = contents.texts[of_text][row]
+        if cell.strip() and of_text in selection.categories:
+            return f"{place}: {cell.strip()!r} stands for a missing value, unless you set problem.missing_values=[]"
     elif contents.row_of(row, column):
         place = contents.place(row, column)
         cell = contents.first_blanks.get(contents.names[column], "")

@@ -65,8 +65,8 @@ def _the_one_in_order(
     in_order = [name for name, ranks in orders.items() if (np.diff(ranks) >= 0).all() or (np.diff(ranks) <= 0).all()]
     place = cell_place(contents.path, contents.rows[0], column.name)
     mend = "Write the year in full."
-    if "day first" in orders or "month first" in orders:
-        mend = "Set problem.dates=day_first or problem.dates=month_first."
+    if keys := [f"problem.dates={way}_first" for way in ("day", "month") if f"{way} first" in orders]:
+        mend = f"Set {' or '.join(keys)}" + (", or write the year in full." if "year first" in orders else ".")
     if len(in_order) != 1:
         raise UnknownOrder(f"{place}: {texts[0].strip()!r} may be read {' or '.join(orders)}. {mend}")
     remarks.warnings.append(f"The dates of {column.name} were read {in_order[0]}, since that has them in order. {mend}")

@@ -5,7 +5,7 @@ import numpy as np
 from tsghmc_cli.messages import BadInput, listed, suggest
 from tsghmc_cli.tables import cleaning
 from tsghmc_cli.tables.categories import dummies, level_of
-from tsghmc_cli.tables.cells import Mark
+from tsghmc_cli.tables.cells import AMBIGUOUS_NUMBER, Mark, evident_mark, parse_number, split_number
 from tsghmc_cli.tables.columns import Column
 from tsghmc_cli.tables.contents import Contents
 from tsghmc_cli.tables.decimal_marks import set_decimal_marks
@@ -45,6 +45,7 @@ def read_new_rows(path: str, earlier: Reading) -> Table:
             parts.append(_as_category(contents, column, feature.levels or []))
         else:
             parts.append(contents.values[:, selection.numeric.index(column)])
+            _check_decimal_mark(path, feature, column, remarks)
             _warn_if_far_out(feature, parts[-1], contents.rows, remarks)
     all_names = [name for feature in features for name in feature.feature_names]
     reading = Reading(path, features, len(contents.rows), int(contents.rows[0]), int(contents.rows[-1]))
@@ -81,13 +82,32 @@ def _as_category(contents: Contents, column: Column, levels: list[str]) -> np.nd
     return dummies(places, len(levels))
 
 
-def _warn_if_far_out(feature: ColumnReading, values: np.ndarray, rows: np.ndarray, remarks: Remarks) -> None:
-    """Beyond the earlier range by over a quarter of it. That is also how another unit, or a code, would show."""
-    if not feature.span:
+def _check_decimal_mark(path: str, feature: ColumnReading, column: Column, remarks: Remarks) -> None:
+    """The new file may be saved another way than the earlier one. The earlier range shows what 39.486 can mean."""
+    cells = [cell.strip() for cell in column.sample if AMBIGUOUS_NUMBER.fullmatch(split_number(cell).magnitude)]
+    if not cells or not feature.span or any(map(evident_mark, column.sample)):
         return
-    low, high = feature.span
-    is_far = (values < low - (high - low) / 4) | (values > high + (high - low) / 4)
-    if is_far.any():
+    ours = np.array([parse_number(cell, column.mark) for cell in cells], float)
+    others = np.array([parse_number(cell, column.mark.other) for cell in cells], float)
+    if _is_far(others, feature.span).any():
+        return
+    doubt = f"{path}, column {column.name}: {cells[0]} may mean {ours[0]:g} or {others[0]:g}"
+    mend = "Save the numbers without thousands marks, or with more or fewer than three decimals."
+    if _is_far(ours, feature.span).any():
+        raise BadInput(f"{doubt}. The fit's file would mean the first, but its values were like the second. {mend}")
+    remarks.warnings.append(f"{doubt}, and was read as the first. {mend}")
+
+
+def _is_far(values: np.ndarray, span: list[float]) -> np.ndarray:
+    """Beyond the earlier range by over a quarter of it, or under a tenth of the least. So another unit would show."""
+    low, high = span
+    margin = (high - low) / 4
+    return (values < low - margin) | (values > high + margin) | ((values > 0) & (values < low / 10))
+
+
+def _warn_if_far_out(feature: ColumnReading, values: np.ndarray, rows: np.ndarray, remarks: Remarks) -> None:
+    if feature.span and (is_far := _is_far(values, feature.span)).any():
+        low, high = feature.span
         remarks.warnings.append(
             f"In row {listed(rows[is_far], 5)}, {feature.name} lies far outside the {low:g} to {high:g} that the fit "
             "saw. Check its unit, and do not rely on those predictions."

@@ -66,9 +66,8 @@ class Reading:
         values = self.with_role(Role.VALUE)
         used = listed((column.name for column in values), _MOST_NAMES)
         of_each = " of each series" if self.series else ""
-        lines = [
-            f"Used {self.rows:,} rows{of_each} ({self.first_row} to {self.last_row}) of {self.file}, columns: {used}."
-        ]
+        count = "1 row" if self.rows == 1 else f"{self.rows:,} rows"
+        lines = [f"Used {count}{of_each} ({self.first_row} to {self.last_row}) of {self.file}, columns: {used}."]
         if left_out := self.with_role(Role.LEFT_OUT):
             lines[0] += f" Left out: {listed(f'{column.name} ({column.reason})' for column in left_out)}."
         if categories := [column for column in values if column.encoding is Encoding.CATEGORY]:

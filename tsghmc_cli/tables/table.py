@@ -23,6 +23,7 @@ from tsghmc_cli.tables.reading import ColumnReading, Encoding, Reading, Role
 from tsghmc_cli.tables.remarks import Remarks, cell_place
 from tsghmc_cli.tables.request import Request
 from tsghmc_cli.tables.selection import Selection, find_column, select_columns
+from tsghmc_cli.tables.summary_rows import drop_row_of_sums
 from tsghmc_cli.tables.values import read_contents
 
 _MOST_CELLS = 2 * 10**8  # once categories are spelled out
@@ -94,7 +95,7 @@ def read_table(request: Request) -> Table:
     _refuse_if_none_is_left(layout, selection)
     if len(layout.columns) == 1:
         cleaning.warn_of_empty_rows(contents.rows, remarks)
-    cleaning.drop_row_of_sums(contents, remarks)
+    drop_row_of_sums(contents, remarks)
     group = pivot_if_long(request, selection, contents, remarks) if request.wants_series else None
     if request.missing_values is None:
         cleaning.refuse_likely_codes(contents)

@@ -17,6 +17,7 @@ from tsghmc_cli.tables.layout import Layout, no_data
 from tsghmc_cli.tables.remarks import Remarks, cell_place
 from tsghmc_cli.tables.rows import Row
 from tsghmc_cli.tables.selection import Selection
+from tsghmc_cli.tables.summary_rows import Subtotals
 
 _LARGEST = 1e100  # squares and sums of cells must stay finite
 _LONGEST_QUOTE = 60  # characters of a cell in a message
@@ -32,7 +33,8 @@ def read_contents(layout: Layout, selection: Selection, codes: Sequence[Any] | N
     text_readers += [_TextReader(column, _MOST_SPELLINGS) for column in selection.categories + selection.may_group]
     blocks = []
     row_numbers = []
-    for chunk in data_chunks(layout, remarks):
+    subtotals = Subtotals(layout.columns)
+    for chunk in data_chunks(layout, subtotals, remarks):
         by_column = list(zip(*(row.cells for row in chunk), strict=True))
         block = np.empty((len(chunk), len(readers)), order="F")  # it is filled column by column
         for index, reader in enumerate(readers):
@@ -43,7 +45,7 @@ def read_contents(layout: Layout, selection: Selection, codes: Sequence[Any] | N
             text_reader.read(by_column[text_reader.column.position])
     if not blocks:
         raise no_data(layout.path)
-    return Contents(
+    contents = Contents(
         layout.path,
         names=[reader.column.name for reader in readers],
         values=np.concatenate(blocks),
@@ -53,6 +55,8 @@ def read_contents(layout: Layout, selection: Selection, codes: Sequence[Any] | N
         },
         first_blanks={reader.column.name: reader.first_blank for reader in readers if reader.first_blank},
     )
+    subtotals.settle(contents, remarks)
+    return contents
 
 
 @dataclass

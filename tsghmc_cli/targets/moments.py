@@ -13,3 +13,4 @@ class Moments:
     source: str = "the known law"
     ess: float = math.inf  # of the draws that they come from
     places: np.ndarray | None = None  # among the reported quantities, for a reference. None stands for a law
+    is_in_users_units: bool = False  # or else as a run reports them

@@ -122,6 +122,9 @@ class Logistic(Problem):
     def has_intercept(self) -> bool:
         return bool(self.settings.data and self.settings.intercept)
 
+    def in_users_units(self, theta: np.ndarray) -> np.ndarray:
+        return theta @ self.to_original.T
+
     def hessian(self, theta: np.ndarray) -> np.ndarray:
         return newton.hessian(self.signed_rows, self.eta, theta)
 

@@ -11,7 +11,7 @@ from tsghmc_cli.messages import BadInput
 from tsghmc_cli.problems.families.losses import RiskSettings
 from tsghmc_cli.settings.validation import Rule
 
-Weight = Annotated[float, Rule("a share from 0 to 1, such as 0.25 for 25%", lambda x: 0 <= x <= 1)]
+Weight = Annotated[float, Rule("a share from 0 to 1", lambda x: 0 <= x <= 1)]
 _ROUNDING = 1e-9
 
 

@@ -23,8 +23,7 @@ def solve(problem: Logistic, tuner: Tuner) -> Answer:
         unbounded = separation.unbounded(problem.signed_rows, mode)
     rows = len(problem.signed_rows)
     frame = Frame.whitening(mode, rows * problem.hessian(mode), unit=1 / rows)
-    in_the_files_units = Scale(problem.names, lambda theta: theta @ problem.to_original.T)
-    answer = posterior.sample(problem.target, frame, in_the_files_units, tuner, modes=[])
+    answer = posterior.sample(problem.target, frame, Scale(problem.names, problem.in_users_units), tuner, modes=[])
 
     answer.solution |= {"objective": problem.target.value(mode), "gap": None, "rows": rows}
     answer.arrays["figure_data"] = {"spreads": 1 / np.diag(problem.to_original)}

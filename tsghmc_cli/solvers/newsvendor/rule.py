@@ -44,7 +44,7 @@ def solve(problem: OrderingRule, tuner: Tuner) -> Answer:
     }
     answer.tables["answer"] = {"parameter": problem.names, "coefficient": coefficients, "tsghmc": own_coefficients}
     answer.findings.append(
-        f"To meet {problem.data.target_name}, order {_as_sum(problem.names, coefficients)}. "
+        f"For the demand in the column {problem.data.target_name}, order {_as_sum(problem.names, coefficients)}. "
         f"That covers the demand in {percent(service)} of {len(demand):,} rows{problem.data.reading.period}."
     )
     with announcing("Testing on held-out rows."):
@@ -96,7 +96,7 @@ def _as_sum(names: list[str], coefficients: np.ndarray) -> str:
     terms = [
         f"{'−' if value < 0 else '+'} {number(abs(value), 3)} × {name}" for name, value in pairs[1 : 1 + _MOST_TERMS]
     ]
-    rest = f", and {len(pairs) - 1 - _MOST_TERMS} more terms" if len(pairs) > 1 + _MOST_TERMS else ""
+    rest = " + …" if len(pairs) > 1 + _MOST_TERMS else ""
     return " ".join([number(pairs[0][1]), *terms]) + rest
 
 

@@ -43,7 +43,7 @@ def solve(problem: Problem, tuner: Tuner) -> Answer:
             f"{problem.sources.model_file}: the density or its gradient is not finite at any start. "
             "Look for NaN in the data, and for a logarithm, a root or a division that a parameter can break."
         )
-    scale = Scale(problem.reported_names, problem.reported)
+    scale = Scale(problem.reported_names, problem.in_users_units)
     frame = first_frame(search, beta)
     answer = sample(problem.target, frame, scale, tuner, search.modes)
     answer.shapes = problem.shapes

@@ -39,6 +39,7 @@ def measure_draws(results: RunResults, job: Job, framing: Framing, path: Traject
     assert first is not None
     draws = path.theta[:, first:]
     reported = job.problem.reported(draws)
+    results = results.noting(_standardised_columns(job, draws[0, :1]))
     posterior = posterior_table(reported, job.problem.reported_names)
     unmixed = mixing_warnings(draws, posterior)
     bias = judge_bias(job, framing, path.theta, first, mixed=not unmixed)
@@ -97,9 +98,17 @@ def measure_error_alone(results: RunResults, job: Job, path: Trajectory) -> RunR
 
 
 def _standardised(job: Job, truth: Moments, theta: np.ndarray) -> np.ndarray:
-    return moment_error.standardised(
-        job.problem.scored(theta) if truth.places is None else job.problem.reported(theta), truth
-    )
+    problem = job.problem
+    if truth.places is None:
+        return moment_error.standardised(problem.scored(theta), truth)
+    values = problem.in_users_units(theta) if truth.is_in_users_units else problem.reported(theta)
+    return moment_error.standardised(values, truth)
+
+
+def _standardised_columns(job: Job, theta: np.ndarray) -> str | None:
+    if not job.problem.sources.table or job.problem.shapes or np.array_equal(job.problem.in_users_units(theta), theta):
+        return None
+    return "These are coefficients of the standardised columns. `tsghmc solve` gives them in the file's units."
 
 
 def _wrong_moments(row: Row | None) -> str | None:

@@ -1,0 +1,119 @@
+"""Rows that sum up the others, or annotate them: totals, subtotals, counts and footnotes."""
+
+import re
+
+import numpy as np
+
+from tsghmc_cli.messages import listed
+from tsghmc_cli.tables.cells import is_blank, is_date, is_number
+from tsghmc_cli.tables.columns import Column, Kind
+from tsghmc_cli.tables.contents import Contents
+from tsghmc_cli.tables.remarks import Remarks
+from tsghmc_cli.tables.rows import Row
+
+_TOTAL = re.compile(r"(?i)\s*((grand |sub[ -]?)?totals?|sum|summe|gesamt|mean|average|i alt)\s*:?\s*")
+_STATISTIC = re.compile(
+    r"(?i)\s*(count|n|rows|min(imum)?|max(imum)?|median|avg|std?\.? ?dev\.?|std|sd|variance|standard deviation)\s*:?\s*"
+)
+_SUBTOTAL = re.compile(r"(?i)\s*((grand |sub[ -]?)totals?|zwischensumme)\s*:?\s*")
+_MAYBE_TOTAL = re.compile(r"(?i)\b(sub)?totals?\b|\bsum\b|summe\b|gesamt|\bergebnis\b")  # North Total, but Total loss
+_ENDS_IN_TOTAL = re.compile(r"(?i).*total\s*:?\s*")
+_LINE_WITHOUT_DIGITS = re.compile(r"(?m)^[^\d\n]+$")
+_FOOTNOTE_START = re.compile(r"(?i)\s*(#|\*|```|(sources?|notes?|generated|exported)\b|©|\(\d+ rows)")
+
+FOOTER_ROWS = 20  # at most
+_FEWEST_ROWS_IN_A_SUM = 10  # fewer may add up to the next row by chance
+_SUM_TO_LARGEST_TERM = 3  # a sum stands out by more than this factor in some column
+_SUM_TOLERANCE = 1e-4  # relative; the terms may have been rounded when they were saved
+
+
+def is_footer(row: Row, previous: Row, columns: list[Column], is_above_one: bool) -> bool:
+    """Whether a row at the end of the table is a total, a statistic or a footnote."""
+    filled = [cell for cell in row.cells if cell.strip()]
+    if not filled or is_number(filled[0]) or is_date(filled[0]):
+        return False
+    is_under_text = columns[0].kind is Kind.TEXT
+    if is_under_text and columns[0].sample[:-FOOTER_ROWS].count(row.cells[0]) > 1:
+        return False  # "average" can be a level of a category
+    if len(filled) > 1 and _STATISTIC.fullmatch(filled[0]):  # Max can be a name
+        is_in_a_block = is_above_one or row.is_apart_from(previous) or _names_a_summary(previous.cells[0])
+        return is_in_a_block or not is_under_text
+    if len(filled) > 1:
+        return bool(_TOTAL.fullmatch(filled[0]))
+    if _FOOTNOTE_START.match(filled[0]):
+        return True
+    starts_with_sentence = " " in row.cells[0].strip()
+    if not starts_with_sentence or len(columns) == 1:
+        return False
+    # Right under a column of text, it may be one more name, whose other cells are blank.
+    return row.is_apart_from(previous) or not is_under_text
+
+
+def _names_a_summary(cell: str) -> bool:
+    return bool(_TOTAL.fullmatch(cell) or _STATISTIC.fullmatch(cell))
+
+
+class Subtotals:
+    """Finds those among the data by their labels. Where a label may be a name, the row must also add up."""
+
+    def __init__(self, columns: list[Column]) -> None:
+        self.labelled = [column for column in columns if column.kind is not Kind.NUMBER or column.position == 0]
+        self.skipped: list[int] = []
+        self.doubtful: dict[int, str] = {}  # labels, by row number
+        self.undated: dict[int, str] = {}
+
+    def without_them(self, rows: list[Row]) -> list[Row]:
+        for column in self.labelled:
+            lines = "\n".join([row.cells[column.position] for row in rows])  # one search is quicker than one a row
+            if _MAYBE_TOTAL.search(lines) or (column.kind is not Kind.TEXT and _LINE_WITHOUT_DIGITS.search(lines)):
+                rows = [row for row in rows if not self._is_skipped(row, column)]
+        return rows
+
+    def _is_skipped(self, row: Row, column: Column) -> bool:
+        label = row.cells[column.position].strip()
+        is_odd = column.kind is not Kind.TEXT and not is_number(label)
+        is_statistic = column.kind is not Kind.NUMBER and _names_a_summary(label)  # among numbers, "n" is a bad cell
+        if _SUBTOTAL.fullmatch(label) or (is_odd and (_MAYBE_TOTAL.search(label) or is_statistic)):
+            self.skipped.append(row.number)
+            return True
+        if _MAYBE_TOTAL.search(label):
+            self.doubtful[row.number] = label
+        elif column.kind is Kind.DATE and not is_blank(label) and _LINE_WITHOUT_DIGITS.fullmatch(label):
+            self.undated[row.number] = label
+        return False
+
+    def settle(self, contents: Contents, remarks: Remarks) -> None:
+        """Once the numbers are read: drop the doubtful rows that add up, and say what was done."""
+        is_data = np.ones(len(contents.rows), bool)
+        first = 0  # of the rows since the last subtotal
+        for place in np.flatnonzero(np.isin(contents.rows, list(self.doubtful))).tolist():
+            is_filled = np.nan_to_num(contents.values[place]) != 0  # a report leaves some columns without a total
+            terms = contents.values[first:place, is_filled]
+            if terms.size and _adds_up(contents.values[place, is_filled], terms):
+                is_data[place] = False
+                del self.doubtful[int(contents.rows[place])]
+            first = place + 1
+        if skipped := sorted(self.skipped + contents.rows[~is_data].tolist()):
+            remarks.notes.append(f"Skipped row {listed(skipped)}: subtotals and the like.")
+        contents.keep_rows(is_data)
+
+        suspects = self.undated | {row: text for row, text in self.doubtful.items() if _ENDS_IN_TOTAL.fullmatch(text)}
+        if suspects:
+            described = listed((f"{row} ({label[:30]})" for row, label in sorted(suspects.items())), 4)
+            remarks.warnings.append(f"Row {described} was used as data. If it sums up other rows, remove it.")
+
+
+def _adds_up(total: np.ndarray, terms: np.ndarray) -> bool:
+    return np.allclose(total, np.nansum(terms, axis=0), rtol=_SUM_TOLERANCE, atol=0)
+
+
+def drop_row_of_sums(contents: Contents, remarks: Remarks) -> None:
+    """A last row that adds up the others, without a word to say so."""
+    above = contents.values[:-1]
+    last = contents.values[-1]
+    if len(above) < _FEWEST_ROWS_IN_A_SUM:
+        return
+    stands_out = (last > _SUM_TO_LARGEST_TERM * np.fmax.reduce(above, axis=0, initial=0)).any()
+    if stands_out and _adds_up(last, above):
+        remarks.warnings.append(f"Skipped row {contents.rows[-1]}: it is the sum of the rows above.")
+        contents.keep_rows(np.arange(len(contents.rows)) < len(above))
