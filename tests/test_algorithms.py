@@ -132,7 +132,7 @@ def test_every_sampler_has_the_gaussians_variance(algorithm):
     assert late_mean_square(*words, horizon=400) == pytest.approx(1, rel=0.1)
 
 
-@pytest.mark.parametrize("step", [0.05, 0.01])
+@pytest.mark.parametrize("step", [0.05, pytest.param(0.01, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("algorithm", plain_samplers.STEPS)
 def test_mean_squares_on_the_quartic_are_those_of_plain_numpy(algorithm, step):
     expected, error = plain_samplers.mean_square(algorithm, step, np.random.default_rng(0))

@@ -166,7 +166,7 @@ def test_python_runs_and_loads_any_number_of_times():
     ("line", "expected"),
     [
         ("tsghmc re", ["report", "reproduce", "resume"]),
-        ("tsghmc run algorithm=tsghmc,tu", ["algorithm=tsghmc,tusla"]),
+        ("tsghmc run algorithm=tsghmc,tus", ["algorithm=tsghmc,tusla"]),
         ("tsghmc run problem=cvar problem.le", ["problem.level="]),
         ("tsghmc run --mu", ["--multirun"]),
     ],

@@ -43,7 +43,8 @@ def test_every_algorithm_runs_a_users_model():
     write("bowl.py", "dim = 1\ngradient = lambda t, _: t - 1\nloss = lambda t, _: (t[0] - 1) ** 2 / 2\n")
     words = "problem=custom problem.file=bowl.py hparams.radius=8 hparams.wall=9 λ=0.05 iterations=1000 chains=2"
     for name in names_in("algorithm"):
-        assert chains_of(*words.split(), f"algorithm={name}").theta[:, -1] == pytest.approx(1, abs=0.01), name
+        own = ["λ=0.01"] * (name == "psgld")  # its steps keep the length λ, so it ends λ/2 from the minimum
+        assert chains_of(*words.split(), *own, f"algorithm={name}").theta[:, -1] == pytest.approx(1, abs=0.01), name
 
 
 def test_an_edited_file_is_read_again_and_params_can_be_swept(cli):

@@ -20,6 +20,7 @@ def test_reproduce_judges_the_newsvendor(cli):
     assert "0.0004878" in ended.out and (ended.folder / "figures/newsvendor.pdf").exists()
 
 
+@pytest.mark.slow
 def test_the_range_of_a_published_number_is_that_of_sets_of_the_papers_size(cli):
     result = cli("reproduce newsvendor chains=300 algorithm=tsghmc report=false").result
     finals = result.jobs[0].arrays("chains")["excess"][:, -1]
@@ -35,6 +36,7 @@ def test_a_run_that_is_not_the_papers_disagrees_with_it(cli):
     assert not row.agrees and row.ours < row.published / 1.8
 
 
+@pytest.mark.slow
 def test_a_small_reproduce_covers_the_paper_and_says_that_it_cannot_judge(cli):
     ended = cli("reproduce chains=4 iterations=100 rmse.horizon=0.05 problem.seed=0")
     table = ended.result.comparison

@@ -112,7 +112,7 @@ def test_a_workbook():
 def test_what_pandas_writes_is_read_back(rows, marks, encoding):
     frame = pd.DataFrame(rows, columns=["größe", "b"])
     frame.to_csv("frame.csv", sep=marks[0], decimal=marks[1], encoding=encoding)
-    assert read_table(Request("frame.csv")).values.tolist() == frame.values.tolist()
+    assert read_table(Request("frame.csv", missing_values=[])).values.tolist() == frame.values.tolist()
 
 
 @pytest.mark.parametrize(

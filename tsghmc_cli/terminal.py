@@ -32,8 +32,13 @@ def say(text: str, stream: Any = None) -> None:
 
 
 class _Messages(logging.Handler):
+    last_line = ""
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(_PREFIXES.get(record.levelno, "") + record.getMessage(), sys.stderr)
+        line = _PREFIXES.get(record.levelno, "") + record.getMessage()
+        if line != self.last_line:  # each job of a sweep may announce the same work
+            say(line, sys.stderr)
+        self.last_line = line
 
 
 class TerminalProgress(Progress):

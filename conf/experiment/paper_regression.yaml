@@ -3,6 +3,8 @@
 defaults:
   - override /problem: regression
 
+problem:
+  precision: single  # every verdict is the same as with double
 chains: 90
 records: 200
 

@@ -32,7 +32,7 @@ presets:
       step_sizes: [5.0e-4, 6.95e-4, 9.65e-4, 1.34e-3, 1.86e-3, 2.59e-3, 3.6e-3, 5.0e-3]
   sgld,lmc,mtula,theopoula,sghmc,klmc,tklmc,ssav:  # these are not stable at λ = 0.5
     hparams: {step_size: 0.03}
-  adam:
+  adam,psgld:
     hparams: {step_size: 3.0e-3}
   solve:  # `tsghmc solve` adds no penalty unless you set one, and takes `iterations` as its most
     chains: 8

@@ -50,7 +50,8 @@ def _complaint(key: str, known: list[str], problem: str | None) -> str:
 
 def _meant(key: str, known: list[str]) -> str | None:
     """The key with the same last word, as hparams.step_size is for step_size, or else the nearest."""
-    by_last_word = {each.rsplit(".", 1)[-1]: each for each in reversed(known)}
+    likeliest_first = sorted(known, key=lambda each: each.startswith("algorithm.search."))
+    by_last_word = {each.rsplit(".", 1)[-1]: each for each in reversed(likeliest_first)}
     if same_ending := by_last_word.get(key.rsplit(".", 1)[-1]):
         return same_ending
     near = nearest(key, [*known, *GROUPS, *SHORT_FORMS, *by_last_word])

@@ -21,7 +21,8 @@ _NEAR = 2.0  # a ratio that still counts as near the best
 _MOST_DRAWN = 1000.0
 _CAPTION = (
     "Each tuned algorithm's error over the best one's, with its 95% interval over the fresh seeds. An arrow stands for "
-    f"over {_MOST_DRAWN:,.0f} times or a divergence, and a gap for an algorithm that cannot run there."
+    f"over {_MOST_DRAWN:,.0f} times or a divergence, and a gap for an algorithm that cannot run there. "
+    "An excess risk under a millionth of the start's counts as that much."
 )
 
 
