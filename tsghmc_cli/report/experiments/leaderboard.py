@@ -63,6 +63,7 @@ def _name_winner(ranking: Ranking, page: Page) -> None:
         finding += f" Its interval overlaps those of {listed(overlapping)}."
     if best.error.value < best.floor:
         finding += f" That is within its floor of {number(best.floor, 2)}, which is chance alone."
+        finding += " A lower budget may tell them apart." * bool(overlapping)
     page.findings.append(finding)
 
 
@@ -73,7 +74,7 @@ def _place_tsghmc(entries: list[Entry], page: Page) -> None:
             clearly_better = [other for other in entries if other.error.high < entry.error.low]
             page.findings.append(
                 f"{entry.name} ranks {rank} of {len(entries)}, at {number(entry.error.value, 3)}, "
-                f"and clearly loses to {len(clearly_better)}."
+                f"and clearly loses to {len(clearly_better) or 'none'}."
             )
 
 
