@@ -4,7 +4,7 @@ import numpy as np
 
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.functions import power, squared_norm
-from tsghmc_cli.compiled.packs import Pack, Span, gather, prefetch, spread
+from tsghmc_cli.compiled.packs import Pack, Span, fma, gather, prefetch, slot, spread
 from tsghmc_cli.targets.points import Points
 
 BISECTION_ROWS = 20  # `mean_excess` costs about as much as reading this many rows
@@ -72,3 +72,21 @@ def mean_excess(sums: np.ndarray, row: int, x: float) -> float:
     if low == count:
         return 0.0
     return (sums[row + 1, low] + (sums[row, low] - x) * (count - low)) / count
+
+
+@inline
+def plus_drawn_row_times_theta(s: Points, start: Pack, b: int, c: Span) -> Pack:
+    """`start` + ⟨x, θ⟩ for the batch's row x. The row stays in the scratch space, for `add_kept_row_to_gradient`."""
+    row = s.scratch
+    total = start
+    for i in range(s.dim):
+        row[slot(i)] = drawn(s, b, i, c)
+        total = fma(row[slot(i)], s.theta[i, c], total)
+    return total
+
+
+@inline
+def add_kept_row_to_gradient(s: Points, weight: Pack, c: Span) -> None:
+    row = s.scratch
+    for i in range(s.dim):
+        s.gradient[i, c] = fma(weight, row[slot(i)], s.gradient[i, c])

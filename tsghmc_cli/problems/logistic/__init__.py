@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsghmc_cli.compiled.functions import exp, log, maximum
-from tsghmc_cli.compiled.packs import absolute, fma, packs, slot, spread
+from tsghmc_cli.compiled.packs import absolute, fma, packs, spread
 from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.problems.base import Optimum, Problem, refuse_size
 from tsghmc_cli.problems.families.features import LinearFeatures
@@ -13,7 +13,12 @@ from tsghmc_cli.problems.logistic import newton, separation
 from tsghmc_cli.problems.reading import FeatureSettings, open_table
 from tsghmc_cli.settings.validation import Count, Positive, Seed
 from tsghmc_cli.tables.request import Use
-from tsghmc_cli.targets.kernels import ask_for_next_row, drawn, penalty
+from tsghmc_cli.targets.kernels import (
+    add_kept_row_to_gradient,
+    ask_for_next_row,
+    penalty,
+    plus_drawn_row_times_theta,
+)
 from tsghmc_cli.targets.laws import Law, grid_law
 from tsghmc_cli.targets.points import Points
 from tsghmc_cli.targets.target import Batch, Inputs, Target, Work
@@ -28,19 +33,13 @@ _LEAST_SPREAD = 0.25
 
 def gradient(s: Points) -> None:
     share = 1 / s.batch
-    row = s.scratch
     for c in packs(s.lanes):
         for i in range(s.dim):
             s.gradient[i, c] = s.constants[ETA] * s.theta[i, c]
         for b in range(s.batch):
             ask_for_next_row(s, b, c)
-            margin = spread(0.0)
-            for i in range(s.dim):
-                row[slot(i)] = drawn(s, b, i, c)
-                margin = fma(row[slot(i)], s.theta[i, c], margin)
-            pull = -share / (1.0 + exp(margin))
-            for i in range(s.dim):
-                s.gradient[i, c] = fma(pull, row[slot(i)], s.gradient[i, c])
+            margin = plus_drawn_row_times_theta(s, spread(0.0), b, c)
+            add_kept_row_to_gradient(s, -share / (1.0 + exp(margin)), c)
 
 
 def objective(s: Points) -> None:

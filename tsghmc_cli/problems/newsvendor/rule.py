@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from tsghmc_cli.compiled.functions import maximum
-from tsghmc_cli.compiled.packs import fma, packs, slot, spread, where
+from tsghmc_cli.compiled.packs import fma, packs, spread, where
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.problems.base import Optimum, Problem
 from tsghmc_cli.problems.families.features import LinearFeatures
 from tsghmc_cli.problems.reading import open_table
 from tsghmc_cli.tables.request import Order, Use
-from tsghmc_cli.targets.kernels import ask_for_next_row, drawn
+from tsghmc_cli.targets.kernels import add_kept_row_to_gradient, ask_for_next_row, drawn, plus_drawn_row_times_theta
 from tsghmc_cli.targets.points import Points
 from tsghmc_cli.targets.target import Batch, Inputs, Target, Work
 
@@ -23,19 +23,14 @@ _MOST_FEATURES = 300
 
 
 def gradient(s: Points) -> None:
-    row = s.scratch
     for c in packs(s.lanes):
         for i in range(s.dim):
             s.gradient[i, c] = 0.0
         for b in range(s.batch):
             ask_for_next_row(s, b, c)
-            surplus = 0.0 - drawn(s, b, s.dim, c)
-            for i in range(s.dim):
-                row[slot(i)] = drawn(s, b, i, c)
-                surplus = fma(row[slot(i)], s.theta[i, c], surplus)
+            surplus = plus_drawn_row_times_theta(s, 0.0 - drawn(s, b, s.dim, c), b, c)
             pull = where(surplus > 0.0, s.constants[HOLDING], -s.constants[SHORTAGE]) * (1 / s.batch)
-            for i in range(s.dim):
-                s.gradient[i, c] = fma(pull, row[slot(i)], s.gradient[i, c])
+            add_kept_row_to_gradient(s, pull, c)
 
 
 def objective(s: Points) -> None:
