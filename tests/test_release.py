@@ -1,18 +1,20 @@
-"""The same commands give the numbers of release b3cea46, and its interrupted runs can be finished."""
+"""The same commands give each release's numbers, its interrupted runs can be finished, and its folders open."""
 
 import json
 import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import tsghmc_cli
 from tests.helpers import ROOT
-from tests.releases.commands import FINISHED, INTERRUPTED
+from tests.releases.commands import RELEASES
 from tests.releases.numbers_in import numbers_in
 
-KEPT = ROOT / "tests" / "releases" / "b3cea46"
-RECORDED = json.loads((KEPT / "numbers.json").read_text())
+KEPT = ROOT / "tests" / "releases"
+RECORDED = {release: json.loads((KEPT / release / "numbers.json").read_text()) for release in RELEASES}
 
 # These come from long searches, which magnify the rounding of another processor. Other tests hold them to the truth.
 SEARCHED = {
@@ -20,13 +22,18 @@ SEARCHED = {
     "risk_allocation": ("optimum.theta", "taming_bias"),
     "solve cvar": ("tsghmc", "iterations", "rounds"),
     "solve newsvendor": ("tsghmc", "iterations", "rounds"),
+    "levels": ("tsghmc", "iterations", "rounds"),
 }
 COUNTS_OF_WARNINGS = ("sweep.csv.warnings", ".warnings", ".notes")
 
 
-def assert_has_the_recorded_numbers(folder, name):
+def each(kind):
+    return [(release, name) for release, recorded in RELEASES.items() for name in getattr(recorded, kind)]
+
+
+def assert_has_the_recorded_numbers(folder, release, name):
     found = numbers_in(folder)
-    for key, recorded in RECORDED[name].items():
+    for key, recorded in RECORDED[release][name].items():
         if key.endswith(COUNTS_OF_WARNINGS) or any(word in key for word in SEARCHED.get(name, ())):
             continue
         assert key in found
@@ -34,28 +41,41 @@ def assert_has_the_recorded_numbers(folder, name):
             np.testing.assert_allclose(found[key][: len(recorded)], recorded, rtol=1e-7, atol=1e-10, err_msg=key)
 
 
-@pytest.mark.parametrize("name", FINISHED)
-def test_a_command_gives_the_released_numbers(cli, name):
-    words = [word.format(files=KEPT / "files") for word in FINISHED[name].split()]
-    assert_has_the_recorded_numbers(cli("", *words).folder, name)
-
-
-def interrupted_folder(name):
-    folder = shutil.copytree(KEPT / "interrupted" / name, Path(name).absolute())
+def copy_of(release, kind, name):
+    folder = shutil.copytree(KEPT / release / kind / name, Path(name).absolute())
     for path in [*folder.rglob("*.yaml"), *folder.rglob("*.json")]:
-        path.write_text(path.read_text().replace("FILES", (KEPT / "files").as_posix()))
+        path.write_text(path.read_text().replace("FILES", (KEPT / release / "files").as_posix()))
     return folder
 
 
-@pytest.mark.parametrize("name", [name for name in INTERRUPTED if name != "lead"])
-def test_a_released_checkpoint_is_carried_on(cli, name):
-    folder = interrupted_folder(name)
-    assert "starts again" not in cli("resume", folder).err
-    assert any("Going on from" in log.read_text() for log in folder.rglob("run.log"))
-    assert_has_the_recorded_numbers(folder, f"unbroken {name}")
+@pytest.mark.parametrize(("release", "name"), each("finished"))
+def test_a_command_gives_the_released_numbers(cli, release, name):
+    words = [word.format(files=KEPT / release / "files") for word in RELEASES[release].finished[name].split()]
+    assert_has_the_recorded_numbers(cli("", *words).folder, release, name)
 
 
-def test_a_released_checkpoint_that_lacks_the_gradient_starts_again_and_says_so(cli):
-    folder = interrupted_folder("lead")
-    assert "starts again" in cli("resume", folder).err
-    assert_has_the_recorded_numbers(folder, "unbroken lead")
+@pytest.mark.parametrize(("release", "name"), each("interrupted"))
+def test_a_released_checkpoint_is_carried_on_unless_it_lacks_the_gradient(cli, release, name):
+    folder = copy_of(release, "interrupted", name)
+    starts_again = "starts again" in cli("resume", folder).err
+    goes_on = any("Going on from" in log.read_text() for log in folder.rglob("run.log"))
+    assert (starts_again, goes_on) == (name == "lead", name != "lead")
+    assert_has_the_recorded_numbers(folder, release, f"unbroken {name}")
+
+
+@pytest.mark.parametrize(("release", "name"), each("folders"))
+def test_a_released_folder_opens_whole_and_is_reported_again(cli, release, name):
+    folder = copy_of(release, "folders", name)
+    status = tsghmc_cli.load(folder).status
+    ended = cli("report", folder)
+    assert "damaged" not in ended.err and "could not be drawn" not in ended.err
+    assert ended.result.status == status and (folder / "report.html").exists()
+    for path in (KEPT / release / "folders" / name).glob("*.csv"):
+        written = pd.read_csv(path)
+        pd.testing.assert_frame_equal(ended.result.tables[path.stem][list(written)], written, check_dtype=False)
+
+
+def test_a_released_fit_gives_its_released_predictions():
+    kept = KEPT / "4f7436a"
+    predicted = tsghmc_cli.predict(kept / "folders" / "rule", kept / "files" / "sales.csv").predictions
+    pd.testing.assert_frame_equal(predicted, tsghmc_cli.load(kept / "folders" / "predictions").predictions)

@@ -1,6 +1,6 @@
-"""Records a release's numbers. It ran once, with release b3cea46 installed, and its results are never made again.
+"""Records a release's numbers. It runs once, with that release installed, and its results are never made again.
 
-python tests/releases/record.py tests/releases/b3cea46
+python tests/releases/record.py tests/releases/COMMIT
 """
 
 import contextlib
@@ -11,15 +11,16 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
-from commands import FINISHED, INTERRUPTED
+from commands import RELEASES
 from numbers_in import numbers_in
 
+import tsghmc_cli
 from tsghmc_cli.cli.main import main
 from tsghmc_cli.engine import ladder, trajectory
 
 
 def carry_out(command, files, out):
-    assert main([*command.format(files=files).split(), f"out={out}"]) == 0, command
+    assert main([*command.format(files=files, out=out.parent).split(), f"out={out}"]) in (0, 3), command
     return numbers_in(out)
 
 
@@ -35,19 +36,27 @@ def stop_half_way(stage, command, files, out):
 
     with mock.patch.object(block, "advance", advance_until_half), contextlib.suppress(KeyboardInterrupt):
         carry_out(command, files, out)
-    for path in [*out.rglob("run.log"), *out.rglob("*.lock")]:
-        path.unlink()
-    for path in [*out.rglob("*.yaml"), *out.rglob("*.json")]:
-        path.write_text(path.read_text().replace(str(files), "FILES").replace(str(out), "OUT"))
+
+
+def keep(out, files, destination):
+    """Without the report, which can be made again, and without any path of this machine."""
+    shutil.copytree(out, destination, ignore=shutil.ignore_patterns("run.log", "*.lock", "figures", "report.html"))
+    for path in [*destination.rglob("*.yaml"), *destination.rglob("*.json")]:
+        text = path.read_text().replace(str(files), "FILES").replace(str(out.parent), "OUT")
+        path.write_text(text.replace(str(Path(tsghmc_cli.__file__).parent), "PACKAGE"))
 
 
 def record(kept, scratch):
+    release = RELEASES[kept.name]
     files = shutil.copytree(kept / "files", scratch / "files")
-    numbers = {name: carry_out(command, files, scratch / name) for name, command in FINISHED.items()}
-    for name, (stage, command) in INTERRUPTED.items():
+    numbers = {name: carry_out(command, files, scratch / name) for name, command in release.finished.items()}
+    for name, (stage, command) in release.interrupted.items():
         numbers[f"unbroken {name}"] = carry_out(command, files, scratch / f"unbroken {name}")
-        stop_half_way(stage, command, files, scratch / name)
-        shutil.copytree(scratch / name, kept / "interrupted" / name)
+        stop_half_way(stage, command, files, scratch / f"stopped {name}")
+        keep(scratch / f"stopped {name}", files, kept / "interrupted" / name)
+    for name, command in release.folders.items():
+        carry_out(command, files, scratch / "folders" / name)
+        keep(scratch / "folders" / name, files, kept / "folders" / name)
     lines = [f"{json.dumps(name)}: {json.dumps(found)}" for name, found in numbers.items()]
     (kept / "numbers.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 

@@ -1,0 +1,63 @@
+problem:
+  name: risk_allocation
+  batch_size: 1
+  data: null
+  columns: null
+  missing: refuse
+  decimal: auto
+  sheet: null
+  missing_values: null
+  exclude: null
+  group: null
+  dates: auto
+  level: 0.95
+  eta: 0.0
+  power: 1.0
+  values: losses
+  max_weight: null
+  min_weight: null
+  min_return: null
+algorithm:
+  name: tsghmc
+  integrator: kinetic_euler
+  taming: tsghmc
+  gradient: stochastic
+  reconstruction: false
+  params: {}
+hparams:
+  step_size: 0.05
+  gamma: 3.0
+  beta: 10000000000.0
+  r: 1.0
+  m: 0.001
+  taming_level: null
+  update: explicit
+  schedule: constant
+  radius: 9.0
+  wall: 45.0
+  ssav_alpha: 0.0
+  ssav_c: 3.0
+  epsilon: 0.1
+gradient: stochastic
+task: optimize
+seed: 0
+chains: 8
+iterations: 200000
+horizon: null
+budget: null
+init: null
+records: 500
+burn_in: 0.5
+rmse:
+  enabled: true
+  horizon: 10.0
+  reference_step: 1.0e-05
+  step_sizes: [5.0e-05, 6.95e-05, 9.65e-05, 0.000134, 0.000186, 0.000259, 0.00036, 0.0005]
+  shared_data: false
+report: false
+threads: null
+checkpoint_seconds: 30.0
+precondition: none
+reference: null
+measures: all
+minimum_seconds: null

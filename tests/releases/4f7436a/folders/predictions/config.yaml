@@ -1,0 +1,2 @@
+fit: OUT/rule
+rows: FILES/sales.csv
