@@ -34,6 +34,8 @@ rmse:                   # the distance from a fine-step run on the same Brownian
   step_sizes: auto      # the ladder: the problem's, or in a sweep over λ the job's own step size
   shared_data: false    # true: a coarse step reuses the reference's latest data draw
 
+ess: 2000               # for `solve`: the effective sample size that a posterior must reach
+progress: true          # false shows no progress bar
 report: true            # false skips the figures and report.html
 threads: null           # null: every core that this process may use. The results do not depend on it
 checkpoint_seconds: 30  # how often a long run saves its state for `tsghmc resume`

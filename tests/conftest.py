@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pytest
 
 import tsghmc_cli
 from tsghmc_cli.cli.main import main
+from tsghmc_cli.messages import log
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -48,3 +50,17 @@ def cli(capsys):
         return ended
 
     return run
+
+
+@pytest.fixture
+def compilations(caplog):
+    """Counts those of users' code since it was last asked."""
+
+    def count():
+        found = [each for each in caplog.messages if re.match(r"Compiling (with|\d)", each)]
+        caplog.clear()
+        return len(found)
+
+    log.addHandler(caplog.handler)
+    yield count
+    log.removeHandler(caplog.handler)

@@ -8,15 +8,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tsghmc_cli.composing.composer import Composer
-from tsghmc_cli.composing.overrides import parse_override
+from tsghmc_cli.cli.composer import Composer
+from tsghmc_cli.cli.overrides import parse_override
 from tsghmc_cli.engine.driver import Control
 from tsghmc_cli.engine.ladder import run_ladder
-from tsghmc_cli.engine.setup import Setup
-from tsghmc_cli.engine.state import State
+from tsghmc_cli.engine.setup import Setup, State
 from tsghmc_cli.engine.trajectory import simulate
-from tsghmc_cli.jobs.preparing import make_ready, prepare
-from tsghmc_cli.studies.setting_up import set_up
+from tsghmc_cli.experiments.framing import set_up
+from tsghmc_cli.experiments.preparing import make_ready, prepare
 
 TSGHMC = [sys.executable, "-m", "tsghmc_cli"]
 ROOT = Path(__file__).parent.parent

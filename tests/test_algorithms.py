@@ -8,17 +8,16 @@ from tests import plain, plain_samplers
 from tests.helpers import ROOT, chains_of, job_of, ladder_of, names_in, problem_of, simulate_job, write
 from tsghmc_cli.compiled.compiler import CFunction, compiled
 from tsghmc_cli.compiled.structs import aligned
-from tsghmc_cli.engine.state import State
-from tsghmc_cli.measures import distances, taming
-from tsghmc_cli.measures.intervals import log_slopes
+from tsghmc_cli.engine.setup import State
+from tsghmc_cli.experiments.framing import set_up
+from tsghmc_cli.experiments.minimum import reference_minimum
+from tsghmc_cli.experiments.run.resting_point import taming_bias
+from tsghmc_cli.inference.measures import sampling, taming
+from tsghmc_cli.inference.measures.intervals import log_slopes
 from tsghmc_cli.messages import Unsuitable
 from tsghmc_cli.samplers.chains import Chains
-from tsghmc_cli.samplers.components import Integrator
-from tsghmc_cli.samplers.loading import built_in_names
+from tsghmc_cli.samplers.components import Integrator, built_in_names
 from tsghmc_cli.samplers.schedules import elapsed_time
-from tsghmc_cli.studies.setting_up import set_up
-from tsghmc_cli.tuning.minimum import reference_minimum
-from tsghmc_cli.tuning.resting_point import taming_bias
 
 REFUSED = {(name, each) for name in ("regression", "funnel", "banana", "eight_schools") for each in ("tse", "tobabo")}
 FAR_STARTS = {"funnel": f"[2.5{',60' * 9}]", "mixture": 9}  # 2.5 is far enough for the other laws
@@ -169,7 +168,7 @@ def test_the_law_of_the_tamed_drift(words, square, w2):
     target = job.problem.law(1).radius
     tamed = taming.tamed_radial_law(job.target, job.sampler, target)
     assert tamed.moment(2) == pytest.approx(square, abs=2e-5)
-    assert w2 is None or distances.w2_between(tamed, target) == pytest.approx(w2, abs=5e-5)
+    assert w2 is None or sampling.w2_between(tamed, target) == pytest.approx(w2, abs=5e-5)
 
 
 def test_where_the_tamed_drift_rests_on_the_newsvendor():

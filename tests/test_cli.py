@@ -14,8 +14,9 @@ import yaml
 
 import tsghmc_cli
 from tests.helpers import EXAMPLES, QUICK, names_in, write
+from tsghmc_cli.cli.arguments import COMMANDS
 from tsghmc_cli.cli.completion import candidates
-from tsghmc_cli.commands.arguments import COMMANDS
+from tsghmc_cli.experiments import reporting
 from tsghmc_cli.results import folder as folders
 
 REFUSALS = {
@@ -58,6 +59,9 @@ REFUSALS = {
     "run -m seed=1,2 hydra/launcher=nothing": "nothing",
     "reproduce newsvendr": "Did you mean newsvendor?",
     "solve problem=cvar λ=0.1": "chooses hparams.step_size",
+    "run ess=100": "ess is for `tsghmc solve`",
+    "run -m seed=shuffle(range(1e12))": "more than 10,000 values",
+    "run -m seed=range(1,5,0)": "gives no values",
     "report absent": "not a result folder",
     "resume absent": "not a result folder",
     "resume": "Name a result folder",
@@ -83,6 +87,27 @@ def test_short_forms_and_numbers(cli):
         assert type(settings["iterations"]) is int and settings["iterations"] == 10**6
     jobs = settings_of(cli, "λ=1e-3,1e-5 -m chains=2")["jobs"]
     assert [job["swept"] for job in jobs] == [{"hparams.step_size": 1e-3}, {"hparams.step_size": 1e-5}]
+
+
+@pytest.mark.parametrize(
+    ("line", "unwanted"), [("run problem=newsvendor", {"matplotlib"}), ("solve problem=cvar", {"matplotlib", "pandas"})]
+)
+def test_a_command_loads_only_what_it_uses(line, unwanted):
+    program = f"""
+import sys
+from tsghmc_cli.cli.main import main
+assert main("{line} report=false".split()) == 0
+assert not {unwanted} & set(sys.modules)
+assert sum(name.startswith("tsghmc_cli") for name in sys.modules) <= 130
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_solve_prints_its_answer_before_it_draws(cli, capsys, monkeypatch):
+    printed = []
+    monkeypatch.setattr(reporting, "write_report", lambda *_: printed.append(capsys.readouterr().out))
+    cli("solve problem=cvar")
+    assert "(the CVaR)" in printed[0]
 
 
 def test_the_theory_preset_follows_the_step_size(cli):

@@ -1,15 +1,14 @@
 """Damaged files in the cache and in a result folder."""
 
 import errno
+import itertools
 import os
-import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 
 from tests.helpers import QUICK, TSGHMC, numbers_of
-from tsghmc_cli.storage import cache_folder
 
 SWEEP = f"run -m problem=gaussian seed=0,1,2 {QUICK} out=sweep"
 
@@ -27,21 +26,18 @@ def zeroed(path):
 
 
 @pytest.mark.slow
-def test_a_damaged_cache_is_rebuilt(cli, monkeypatch):
-    line = f"run problem=gaussian task=optimize algorithm=sgld {QUICK}"
-    sound = numbers_of(cli(line).folder)
-    copy = Path("cache", cache_folder().name).absolute()
-    shutil.copytree(cache_folder(), copy, ignore=shutil.ignore_patterns("*.lock"))
-    monkeypatch.setenv("TSGHMC_CACHE", str(copy.parent))
-    for damage, pattern in ((cut_short, "euler.step*.nbi"), (zeroed, "radial.gradient*.nbc")):
-        files = list(copy.rglob(pattern))
-        assert files
-        for file in files:
-            damage(file)
+def test_a_damaged_cache_is_rebuilt(monkeypatch):
+    def run(out):
+        line = f"run problem=gaussian task=optimize algorithm=sgld {QUICK} out={out}"
+        return subprocess.run([*TSGHMC, *line.split()], capture_output=True, text=True, check=True).stderr
 
-    ended = subprocess.run([*TSGHMC, *line.split(), "out=again"], capture_output=True, text=True)
-    assert ended.returncode == 0 and numbers_of("again") == sound
-    assert "Compiling" not in subprocess.run([*TSGHMC, *line.split()], capture_output=True, text=True).stderr
+    monkeypatch.setenv("TSGHMC_CACHE", "cache")
+    run("sound")
+    files = [path for path in Path("cache/kept").iterdir() if not path.suffix]
+    for damage, file in zip(itertools.cycle([cut_short, zeroed]), files):
+        damage(file)
+    assert "Compiling" in run("again") and numbers_of("again") == numbers_of("sound")
+    assert "Compiling" not in run("third")
 
 
 @pytest.mark.parametrize("damage", [cut_short, zeroed, Path.unlink])

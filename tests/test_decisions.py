@@ -9,8 +9,8 @@ from sklearn import datasets, linear_model, metrics
 import tsghmc_cli
 from tests import families
 from tests.helpers import ROOT, interrupted_on_writing, problem_of, write
+from tsghmc_cli.problems.logistic.held_out import area_under_curve
 from tsghmc_cli.problems.newsvendor.exact_rule import best_rule
-from tsghmc_cli.solvers.logistic.held_out import area_under_curve
 
 COSTS = "problem.holding=0.2 problem.shortage=0.7"
 ALLOCATE = "solve problem=risk_allocation problem.data=returns.csv problem.values=returns"

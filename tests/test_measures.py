@@ -3,11 +3,10 @@ import pytest
 from scipy import stats
 
 from tests.helpers import problem_of
-from tsghmc_cli.measures import distances
-from tsghmc_cli.measures.excess_risk import excess_risk_table
-from tsghmc_cli.measures.intervals import log_slopes
-from tsghmc_cli.measures.posterior import mixing_warnings, posterior_table
-from tsghmc_cli.measures.rmse import rmse_table
+from tsghmc_cli.inference.measures import sampling
+from tsghmc_cli.inference.measures.excess_risk import excess_risk_table
+from tsghmc_cli.inference.measures.intervals import log_slopes, rmse_table
+from tsghmc_cli.inference.measures.posterior import mixing_warnings, posterior_table
 
 SAMPLE = "run report=false rmse.enabled=false "
 
@@ -30,7 +29,7 @@ def test_the_rmse_interval_covers_the_truth_about_as_often_as_it_says():
 
 def test_w2_between_normal_laws():
     values = 0.3 + 1.4 * stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)
-    assert distances.w2_on_line(values, problem_of("gaussian").law(1).marginal(0)) == pytest.approx(0.5, abs=1e-3)
+    assert sampling.w2_on_line(values, problem_of("gaussian").law(1).marginal(0)) == pytest.approx(0.5, abs=1e-3)
 
 
 def test_the_stein_discrepancy_matches_differences_of_its_kernel():
@@ -45,7 +44,7 @@ def test_the_stein_discrepancy_matches_differences_of_its_kernel():
         return (x @ e) * (y @ e) * k(0, 0) - (y @ e) * by_x - (x @ e) * by_y + both
 
     expected = np.mean([sum(term(x, y, e) for e in np.eye(2)) for x in points for y in points])
-    assert distances.stein_discrepancy(points, -points, 1.0) ** 2 == pytest.approx(expected, rel=1e-6)
+    assert sampling.stein_discrepancy(points, -points, 1.0) ** 2 == pytest.approx(expected, rel=1e-6)
 
 
 def test_a_frozen_chain_is_flagged():
@@ -110,7 +109,7 @@ def test_the_summaries_of_draws_are_arvizs(chains, count):
     from arviz_stats.base import array_stats
     from scipy.signal import lfilter
 
-    from tsghmc_cli.measures.posterior import posterior_table
+    from tsghmc_cli.inference.measures.posterior import posterior_table
 
     noise = np.random.default_rng(count).standard_normal((chains, count))
     kinds = [lfilter([1], [1, -memory], noise) for memory in (-0.7, 0, 0.5, 0.99)]

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 from tests.helpers import QUICK, write
-from tsghmc_cli import storage
-from tsghmc_cli.messages import log
 
 RUN = f"run problem=custom problem.file=model.py {QUICK} algorithm=sgld λ=0.5 β=inf"
 NUMPY = """import os, numba, numpy as np, helper
@@ -24,23 +22,8 @@ def loss(theta, batch):
 
 
 @pytest.fixture(autouse=True)
-def without_kept_models(monkeypatch, tmp_path):
-    """The package's own kernels stay in their cache."""
-    monkeypatch.setattr(storage, "_kept_folder", lambda: tmp_path / "kept")
-
-
-@pytest.fixture
-def compilations(caplog):
-    """Counts those of users' code since it was last asked."""
-
-    def count():
-        found = [each for each in caplog.messages if each.startswith("Compiling") and "model.py" not in each]
-        caplog.clear()
-        return len([each for each in found if "this run needs" not in each])
-
-    log.addHandler(caplog.handler)
-    yield count
-    log.removeHandler(caplog.handler)
+def an_empty_cache(monkeypatch, tmp_path):
+    monkeypatch.setenv("TSGHMC_CACHE", str(tmp_path))
 
 
 def test_numpy_code_is_kept_until_anything_that_it_reads_changes(cli, compilations, monkeypatch):

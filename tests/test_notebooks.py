@@ -1,6 +1,7 @@
 """The product as a guest in someone's Python process: it leaves their settings alone, and is not changed by them."""
 
 import os
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +10,7 @@ import matplotlib
 import matplotlib.style
 import numpy as np
 import pandas as pd
+import pytest
 from omegaconf import OmegaConf
 
 import tsghmc_cli
@@ -74,3 +76,67 @@ def test_the_arviz_recipe_takes_any_column_name():
     posterior = arviz_base.from_dict({"posterior": result.draws}).posterior
     assert np.array_equal(posterior["mg_dl"], result.draws["mg/dl"])
     assert np.array_equal(posterior["chain_"], result.draws["chain"])
+
+
+GUEST = """
+import logging, os, signal, sys, threading, warnings
+import jax, jax.numpy as jnp, llvmlite.binding, numba, numpy as np, scipy.optimize
+import numpyro, numpyro.distributions as dist
+
+def state():
+    return [
+        dict(jax.config.values), dict(os.environ), list(sys.meta_path), list(sys.path), list(warnings.filters),
+        np.geterr(), np.random.get_state()[1].tolist(), signal.getsignal(signal.SIGINT), numba.config.CACHE_DIR,
+        logging.root.handlers[:], logging.getLogger("tsghmc").handlers[:], os.listdir(), sys.excepthook,
+    ]
+
+sys.addaudithook = llvmlite.binding.set_option = None  # neither could be undone
+before = state()
+import tsghmc_cli
+fit = tsghmc_cli.sample(lambda: numpyro.sample("x", dist.Normal(3, 1e-9)))
+best = tsghmc_cli.minimize(lambda x, _: (x - 1 - 1e-10) ** 2, 0.0)
+assert state() == before and jnp.ones(1).dtype == "float32"
+assert abs(fit.draws["x"].std() / 1e-9 - 1) < 0.1 and abs(best.theta - 1) < 1e-6
+assert not {"hydra", "omegaconf", "matplotlib"} & set(sys.modules)
+"""
+
+
+def test_the_library_leaves_the_process_as_it_was():
+    ended = subprocess.run([sys.executable, "-c", GUEST], capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stderr
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
+def test_a_terminal_shows_progress_and_ctrl_c_stops_the_call():
+    ours, theirs = os.openpty()
+    script = (
+        "import tsghmc_cli, jax.numpy as jnp, signal\nsignal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "try:\n    tsghmc_cli.sample_density(lambda x: -jnp.log1p(x**2), 0.0, iterations=10**12)\n"
+        "except KeyboardInterrupt:\n    print('stopped')"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stderr=theirs, stdout=subprocess.PIPE) as process:
+        os.close(theirs)
+        shown = b""
+        while b"sampling" not in shown:
+            shown += os.read(ours, 1000)
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=30)[0] == b"stopped\n"
+    os.close(ours)
+    assert "\r█" in shown.decode(errors="ignore")
+
+
+@pytest.mark.slow
+def test_functions_from_a_notebooks_cells_run_with_progress():
+    import nbclient
+    import nbformat
+
+    cells = [
+        "import tsghmc_cli, jax.numpy as jnp\ncentre = 2.0\ndef log_density(x):\n    return -((x - centre) ** 2) / 2",
+        "centre = 7.0\nprint(round(tsghmc_cli.sample_density(log_density, 0.0, ess=200_000).draws['theta'].mean()))",
+        "def broken(x):\n    return x.nothing\ntsghmc_cli.sample_density(broken, 0.0)",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    _, sampled, broken = (cell.outputs for cell in nbclient.execute(notebook, allow_errors=True).cells)
+    assert "".join(each.text for each in sampled if each.name == "stdout") == "7\n"
+    assert any("\r█" in each.text for each in sampled)
+    assert broken[-1].evalue.endswith("return x.nothing")

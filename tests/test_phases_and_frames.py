@@ -6,12 +6,11 @@ import pytest
 from tests import plain
 from tests.helpers import job_of, names_in, target_of, write
 from tsghmc_cli.engine.driver import Control
-from tsghmc_cli.engine.setup import Setup
-from tsghmc_cli.engine.state import State
+from tsghmc_cli.engine.frame import Frame
+from tsghmc_cli.engine.setup import Setup, State
 from tsghmc_cli.engine.trajectory import simulate
+from tsghmc_cli.experiments.framing import set_up
 from tsghmc_cli.messages import ModelError
-from tsghmc_cli.studies.setting_up import set_up
-from tsghmc_cli.targets.frame import Frame
 
 
 def phase(setup, start, steps):

@@ -31,7 +31,7 @@ def test_any_algorithm_samples_an_ill_scaled_law_in_the_frame(cli, words):
     assert ended.summary["biased"] is False and not ended.summary["warnings"]
     axes = ended.result.arrays("frame")["axes"]
     assert (np.hypot(*axes.T) if "dense" in words else axes) == pytest.approx(DEVIATIONS / 2, rel=0.1)
-    assert f"in a {words.split()[0].split('=')[1]} frame" in ended.out
+    assert f"with a {words.split()[0].split('=')[1]} preconditioner" in ended.out
 
 
 def test_the_bias_of_a_step_is_that_of_a_standard_normal_law_and_the_advice_mends_it(cli):

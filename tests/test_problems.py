@@ -6,8 +6,8 @@ from scipy import integrate, optimize
 
 from tests import families, plain
 from tests.helpers import names_in, problem_of, target_of
-from tsghmc_cli.problems.families.tail_risk import var_and_cvar
-from tsghmc_cli.tuning.minimum import reference_minimum
+from tsghmc_cli.experiments.minimum import reference_minimum
+from tsghmc_cli.problems.losses import var_and_cvar
 
 VARIED = [
     ("quartic", "dim=3", "gradient_noise=2"),

@@ -51,7 +51,7 @@ def test_divergence_is_a_result_with_its_iteration(cli):
 
 
 def test_a_long_run_says_so_first(cli, capsys, monkeypatch):
-    monkeypatch.setattr("tsghmc_cli.commands.invocation.claim", lambda out: 1 / 0)
+    monkeypatch.setattr("tsghmc_cli.results.folder.claim", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         cli("run problem=risk_allocation algorithm=lmc chains=2000")
     assert re.search(r"long run.*rmse\.enabled=false", capsys.readouterr().err)

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import tsghmc_cli
 from tests.helpers import EXAMPLES, interrupted_on_writing, numbers_of, problem_of, write
-from tsghmc_cli.targets.strata import Strata
+from tsghmc_cli.engine.strata import Strata
 
 SOLVE = "solve problem=custom problem.file=model.py report=false"
 SAMPLE = f"{SOLVE} task=sample β=1"
@@ -92,7 +92,7 @@ def test_a_narrow_law_with_kinks_at_which_bfgs_stalls(cli):
     ("loss", "slope", "reason"),
     [
         ("(x - 6) ** 2 / 2 if x > 0 else (x + 6) ** 2 / 2", "x - 6 * np.sign(x)", "miss a mode"),
-        ("np.log(1 + x**2)", "2 * x / (1 + x**2)", "Cannot vouch"),
+        ("np.log(1 + x**2)", "2 * x / (1 + x**2)", "failed its checks"),
         ("x**2 / 2 if x > 0 else np.inf", "x", "not finite at some draws"),
         ("x**2 / 2", "2 * x", "the slope of the loss is"),
     ],
@@ -154,7 +154,7 @@ def test_least_absolute_deviations_reach_the_linear_programmes_optimum(cli):
 
 @pytest.mark.parametrize(
     ("loss", "slope", "reason"),
-    [("x", "1.0", "Cannot vouch"), ("(x - 1) ** 2", "2 * (x - 3)", "Cannot vouch")],
+    [("x", "1.0", "failed its checks"), ("(x - 1) ** 2", "2 * (x - 3)", "failed its checks")],
     ids=["no minimum", "a wrong gradient"],
 )
 def test_a_doubtful_minimum_exits_3(cli, loss, slope, reason):

@@ -149,4 +149,4 @@ def test_the_saved_network_gives_the_written_predictions(cli):
 
 def test_an_answer_that_cannot_be_vouched_for_exits_3(cli):
     ended = cli("solve problem=logistic iterations=50 report=false", code=3)
-    assert "Cannot vouch" in ended.err and ended.result.solution["status"] != "ok"
+    assert "failed its checks" in ended.err and ended.result.solution["status"] != "ok"

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 from tests.helpers import write
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.tables.request import Request
+from tsghmc_cli.tables import files, plain_lines, values
+from tsghmc_cli.tables.request import Request, Use
 from tsghmc_cli.tables.table import read_table
 
 VALUES = np.round(np.random.default_rng(0).normal(500, 2000, (30, 2)), 2)
@@ -181,3 +182,53 @@ def test_column_names_stay_text(cli):
     assert "<script>" not in (ended.folder / "report.html").read_text(encoding="utf-8")
     assert "'=1+1" in [row[0] for row in csv.reader(Path(ended.folder / "answer.csv").read_text().splitlines())]
     assert set(ended.result.solution["weights"]) == set(ended.result.tables["answer"].asset) == set(names)
+
+
+def long_file(rng, separator, ending):
+    """Lines that are long enough together for pandas, with a few of the things that it must leave alone."""
+    mark = "," if separator == ";" else "."
+    lines = [
+        [str(row + 1), rng.choice(["north", '"south west"', "Max"]), *(f"{x!r}".replace(".", mark) for x in xs)]
+        for row, xs in enumerate((rng.standard_normal((6000, 3)) * 10.0 ** rng.integers(-9, 9, (6000, 3))).tolist())
+    ]
+    header = ["id", "region", "a", "b", "c"]
+    oddities = [
+        [],
+        header,
+        ["Subtotal", "north", "1", "2", "3"],
+        ["7", '"two\nlines"', "1", "2", "3"],
+        ["7", "north", "1"],
+    ]
+    oddities += [["7", "north", cell, "2", "3"] for cell in ("", "NA", "True", "5%", "(4)", "1e101", "1_0", "nan")]
+    for _ in range(rng.integers(3)):
+        lines.insert(rng.integers(2001, len(lines) + 1), oddities[rng.integers(len(oddities))])
+    return "".join(separator.join(line) + ending for line in [header, *lines])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_lines_that_pandas_parses_give_what_reading_them_one_by_one_gives(monkeypatch, seed):
+    def outcome():
+        try:
+            table = read_table(Request("table.csv", target="c", missing="drop", use=Use.FEATURES))
+        except ValueError as error:
+            return str(error)
+        return (
+            table.values.tobytes(),
+            table.target.tobytes(),
+            table.rows.tolist(),
+            table.reading,
+            table.notes,
+            table.warnings,
+        )
+
+    write("table.csv", long_file(np.random.default_rng(seed), ",;\t "[seed % 4], ["\n", "\r\n"][seed % 3 == 0]))
+    parsed = []
+    monkeypatch.setattr(files, "_CHARACTERS_AT_ONCE", 20_000)
+    monkeypatch.setattr(plain_lines, "_LEAST_CHARACTERS", 0)
+    monkeypatch.setattr(
+        values, "parse_plain", lambda *given: parsed.append(plain_lines.parse_plain(*given)) or parsed[-1]
+    )
+    at_once = outcome()
+    assert any(parsed)
+    monkeypatch.setattr(values, "parse_plain", lambda *_: None)
+    assert at_once == outcome()

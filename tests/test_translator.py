@@ -9,10 +9,9 @@ import pytest
 from jax import lax
 from jax.scipy import linalg, special
 
-from tsghmc_cli.models import jax_function
+from tsghmc_cli.compiled.translator.rules import RULES
 from tsghmc_cli.models.jax_function import JaxFunction
 from tsghmc_cli.models.precision import double_precision
-from tsghmc_cli.translator.rules import RULES
 
 EDGES = [0.0, 1.0, -1.0, 0.5, -2.5, 2.0, 3.0, -3.0, 1e-9, -1e-200, 40.0, -700.0, 709.5, 1e200, np.inf, -np.inf, np.nan]
 DATA = np.random.default_rng(1).standard_normal((40, 3))
@@ -149,7 +148,7 @@ def test_what_it_cannot_take_goes_through_xla_and_says_why(function, obstacle):
 
 def test_a_wrong_translation_is_caught_when_the_model_loads(monkeypatch):
     monkeypatch.setitem(RULES, "tanh", RULES["sin"])
-    monkeypatch.setattr(jax_function, "keep_bytes", lambda *_: None)
+    monkeypatch.setenv("TSGHMC_CACHE", "cache")
     x = np.linspace(-2, 2, 8)
     wrapped = JaxFunction(lambda x: (jnp.tanh(x),), x)
     assert wrapped.obstacle == "its translation gave other numbers than JAX"

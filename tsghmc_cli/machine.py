@@ -1,12 +1,22 @@
 """The cores and the memory that this process may use. A container or a cluster limits them through cgroups."""
 
+import contextlib
 import functools
 import math
 import os
+import threading
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
+
+from threadpoolctl import threadpool_limits
 
 CGROUPS = Path("/sys/fs/cgroup")
 MEMBERSHIP = Path("/proc/self/cgroup")
+
+_lock = threading.Lock()
+_borrowers: list[int] = []  # a thread for each call under way
+_restore = contextlib.ExitStack()
 
 
 def usable_cores() -> int:
@@ -62,3 +72,23 @@ def _text(file: Path) -> str:
         return file.read_text()
     except OSError:
         return ""
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS threads would compete with the engine's, and their number would change the last bits of a measure.
+
+    Calls in several threads overlap. The first to start saves the settings, and the last to end restores them.
+    """
+    with _lock:
+        if not _borrowers:
+            _restore.enter_context(threadpool_limits(1))
+            _restore.enter_context(warnings.catch_warnings())
+        _borrowers.append(threading.get_ident())
+    try:
+        yield
+    finally:
+        with _lock:
+            _borrowers.remove(threading.get_ident())
+            if not _borrowers:
+                _restore.close()

@@ -1,13 +1,16 @@
-"""What the program tells its user: refusals, notes and progress. The command line decides how they look."""
+"""What the program tells its user: refusals and notes, and how numbers and names are written in them."""
 
 import contextlib
 import difflib
 import logging
+import math
 import re
 import threading
 from collections.abc import Iterable, Iterator
 
 log = logging.getLogger("tsghmc")
+log.setLevel(logging.DEBUG)
+log.propagate = False
 
 
 class BadInput(ValueError):
@@ -47,7 +50,6 @@ def sending_log_to(handler: logging.Handler) -> Iterator[None]:
     """Only this thread's messages, since another thread may be carrying out another command."""
     thread = threading.get_ident()
     handler.addFilter(lambda record: record.thread == thread)
-    log.setLevel(logging.DEBUG)
     log.addHandler(handler)
     try:
         yield
@@ -65,17 +67,6 @@ def announcing(message: str) -> Iterator[None]:
         yield
     finally:
         timer.cancel()
-
-
-class Progress:
-    """Receives the share of a stage that is done. This one shows nothing."""
-
-    def update(self, stage: str, share: float) -> None:
-        return
-
-    def update_open_ended(self, stage: str, share: float) -> None:
-        """For work that may end well before its share is 1, so that no time left can be told."""
-        self.update(stage, share)
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
@@ -130,3 +121,14 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
     return f"{seconds:.0f} seconds"
+
+
+def to_error(value: float, error: float, digits: int = 1) -> str:
+    """The value as far as the first `digits` digits of its error reach. Without an error, to four digits."""
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return number(float(value))
+    place = math.floor(math.log10(error)) + 1 - digits
+    rounded = round(float(value), -place) + 0.0  # the sum turns −0 into 0
+    if -7 <= place <= 9:
+        return f"{rounded:,.{max(0, -place)}f}"
+    return number(rounded, min(15, max(1, math.floor(math.log10(abs(rounded) or error)) + 1 - place)))

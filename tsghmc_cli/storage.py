@@ -1,20 +1,18 @@
 """Files that are whole or absent, and the per-user cache."""
 
-import atexit
 import contextlib
-import functools
 import hashlib
 import os
-import shutil
-import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
+
+import platformdirs
+from filelock import FileLock
 
 PARTIAL = ".partial"  # ends the name of a file that is still being written
-_NUMERICAL_LAYERS = ("compiled", "targets", "user_code", "translator", "samplers", "problems", "models", "engine")
-_MOST_KEPT = 1000  # files of users' compiled models
+_MOST_KEPT = 1000  # files in the cache
 
 
 @contextlib.contextmanager
@@ -44,52 +42,50 @@ def file_sha256(path: str | Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-@functools.cache
-def cache_folder() -> Path:
-    """A folder named after the numerical source code. Numba's own cache misses edits to a callee; this cannot."""
-    import platformdirs
+def read_csv_exactly(text: IO[Any], **options: Any) -> Any:
+    """A DataFrame in which no word stands for a blank unless `na_values` says so."""
+    import pandas as pd
 
+    # Before 3.1, pandas loses a float's last digit unless it is told not to.
+    exact = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+    return pd.read_csv(text, keep_default_na=False, **exact, **options)
+
+
+def cached(key: object, make: Callable[[], bytes]) -> bytes:
+    """What `make` gives, kept on disk. The repr of `key` must hold all that it depends on.
+
+    A damaged file is made again, and a cache that cannot be written to only costs time.
+    """
     root = os.environ.get("TSGHMC_CACHE") or platformdirs.user_cache_dir("tsghmc")
-    folder = Path(root) / _numerical_source_hash()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:  # it cannot be written to, so this process keeps a cache of its own
-        folder = Path(tempfile.mkdtemp(prefix="tsghmc-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
+    path = Path(root, "kept", hashlib.sha256(repr(key).encode()).hexdigest())
+    with contextlib.ExitStack() as stack:
+        content = _read_if_whole(path)
+        if content is None:
+            with contextlib.suppress(OSError):  # under the lock, parallel workers make it once between them
+                stack.enter_context(FileLock(path.with_suffix(".lock")))
+            content = _read_if_whole(path)
+        if content is None:
+            content = make()
+            with contextlib.suppress(OSError):
+                _keep(path, content)
+        return content
 
 
-def kept_bytes(name: str) -> bytes | None:
-    """What `keep_bytes` has put in the cache. None if it is absent or damaged."""
+def _read_if_whole(path: Path) -> bytes | None:
     try:
-        stored = (_kept_folder() / name).read_bytes()
+        stored = path.read_bytes()
     except OSError:
         return None
     checksum, content = stored[:32], stored[32:]
     return content if hashlib.sha256(content).digest() == checksum else None
 
 
-def keep_bytes(name: str, content: bytes) -> None:
-    """The oldest files make room. A cache that cannot be written to only costs time."""
-    folder = _kept_folder()
-    with contextlib.suppress(OSError):
-        folder.mkdir(exist_ok=True)
-        with atomic(folder / name) as file:
-            file.write(hashlib.sha256(content).digest() + content)
-        files = list(folder.iterdir())
-        if len(files) > _MOST_KEPT:
-            for old in sorted(files, key=lambda path: path.stat().st_mtime)[: _MOST_KEPT // 4]:
-                old.unlink()
-
-
-def _kept_folder() -> Path:
-    return cache_folder() / "kept"
-
-
-def _numerical_source_hash() -> str:
-    digest = hashlib.sha256()
-    for layer in _NUMERICAL_LAYERS:
-        for source in sorted((Path(__file__).parent / layer).rglob("*.py")):
-            digest.update(source.read_bytes())
-    return digest.hexdigest()[:16]
+def _keep(path: Path, content: bytes) -> None:
+    """The oldest files make room."""
+    with atomic(path) as file:
+        file.write(hashlib.sha256(content).digest() + content)
+    files = [each for each in path.parent.iterdir() if not each.suffix]
+    if len(files) > _MOST_KEPT:
+        for old in sorted(files, key=lambda each: each.stat().st_mtime)[: _MOST_KEPT // 4]:
+            old.unlink()
+            old.with_suffix(".lock").unlink(missing_ok=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsghmc_cli.compiled.packs import packs, spread
+from tsghmc_cli.compiled.points import Points
+from tsghmc_cli.engine.target import Inputs, Target, Work
 from tsghmc_cli.problems.base import Optimum, Problem
-from tsghmc_cli.settings.validation import Count
-from tsghmc_cli.targets.points import Points
-from tsghmc_cli.targets.target import Inputs, Target, Work
+from tsghmc_cli.validation import Count
 
 CENTRE = 0  # its place in s.constants
 

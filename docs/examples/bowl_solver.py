@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from tsghmc_cli.engine.frame import Frame
+from tsghmc_cli.inference.tuner import Tuner
 from tsghmc_cli.problems.base import Problem
 from tsghmc_cli.results.answer import Answer
-from tsghmc_cli.targets.frame import Frame
-from tsghmc_cli.tuning.tuner import Tuner
 
 
 def solve(problem: Problem, tuner: Tuner) -> Answer:
@@ -19,5 +19,5 @@ def solve(problem: Problem, tuner: Tuner) -> Answer:
     answer.solution = {"theta": theta, "gap": gap}
     answer.tables["answer"] = {"parameter": problem.names, "value": theta}
     if gap > 1e-6:
-        answer.doubts.append(f"tSGHMC stopped {gap:.2g} above the minimum. Raise iterations.")
+        answer.failures.append(f"tSGHMC stopped {gap:.2g} above the minimum. Raise iterations.")
     return answer

@@ -11,9 +11,9 @@ from tests import families
 from tests.benchmarks.commands import measured, tsghmc
 from tests.benchmarks.tables import spread, table
 from tests.helpers import job_of
-from tsghmc_cli.messages import Progress
+from tsghmc_cli.experiments.solve import solve
 from tsghmc_cli.problems.risk_allocation.exact import least_cvar
-from tsghmc_cli.studies.solve import solve
+from tsghmc_cli.progress import Progress
 
 ASSETS, ROUNDS = 20, 3
 

@@ -18,10 +18,10 @@ from tests.benchmarks.engine import ROUNDS, Ours
 from tests.benchmarks.tables import spread, table
 from tsghmc_cli.compiled.compiler import compile_afresh
 from tsghmc_cli.compiled.packs import fma, packs, sqrt
-from tsghmc_cli.engine.state import State
+from tsghmc_cli.engine.setup import State
 from tsghmc_cli.engine.stepper import STREAMS, Stepper, take_step
+from tsghmc_cli.experiments.framing import set_up
 from tsghmc_cli.samplers.chains import Chains
-from tsghmc_cli.studies.setting_up import set_up
 
 TRACE_ME, PEEK_USER, SINGLE_STEP = 0, 3, 9  # requests of ptrace
 INSTRUCTION_POINTER = 128  # its offset among the registers

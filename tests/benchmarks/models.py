@@ -13,8 +13,8 @@ from tests import plain
 from tests.benchmarks.engine import ROUNDS, SECONDS, Ours
 from tests.benchmarks.peers import FORMS, Peers
 from tests.benchmarks.tables import spread, table
+from tsghmc_cli.compiled.translator import schedule
 from tsghmc_cli.problems import forget_problems
-from tsghmc_cli.translator import schedule
 
 HERE = Path(__file__).parent
 RNG = np.random.default_rng(0)

@@ -1,1 +1,1 @@
-"""The command line: one of the two fronts over the commands."""
+"""The command line: its arguments, their composition by Hydra into settings, and what each command does."""

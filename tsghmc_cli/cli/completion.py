@@ -4,8 +4,8 @@ import itertools
 import os
 import re
 
-from tsghmc_cli.commands.arguments import COMMANDS, OPTIONS
-from tsghmc_cli.composing.catalogue import GROUPS, choices
+from tsghmc_cli.cli.arguments import COMMANDS, OPTIONS
+from tsghmc_cli.cli.catalogue import GROUPS, choices
 from tsghmc_cli.messages import BadInput, suggest
 
 _BASH = r"""_tsghmc_complete() {
@@ -55,8 +55,8 @@ def _values(word: str, config_dirs: list[str]) -> list[str]:
 
 def _keys(start: str, words: list[str], config_dirs: list[str]) -> list[str]:
     """The keys of the chosen groups that begin with `start`, each up to its next dot."""
-    from tsghmc_cli.composing.composer import Composer
-    from tsghmc_cli.settings.schema import flatten
+    from tsghmc_cli.cli.composer import Composer
+    from tsghmc_cli.settings import flatten
 
     groups = [word.split(",")[0] for word in words if word.split("=")[0] in GROUPS]
     settings = flatten(Composer(groups, config_dirs, "run", sweeping=False).single())

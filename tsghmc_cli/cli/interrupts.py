@@ -12,7 +12,6 @@ from typing import Any
 
 INTERRUPTED = 130  # the exit code
 _GRACE_SECONDS = 1.6  # for a checkpoint. Every write is atomic, so leaving sooner harms nothing
-_SHOW_CURSOR = "\x1b[?25h\n"
 
 
 def how_to_go_on(resumable: list[Path]) -> str:
@@ -34,8 +33,8 @@ class Interrupts:
     def leave(self) -> None:
         with self._leaving:
             with contextlib.suppress(OSError):
-                cursor = _SHOW_CURSOR if os.isatty(2) else ""
-                os.write(2, f"{cursor}Interrupted.{how_to_go_on(self.resumable)}\n".encode(errors="replace"))
+                past_the_bar = "\n" if os.isatty(2) else ""
+                os.write(2, f"{past_the_bar}Interrupted.{how_to_go_on(self.resumable)}\n".encode(errors="replace"))
             os._exit(INTERRUPTED)
 
     def _on_signal(self, *_: Any) -> None:

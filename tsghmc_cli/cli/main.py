@@ -1,15 +1,18 @@
 """The `tsghmc` command: what it prints, and its exit codes. Heavy parts are imported late, so help is instant."""
 
+import contextlib
+import functools
 import gc
 import os
 import sys
 import traceback
 from pathlib import Path
 
+from tsghmc_cli.cli.arguments import Arguments, parse
 from tsghmc_cli.cli.interrupts import Interrupts, how_to_go_on
-from tsghmc_cli.commands.arguments import Arguments, parse
 from tsghmc_cli.messages import BadInput, ModelError, printable
-from tsghmc_cli.terminal import say, show, talking
+from tsghmc_cli.progress import Progress, say, talking
+from tsghmc_cli.report.page import Page
 from tsghmc_cli.version import __version__
 
 DONE = 0
@@ -54,7 +57,7 @@ def main(argv: list[str], resumable: list[Path] | None = None) -> int:
         pass
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        kept = " Finished results are unharmed. Mend that first." if resumable else ""
+        kept = " Finished results are unharmed. Fix that first." if resumable else ""
         say(f"Error: {place}{error.strerror or error}.{kept}{how_to_go_on(resumable)}", sys.stderr)
     except MemoryError:
         say("Error: out of memory. Lower chains or records.", sys.stderr)
@@ -63,15 +66,17 @@ def main(argv: list[str], resumable: list[Path] | None = None) -> int:
 
 def _instant_answer(arguments: Arguments) -> str | None:
     """The text of a request that needs no work."""
-    from tsghmc_cli.cli import completion
-    from tsghmc_cli.cli.help import help_text
-    from tsghmc_cli.composing.catalogue import listing
+    from tsghmc_cli.cli.catalogue import listing
 
     if "--version" in arguments.options:
         return f"tsghmc {__version__}"
     if "--shell-completion" in arguments.options:
+        from tsghmc_cli.cli import completion
+
         return completion.answer(arguments.words)
     if "--help" in arguments.options or arguments.command is None:
+        from tsghmc_cli.cli.help import help_text
+
         return help_text(arguments.command)
     if arguments.command != "list":
         return None
@@ -81,27 +86,34 @@ def _instant_answer(arguments: Arguments) -> str | None:
 
 
 def _carry_out(arguments: Arguments, resumable: list[Path]) -> int:
-    from tsghmc_cli.commands.dispatch import carry_out
-    from tsghmc_cli.commands.invocation import Invocation
+    from tsghmc_cli.cli.invocation import Invocation
     from tsghmc_cli.results.summary import Status
 
     with talking() as progress:
-        outcome = carry_out(Invocation(arguments, progress, resumable))
+        outcome = Invocation(arguments, progress, functools.partial(_show, progress), resumable).carry_out()
     if isinstance(outcome, str):
         print(outcome)
         return DONE
-    show(outcome.page)
     if outcome.status == Status.INTERRUPTED:
         say("The sweep is not finished." + how_to_go_on(resumable), sys.stderr)
     print(printable(str(outcome.folder)))
-    exit_codes = {
-        Status.OK: DONE,
-        Status.FAILED: FAILED,
-        Status.INTERRUPTED: FAILED,
-        Status.DIVERGED: NOT_TO_BE_TRUSTED,
-        Status.UNVOUCHED: NOT_TO_BE_TRUSTED,
-    }
-    return exit_codes[outcome.status]
+    if outcome.status in (Status.DIVERGED, Status.UNVOUCHED):
+        return NOT_TO_BE_TRUSTED
+    return DONE if outcome.status == Status.OK else FAILED
+
+
+def _show(progress: Progress, page: Page) -> None:
+    progress.clear()
+    lead = int(page.opens_with_answer)
+    with contextlib.suppress(BrokenPipeError):  # the report is still to be written
+        for sentence in page.findings[:lead]:
+            say(sentence + "\n")
+        for grid in page.headlines:
+            print(f"{grid.text()}\n", flush=True)
+        for sentence in page.findings[lead:] + page.notes + page.method:
+            say(sentence)
+        for warning in page.warnings:
+            say(f"Warning: {warning}", sys.stderr)
 
 
 def _prepare_process() -> None:

@@ -1,47 +1,56 @@
-"""Compiles a kernel at its first use, or loads it from the disk cache."""
+"""Turns kernels, and the translator's LLVM text, into machine code that is kept in the cache."""
 
 import contextlib
 import ctypes
 import functools
+import json
+import sys
 import threading
-from collections.abc import Callable, Iterator
-from pathlib import Path
+import types
+from collections.abc import Callable
 from typing import Any
 
-import llvmlite.binding
+import llvmlite
+import llvmlite.binding as llvm
 import numba
-from filelock import FileLock
-from numba.core import event
+from numba.core.codegen import get_host_cpu_features
+from numba.core.dispatcher import Dispatcher
+from numba.extending import _Intrinsic
 
-from tsghmc_cli.compiled.checksums import checked_folder
 from tsghmc_cli.compiled.structs import Kernel, Struct
+from tsghmc_cli.compiled.unrolling import WithoutUnrolling
 from tsghmc_cli.messages import log
-from tsghmc_cli.storage import cache_folder
+from tsghmc_cli.storage import cached, file_sha256
 
 CFunction = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 # No fast-math: it would hide divergence, and let results depend on the width of a block.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True}
-# The kernels' loops are short and already vectors. Unrolling them costs a tenth of the speed, and compile time.
-llvmlite.binding.set_option("", "-unroll-runtime=false")
-_ONE_THREAD_AT_A_TIME = threading.RLock()  # Numba's cache folder is a setting of the whole process
+NUMBA_OPTIONS = {"error_model": "numpy", "pipeline_class": WithoutUnrolling}
+_WITHOUT_ALLOCATION = NUMBA_OPTIONS | {"_nrt": False, "forceinline": True}
+_IN_EVERY_KERNEL = [f"{__package__}.{name}" for name in ("compiler", "packs", "structs", "unrolling")]
+_ENTRY = "kernel"
+_ONE_THREAD_AT_A_TIME = threading.RLock()
 
 
-def inline(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A helper of kernels. It is compiled into its callers, and cannot be called from Python."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+class MissingSymbol(Exception):
+    """The code calls a function that this process does not have."""
 
 
 class Compiled:
     """Machine code that takes one struct. A call from Python releases the GIL."""
 
-    def __init__(self, function: Any, address: int | None = None) -> None:
-        self.function = function  # whatever owns the code
-        self.address: int = address or function.address
-        self._entry = CFunction(self.address)
+    def __init__(self, owner: Any, address: int) -> None:
+        self.owner = owner  # which keeps the code alive
+        self.address = address
+        self._entry = CFunction(address)
 
     def __call__(self, struct: Struct) -> None:
         self._entry(struct.address)
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A helper of kernels. It is compiled into its callers, and cannot be called from Python."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_WITHOUT_ALLOCATION)(function)
 
 
 def compiled(kernel: Kernel | Compiled) -> Compiled:
@@ -49,55 +58,130 @@ def compiled(kernel: Kernel | Compiled) -> Compiled:
     if isinstance(kernel, Compiled):
         return kernel
     with _ONE_THREAD_AT_A_TIME:
-        return _load_or_compile(kernel)
+        return _built_in(kernel)
 
 
-def compile_afresh(kernel: Kernel) -> Compiled:
-    """A kernel that calls a user's code. It may use NumPy."""
-    log.debug("Compiling with Numba.")
-    return Compiled(numba.cfunc(_signature(kernel), error_model="numpy")(kernel))
+def compile_users_kernel(kernel: Kernel, fingerprint: str | None) -> Compiled:
+    """A kernel that calls a user's code. Without a fingerprint of all that Numba would build in, it is not kept."""
+    return _by_numba(kernel, NUMBA_OPTIONS, fingerprint, announce=lambda: log.debug("Compiling with Numba."))
+
+
+def compile_text(text: str) -> Compiled:
+    """LLVM's text for a function named `kernel`."""
+
+    def make() -> bytes:
+        log.debug("Compiling %d lines for a model.", text.count("\n"))
+        return _packed(llvm.parse_assembly(text))
+
+    return _loaded(cached([text, *toolchain()], make))
 
 
 @functools.cache
-def _load_or_compile(kernel: Kernel) -> Compiled:
-    folder = cache_folder()
-    own_folder = folder / f"{kernel.__module__}.{kernel.__name__}"
-    try:
-        # Under the lock, parallel workers compile a kernel once between them.
-        with FileLock(folder / "compile.lock"), checked_folder(own_folder), _caching_in(own_folder):
-            return Compiled(numba.cfunc(_signature(kernel), cache=True, **_OPTIONS)(kernel))
-    except (OSError, EOFError, ValueError) as error:
-        log.debug("The compile cache is not usable: %s", error)
-        return Compiled(numba.cfunc(_signature(kernel), **_OPTIONS)(kernel))
+def source_hash(module_name: str) -> str:
+    """Of a module with kernels, and of each module whose helpers, structs or constants it can build into them."""
+    parts = {}
+    waiting = [module_name, *_IN_EVERY_KERNEL]
+    while waiting:
+        module = sys.modules.get(name := waiting.pop())
+        if module is None or name in parts or not name.startswith("tsghmc_cli."):
+            continue
+        values = {key: value for key, value in vars(module).items() if not key.startswith("__")}
+        constants = {key: value for key, value in values.items() if isinstance(value, int | float)}
+        parts[name] = (file_sha256(str(module.__file__)), constants)
+        waiting += [value.__name__ for value in values.values() if isinstance(value, types.ModuleType)]
+        waiting += [value.__module__ for value in values.values() if _is_compiled_in(value)]
+    return repr(sorted(parts.items()))
 
 
-@contextlib.contextmanager
-def _caching_in(folder: Path) -> Iterator[None]:
-    usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
-    try:
-        with event.install_listener("numba:compile", _Announcer()):
-            yield
-    finally:
-        numba.config.CACHE_DIR = usual
+@functools.cache
+def toolchain() -> tuple[str, str, str, str]:
+    """The processor's name and features, as Numba takes them, and the compilers' versions."""
+    features = get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES
+    return numba.config.CPU_NAME or llvm.get_host_cpu_name(), features, llvmlite.__version__, numba.__version__
 
 
-def _signature(kernel: Kernel) -> Any:
-    struct = next(iter(kernel.__annotations__.values()), None)
-    assert struct, f"The argument of {kernel.__module__}.{kernel.__name__} must be annotated, as Points or Chains."
-    return numba.void(struct.numba_type)
+def _is_compiled_in(value: Any) -> bool:
+    return isinstance(value, Dispatcher | _Intrinsic) or (isinstance(value, type) and issubclass(value, Struct))
 
 
-class _Announcer(event.Listener):
-    """Tells the user why the first run is slow."""
-
-    def on_start(self, _: Any) -> None:
-        _announce_once()
-
-    def on_end(self, _: Any) -> None:
-        return
+@functools.cache
+def _built_in(kernel: Kernel) -> Compiled:
+    source = f"{kernel.__module__}.{kernel.__name__} {source_hash(kernel.__module__)}"
+    return _by_numba(kernel, _WITHOUT_ALLOCATION, source, _announce_once)
 
 
 @functools.cache
 def _announce_once() -> None:
     log.info("Compiling what this run needs. Later runs load it from the cache.")
+
+
+def _by_numba(kernel: Kernel, options: dict[str, Any], source: str | None, announce: Callable[[], None]) -> Compiled:
+    struct = next(iter(kernel.__annotations__.values()), None)
+    assert struct, f"The argument of {kernel.__module__}.{kernel.__name__} must be annotated, as Points or Chains."
+
+    @functools.cache
+    def function() -> Any:
+        announce()
+        return numba.cfunc(numba.void(struct.numba_type), **options)(kernel)
+
+    if source and (code := cached([source, *toolchain()], lambda: _self_contained(function()))):
+        with contextlib.suppress(MissingSymbol):
+            return _loaded(code)
+    return Compiled(function(), function().address)
+
+
+def _self_contained(function: Any) -> bytes:
+    """Numba's code with no name but the entry's showing, so that no two clash. Empty if it cannot be kept."""
+    text = function.inspect_llvm()
+    if "numba.dynamic.globals" in text:  # it holds addresses of this process
+        return b""
+    module = llvm.parse_assembly(text)
+    for value in (*module.functions, *module.global_variables):
+        if value.name == function.native_name:
+            value.name = _ENTRY
+        elif not value.is_declaration:
+            value.linkage = "internal"
+    unused_removal = llvm.create_new_module_pass_manager()
+    unused_removal.add_global_dead_code_eliminate_pass()
+    unused_removal.run(module, llvm.create_pass_builder(_machine(), llvm.create_pipeline_tuning_options()))
+    return _packed(module)
+
+
+def _packed(module: Any) -> bytes:
+    """A line with the names that it needs from outside, and then its object file."""
+    values = (*module.functions, *module.global_variables)
+    needed = [value.name for value in values if value.is_declaration and not value.name.startswith("llvm.")]
+    module.triple = llvm.get_process_triple()
+    module.verify()
+    return json.dumps(needed).encode() + b"\n" + bytes(_machine().emit_object(module))
+
+
+@functools.cache  # which also keeps the code alive for whoever holds its address
+def _loaded(code: bytes) -> Compiled:
+    names, _, object_file = code.partition(b"\n")
+    needed = json.loads(names)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    if not all(map(llvm.address_of_symbol, needed)):
+        _make_numbas_runtime_known()
+    if missing := [name for name in needed if not llvm.address_of_symbol(name)]:
+        raise MissingSymbol(missing[0])  # LLVM would end the process
+    engine.add_object_file(llvm.ObjectFileRef.from_data(object_file))
+    engine.finalize_object()
+    return Compiled(engine, engine.get_function_address(_ENTRY))
+
+
+def _make_numbas_runtime_known() -> None:
+    """It is slow to set up, and the package's own kernels do not need it."""
+    from numba.core.registry import cpu_target
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(cpu_target.target_context)
+
+
+def _machine() -> Any:
+    """Only the JIT's own code model reaches every address, and gives the object format that Windows needs."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name, features, *_ = toolchain()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(name, features, opt=3, codemodel="jitdefault", jit=True)

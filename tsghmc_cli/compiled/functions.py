@@ -6,19 +6,7 @@ from typing import Any
 from numba.extending import intrinsic
 
 from tsghmc_cli.compiled.compiler import inline
-from tsghmc_cli.compiled.packs import (
-    FLOATS,
-    Pack,
-    Span,
-    as_floats,
-    as_words,
-    floats,
-    fma,
-    fused,
-    spread,
-    sqrt,
-    where,
-)
+from tsghmc_cli.compiled.packs import FLOATS, Pack, Span, as_floats, as_words, floats, fma, fused, spread, sqrt, where
 
 ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which then stands in the low bits
 ONE_BITS = 0x3FF0000000000000

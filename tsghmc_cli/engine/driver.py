@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from tsghmc_cli.compiled.packs import WIDTH
-from tsghmc_cli.engine import checkpoint, first_layout
+from tsghmc_cli.compiled.points import NARROW_FROM_DIM
+from tsghmc_cli.engine import checkpoint
 from tsghmc_cli.engine.checkpoint import Arrays, Checkpoint
 from tsghmc_cli.engine.pool import Block, BlockPool
 from tsghmc_cli.engine.setup import Setup
+from tsghmc_cli.engine.target import Target
 from tsghmc_cli.machine import usable_cores
 from tsghmc_cli.messages import log
-from tsghmc_cli.targets.points import NARROW_FROM_DIM
-from tsghmc_cli.targets.target import Target
 
 _WIDEST = 64  # chains in a block
 _CELLS_IN_CACHE = 1024  # of one array of a block
@@ -125,14 +125,14 @@ class Driver:
         """Nothing of the run is changed until all of the checkpoint is known to fit."""
         outputs = saved.outputs
         if saved.layout == 1:
-            first_layout.check_sufficient(self.setup.sampler)
-            outputs = first_layout.named_outputs(outputs, self.outputs)
+            checkpoint.check_sufficient(self.setup.sampler)
+            outputs = checkpoint.named_outputs(outputs, self.outputs)
         checkpoint.check_fit(outputs, self.outputs)
         pool = BlockPool(self.pool.make_block, saved.edges)
         pool.finished[:] = saved.finished
         for index, stored in saved.under_way.items():
             live = pool.block(index).state()
-            state = first_layout.named_state(stored, live) if saved.layout == 1 else stored
+            state = checkpoint.named_state(stored, live) if saved.layout == 1 else stored
             checkpoint.check_fit(state, live)
             checkpoint.copy_into(live, state)
         checkpoint.copy_into(self.outputs, outputs)

@@ -17,10 +17,9 @@ from tsghmc_cli.compiled.structs import Struct, aligned, array, integer, link, r
 from tsghmc_cli.engine.checkpoint import Arrays
 from tsghmc_cli.engine.driver import Control, Driver
 from tsghmc_cli.engine.noise import Purpose, Stream, draws
-from tsghmc_cli.engine.setup import Setup, Tag
-from tsghmc_cli.engine.state import State
+from tsghmc_cli.engine.setup import Setup, State, Tag
 from tsghmc_cli.engine.stepper import Stepper, take_step, under
-from tsghmc_cli.settings.schema import Rmse, steps_within
+from tsghmc_cli.settings import Rmse, steps_within
 
 _SLACK = 1e-9  # of a reference step: a rung's step that ends this close to one ends with it
 

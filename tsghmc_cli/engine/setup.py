@@ -1,16 +1,34 @@
-"""What all the blocks of a run share, and the making of each block's stepper."""
+"""Where chains stand, what all the blocks of a run share, and the making of each block's stepper."""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tsghmc_cli.compiled.structs import aligned
 from tsghmc_cli.engine.noise import Purpose, Stream, lane_seeds, make_stream
-from tsghmc_cli.engine.state import CARRIED, State
+from tsghmc_cli.engine.sampler import Sampler
 from tsghmc_cli.engine.stepper import STREAMS, Stepper, under
+from tsghmc_cli.engine.target import Target
 from tsghmc_cli.samplers.chains import Chains
-from tsghmc_cli.samplers.sampler import Sampler
-from tsghmc_cli.targets.target import Target
+
+CARRIED = ("velocity", "gradient", "drift", "value", "memory")  # the fields of `Chains` that outlast a step
 
 Tag = tuple[int, ...]  # sets draws apart from those of the same chains in another phase, or at another step size
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Each array has a row for each chain. `State(points)` is a fresh start."""
+
+    theta: np.ndarray
+    iteration: int = 0  # steps taken in earlier phases. At 0, the integrator's `start` is called
+    carried: dict[str, np.ndarray] = field(default_factory=dict)  # by name. One that is absent starts at 0
+
+    def fill(self, s: Chains, chains: slice) -> None:
+        """Give a block that holds these chains' θ the rest of their state."""
+        s.iteration = self.iteration
+        for name, values in self.carried.items():
+            s.by_chain(name)[:] = values[chains]
 
 
 class Setup:

@@ -9,8 +9,7 @@ from tsghmc_cli.compiled.packs import packs, spread, where
 from tsghmc_cli.compiled.structs import Struct, aligned, array, integer, link
 from tsghmc_cli.engine.checkpoint import Arrays
 from tsghmc_cli.engine.driver import Control, Driver
-from tsghmc_cli.engine.setup import Setup, Tag
-from tsghmc_cli.engine.state import CARRIED, State
+from tsghmc_cli.engine.setup import CARRIED, Setup, State, Tag
 from tsghmc_cli.engine.stepper import Stepper, take_step
 from tsghmc_cli.samplers.schedules import step_sizes
 

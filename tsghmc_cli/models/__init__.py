@@ -1,1 +1,1 @@
-"""A user's own model, and the back ends that run it."""
+"""A user's model as a target: a JAX function, a NumPyro model, or a Python file."""

@@ -10,18 +10,17 @@ import numpy as np
 from jax.extend.core import ClosedJaxpr
 from jax.interpreters.partial_eval import dce_jaxpr
 
-from tsghmc_cli.compiled.compiler import compiled
-from tsghmc_cli.compiled.kept_code import MissingSymbol, compile_text
+from tsghmc_cli.compiled.compiler import MissingSymbol, compile_text, compiled
 from tsghmc_cli.compiled.packs import WIDTH
 from tsghmc_cli.compiled.programs import Evaluation, Program, evaluate
 from tsghmc_cli.compiled.structs import aligned
+from tsghmc_cli.compiled.translator import primitives
+from tsghmc_cli.compiled.translator.arrays import Unknown, entries_of
+from tsghmc_cli.compiled.translator.emitting import Translation, emit
+from tsghmc_cli.compiled.translator.graph import Graph, Untranslatable
 from tsghmc_cli.messages import log
 from tsghmc_cli.models.xla import XlaFunction, unnamed
-from tsghmc_cli.storage import keep_bytes, kept_bytes
-from tsghmc_cli.translator import primitives
-from tsghmc_cli.translator.arrays import Unknown, entries_of
-from tsghmc_cli.translator.emitting import Translation, emit
-from tsghmc_cli.translator.graph import Graph, Untranslatable
+from tsghmc_cli.storage import cached
 
 _POINTS_AT_ONCE = 2048
 
@@ -113,14 +112,13 @@ class JaxFunction:
             digest.update(translation.text.encode())
             digest.update(translation.numbers[len(translation.tables) :].data)
             digest.update(translation.output_cells.data)
-        name = digest.hexdigest()
-        verdict = kept_bytes(name)
-        if verdict is None:
+
+        def compare() -> bytes:
             log.debug("Compiling with XLA, to check the translation.")
             pairs = zip(self(*examples), self.xla.check_values(*examples), strict=True)
-            verdict = b"agrees" if all(_agree(ours, theirs.reshape(ours.shape)) for ours, theirs in pairs) else b"no"
-            keep_bytes(name, verdict)
-        if verdict != b"agrees":
+            return b"agrees" if all(_agree(ours, theirs.reshape(ours.shape)) for ours, theirs in pairs) else b"no"
+
+        if cached(digest.hexdigest(), compare) != b"agrees":
             raise Untranslatable("its translation gave other numbers than JAX")
 
 

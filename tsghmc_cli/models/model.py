@@ -1,113 +1,59 @@
-"""A model file with its rows, which come from a table or from the file's own `draw`."""
+"""A target whose parameters have names: what `inference` samples or minimises."""
 
-import inspect
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from tsghmc_cli.engine.target import Target
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.models.file import Function, ModelFile
-from tsghmc_cli.targets.points import Points
-from tsghmc_cli.user_code import randomness
+from tsghmc_cli.models.sites import entry_names
 
-_FIXED_DRAW_ROWS = 50_000  # of the one draw that stands for the expectation
-_FIXED_DRAW_CELLS = 10**7
-_ENTRY_POINTS = ["gradient", "loss", "objective", "exact_gradient", "draw", "init"]
-_CELLS_DRAWN_AT_ONCE = 2048  # a call of draw() serves as many steps as this holds
+MOST_DIMENSIONS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Terms:
+    """How messages name what the user can change. The command line has keys and files, and Python has arguments."""
+
+    init: str
+    data: str
+    argument: str  # the way to set one of a NumPyro model's, with {} for its name
+    see_check: str
+
+
+COMMAND_LINE = Terms("init(rng)", "problem.data", "problem.params.{}=…", " `tsghmc check` says more.")
+PYTHON = Terms("init", "data", 'data["{}"]', "")
 
 
 class Model:
-    def __init__(self, file: ModelFile, table: np.ndarray, batch_size: int, seed: int) -> None:
-        self.file = file
-        self.batch_size = batch_size
-        self.draws = file.draw is not None and not len(table)
-        self.all_rows = self._fixed_draw(seed) if self.draws else table
-        self.warnings: list[str] = []  # filled in by `try_out`
-        self.has_rows = len(self.all_rows) > 0
-        self.row_shape = self.all_rows.shape[1:]
-        self.flat_rows = self.all_rows.reshape(len(self.all_rows), -1) if self.has_rows else table
+    target: Target
+    origin: str | None = None  # the user's file or function, for messages
+    terms = COMMAND_LINE
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    gradient_is_trusted = False  # so that it need not be tested against the objective's differences
+    shapes: dict[str, list[int]] | None = None  # of the named arrays that `reported` lays end to end, if it does
 
-        # Drawn batches wait in a block's scratch space, so that a checkpoint holds them.
-        self.cells_a_batch = batch_size * self.flat_rows.shape[1]
-        self.batches_a_draw = max(1, _CELLS_DRAWN_AT_ONCE // max(1, self.cells_a_batch))
-        self.cells_a_chain = self.batches_a_draw * self.cells_a_batch if self.draws else 0
+    @functools.cached_property
+    def names(self) -> list[str]:
+        """Of θ's coordinates."""
+        return [f"theta_{i}" for i in range(self.target.dim)]
 
     @property
-    def notes(self) -> list[str]:
-        if self.draws and self.file.loss and not self.file.objective:
-            return [f"The objective is the mean loss over one fixed draw of {len(self.all_rows):,} rows."]
-        return []
+    def reported_names(self) -> list[str]:
+        return entry_names(self.shapes) if self.shapes else self.names
 
-    @property
-    def uniforms_a_step(self) -> int:
-        """One seeds a chain's draw, and one chooses each row of a table."""
-        if self.draws:
-            return 1
-        return self.batch_size if self.has_rows else 0
+    def reported(self, theta: np.ndarray) -> np.ndarray:
+        """The quantities that the user reads, from θ along the last axis."""
+        return theta
 
-    def whole_batch(self) -> np.ndarray | None:
-        """The rows themselves, which must not reach a function that could write to them."""
-        return self.all_rows if self.has_rows else None
+    def in_users_units(self, theta: np.ndarray) -> np.ndarray:
+        """Those quantities as `solve` gives them. They differ where a run reports on standardised columns."""
+        return self.reported(theta)
 
-    def batches(self, s: Points) -> np.ndarray | None:
-        """This step's batch of each chain of a block."""
-        if self.draws:
-            drawn = self.refill(s)[:, s.batch_number % self.batches_a_draw]
-            return drawn.reshape(s.chains, self.batch_size, *self.row_shape).copy()
-        if not self.has_rows:
-            return None
-        uniforms = s.current("uniforms")[:, : s.chains].T
-        return self.all_rows[(uniforms * len(self.all_rows)).astype(int)]
 
-    def refill(self, s: Points) -> np.ndarray:
-        """Each chain's waiting batches, drawn anew once they are used up. A chain's uniform is the draw's seed."""
-        waiting = s.scratch[: s.chains * self.cells_a_chain].reshape(s.chains, self.batches_a_draw, -1)
-        if s.batch_number % self.batches_a_draw == 0:
-            for lane, uniform in enumerate(s.current("uniforms")[0, : s.chains]):
-                rng = np.random.default_rng(int(uniform * 2**52))
-                drawn = self.file.drawn(rng, self.batches_a_draw * self.batch_size)
-                waiting[lane] = drawn.reshape(self.batches_a_draw, -1)
-        return waiting
-
-    def try_out(self, gradient: Function, loss: Function | None) -> None:
-        """Call each function once in plain Python, where an error shows the user's line."""
-        with randomness.shared_generators_seeded(0):
-            before = randomness.generators_state(self.file.code)
-            self._call_each(gradient, loss)
-            has_drawn = randomness.generators_state(self.file.code) != before
-        mend = "Take random numbers from the rng of draw(rng, size) or init(rng)."
-        self.warnings = randomness.warnings_of(self.file.code, _ENTRY_POINTS, mend, has_drawn)
-
-    def _call_each(self, gradient: Function, loss: Function | None) -> None:
-        file = self.file
-        rng = np.random.default_rng(0)
-        point = file.starts(rng, 1)[0]
-        if self.draws:
-            file.drawn(rng, 1)
-        if loss:
-            self._check_result("loss", loss, 1, point.copy(), self._first_batch())
-        self._check_result("gradient", gradient, file.dim, point.copy(), self._first_batch())
-        if file.objective:
-            self._check_result("objective", file.objective, 1, point.copy())
-        if file.exact_gradient:
-            self._check_result("exact_gradient", file.exact_gradient, file.dim, point.copy())
-
-    def _first_batch(self) -> np.ndarray | None:
-        return self.all_rows[np.arange(self.batch_size) % len(self.all_rows)] if self.has_rows else None
-
-    def _check_result(self, name: str, function: Function, size: int, *arguments: np.ndarray | None) -> None:
-        with self.file.calling():
-            returned = function(*arguments)
-            result = np.asarray(returned, float)
-        if result.size == size and returned is not None:
-            return
-        line = getattr(getattr(inspect.unwrap(function), "__code__", None), "co_firstlineno", "?")
-        wanted = f"{size} numbers (dim)" if size > 1 else "one number"
-        got = "None" if returned is None else f"shape {result.shape}"
-        raise BadInput(
-            f"{self.file.path}, line {line}: {name} must return {wanted}, the mean over the batch, not {got}."
-        )
-
-    def _fixed_draw(self, seed: int) -> np.ndarray:
-        cells_a_row = max(1, self.file.drawn(np.random.default_rng(seed), 1).size)
-        size = max(100, min(_FIXED_DRAW_ROWS, _FIXED_DRAW_CELLS // cells_a_row))
-        return self.file.drawn(np.random.default_rng(seed), size)
+def refuse_size(key: str, size: int, most: int = MOST_DIMENSIONS, what: str = "dimensions") -> None:
+    if size > most:
+        raise BadInput(f"That makes {size:,} {what}; the limit is {most:,}. Lower {key}.")

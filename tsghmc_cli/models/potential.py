@@ -7,11 +7,16 @@ from typing import Any
 import jax
 import numpy as np
 
+from tsghmc_cli.compiled.points import Points
+from tsghmc_cli.engine.target import Batch, Starts, Work
 from tsghmc_cli.messages import announcing
+from tsghmc_cli.models import translated_kernels
 from tsghmc_cli.models.jax_function import JaxFunction
 from tsghmc_cli.models.precision import double_precision
+from tsghmc_cli.models.target import OBJECTIVE, ModelTarget
 
 GRADIENT, VALUE = range(2)  # the results of `whole`
+POINTS_CHECKED = 8
 _SECONDS_AN_OPERATION = 6e-11  # for each chain. These three are rough
 _SECONDS_AN_OPERATION_IN_XLA = 5e-10
 _SECONDS_A_CALL = 3e-6
@@ -23,20 +28,23 @@ def rows_of(uniforms: Any, count: int) -> Any:
 
 
 class Potential:
-    """`on_batch(θ, batch)` takes the batch as an array of floats, such as `example_batches(size)` has rows of."""
+    """It serves a target's kernels. `on_batch(θ, batch)` takes the uniforms that pick the batch's rows.
+
+    With `example_batches`, it takes instead an array of floats such as `example_batches(size)` has rows of.
+    """
 
     def __init__(
         self,
-        path: str,
+        origin: str,
         points: np.ndarray,
         on_all_rows: Callable[[Any], Any],
-        on_batch: Callable[[Any, Any], Any],
-        example_batches: Callable[[int], np.ndarray],
+        on_batch: Callable[[Any, Any], Any] | None,
+        example_batches: Callable[[int], np.ndarray] | None = None,
     ) -> None:
-        self.path = path
+        self.origin = origin
         self.points = points  # where translations are held against JAX
         self._on_batch = on_batch
-        self._example_batches = example_batches
+        self._example_batches = example_batches or (lambda size: np.random.default_rng(0).random((len(points), size)))
         self._by_batch_size: dict[int, JaxFunction] = {}
         self._lock = threading.Lock()
         self._last_whole: tuple[bytes, list[np.ndarray]] = (b"", [])
@@ -58,6 +66,25 @@ class Potential:
             self._last_whole = (points.tobytes(), results)
         return results
 
+    def gradient_function(self, exact: bool, batch_size: int) -> JaxFunction:
+        return self.whole if exact or not self._on_batch else self.batched(batch_size)
+
+    def calls_python(self, exact: bool, batch_size: int) -> bool:
+        return bool(self.gradient_function(exact, batch_size).obstacle)
+
+    def attach(self, s: Points) -> None:
+        s.gradient_program = self.gradient_function(s.exact, s.batch).program(GRADIENT)
+        s.objective_program = self.whole.program(VALUE)
+
+    def serve(self, s: Points) -> None:
+        points = s.by_chain("theta")
+        if s.request == OBJECTIVE:
+            s.by_chain("value")[:] = self.whole_at(points)[VALUE].ravel()
+        elif s.exact or not self._on_batch:
+            s.by_chain("gradient")[:] = self.whole_at(points)[GRADIENT]
+        else:
+            s.by_chain("gradient")[:] = self.batched(s.batch)(points, s.current("uniforms")[:, : s.chains].T)[GRADIENT]
+
     def seconds(self) -> float:
         """Of a gradient over the whole table."""
         if self.whole.obstacle:
@@ -77,5 +104,25 @@ class Potential:
         return f"The model is {on_packs}."
 
     def _function(self, function: Callable[..., Any], *batches: np.ndarray) -> JaxFunction:
-        with announcing(f"Compiling {self.path}."), double_precision():
+        with announcing(f"Compiling {self.origin}."), double_precision():
             return JaxFunction(function, self.points, *batches)
+
+
+def jax_target(
+    objective: Callable[..., Any], starts: Starts, origin: str, path: str, rows: int = 0, batch_size: int = 0
+) -> tuple[ModelTarget, Potential]:
+    """`objective(θ)` is u. On a table of `rows` rows, `objective(θ, numbers)` estimates it from some of them."""
+    points = starts(np.random.default_rng(0), POINTS_CHECKED)
+    on_batch = (lambda theta, uniforms: objective(theta, rows_of(uniforms, rows))) if rows else None
+    potential = Potential(origin, points, objective, on_batch)
+    target = ModelTarget(
+        path=path,
+        server=potential,
+        dim=points.shape[1],
+        gradient=translated_kernels.gradient,
+        objective=translated_kernels.objective,
+        batch=Batch.of_table(batch_size) if rows else Batch(),
+        work=Work(potential.seconds() / (rows or 1), rows or 1, rows or 1),
+        draw_starts=starts,
+    )
+    return target, potential

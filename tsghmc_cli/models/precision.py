@@ -1,24 +1,21 @@
-"""JAX in double precision, for as long as a user's model runs and no longer."""
+"""Settings of JAX that hold for as long as a user's model runs, and no longer."""
 
 import contextlib
+import functools
+import itertools
 import os
 import sys
 from collections.abc import Iterator
 from typing import Any
 
 _VARIABLE = "JAX_ENABLE_X64"
+_calls = itertools.count()
 
 
 def double_precision() -> contextlib.AbstractContextManager[Any]:
     """For this thread alone, and only if JAX has been imported. It is quick enough for every call of a model."""
     jax = sys.modules.get("jax")
-    if jax is None:
-        return contextlib.nullcontext()
-    if hasattr(jax, "enable_x64"):
-        return jax.enable_x64(True)
-    from jax.experimental import enable_x64  # where it is before JAX 0.8
-
-    return enable_x64(True)
+    return jax.enable_x64(True) if jax else contextlib.nullcontext()
 
 
 @contextlib.contextmanager
@@ -38,3 +35,13 @@ def double_precision_from_import_on() -> Iterator[None]:
             os.environ[_VARIABLE] = usual
         if "jax" in sys.modules:
             sys.modules["jax"].config.update("jax_enable_x64", False)
+
+
+def tracing_afresh() -> contextlib.AbstractContextManager[Any]:
+    """JAX would reuse an earlier trace of a function under `jit` or `scan`, with the values that it captured then."""
+    return _trace_key()(next(_calls))
+
+
+@functools.cache
+def _trace_key() -> Any:
+    return sys.modules["jax"].make_user_context()

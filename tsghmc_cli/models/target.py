@@ -8,17 +8,21 @@ from typing import Protocol
 
 import numpy as np
 
-from tsghmc_cli.compiled.compiler import CFunction
-from tsghmc_cli.compiled.structs import aligned
+from tsghmc_cli.compiled.compiler import CFunction, inline
+from tsghmc_cli.compiled.points import Points
+from tsghmc_cli.compiled.structs import aligned, call
+from tsghmc_cli.engine.target import Target
 from tsghmc_cli.messages import ModelError
-from tsghmc_cli.models.backends.python import PythonBackend, rough_row_seconds
-from tsghmc_cli.models.model import Model
+from tsghmc_cli.models.errors import blaming
 from tsghmc_cli.models.precision import double_precision
-from tsghmc_cli.targets.points import Points
-from tsghmc_cli.targets.target import Batch, FixedDraw, Inputs, Target, Work
-from tsghmc_cli.user_code.errors import blaming
 
-_SECONDS_A_DRAW = 2e-4  # roughly
+GRADIENT, OBJECTIVE, DRAW = range(3)  # what s.request asks of Python
+
+
+@inline
+def ask_python(s: Points, request: int) -> None:
+    s.request = request
+    call(s.host, s)
 
 
 class Server(Protocol):
@@ -35,7 +39,7 @@ class Server(Protocol):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ModelTarget(Target):
-    path: str  # of the user's file
+    path: str  # of the user's code
     server: Server
     scratch_a_chain: int = 0
 
@@ -59,36 +63,6 @@ class ModelTarget(Target):
 
     def fingerprint(self) -> None:
         return None
-
-
-def model_target(model: Model, backend: PythonBackend, assume_compiled: bool = False) -> ModelTarget:
-    """`assume_compiled` gives the cost of a compiled back end, for planning before one is chosen."""
-    file = model.file
-    rows = len(model.all_rows)
-    work = Work(
-        seconds_a_row=rough_row_seconds(model, in_python=False) if assume_compiled else backend.row_seconds(),
-        exact_rows=1 if file.exact_gradient else max(1, rows),
-        objective_rows=1 if file.objective else max(1, rows),
-        seconds_a_first_draw=_SECONDS_A_DRAW if model.draws else 0.0,
-        chain_by_chain=file.gradient is not None,
-    )
-    fixed_draw = FixedDraw(
-        objective_rows=rows if model.draws and not file.objective else 0,
-        gradient_rows=rows if model.draws and not file.exact_gradient else 0,
-    )
-    return ModelTarget(
-        path=file.path,
-        server=backend,
-        scratch_a_chain=model.cells_a_chain,
-        dim=file.dim,
-        gradient=backend.gradient_kernel,
-        objective=backend.objective_kernel if file.has_objective else None,
-        inputs=Inputs(constants=np.array([float(model.batches_a_draw)]), table=model.flat_rows),
-        batch=Batch(model.batch_size, uniforms=model.uniforms_a_step),
-        work=work,
-        draw_starts=file.starts,
-        fixed_draw=fixed_draw,
-    )
 
 
 def _callback(serve: Callable[[Points], None], block: Points) -> Callable[[int], None]:

@@ -1,10 +1,10 @@
 """The kernels of a JAX model. Each runs the block's program, or asks Python if that has no code."""
 
 from tsghmc_cli.compiled.packs import WIDTH, packs, slot
+from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.compiled.programs import put_inputs, run_into
 from tsghmc_cli.compiled.structs import call
-from tsghmc_cli.models.backends.python import DRAW, GRADIENT, OBJECTIVE, ask_python
-from tsghmc_cli.targets.points import Points
+from tsghmc_cli.models.target import DRAW, GRADIENT, OBJECTIVE, ask_python
 
 BATCHES_A_DRAW = 0  # its place in s.constants
 

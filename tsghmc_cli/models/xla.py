@@ -1,7 +1,6 @@
 """A traced function as XLA runs it, at many points a call. Its compiled forms are kept on disk."""
 
 import functools
-import hashlib
 import math
 import pickle
 from typing import Any
@@ -11,9 +10,9 @@ import numpy as np
 from jax.experimental import serialize_executable
 from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun, jaxprs_in_params
 
-from tsghmc_cli.compiled.kept_code import processor
+from tsghmc_cli.compiled.compiler import toolchain
 from tsghmc_cli.messages import log
-from tsghmc_cli.storage import keep_bytes, kept_bytes
+from tsghmc_cli.storage import cached
 
 _USUAL_WIDTH = 32  # points in a call
 _WIDTH_FOR_MANY = 1024
@@ -116,18 +115,19 @@ def _as_function(jaxpr: Any) -> Any:
 
 def _compile(function: Any, arguments: Any) -> Any:
     lowered = jax.jit(function).lower(*arguments)
-    source = [lowered.as_text(), jax.__version__, jax.default_backend(), jax.device_count(), *processor()]
-    name = hashlib.sha256(repr(source).encode()).hexdigest()
+    text = lowered.as_text()
+
+    @functools.cache
+    def afresh() -> Any:
+        log.debug("Compiling with XLA.")
+        return lowered.compile()
+
+    if "callback" in text:  # one is called by an address of this process
+        return afresh()
+    key = [text, jax.__version__, jax.default_backend(), jax.device_count(), *toolchain()]
     try:
-        if kept := kept_bytes(name):
-            return serialize_executable.deserialize_and_load(*pickle.loads(kept))
+        kept = cached(key, lambda: pickle.dumps(serialize_executable.serialize(afresh())))
+        return serialize_executable.deserialize_and_load(*pickle.loads(kept))
     except Exception as error:
-        log.debug("XLA's kept code is not usable: %s", error)
-    log.debug("Compiling with XLA.")
-    compiled = lowered.compile()
-    if "callback" not in source[0]:  # one is called by an address of this process
-        try:
-            keep_bytes(name, pickle.dumps(serialize_executable.serialize(compiled)))
-        except Exception as error:
-            log.debug("XLA's code cannot be kept: %s", error)
-    return compiled
+        log.debug("XLA's code cannot be kept: %s", error)
+        return afresh()

@@ -1,24 +1,38 @@
-"""The problems. Each is a file or a folder that defines `PROBLEM`, and a YAML file in conf/problem/ names it."""
+"""The problems. Each is a file or a folder that defines `PROBLEM`, and a YAML file in conf/problem/ names it.
+
+A folder may also hold `solver.py`, its own recipe for `tsghmc solve`, and `picture.py`, which presents that answer.
+docs/architecture.md says what each defines.
+"""
 
 import functools
 import importlib
 import json
 import pkgutil
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-from tsghmc_cli.messages import BadInput, suggest
-from tsghmc_cli.problems.base import Optimum, Problem
-from tsghmc_cli.settings.validation import build
+from tsghmc_cli.messages import BadInput
+from tsghmc_cli.problems.base import Problem
+from tsghmc_cli.validation import build
 
-__all__ = ["Optimum", "Problem", "forget_problems", "load_problem", "problem_classes"]
+_FOLDER = Path(__file__).parent
 
 
-@functools.cache
-def problem_classes() -> dict[str, type[Problem]]:
-    """Every problem, by name."""
-    names = [module.name for module in pkgutil.iter_modules(__path__)]
-    modules = {name: importlib.import_module(f"{__name__}.{name}") for name in names}
-    return {name: module.PROBLEM for name, module in modules.items() if hasattr(module, "PROBLEM")}
+def problem_class(name: str) -> type[Problem]:
+    is_module = name in [module.name for module in pkgutil.iter_modules(__path__)]
+    if not is_module or not hasattr(module := importlib.import_module(f"{__name__}.{name}"), "PROBLEM"):
+        raise BadInput(f"Unknown problem.name {name}. `tsghmc list` names the problems.")
+    return module.PROBLEM
+
+
+def has_solver(name: str) -> bool:
+    return (_FOLDER / name / "solver.py").is_file()
+
+
+def part_of(name: str, part: str) -> ModuleType | None:
+    """A problem's "solver" or "picture", if it has one."""
+    return importlib.import_module(f"{__name__}.{name}.{part}") if (_FOLDER / name / f"{part}.py").is_file() else None
 
 
 def load_problem(values: dict[str, Any]) -> Problem:
@@ -34,8 +48,5 @@ def forget_problems() -> None:
 @functools.lru_cache(maxsize=4)
 def _load(encoded: str) -> Problem:
     values = json.loads(encoded)
-    name = str(values.pop("name", "custom"))
-    if name not in problem_classes():
-        raise BadInput(f"Unknown problem.name {name}. {suggest(name, problem_classes())}")
-    kind = problem_classes()[name]
+    kind = problem_class(str(values.pop("name", "custom")))
     return kind.of(build(kind.Settings, values, "problem."))

@@ -6,12 +6,13 @@ import numpy as np
 
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.packs import Pack, Span, fma, packs, spread
+from tsghmc_cli.compiled.points import Points
+from tsghmc_cli.engine.target import Batch, Inputs, Target, Work
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.problems.base import BatchSize, Optimum, Problem, refuse_size
-from tsghmc_cli.settings.validation import Count, NonNegative, Positive, Seed
-from tsghmc_cli.targets.kernels import mean_normal
-from tsghmc_cli.targets.points import Points
-from tsghmc_cli.targets.target import Batch, Inputs, Target, Work
+from tsghmc_cli.models.model import refuse_size
+from tsghmc_cli.problems.base import BatchSize, Optimum, Problem
+from tsghmc_cli.problems.kernels import mean_normal
+from tsghmc_cli.validation import Count, NonNegative, Positive, Seed
 
 ETA = 0  # its place in s.constants
 DIAGONAL, DIRECTION = range(2)  # the rows of s.coefficients

@@ -6,10 +6,10 @@ import numpy as np
 
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.packs import Pack, Span, packs
+from tsghmc_cli.compiled.points import Points
+from tsghmc_cli.engine.target import Inputs, Target, Work
+from tsghmc_cli.inference.measures.laws import Moments
 from tsghmc_cli.problems.base import Optimum, Problem
-from tsghmc_cli.targets.moments import Moments
-from tsghmc_cli.targets.points import Points
-from tsghmc_cli.targets.target import Inputs, Target, Work
 
 BEND = 0  # its place in s.constants
 _VARIANCE = 100.0  # of x

@@ -3,25 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 
-from tsghmc_cli.messages import BadInput
-from tsghmc_cli.settings.validation import Rule
+from tsghmc_cli.models.model import Model
+from tsghmc_cli.settings import BETA_FOR_MINIMISING
 from tsghmc_cli.storage import file_sha256
-from tsghmc_cli.targets.sites import entry_names
+from tsghmc_cli.validation import Rule
 
 if TYPE_CHECKING:
+    from tsghmc_cli.inference.measures.laws import Law, Moments
     from tsghmc_cli.tables.table import Table
-    from tsghmc_cli.targets.laws import Law
-    from tsghmc_cli.targets.moments import Moments
-    from tsghmc_cli.targets.target import Target
 
-MOST_DIMENSIONS = 1_000_000
 BatchSize = Annotated[int, Rule("a whole number from 1 to 100,000", lambda x: 1 <= x <= 100_000)]
 
 
@@ -39,7 +35,6 @@ class Sources:
 
     data_file: str | None = None  # built in, or the user's
     table: Table | None = None  # the user's table, if there is one
-    model_file: str | None = None
     users_figures: bool = False  # the settings hold a user's own figures, though there is no table
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -54,12 +49,10 @@ class Sources:
             self.hashes[path] = file_sha256(path)
 
 
-class Problem:
+class Problem(Model):
     """A subclass sets `Settings`, and `target` in its constructor. The rest is optional."""
 
     Settings: ClassVar[Any]  # the dataclass of its keys
-    target: Target
-    shapes: dict[str, list[int]] | None = None  # of the named arrays that `reported` lays end to end, if it does
     only_for_solve: str | None = None  # why `run` must refuse it
 
     def __init__(self, settings: Any) -> None:
@@ -75,23 +68,6 @@ class Problem:
     def name(self) -> str:
         """That of its file or folder."""
         return type(self).__module__.split(".")[2]
-
-    @functools.cached_property
-    def names(self) -> list[str]:
-        """Of its parameters."""
-        return [f"theta_{i}" for i in range(self.target.dim)]
-
-    @property
-    def reported_names(self) -> list[str]:
-        return entry_names(self.shapes) if self.shapes else self.names
-
-    def reported(self, theta: np.ndarray) -> np.ndarray:
-        """The quantities that the user reads, from θ along the last axis."""
-        return theta
-
-    def in_users_units(self, theta: np.ndarray) -> np.ndarray:
-        """Those quantities as `solve` gives them. They differ where a run reports on standardised columns."""
-        return self.reported(theta)
 
     def plain_settings(self) -> dict[str, Any]:
         return {"name": self.name, **dataclasses.asdict(self.settings)}
@@ -123,6 +99,20 @@ class Problem:
         """Change the plain settings that depend on those which the user has `given`."""
 
 
-def refuse_size(key: str, size: int, most: int = MOST_DIMENSIONS, what: str = "dimensions") -> None:
-    if size > most:
-        raise BadInput(f"That makes {size:,} {what}; the limit is {most:,}. Lower {key}.")
+def note_on_beta(problem: Problem, beta: float) -> str | None:
+    """If β is not the one that makes a user's model its posterior."""
+    sources = problem.sources
+    if problem.shapes:  # a NumPyro model gives the whole log density
+        return None if beta == 1 else f"The draws follow the posterior to the power β = {beta:g}. It needs β=1."
+    if not problem.origin or not sources.table or beta in (len(sources.table.values), BETA_FOR_MINIMISING):
+        return None
+    return (
+        f"The draws follow exp(−βu) at β = {beta:g}. If the loss is a mean over the rows, "
+        f"the posterior needs β={len(sources.table.values)}."
+    )
+
+
+def how_to_set_beta(problem: Problem) -> str:
+    """For a user who samples at a β that is meant for minimising."""
+    rows = len(problem.sources.table.values) if problem.sources.table else "n"
+    return f"β={rows} if the loss is a mean over that many rows, or β=1 if it is minus the whole log density"

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.models.backends import fastest_backend
-from tsghmc_cli.models.backends.python import PythonBackend
-from tsghmc_cli.models.file import ModelFile
-from tsghmc_cli.models.model import Model
-from tsghmc_cli.models.target import model_target
-from tsghmc_cli.problems.base import Optimum, Problem, refuse_size
+from tsghmc_cli.models.files.backends import fastest_backend, model_target
+from tsghmc_cli.models.files.in_python import PythonBackend
+from tsghmc_cli.models.files.model_file import FileWithRows, ModelFile
+from tsghmc_cli.models.model import refuse_size
+from tsghmc_cli.problems.base import Optimum, Problem
 from tsghmc_cli.problems.reading import TableSettings, open_table
-from tsghmc_cli.settings.validation import File, Seed
+from tsghmc_cli.validation import File, Seed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,14 +29,14 @@ class Custom(Problem):
         super().__init__(settings)
         if settings.file is None:
             raise BadInput("problem=custom needs problem.file=model.py. docs/models.md shows what it defines.")
-        self.sources.model_file = settings.file
+        self.origin = settings.file
         file = ModelFile(settings.file, settings.params, settings.seed)
         self.sources.hashes |= file.code.hashes()
         refuse_size(f"dim in {file.path}", file.dim)
         if file.names:
             self.names = file.names
         table = open_table(settings, self.sources).values if settings.data else np.zeros((0, 0))
-        self.model = Model(file, table, settings.batch_size, settings.seed)
+        self.model = FileWithRows(file, table, settings.batch_size, settings.seed)
         self.sources.notes += self.model.notes
         # Enough to check a job's settings against. Choosing the back end takes seconds, so it waits for `make_ready`.
         self.target = model_target(self.model, PythonBackend(self.model), assume_compiled=True)

@@ -1,6 +1,6 @@
 """u = |θ|⁴/4 − |θ|²/2: not convex, and least on the unit sphere."""
 
-from tsghmc_cli.problems.families.radial import Radial
+from tsghmc_cli.problems.radial import Radial
 
 
 class DoubleWell(Radial):

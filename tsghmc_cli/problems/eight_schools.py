@@ -10,9 +10,9 @@ import numpy as np
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.functions import exp, log
 from tsghmc_cli.compiled.packs import Pack, Span, packs
+from tsghmc_cli.compiled.points import Points
+from tsghmc_cli.engine.target import Inputs, Target, Work
 from tsghmc_cli.problems.base import Problem
-from tsghmc_cli.targets.points import Points
-from tsghmc_cli.targets.target import Inputs, Target, Work
 
 EFFECT, ERROR = range(2)  # the rows of s.coefficients
 _SCHOOLS = np.array([[28.0, 8, -3, 7, -1, 1, 18, 12], [15.0, 10, 16, 11, 9, 11, 10, 18]])

@@ -7,12 +7,13 @@ import numpy as np
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.functions import exp
 from tsghmc_cli.compiled.packs import Pack, Span, packs, spread
+from tsghmc_cli.compiled.points import Points
+from tsghmc_cli.engine.target import Target, Work
+from tsghmc_cli.inference.measures.laws import Moments
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.problems.base import Optimum, Problem, refuse_size
-from tsghmc_cli.settings.validation import Count
-from tsghmc_cli.targets.moments import Moments
-from tsghmc_cli.targets.points import Points
-from tsghmc_cli.targets.target import Target, Work
+from tsghmc_cli.models.model import refuse_size
+from tsghmc_cli.problems.base import Optimum, Problem
+from tsghmc_cli.validation import Count
 
 _VARIANCE = 9.0  # of v
 

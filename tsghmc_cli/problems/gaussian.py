@@ -1,6 +1,6 @@
 """u = |θ|²/2: the standard normal law at β = 1."""
 
-from tsghmc_cli.problems.families.radial import Radial
+from tsghmc_cli.problems.radial import Radial
 
 
 class Gaussian(Radial):

@@ -8,12 +8,12 @@ import numpy as np
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.functions import exp, log, maximum, squared_norm
 from tsghmc_cli.compiled.packs import Pack, Span, absolute, packs
-from tsghmc_cli.problems.base import Optimum, Problem, refuse_size
-from tsghmc_cli.settings.validation import Count, NonNegative
-from tsghmc_cli.targets.laws import Density
-from tsghmc_cli.targets.moments import Moments
-from tsghmc_cli.targets.points import Points
-from tsghmc_cli.targets.target import Inputs, Target, Work
+from tsghmc_cli.compiled.points import Points
+from tsghmc_cli.engine.target import Inputs, Target, Work
+from tsghmc_cli.inference.measures.laws import Density, Moments
+from tsghmc_cli.models.model import refuse_size
+from tsghmc_cli.problems.base import Optimum, Problem
+from tsghmc_cli.validation import Count, NonNegative
 
 A = 0  # its place in s.constants
 _LEFT_SHARE = 0.3

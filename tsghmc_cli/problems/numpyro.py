@@ -1,31 +1,21 @@
-"""A user's NumPyro model. u is minus its log density, in coordinates without constraints."""
+"""A NumPyro model from a user's file, whose arguments are filled from `problem.data` and `problem.params`."""
 
-import contextlib
 import dataclasses
 import importlib.util
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.messages import BadInput, listed, suggest
-from tsghmc_cli.models import translated_kernels
-from tsghmc_cli.models.numpyro_model import arguments
-from tsghmc_cli.models.precision import double_precision, double_precision_from_import_on
-from tsghmc_cli.models.target import ModelTarget
-from tsghmc_cli.problems.base import BatchSize, Problem, refuse_size
+from tsghmc_cli.messages import BadInput, suggest
+from tsghmc_cli.models import arguments
+from tsghmc_cli.models.files import randomness
+from tsghmc_cli.models.files.loading import load_file
+from tsghmc_cli.models.files.params import Params, names_read
+from tsghmc_cli.models.precision import double_precision_from_import_on
+from tsghmc_cli.problems.base import BatchSize, Problem
 from tsghmc_cli.problems.reading import TableSettings, columns_among, open_table
-from tsghmc_cli.settings.validation import File
-from tsghmc_cli.targets.sites import entry_names
-from tsghmc_cli.targets.target import Batch, Work
-from tsghmc_cli.user_code import randomness
-from tsghmc_cli.user_code.errors import blaming
-from tsghmc_cli.user_code.files import load_file
-from tsghmc_cli.user_code.params import Params, names_read
-
-_POINTS_CHECKED = 8
-_START_RADIUS = 2.0  # as in NumPyro and Stan
+from tsghmc_cli.validation import File
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +27,7 @@ class NumpyroSettings(TableSettings):
 
 class Numpyro(Problem):
     Settings = NumpyroSettings
+    gradient_is_trusted = True
 
     def __init__(self, settings: NumpyroSettings) -> None:
         super().__init__(settings)
@@ -44,37 +35,34 @@ class Numpyro(Problem):
             raise BadInput("problem=numpyro needs problem.file=model.py, which defines model. See docs/numpyro.md.")
         if importlib.util.find_spec("numpyro") is None:
             raise BadInput('problem=numpyro needs the numpyro extra: pip install ".[numpyro]".')
-        self.path = self.sources.model_file = settings.file
+        self.origin = path = settings.file
         with randomness.shared_generators_seeded(0), double_precision_from_import_on():
-            from tsghmc_cli.models.numpyro_model.density import Density
-            from tsghmc_cli.models.numpyro_model.server import NumpyroServer
+            from tsghmc_cli.models.numpyro_model import NumpyroModel
 
-            self.code = load_file(self.path, Params("problem.params", settings.params))
-        model = self.code.namespace.get("model")
-        if not callable(model):
-            raise BadInput(f"{self.path} must define a function named model.")
-        filled = self._arguments(arguments.wanted_by(model))
-        with self._calling(), randomness.shared_generators_seeded(0):
-            density = Density(self.path, model, filled)
-        self.sites = density.sites
-        self.shapes = {name: list(shape) for name, shape in self.sites.shapes.items()}
-        self.names = entry_names({self._free_name(name): shape for name, shape in self.sites.free_shapes.items()})
-        refuse_size(f"the parameters of {self.path}", len(self.names))
-        self._review_sites()
-        with self._calling(), randomness.shared_generators_seeded(0):
-            self.server = NumpyroServer(density, self._starts(np.random.default_rng(0), _POINTS_CHECKED))
-            self.target = self._make_target()
-            self.sources.notes.append(self.server.potential.note(self.target.batch.uniforms))
+            self.code = load_file(path, Params("problem.params", settings.params))
+        function = self.code.namespace.get("model")
+        if not callable(function):
+            raise BadInput(f"{path} must define a function named model.")
+        filled = self._arguments(arguments.wanted_by(function))
+        with randomness.shared_generators_seeded(0):
+            self.model = model = NumpyroModel(function, filled, path, path, self.terms, settings.batch_size)
+        if settings.data:
+            model.refuse_if_nothing_is_observed()
+        if settings.batch_size and not model.sites.plate:
+            raise BadInput("problem.batch_size needs a plate that has a subsample_size, and no parameter inside it.")
+        self.target = model.target
+        self.names = model.names
+        self.shapes = model.shapes
+        with model.calling():
+            self.sources.notes += [*model.notes, model.potential.note(model.target.batch.uniforms)]
+        self.sources.warnings += model.warnings
+        self.sources.warnings += randomness.warnings_of(
+            self.code, ["model"], "Take random numbers from numpyro.sample."
+        )
         self.sources.hashes |= self.code.hashes()
 
     def reported(self, theta: np.ndarray) -> np.ndarray:
-        with self._calling():
-            return self.server.reported(theta.reshape(-1, self.target.dim)).reshape(*theta.shape[:-1], -1)
-
-    @contextlib.contextmanager
-    def _calling(self) -> Iterator[None]:
-        with blaming(self.path), double_precision():
-            yield
+        return self.model.reported(theta)
 
     def _arguments(self, wanted: dict[str, Any]) -> dict[str, Any]:
         """problem.params wins over the data."""
@@ -86,7 +74,7 @@ class Numpyro(Problem):
         filled, available = self._data([name for name in wanted if name not in given])
         for name in wanted.keys() & given.keys():
             filled[name] = np.asarray(given[name]) if isinstance(given[name], list) else given[name]
-        self.sources.warnings += arguments.check_filled(self.path, wanted, filled, available)
+        self.sources.warnings += arguments.check_filled(self.code.path, self.terms, wanted, filled, available)
         return filled
 
     def _data(self, wanted: list[str]) -> tuple[dict[str, Any], list[str]]:
@@ -104,45 +92,6 @@ class Numpyro(Problem):
         table = open_table(dataclasses.replace(self.settings, columns=list(found.values())), self.sources)
         columns = dict(zip(table.names, table.values.T, strict=True))
         return {name: arguments.whole_if_possible(columns[column]) for name, column in found.items()}, available
-
-    def _free_name(self, site: str) -> str:
-        return f"unconstrained {site}" if site in self.sites.constrained else site
-
-    def _review_sites(self) -> None:
-        sites = self.sites
-        if self.settings.data and not sites.observed:
-            raise BadInput(
-                f"{self.path}: model observes nothing, so the result would be its prior. Name the argument that goes "
-                "to obs= as the data names it. To sample the prior, leave out problem.data."
-            )
-        if self.settings.batch_size and not sites.plate:
-            raise BadInput("problem.batch_size needs a plate that has a subsample_size, and no parameter inside it.")
-        if sites.fixed:
-            self.sources.warnings.append(
-                f"{listed(sites.fixed)} stays at its first value, since numpyro.param has no prior. Use numpyro.sample."
-            )
-        if sites.left_out:
-            self.sources.notes.append(f"Deterministic sites too large to report: {listed(sites.left_out)}.")
-        mend = "Take random numbers from numpyro.sample."
-        self.sources.warnings += randomness.warnings_of(self.code, ["model"], mend)
-
-    def _make_target(self) -> ModelTarget:
-        rows = self.sites.rows or 1
-        batch = Batch.of_table(self.settings.batch_size or self.sites.batch_size) if self.sites.plate else Batch()
-        seconds = self.server.potential.seconds()
-        return ModelTarget(
-            path=self.path,
-            server=self.server,
-            dim=len(self.names),
-            gradient=translated_kernels.gradient,
-            objective=translated_kernels.objective,
-            batch=batch,
-            work=Work(seconds / rows, rows, rows),
-            draw_starts=self._starts,
-        )
-
-    def _starts(self, rng: np.random.Generator, chains: int) -> np.ndarray:
-        return rng.uniform(-_START_RADIUS, _START_RADIUS, (chains, len(self.names)))
 
 
 PROBLEM = Numpyro

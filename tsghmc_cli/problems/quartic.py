@@ -1,6 +1,6 @@
 """u = |θ|²/2 + |θ|⁴/4: strongly convex, with a cubic gradient."""
 
-from tsghmc_cli.problems.families.radial import Radial
+from tsghmc_cli.problems.radial import Radial
 
 
 class Quartic(Radial):

@@ -1,17 +1,20 @@
 """The keys and the reading that the problems with a table have in common."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.problems.base import BatchSize, Sources
-from tsghmc_cli.settings.validation import Column, File
-from tsghmc_cli.tables.cells import name_key
 from tsghmc_cli.tables.request import Request, Use
-from tsghmc_cli.tables.table import Table, column_names, read_table
+from tsghmc_cli.validation import Column, File
+
+if TYPE_CHECKING:
+    from tsghmc_cli.tables.table import Table
 
 _DATA = Path(__file__).parent / "data"
 
@@ -46,6 +49,8 @@ class Example:
 
 def open_table(settings: TableSettings, sources: Sources, example: Example | None = None, **needs: Any) -> Table:
     """The user's table, or else the example. `sources` is told which. `needs` are further fields of the `Request`."""
+    from tsghmc_cli.tables.table import read_table
+
     path = settings.data
     columns = _as_list(settings.columns)
     if path is None:
@@ -84,6 +89,9 @@ def _as_list(given: Any) -> list[Any] | None:
 
 def columns_among(settings: TableSettings, names: list[str]) -> tuple[dict[str, str], list[str]]:
     """The column of the user's table for each of these names that has one, and all its columns."""
+    from tsghmc_cli.tables.cells import name_key
+    from tsghmc_cli.tables.table import column_names
+
     assert settings.data
     columns = column_names(Request(settings.data, names, decimal=settings.decimal, sheet=settings.sheet))
     by_key = {name_key(column): column for column in reversed(columns)}

@@ -1,13 +1,13 @@
 """The reports of `solve`, `predict` and `check`."""
 
-import importlib
-import pkgutil
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
+from tsghmc_cli.inference.measures.posterior import estimates_for_people
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.report import posterior_pictures, solutions
 from tsghmc_cli.report.page import Grid, Page, Picture
+from tsghmc_cli.results.files import as_columns
 from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import Status
 
@@ -22,30 +22,30 @@ def check_page(result: Result) -> Page:
     return page
 
 
-def solution_page(result: Result) -> Page:
-    """The answer as a table, with the problem's own picture if it has one."""
+def solution_page(result: Result, module: ModuleType | None) -> Page:
+    """The answer as a table, presented by the problem's `picture` module if it has one."""
     if result.status == Status.INTERRUPTED:
         raise BadInput(f"{result.folder} has no answer yet. Finish it with `tsghmc resume`.")
     if result.status == Status.FAILED:
         raise BadInput(f"{result.folder} has no answer, since it failed: {result.job_summary.error}")
-    module = _picture_module(result.job_summary.problem)
     page = _page_with_messages(result, _title(result, module))
     page.opens_with_answer = bool(page.findings)
-
-    answer = result.table("answer")
-    plain = module.for_people(result, answer) if module and hasattr(module, "for_people") else answer
-    plain = plain.drop(columns="tsghmc", errors="ignore").rename(columns=lambda name: name.replace("_", " "))
-    page.headlines.append(Grid.of(page.title, plain, most=_HEADLINE_ROWS, digits=_ANSWER_DIGITS))
-    if len(answer) > _HEADLINE_ROWS or answer.shape != plain.shape:
+    answer = result.answer_rows()
+    shown = getattr(module, "for_people", _for_people)(result, answer)
+    rows = [{key.replace("_", " "): cell for key, cell in row.items() if key != "tsghmc"} for row in shown]
+    page.headlines.append(Grid.of(page.title, rows, most=_HEADLINE_ROWS, digits=_ANSWER_DIGITS))
+    if len(answer) > _HEADLINE_ROWS or shown != answer:
         page.tables.append(Grid.of("answer.csv", answer, most=5000, digits=_ANSWER_DIGITS))
     if result.posterior is not None:
         page.tables.append(Grid.of("posterior.csv", result.posterior, most=2000))
 
     if module:
         caption = module.caption(result) if hasattr(module, "caption") else module.CAPTION
-        page.pictures.append(Picture("solution", caption, lambda: module.draw(result, answer)))
+        page.pictures.append(Picture("solution", caption, lambda: module.draw(result, result.table("answer"))))
         page.pictures += module.more_pictures(result) if hasattr(module, "more_pictures") else []
     if result.posterior is not None:
+        from tsghmc_cli.report import posterior_pictures
+
         page.pictures += posterior_pictures.pictures(result)
     return page
 
@@ -57,13 +57,17 @@ def prediction_page(result: Result) -> Page:
     return page
 
 
+def _for_people(result: Result, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return rows if result.posterior is None else estimates_for_people(as_columns(rows), result.posterior)
+
+
 def _title(result: Result, module: ModuleType | None) -> str:
     """The kind of answer, and the user's file that it is about."""
     settings = result.config["problem"]
     title = getattr(module, "TITLE", "The minimum" if result.posterior is None else "The posterior")
-    subject = settings.get("file") or settings.get("data")
+    subject = settings.get("function") or settings.get("file") or settings.get("data")
     title += f": {Path(subject).name}" if subject else f" ({result.job_summary.problem})"
-    return title if result.status == Status.OK else f"{title} (not vouched for)"
+    return title if result.status == Status.OK else f"{title} (failed its checks)"
 
 
 def _page_with_messages(result: Result, title: str) -> Page:
@@ -72,11 +76,3 @@ def _page_with_messages(result: Result, title: str) -> Page:
     return Page(
         title, list(summary.findings or []), list(summary.warnings), list(summary.notes), list(summary.method or [])
     )
-
-
-def _picture_module(problem: str) -> ModuleType | None:
-    """The module of solutions/ that has the problem's name, if there is one."""
-    available = {module.name for module in pkgutil.iter_modules(solutions.__path__)}
-    if problem not in available:
-        return None
-    return importlib.import_module(f"{solutions.__name__}.{problem}")

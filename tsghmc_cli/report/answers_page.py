@@ -9,12 +9,12 @@ import pandas as pd
 
 from tsghmc_cli.messages import number, percent
 from tsghmc_cli.report import layout, scales, style, sweep_status
+from tsghmc_cli.report.joined import Member
 from tsghmc_cli.report.labels import key_name
-from tsghmc_cli.report.member import Member
 from tsghmc_cli.report.page import Grid, Page, Picture
 from tsghmc_cli.results.plan import Plan
 from tsghmc_cli.results.result import Damaged, Result
-from tsghmc_cli.settings.schema import flatten
+from tsghmc_cli.settings import flatten
 
 _MIN_RETURN = "problem.min_return"
 _MAIN_NUMBERS = (

@@ -3,22 +3,27 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import LogNorm, Normalize
-from matplotlib.figure import Figure
 
 from tsghmc_cli.messages import number
 from tsghmc_cli.report import scales
-from tsghmc_cli.report.member import Member
+from tsghmc_cli.report.joined import Member
 
 _NO_VALUE_COLOUR = "#d9d9d9"
 _MOST_TICKS = 10
 _MOST_ROWS_WITH_TEXT = 12
 _MOST_COLUMNS_WITH_TEXT = 8
 _DARK_BELOW = 0.55  # the part of the colour scale on which white text reads better than black
+
+
+class ColourScale(NamedTuple):
+    """Under Matplotlib's names."""
+
+    vmin: float = 0.0
+    vmax: float = 1.0
+    norm: str = "linear"
 
 
 @dataclass
@@ -39,29 +44,31 @@ class HeatMap:
             arranged[row, column] = value
         return cls(arranged, [number(row) for row in rows], [number(column) for column in columns])
 
-    def draw(self, axes: Any, norm: Normalize, text_of: Callable[[float], str]) -> Any:
+    def draw(self, axes: Any, scale: ColourScale, text_of: Callable[[float], str]) -> Any:
         """Draw the squares, with each value's text if there is room. Returns the image, for `colour_bar`."""
-        colours = colormaps["cividis"].with_extremes(bad=_NO_VALUE_COLOUR)
-        image = axes.imshow(np.ma.masked_invalid(self.values), origin="lower", aspect="auto", cmap=colours, norm=norm)
+        axes.set_facecolor(_NO_VALUE_COLOUR)
+        image = axes.imshow(
+            np.ma.masked_invalid(self.values), origin="lower", aspect="auto", cmap="cividis", **scale._asdict()
+        )
         axes.set_xticks(*_ticks(self.column_labels))
         axes.set_yticks(*_ticks(self.row_labels))
         axes.grid(False)
         rows, columns = self.values.shape
         if rows <= _MOST_ROWS_WITH_TEXT and columns <= _MOST_COLUMNS_WITH_TEXT:
-            self._write_values(axes, norm, text_of)
+            self._write_values(axes, image.norm, text_of)
         return image
 
-    def _write_values(self, axes: Any, norm: Normalize, text_of: Callable[[float], str]) -> None:
+    def _write_values(self, axes: Any, norm: Any, text_of: Callable[[float], str]) -> None:
         for (row, column), value in np.ndenumerate(self.values):
             is_dark = np.isfinite(value) and norm(value) < _DARK_BELOW
             colour = "white" if is_dark else "black"
             axes.text(column, row, text_of(float(value)), ha="center", va="center", fontsize=7, color=colour)
 
 
-def colour_bar(figure: Figure, image: Any, beside: Any, label: str) -> None:
+def colour_bar(figure: Any, image: Any, beside: Any, label: str) -> None:
     """Add one colour scale beside all the given panels."""
     bar = figure.colorbar(image, ax=list(beside), label=label)
-    if isinstance(image.norm, LogNorm):
+    if bar.ax.get_yscale() == "log":
         scales.log_axis(bar.ax, "y", [image.norm.vmin, image.norm.vmax])
 
 

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from tsghmc_cli.measures.intervals import Estimate
-from tsghmc_cli.messages import number
+from tsghmc_cli.messages import number, to_error
+from tsghmc_cli.results.summary import Estimate
 
 MEASURE_NAMES = {"excess_risk": "final excess risk", "w2": "W₂ to the target", "moment_error": "moment error"}
 RMSE_MEANING = (
@@ -83,7 +83,7 @@ def with_interval(estimate: Estimate, digits: int = 3) -> str:
 
 
 def with_error(value: float, standard_error: float) -> str:
-    """Such as "0.5 ± 0.01", or the value alone if its standard error is NaN."""
+    """Such as "0.500 ± 0.012", or the value alone if its standard error is NaN."""
     if math.isnan(standard_error):
         return number(value)
-    return f"{number(value)} ± {number(standard_error, 2)}"
+    return f"{to_error(value, standard_error, digits=2)} ± {to_error(standard_error, standard_error, digits=2)}"

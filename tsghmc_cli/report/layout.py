@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-from matplotlib.figure import Figure
-
 FULL_WIDTH = 5.2  # of a panel that has a figure to itself
 
 _MOST_ENTRIES_ON_TOP = 4
@@ -16,13 +14,15 @@ _MOST_LEGEND_ROOM = 0.7
 
 def panels(
     rows: int = 1, columns: int = 1, width: float = FULL_WIDTH, height: float = 3.5, **options: Any
-) -> tuple[Figure, Any]:
+) -> tuple[Any, Any]:
     """A figure, and its axes in a flat array. `width` and `height` are those of one panel."""
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
 
 
-def wrapped_panels(count: int, columns: int, **options: Any) -> tuple[Figure, Any]:
+def wrapped_panels(count: int, columns: int, **options: Any) -> tuple[Any, Any]:
     """Like `panels`, with as many rows as `count` panels need. The spare axes at the end are hidden."""
     figure, all_axes = panels(math.ceil(count / columns), columns, **options)
     for spare in all_axes[count:]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from tsghmc_cli.messages import number
+from tsghmc_cli.messages import number, printable
 
 
 @dataclass
@@ -27,11 +27,25 @@ class Grid:
 
     @classmethod
     def of(cls, title: str, table: Any, most: int = 60, digits: int = 4) -> "Grid":
-        """The first `most` rows of a DataFrame, with numbers to `digits` significant digits."""
-        header = [str(name) for name in table.columns]
-        shown = table.head(most).astype(object)
-        rows = [[number(cell, digits) for cell in row] for row in shown.itertuples(index=False)]
+        """The first `most` rows of a DataFrame, or of a list of dictionaries, with numbers to `digits` digits."""
+        shown = table[:most] if isinstance(table, list) else table.head(most).astype(object).to_dict("records")
+        header = [str(name) for name in (shown[0] if shown else table)]
+        rows = [[number(cell, digits) for cell in row.values()] for row in shown]
         return cls(title, header, rows, left_out=len(table) - len(rows))
+
+    def text(self) -> str:
+        """For a terminal."""
+        from rich.cells import cell_len
+
+        rows = [[printable(cell).replace("\n", " ") for cell in row] for row in [self.header, *self.rows] if row]
+        widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+        lines = [printable(self.title)]
+        for row in rows:
+            padded = [cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+            lines.append("  " + "  ".join(padded).rstrip())
+        if self.left_out:
+            lines.append(f"  … and {self.left_out:,} more")
+        return "\n".join(lines)
 
 
 @dataclass

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.measures.intervals import Estimate
 from tsghmc_cli.report import layout, scales, style
 from tsghmc_cli.report.scales import drawable
+from tsghmc_cli.results.summary import Estimate
 
 _MOST_UNMARKED_PATHS = 2
 _MARKER_SPACING = 0.2  # as a share of the panel's diagonal

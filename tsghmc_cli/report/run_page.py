@@ -1,13 +1,19 @@
 """The report of one run."""
 
 import math
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
+from tsghmc_cli.inference.measures.excess_risk import excess_risk_table
+from tsghmc_cli.inference.measures.intervals import rmse_table
+from tsghmc_cli.inference.measures.posterior import estimates_for_people
 from tsghmc_cli.messages import number
 from tsghmc_cli.report import run_pictures
 from tsghmc_cli.report.labels import RMSE_MEANING, algorithm_name, with_error, with_interval
 from tsghmc_cli.report.page import Grid, Page, Picture
+from tsghmc_cli.results.files import write_csv
 from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import JobSummary, Minimum, SamplingMeasure, Status
 
@@ -144,7 +150,9 @@ def _add_posterior(result: Result, page: Page) -> None:
     if posterior is None:
         return
     title = f"Draws at β = {number(result.job_summary.hparams['beta'])}"
-    page.headlines.append(Grid.of(title, posterior.drop(columns=["q50", "ess_tail"]), most=10))
+    page.headlines.append(
+        Grid.of(title, estimates_for_people(posterior[["parameter", "mean", "sd", "q05", "q95"]], posterior), most=10)
+    )
     page.tables.append(Grid.of(f"{title} (posterior.csv)", posterior))
     page.tables.append(Grid.of("Sampling error", result.sampling))
 
@@ -156,3 +164,34 @@ def _add_posterior(result: Result, page: Page) -> None:
     page.pictures.append(Picture("trace", caption, lambda: run_pictures.traces(result, first_draw)))
     caption = "All draws after the burn-in, and the true density where it is known."
     page.pictures.append(Picture("marginals", caption, lambda: run_pictures.marginals(result)))
+
+
+def with_tables_restored(run: Result, destination: Path) -> Result:
+    """Write the run's missing tables to the report's folder, and open the run again."""
+    missing = _missing_tables(run) if run.status.has_results else {}
+    if not missing:
+        return run
+    for name, columns in missing.items():
+        write_csv(destination / f"{name}.csv", columns)
+    reopened = Result(run.folder)
+    if destination.absolute() != run.folder:
+        # A report that goes elsewhere leaves the run's folder as it is, so the tables cannot be read from there.
+        for name, columns in missing.items():
+            setattr(reopened, name, pd.DataFrame(columns))
+    return reopened
+
+
+def _missing_tables(run: Result) -> dict[str, dict[str, np.ndarray]]:
+    """The tables that a finished run's folder lacks, made again from chains.npz."""
+    tables = {}
+    if run.excess_risk is None:
+        chains = run.arrays("chains", "iteration", "time", "excess", "diverged_at")
+        if "excess" in chains:
+            tables["excess_risk"] = excess_risk_table(
+                chains["iteration"], chains["time"], chains["excess"], chains["diverged_at"]
+            )
+    if run.rmse is None:
+        ladder = run.arrays("chains", "step_sizes", "squared_errors")
+        if "squared_errors" in ladder:
+            tables["rmse"] = rmse_table(ladder["step_sizes"], ladder["squared_errors"])
+    return tables

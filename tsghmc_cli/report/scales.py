@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
 
 from tsghmc_cli.report import style
 
@@ -39,8 +38,8 @@ def log_axis(axes: Any, which: str, values: Any, most_ticks: int = 9) -> None:
         _set_log_ticks(axis, decades, most_ticks)
     else:
         set_scale("symlog", linthresh=_end_of_linear_part(values))
-        axis.set_major_formatter(ticker.FuncFormatter(_power_label))
-    axis.set_minor_locator(ticker.NullLocator())
+        axis.set_major_formatter(_power_label)
+    axis.set_ticks([], minor=True)
 
 
 def _end_of_linear_part(values: np.ndarray) -> float:
@@ -51,12 +50,14 @@ def _end_of_linear_part(values: np.ndarray) -> float:
 
 
 def _set_log_ticks(axis: Any, decades: float, most_ticks: int) -> None:
+    from matplotlib import ticker
+
     if decades < _NARROW_DECADES:
         axis.set_major_locator(ticker.MaxNLocator(5))
-        axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+        axis.set_major_formatter("{x:g}")
     else:
         axis.set_major_locator(ticker.LogLocator(subs=_ticks_in_a_decade(decades, most_ticks), numticks=most_ticks))
-        axis.set_major_formatter(ticker.FuncFormatter(_power_label))
+        axis.set_major_formatter(_power_label)
 
 
 def _ticks_in_a_decade(decades: float, most_ticks: int) -> tuple[int, ...]:
@@ -86,13 +87,13 @@ def _power_label(value: float, _position: Any = None) -> str:
 
 def plain_x_ticks(axes: Any) -> None:
     """A few round numbers, written in full."""
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-    axes.xaxis.set_major_formatter(ticker.FuncFormatter(_plain_label))
+    axes.locator_params(axis="x", nbins=5, steps=[1, 2, 2.5, 5, 10])
+    axes.xaxis.set_major_formatter(_plain_label)
 
 
 def percent_ticks(axis: Any) -> None:
     """With as many digits as each tick needs."""
-    axis.set_major_formatter(ticker.FuncFormatter(lambda share, _: f"{round(100 * share, 10):g}%".replace("-", "−")))
+    axis.set_major_formatter(lambda share, _: f"{round(100 * share, 10):g}%".replace("-", "−"))
 
 
 def _plain_label(value: float, _position: Any) -> str:

@@ -5,7 +5,6 @@ import zlib
 from typing import Any
 
 import numpy as np
-from matplotlib import colors
 
 from tsghmc_cli.messages import printable
 
@@ -90,8 +89,8 @@ def is_built_in(algorithm: str) -> bool:
     return algorithm in _COLOURS
 
 
-def colour_of(algorithm: str) -> tuple[float, float, float]:
-    return colors.to_rgb(_COLOURS.get(algorithm) or _COLOURS_FOR_OTHERS[_place_of(algorithm)])
+def colour_of(algorithm: str) -> str:
+    return _COLOURS.get(algorithm) or _COLOURS_FOR_OTHERS[_place_of(algorithm)]
 
 
 def line_style(algorithm: str) -> dict[str, Any]:
@@ -114,7 +113,7 @@ def styles_of(algorithms: list[str]) -> list[dict[str, Any]]:
     for name in sorted(name for name in looks if not is_built_in(name)):
         places = [(_place_of(name) + k) % len(_COLOURS_FOR_OTHERS) for k in range(len(_COLOURS_FOR_OTHERS))]
         taken.append(min(places, key=taken.count))
-        looks[name] |= {"color": colors.to_rgb(_COLOURS_FOR_OTHERS[taken[-1]]), "marker": _MARKERS[taken[-1]]}
+        looks[name] |= {"color": _COLOURS_FOR_OTHERS[taken[-1]], "marker": _MARKERS[taken[-1]]}
     return [
         variant_of(looks[name], algorithms[:k].count(name), algorithms.count(name)) for k, name in enumerate(algorithms)
     ]
@@ -136,10 +135,12 @@ def _dashes_of(algorithm: str) -> Any:
     return choices[place % 2]
 
 
-def _shade(colour: tuple[float, ...], variant: int, variants: int) -> tuple[float, ...]:
+def _shade(colour: str, variant: int, variants: int) -> tuple[float, ...]:
     """The first variant is the lightest, and the last the darkest."""
+    from matplotlib.colors import to_rgb
+
     strength = min(_MOST_SHADING, _SHADING_A_VARIANT * variants)
     lightening = strength * (1 - 2 * variant / (variants - 1))
-    rgb = np.array(colour)
+    rgb = np.array(to_rgb(colour))
     room = 1 - rgb if lightening > 0 else rgb  # as far as white, or as far as black
     return tuple(rgb + lightening * room)

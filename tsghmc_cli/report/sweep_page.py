@@ -1,25 +1,54 @@
-"""The report of a sweep, or of several folders side by side."""
+"""The report of a sweep, or of several folders side by side, with sweep.csv, rmse.csv and slopes.csv.
+
+The cells of those tables are plain objects, so that a column of whole numbers with a gap is not turned into floats.
+"""
 
 import importlib
 import math
+from typing import Any
 
 import pandas as pd
 
+from tsghmc_cli.inference.measures.intervals import rmse_table
 from tsghmc_cli.messages import number
-from tsghmc_cli.report import joined, sweep_status, sweep_tables
+from tsghmc_cli.report import answers_page, joined, sweep_status
+from tsghmc_cli.report.curves import ran_for_equal_times, slopes_of, step_sizes_of
+from tsghmc_cli.report.joined import STEP_SIZE, Member
 from tsghmc_cli.report.labels import MEASURE_NAMES, key_name, settings_label
-from tsghmc_cli.report.member import STEP_SIZE, Member
 from tsghmc_cli.report.page import Grid, Page
-from tsghmc_cli.report.slopes import ran_for_equal_times, step_sizes_of
 from tsghmc_cli.report.sweep_pictures import pictures
-from tsghmc_cli.results.summary import Status
+from tsghmc_cli.results.plan import RETEST
+from tsghmc_cli.results.result import Result
+from tsghmc_cli.results.summary import Kind, MeanOverChains, Status
 
 
-def sweep_page(title: str, members: list[Member], notes: list[str]) -> Page:
+def joined_page(result: Result) -> tuple[Page, Status]:
+    """Of a sweep or a comparison, with the status that its jobs amount to."""
+    if result.config.get("command") == "solve":
+        members = answers_page.read_members(result)
+        page = answers_page.answers_page(members)
+    elif result.kind == Kind.SWEEP:
+        members = joined.members_of(result)
+        keys = ", ".join(joined.swept_keys(members))
+        page = _page(f"Sweep over {keys}" if keys else "Sweep", members, result.typed_summary.notes)
+    else:
+        members = joined.compared([Result(folder) for folder in result.config["folders"]])
+        page = _page("Comparison", members, joined.origins(members))
+    return page, _worst_status(members)
+
+
+def _worst_status(members: list[Member]) -> Status:
+    """A job that diverged is a result like any other, and so is a trial whose settings an algorithm refused."""
+    has_winners = any(member.swept.get("stage") == RETEST for member in members)
+    statuses = {member.status for member in members if not (has_winners and member.is_trial and member.summary.error)}
+    return next((each for each in (Status.INTERRUPTED, Status.FAILED, Status.UNVOUCHED) if each in statuses), Status.OK)
+
+
+def _page(title: str, members: list[Member], notes: list[str]) -> Page:
     """The joined tables, with the findings of the jobs' named experiments or else those that suit any sweep."""
-    jobs = sweep_tables.jobs_table(members)
-    rmse = sweep_tables.ladders_table(members)
-    slopes = sweep_tables.slopes_table(members)
+    jobs = jobs_table(members)
+    rmse = ladders_table(members)
+    slopes = slopes_table(members)
     page = Page(title, notes=list(notes), files={"sweep": jobs, "rmse": rmse, "slopes": slopes})
     sweep_status.add_statuses(members, page)
     sweep_status.add_job_messages(members, page)
@@ -100,3 +129,66 @@ def _explain_missing_slopes(members: list[Member], page: Page) -> None:
     diverged = [member for line in lines for member in line if member.status == Status.DIVERGED]
     if any(math.isnan(member.final_risk) for member in diverged):
         page.notes.append("Slopes leave out the step sizes at which a chain diverged.")
+
+
+def jobs_table(members: list[Member]) -> pd.DataFrame:
+    """A row for each job."""
+    keys = joined.swept_keys(members)
+    with_w2 = any("w2" in (member.summary.sampling or {}) for member in members)
+    rows = [_job_row(member, keys, with_w2) for member in members]
+    any_samples = any(member.settings["task"] == "sample" for member in members)
+    statistics = dict.fromkeys(name for member in members for name in member.summary.statistics or {})
+    for row, member in zip(rows, members, strict=True):
+        summary = member.summary
+        if any_samples:
+            row["ess_per_gradient"] = summary.measure("ess_per_gradient").value
+            row["r_hat"] = summary.r_hat
+            row["temperature"] = summary.measure("temperature").value
+            row["biased"] = summary.biased
+            row["moment_error"] = summary.measure("moment_error").value
+            row["moment_error_floor"] = summary.measure("moment_error").floor
+        for name in statistics:
+            row.setdefault(name, (summary.statistics or {}).get(name, MeanOverChains()).mean)
+    return pd.DataFrame(rows, dtype=object)
+
+
+def _job_row(member: Member, keys: list[str], with_w2: bool) -> dict[str, Any]:
+    row: dict[str, Any] = {"job": member.number, "status": member.status.value}
+    row |= _swept_cells(member, keys)
+    row["excess_risk"], row["excess_risk_se"] = member.measured("excess_risk")
+    if with_w2:
+        row["w2"], row["w2_se"] = member.measured("w2")
+    row["error"] = member.damage or member.summary.error
+    row["diverged_at"] = member.summary.diverged_at
+    row["warnings"] = len(member.summary.warnings)
+    return row
+
+
+def ladders_table(members: list[Member]) -> pd.DataFrame:
+    """A row for each step size of each job's RMSE ladder."""
+    keys = joined.swept_keys(members)
+    rows = [row for member in members if member.has_ladder for row in _ladder_rows(member, keys)]
+    columns = ["job", *keys, "step_size", "rmse", "low", "high", "diverged"]
+    return pd.DataFrame(rows, columns=columns, dtype=object)
+
+
+def _ladder_rows(member: Member, keys: list[str]) -> list[dict[str, Any]]:
+    step_sizes = member.arrays["step_sizes"]
+    table = rmse_table(step_sizes, member.arrays["squared_errors"])
+    job = {"job": member.number} | _swept_cells(member, keys)
+    return [job | {name: column[row] for name, column in table.items()} for row in range(len(step_sizes))]
+
+
+def slopes_table(members: list[Member]) -> pd.DataFrame:
+    """A row for each slope against the step size, at each choice of the other swept settings."""
+    keys = [key for key in joined.swept_keys(members) if key != STEP_SIZE]
+    rows = []
+    for line in joined.lines_along([member for member in members if not member.study.trials], STEP_SIZE):
+        for measure, slope in slopes_of(line).items():
+            fit = {"measure": measure, "slope": slope.value, "low": slope.low, "high": slope.high}
+            rows.append(_swept_cells(line[0], keys) | fit)
+    return pd.DataFrame(rows, columns=[*keys, "measure", "slope", "low", "high"], dtype=object)
+
+
+def _swept_cells(member: Member, keys: list[str]) -> dict[str, Any]:
+    return {key: member.swept.get(key) for key in keys}

@@ -4,21 +4,27 @@ import dataclasses
 import functools
 import math
 import re
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
-from matplotlib.colors import LogNorm, Normalize
 
 from tsghmc_cli.messages import number
 from tsghmc_cli.report import joined, layout, plots, scales, style
-from tsghmc_cli.report.curves import COST_AXES, excess_risk_curve, measure_curve, moment_error_curve, rmse_curve
-from tsghmc_cli.report.heat_maps import HeatMap, colour_bar
-from tsghmc_cli.report.joined import Line
-from tsghmc_cli.report.labels import MEASURE_NAMES, RMSE_MEANING, STEP_SIZE_AXIS, axis_name, key_name
-from tsghmc_cli.report.many_lines import Panels
-from tsghmc_cli.report.member import STEP_SIZE, Member
+from tsghmc_cli.report.curves import (
+    COST_AXES,
+    excess_risk_curve,
+    ladder_of,
+    measure_curve,
+    moment_error_curve,
+    rmse_curve,
+)
+from tsghmc_cli.report.heat_maps import ColourScale, HeatMap, colour_bar
+from tsghmc_cli.report.joined import STEP_SIZE, Line, Member
+from tsghmc_cli.report.labels import MEASURE_NAMES, RMSE_MEANING, STEP_SIZE_AXIS, axis_name, key_name, settings_label
 from tsghmc_cli.report.page import Picture
-from tsghmc_cli.report.slopes import ladder_of
+from tsghmc_cli.report.plots import Curve
 
 _MOST_RAW_LINES = 4
 _STRETCHES = 40
@@ -26,6 +32,11 @@ _MOST_KEYS = 3  # that get a figure of their own
 _MOST_HEAT_MAPS = 6
 _LOG_COLOURS_FROM = 10  # the ratio of the largest value to the least
 _FILE_NAMES = {"excess_risk": "final_excess_risk", "w2": "w2", "moment_error": "moment_error"}
+
+T = TypeVar("T")
+_MOST_IN_ONE_FIGURE = 8
+_MOST_IN_A_PANEL = 6
+_MOST_PANELS = 20
 
 
 def pictures(members: list[Member], suffix: str) -> list[Picture]:
@@ -149,25 +160,97 @@ def _heat_map_figure(members: list[Member], measure: str, x_key: str, y_key: str
     for group in groups:
         values = scales.drawable([member.measured(measure).value for member in group])
         heat_maps.append(HeatMap.of(group, values, x_key, y_key))
-    norm = _shared_colour_scale(heat_maps)
+    scale = _shared_colour_scale(heat_maps)
 
     width = layout.FULL_WIDTH if len(groups) == 1 else 4.2
     figure, panels = layout.wrapped_panels(len(groups), layout.columns_for(len(groups)), width=width)
     for axes, group, heat_map in zip(panels, groups, heat_maps, strict=False):
-        image = heat_map.draw(axes, norm, text_of=lambda value: number(value, 2))
+        image = heat_map.draw(axes, scale, text_of=lambda value: number(value, 2))
         axes.set(xlabel=style.text(axis_name(x_key)), ylabel=style.text(axis_name(y_key)))
         axes.set_title(style.text(f"{group[0].problem}: {group[0].label_without(x_key, y_key)}", width=45))
     colour_bar(figure, image, panels, MEASURE_NAMES[measure])
     return figure
 
 
-def _shared_colour_scale(heat_maps: list[HeatMap]) -> Normalize:
+def _shared_colour_scale(heat_maps: list[HeatMap]) -> ColourScale:
     """Logarithmic where the values are positive and far apart."""
     values = np.concatenate([heat_map.values.ravel() for heat_map in heat_maps])
     if not np.isfinite(values).any():
-        return Normalize(0, 1)
+        return ColourScale()
     low = np.nanmin(values)
     high = np.nanmax(values)
-    if low > 0 and high > _LOG_COLOURS_FROM * low:
-        return LogNorm(low, high)
-    return Normalize(low, high)
+    return ColourScale(low, high, "log" if low > 0 and high > _LOG_COLOURS_FROM * low else "linear")
+
+
+@dataclass(frozen=True)
+class Panels:
+    """`along` holds the keys that vary within a line, and so are in no label."""
+
+    groups: list[list[Line]]
+    key: str | None  # that tells the panels apart
+    along: tuple[str, ...]
+    remark: str  # for the caption, if some lines are not shown
+
+    @classmethod
+    def of(cls, lines: list[Line], *along: str) -> "Panels":
+        if len(lines) <= _MOST_IN_ONE_FIGURE:
+            return cls([lines], None, along, "")
+        key = _panel_key(lines, along)
+        groups: dict[str, list[Line]] = {}
+        for line in lines:
+            groups.setdefault(repr(line[0].swept.get(key or "")), []).append(line)
+        shown = [_evenly(group, _MOST_IN_A_PANEL) for group in _evenly(list(groups.values()), _MOST_PANELS)]
+        count = sum(map(len, shown))
+        remark = f" {count} of {len(lines)} lines are shown, evenly chosen; the tables have all." * (count < len(lines))
+        return cls(shown, key, along, remark)
+
+    @property
+    def line_count(self) -> int:
+        return sum(map(len, self.groups))
+
+    def figure(self, plot: plots.Plot, curve_of: Callable[[Line, str], Curve], x_label: str, y_label: str) -> Any:
+        """`curve_of` takes a line and its label."""
+        problem = self.groups[0][0][0].problem
+        hidden = (*self.along, *filter(None, [self.key]))
+        curves = [[curve_of(line, line[0].label_without(*hidden)) for line in group] for group in self.groups]
+        if len(curves) == 1:
+            return plots.one_panel(plot, curves[0], problem, x_label, y_label)
+        columns = 4 if len(curves) > 9 else layout.columns_for(len(curves))
+        figure, panels = layout.wrapped_panels(len(curves), columns, width=3.7, height=3.0)
+        looks = iter(style.styles_of([group[0].algorithm for group in curves]))
+        for axes, group, own in zip(panels, self.groups, curves, strict=False):
+            look = next(looks)
+            if self.key == "algorithm":
+                for place, curve in enumerate(own):
+                    curve.look = style.variant_of(look, place, len(own))
+            plot(axes, own, x_label, y_label)
+            axes.set_title(style.text(settings_label({str(self.key): group[0][0].swept.get(str(self.key))}), width=40))
+        _share_the_y_range(panels[: len(curves)])
+        for axes, own in zip(panels, curves, strict=False):
+            if len(own) > 1 or own[0].slope:
+                axes.legend(fontsize=7, frameon=True, framealpha=0.7, edgecolor="none")
+        figure.suptitle(style.text(problem), x=0.01, ha="left")
+        return figure
+
+
+def _panel_key(lines: list[Line], along: tuple[str, ...]) -> str | None:
+    """The algorithm, or else the key that leaves the panels the most even. Seeds belong together in one."""
+    firsts = [line[0] for line in lines]
+    counts = {key: len({repr(each.swept.get(key)) for each in firsts}) for key in joined.swept_keys(firsts)}
+    usable = [key for key, count in counts.items() if count > 1 and key not in along and not key.endswith("seed")]
+    if "algorithm" in usable:
+        return "algorithm"
+    return min(usable, key=lambda key: abs(np.log(len(lines) / counts[key] / 4)), default=None)
+
+
+def _evenly(items: list[T], most: int) -> list[T]:
+    return [items[place] for place in np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
+
+
+def _share_the_y_range(panels: Any) -> None:
+    """Among the logarithmic axes, so that heights can be compared."""
+    alike = [axes for axes in panels if axes.get_yscale() == "log"]
+    ends = [end for axes in alike for end in axes.get_ylim()]
+    for axes in alike:
+        axes.set_ylim(min(ends), max(ends))
+        scales.log_axis(axes, "y", ends)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tsghmc_cli.messages import listed
 from tsghmc_cli.report import joined
-from tsghmc_cli.report.member import Member
+from tsghmc_cli.report.joined import Member
 from tsghmc_cli.report.page import Page
 from tsghmc_cli.results.summary import Status
 

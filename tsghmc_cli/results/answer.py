@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from tsghmc_cli.results.files import write_arrays, write_csv, write_json
-from tsghmc_cli.results.summary import JobSummary, Minimum, Status
+from tsghmc_cli.results.summary import JobSummary, Minimum, Status, open_folder
 from tsghmc_cli.tables.reading import Reading
 
 
 @dataclass
 class Answer:
-    doubts: list[str] = field(default_factory=list)  # any of these, and the answer is not vouched for
+    failures: list[str] = field(default_factory=list)  # the checks that it failed. With any, its status is unvouched
     findings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -33,14 +33,14 @@ class Answer:
 
     @property
     def status(self) -> Status:
-        return Status.UNVOUCHED if self.doubts else Status.OK
+        return Status.UNVOUCHED if self.failures else Status.OK
 
-    def added_to(self, summary: JobSummary) -> JobSummary:
+    def _added_to(self, summary: JobSummary) -> JobSummary:
         return dataclasses.replace(
             summary,
             status=self.status,
             findings=self.findings,
-            warnings=self.doubts + summary.warnings + self.warnings,
+            warnings=self.failures + summary.warnings + self.warnings,
             notes=summary.notes + self.notes,
             method=self.method or None,
             optimum=self.optimum,
@@ -50,7 +50,8 @@ class Answer:
             suggested=self.suggested,
         )
 
-    def write_files(self, folder: Path) -> None:
+    def write(self, folder: Path, config: dict[str, Any], summary: JobSummary) -> None:
+        """The summary comes last, so a final status means that all the rest is there."""
         for name, table in self.tables.items():
             write_csv(folder / f"{name}.csv", table)
         for name, arrays in self.arrays.items():
@@ -59,3 +60,4 @@ class Answer:
             write_json(folder / "reading.json", dataclasses.asdict(self.reading))
         if self.solution:
             write_json(folder / "solution.json", {"status": self.status} | self.solution)
+        open_folder(folder, config, self._added_to(summary))

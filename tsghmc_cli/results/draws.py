@@ -1,8 +1,11 @@
 """A result's draws by parameter, under names that ArviZ takes."""
 
+import warnings
 from typing import Any
 
 import numpy as np
+
+from tsghmc_cli.messages import BadInput
 
 _TAKEN = ("chain", "draw", "", ".", "..")  # ArviZ's own dimensions, and what xarray takes for a path
 
@@ -26,3 +29,15 @@ class Draws(dict[str, np.ndarray]):
 
     def get(self, name: str, default: Any = None) -> Any:
         return super().get(self.renamed.get(name, name), default)
+
+
+def as_arviz(**groups: dict[str, np.ndarray]) -> Any:
+    """A DataTree, or before ArviZ 1 an InferenceData."""
+    try:
+        import arviz
+    except ImportError:
+        raise BadInput('to_arviz needs the arviz extra: pip install ".[arviz]".') from None
+    named: Any = {name: dict(Draws(arrays)) for name, arrays in groups.items() if arrays}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "More chains|Found chain dimension")
+        return arviz.from_dict(**named) if arviz.__version__.startswith("0.") else arviz.from_dict(named)

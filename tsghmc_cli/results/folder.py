@@ -13,11 +13,12 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from tsghmc_cli.messages import BadInput, sending_log_to
+from tsghmc_cli.messages import BadInput, log, sending_log_to
 from tsghmc_cli.storage import PARTIAL
 from tsghmc_cli.version import __version__
 
 FORMAT = 1
+_OUT = "with out=DIR"
 _RESULT_FILES = (
     "config.yaml",
     "summary.json",
@@ -40,7 +41,7 @@ def free_bytes(out: str | None) -> int:
     return shutil.disk_usage(nearest_existing(out)).free
 
 
-def claim(out: str | None) -> Path:
+def claim(out: str | None, key: str = _OUT) -> Path:
     """A folder that no other run has or will get."""
     now = datetime.datetime.now()
     wanted = Path(out or f"outputs/{now:%Y-%m-%d}/{now:%H-%M-%S}").absolute()
@@ -48,10 +49,10 @@ def claim(out: str | None) -> Path:
         if out is None:
             return _make_with_free_name(wanted)
         wanted.mkdir(parents=True, exist_ok=True)
-        refuse_if_taken(wanted)
+        refuse_if_taken(wanted, key)
         return wanted
     except OSError as error:
-        raise BadInput(f"The folder {wanted} cannot be made: {error.strerror}. Choose another with out=DIR.") from None
+        raise BadInput(f"The folder {wanted} cannot be made: {error.strerror}. Choose another {key}.") from None
 
 
 def _make_with_free_name(wanted: Path) -> Path:
@@ -77,12 +78,10 @@ def give_up(folder: Path, existing: Path) -> None:
             folder = folder.parent
 
 
-def refuse_if_taken(folder: Path) -> None:
+def refuse_if_taken(folder: Path, key: str = _OUT) -> None:
     if taken := [name for name in _RESULT_FILES if (folder / name).exists()]:
-        raise BadInput(
-            f"{folder} already holds results ({taken[0]}). Choose another with out=DIR, "
-            "or finish an interrupted run there with `tsghmc resume`."
-        )
+        resuming = ", or finish an interrupted run there with `tsghmc resume`" if key == _OUT else ""
+        raise BadInput(f"{folder} already holds results ({taken[0]}). Choose another {key}{resuming}.")
 
 
 @contextlib.contextmanager
@@ -111,11 +110,16 @@ class _LogFile(logging.FileHandler):
 
 @contextlib.contextmanager
 def logging_to(folder: Path) -> Iterator[None]:
+    """Log to the folder, with the traceback of whatever stops the work."""
     handler = _LogFile(folder / "run.log", encoding="utf-8", errors="backslashreplace")
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
     try:
         with sending_log_to(handler):
-            yield
+            try:
+                yield
+            except Exception as error:
+                log.debug("The command stopped.", exc_info=error)
+                raise
     finally:
         with contextlib.suppress(OSError):
             handler.close()
@@ -129,3 +133,13 @@ def versions() -> dict[str, str]:
     libraries = {name: importlib.metadata.version(name) for name in ("numpy", "numba", "llvmlite", "scipy")}
     processor = f"{platform.machine()} {llvmlite.binding.get_host_cpu_name()}"
     return {"tsghmc": __version__, "python": platform.python_version(), **libraries, "processor": processor}
+
+
+@contextlib.contextmanager
+def new_folder(out: str | None, key: str = _OUT) -> Iterator[Path]:
+    """A result folder that is this caller's alone, with its log. `key` ends the advice "Choose another"."""
+    folder = claim(out, key)
+    with held(folder):
+        refuse_if_taken(folder, key)  # another run may have got here between the claim and the lock
+        with logging_to(folder):
+            yield folder

@@ -4,9 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tsghmc_cli.results.result import Damaged
-from tsghmc_cli.settings.schema import flatten, nest
-from tsghmc_cli.settings.study import Study
-from tsghmc_cli.settings.validation import build
+from tsghmc_cli.settings import Study, flatten, nest
+from tsghmc_cli.validation import build
 
 RETEST = "retest"  # the stage of a job on a fresh seed
 _SECTIONS = {"problem", "algorithm", "hparams", "rmse"}

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import csv
 import functools
+import io
 import json
 import os
 import re
@@ -14,12 +16,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.results.draws import Draws
+from tsghmc_cli.models.sites import split
+from tsghmc_cli.results.draws import Draws, as_arviz
 from tsghmc_cli.results.files import FORMULA, read_yaml
 from tsghmc_cli.results.folder import FORMAT
 from tsghmc_cli.results.summary import SUMMARY_FILE, JobSummary, Kind, SweepSummary, as_type, parse_summary
+from tsghmc_cli.storage import read_csv_exactly
 from tsghmc_cli.tables.reading import Reading
-from tsghmc_cli.targets.sites import split
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,20 +55,22 @@ def read_config(folder: Path, name: str = "config.yaml") -> dict[str, Any]:
     return _read(folder / name, lambda path: _mapping(read_yaml(path)))
 
 
-def _read_csv(path: Path) -> pd.DataFrame:
-    import pandas as pd
+def _unescaped(cell: Any) -> Any:
+    return cell[1:] if isinstance(cell, str) and cell.startswith("'") and FORMULA.match(cell) else cell
 
-    def unescaped(cell: Any) -> Any:
-        return cell[1:] if isinstance(cell, str) and cell.startswith("'") and FORMULA.match(cell) else cell
 
-    if not path.read_bytes().endswith(b"\n"):
+def _whole_text(path: Path) -> io.StringIO:
+    content = path.read_bytes()
+    if not content.endswith(b"\n"):
         raise ValueError("it is cut short")
-    # Before 3.1, pandas loses a float's last digit unless it is told not to.
-    exact = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
-    table = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=_NAME_COLUMNS, **exact)
+    return io.StringIO(content.decode(), newline="")
+
+
+def _read_csv(path: Path) -> pd.DataFrame:
+    table = read_csv_exactly(_whole_text(path), na_values=[""], dtype=_NAME_COLUMNS)
     for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].map(unescaped)
-    return table.rename(columns=unescaped)
+        table[name] = table[name].map(_unescaped)
+    return table.rename(columns=_unescaped)
 
 
 def _table(name: str, *needed: str) -> Any:
@@ -110,6 +115,25 @@ class Result:
         return f"<tsghmc {self.kind}, {self.status}, in {self.folder}>"
 
     @property
+    def warnings(self) -> list[str]:
+        return self.typed_summary.warnings
+
+    @property
+    def gradients(self) -> float | None:
+        """The exact ones that the work of `solve` was worth, where it counts them."""
+        return (self.solution or {}).get("gradients")
+
+    @property
+    def objective(self) -> float | None:
+        return (self.solution or {}).get("objective")
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ's own type. It needs the arviz extra."""
+        if not self.draws:
+            raise BadInput(f"{self.folder} holds no draws.")
+        return as_arviz(posterior=self.draws)
+
+    @property
     def job_summary(self) -> JobSummary:
         if not isinstance(self.typed_summary, JobSummary):
             raise Damaged(f"{self.folder} holds a {self.kind}, where a single run should be.")
@@ -140,6 +164,18 @@ class Result:
 
     def table(self, name: str) -> pd.DataFrame:
         return _read(self.folder / f"{name}.csv", _read_csv)
+
+    def answer_rows(self) -> list[dict[str, Any]]:
+        """answer.csv, whose first column holds names and the others numbers. Loading pandas would delay the answer."""
+
+        def read(path: Path) -> list[dict[str, Any]]:
+            header, *rows = csv.reader(_whole_text(path))
+            return [
+                dict(zip(header, [_unescaped(name), *(float(cell or "nan") for cell in cells)], strict=True))
+                for name, *cells in rows
+            ]
+
+        return _read(self.folder / "answer.csv", read)
 
     @functools.cached_property
     def tables(self) -> dict[str, pd.DataFrame]:

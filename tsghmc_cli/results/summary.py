@@ -8,10 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tsghmc_cli.measures.intervals import Estimate
 from tsghmc_cli.results.files import write_config, write_json
 from tsghmc_cli.results.folder import FORMAT, versions
-from tsghmc_cli.settings.validation import fields_of
+from tsghmc_cli.validation import fields_of
 
 SUMMARY_FILE = "summary.json"
 
@@ -41,6 +40,15 @@ class Status(enum.StrEnum):
 def _only_if_set() -> Any:
     """A field that the file leaves out while it is None."""
     return field(default=None, metadata={"only_if_set": True})
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with its 95% interval."""
+
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.packs import packs
+from tsghmc_cli.compiled.points import Points, find_gradient, find_gradient_at, find_value
 from tsghmc_cli.compiled.structs import aligned, array, call, integer, link, real
-from tsghmc_cli.targets.points import Points, find_gradient, find_gradient_at, find_value
 
 
 class Chains(Points):

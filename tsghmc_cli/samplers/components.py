@@ -1,14 +1,21 @@
 """The three kinds of component, and what the file of each may declare. docs/extending.md explains the names."""
 
 import dataclasses
+import importlib
+import pkgutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from tsghmc_cli.compiled.compiler import compiled
 from tsghmc_cli.compiled.structs import Kernel
+from tsghmc_cli.messages import BadInput, suggest
+from tsghmc_cli.validation import build, fields_of
+
+PARAMS_KEY = "algorithm.params"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -103,3 +110,41 @@ def declarable_names(kind: type[Component]) -> list[str]:
     """The names, other than kernels, that only a file of this kind may set."""
     common = {each.name for each in dataclasses.fields(Component)}
     return [each.name for each in dataclasses.fields(kind) if each.name not in common]
+
+
+C = TypeVar("C", bound=Component)
+
+
+def built_in_names(kind: type[Component]) -> list[str]:
+    return [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent / kind.FOLDER)])]
+
+
+def built_in(kind: type[C], name: str, params: dict[str, Any], of_hparams: dict[str, Any]) -> C:
+    """`params` holds the settings under algorithm.params, and `of_hparams` those of hparams_constants.py."""
+    if name not in built_in_names(kind):
+        raise BadInput(f"Unknown {kind.KEY} {name}. {suggest(name, built_in_names(kind))} A .py file also works.")
+    namespace = vars(importlib.import_module(f"{__package__}.{kind.FOLDER}.{name}"))
+    schema = namespace.get("Constants")
+    own_names = list(fields_of(schema)) if schema else []
+    own_values = {key: value for key, value in (of_hparams | params).items() if key in own_names}
+    constants = build(schema, own_values, f"{PARAMS_KEY}.") if schema else None
+    # A declaration may be a function of the constants.
+    resolved = {key: namespace[key](constants) for key in declarable_names(kind) if callable(namespace.get(key))}
+    return kind(
+        kernels={kernel: namespace[kernel] for kernel in kind.KERNELS if kernel in namespace},
+        namespace=namespace,
+        constants=constants,
+        params_read=frozenset(own_names),
+        **declarations_in(kind, namespace | resolved),
+    )
+
+
+def declarations_in(kind: type[Component], namespace: Mapping[str, Any]) -> dict[str, Any]:
+    declared = {}
+    for name in ("needs", *declarable_names(kind)):
+        if name in namespace:
+            usual = getattr(kind, name)
+            value = namespace[name]
+            is_lone_name = isinstance(usual, tuple) and isinstance(value, str)
+            declared[name] = (value,) if is_lone_name else type(usual)(value)
+    return declared

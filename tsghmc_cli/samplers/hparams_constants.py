@@ -12,8 +12,8 @@ from tsghmc_cli.compiled.structs import StructType
 from tsghmc_cli.messages import BadInput, suggest
 from tsghmc_cli.samplers.integrators import ssav
 from tsghmc_cli.samplers.tamings import radius, theopoula
-from tsghmc_cli.settings.schema import Hparams
-from tsghmc_cli.settings.validation import build, fields_of
+from tsghmc_cli.settings import Hparams
+from tsghmc_cli.validation import build, fields_of
 
 _SCHEMAS = (radius.Constants, ssav.Constants, theopoula.Constants)
 NAMES = [name for schema in _SCHEMAS for name in fields_of(schema)]

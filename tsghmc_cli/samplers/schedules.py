@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tsghmc_cli.settings.schema import Hparams
+from tsghmc_cli.settings import Hparams
 
 CYCLES = 4
 _STEPS_AT_ONCE = 1 << 18  # so that memory does not grow with the length of a run

@@ -32,6 +32,7 @@ class NumberParts:
     is_percent: bool
 
 
+LARGEST = 1e100  # squares and sums of cells must stay finite
 AMBIGUOUS_NUMBER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # as in 1.234, the mark may be a decimal or a thousands one
 
 _BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "-", "--", "–", "—", ".", "?"}
@@ -68,6 +69,7 @@ _MAGNITUDE = {
         r"(?:,(?P<fraction>\d*))?" + _EXPONENT
     ),
 }
+_PLAIN_NUMBER = re.compile(r"(-?)([0-9.,]+)")
 _NOT_A_DIGIT = re.compile(r"\D")
 
 # In English, German, French, Spanish, Italian, Portuguese, Dutch and the Nordic languages.
@@ -145,6 +147,8 @@ def only_digits(text: str) -> str:
 
 def split_number(cell: str) -> NumberParts:
     """Take off what people write round a number: quotation marks, a currency, a percent sign and a sign."""
+    if plain := _PLAIN_NUMBER.fullmatch(cell):  # the usual case, and far quicker
+        return NumberParts(plain[1], plain[2], is_percent=False)
     text = unicodedata.normalize("NFKC", cell).translate(_PLAIN_CHARACTERS).strip()
     text = text.lstrip("'=").strip('"')  # '12 and ="12" make a spreadsheet keep a number as text
     text = _CURRENCY.sub("", text, count=1).strip()
@@ -163,7 +167,7 @@ def split_number(cell: str) -> NumberParts:
 
 def parse_number(cell: str, mark: Mark) -> float | None:
     """The number in a cell, or None if it holds none with this decimal mark."""
-    if len(cell) > _LONGEST_NUMBER:
+    if len(cell) > _LONGEST_NUMBER or cell.count(mark) > 2:  # a currency such as kr. may hold a second mark
         return None
     parts = split_number(cell)
     if parts.magnitude.casefold() in _INFINITIES:

@@ -9,8 +9,7 @@ from tsghmc_cli.tables.categories import is_blank_text, level_of
 from tsghmc_cli.tables.columns import Column
 from tsghmc_cli.tables.contents import Contents
 from tsghmc_cli.tables.dates import spelled
-from tsghmc_cli.tables.remarks import Remarks, cell_place
-from tsghmc_cli.tables.request import Request
+from tsghmc_cli.tables.request import Remarks, Request, cell_place
 from tsghmc_cli.tables.selection import Selection
 
 _NINES = re.compile(r"-?9{2,}(\.9+)?")

@@ -67,7 +67,7 @@ class Column:
 
 def kind_of(cells: Sequence[str]) -> Kind:
     """NUMBER or DATE if at least half the cells that are not blank look like one, and otherwise TEXT."""
-    filled = [cell for cell in cells if not is_blank(cell)][:_CELLS_TO_JUDGE]
+    filled = list(itertools.islice(itertools.filterfalse(is_blank, cells), _CELLS_TO_JUDGE))
     numbers = [cell for cell in filled if is_number(cell)]
     if len(numbers) >= len(filled) / 2:
         return Kind.NUMBER
@@ -91,8 +91,9 @@ def describe_columns(path: str, header: list[str] | None, rows: list[Row]) -> li
             f"{path} has {len(headings):,} columns; the limit is {MOST_COLUMNS:,}. Put each series in a column."
         )
     columns = []
+    by_column = itertools.zip_longest(*(row.cells for row in rows), fillvalue="")
     for position, name in enumerate(_names(headings)):
-        sample = [row.cells[position] if position < len(row.cells) else "" for row in rows]
+        sample = list(next(by_column, [""] * len(rows)))
         columns.append(Column(position, headings[position], name, sample, kind_of(sample)))
     _set_apart_indexes_and_dates(columns)
     return columns
@@ -133,10 +134,9 @@ def _set_apart_indexes_and_dates(columns: list[Column]) -> None:
     """Change the kind of each column that only counts or dates the rows."""
     is_leading = True  # no data stands to its left, and that is where indexes and dates are
     for column in columns:
-        filled = [cell for cell in column.sample if not is_blank(cell)]
-        if filled and column.kind is Kind.TEXT:
-            column.kind = _kind_of_text(column, filled)
-        elif filled and column.kind is Kind.NUMBER:
+        if column.kind is Kind.TEXT:
+            column.kind = _kind_of_text(column, [cell for cell in column.sample if not is_blank(cell)])
+        elif column.kind is Kind.NUMBER and not all(map(is_blank, column.sample)):
             column.kind = _kind_of_numbers(column, is_leading)
             is_leading &= column.kind is not Kind.NUMBER
 
@@ -158,10 +158,10 @@ def _kind_of_numbers(column: Column, is_leading: bool) -> Kind:
     values = whole_numbers(column.sample)
     is_headed_as_index = (is_leading and column.heading == "") or _INDEX_HEADING.fullmatch(heading)  # as by pandas
     if not values:
-        are_whole = all((parse_number(cell, Mark.POINT) or 0.0).is_integer() for cell in column.sample)  # as 1.2E+01 is
-        return Kind.INDEX if is_headed_as_index and are_whole and "e" in column.sample[-1].lower() else Kind.NUMBER
+        are_whole = ((parse_number(cell, Mark.POINT) or 0.0).is_integer() for cell in column.sample)  # as 1.2E+01 is
+        return Kind.INDEX if is_headed_as_index and "e" in column.sample[-1].lower() and all(are_whole) else Kind.NUMBER
     is_sorted = _rise_or_fall(values)
-    stamps = [_YYYYMMDD.fullmatch(str(value)) for value in values]
+    stamps = [_YYYYMMDD.fullmatch(str(value)) for value in values] if is_sorted or is_leading else []
     is_plainly_dated = is_sorted and all(stamp and stamp["day"] for stamp in stamps)
     if is_plainly_dated or (
         is_leading and all(stamps) and len(set(values)) > 1 and not _INDEX_HEADING.fullmatch(heading)
@@ -196,6 +196,8 @@ def is_time_of_day(column: Column) -> bool:
 
 def whole_numbers(cells: list[str]) -> list[int] | None:
     """The numbers among the cells, or None if any of them is not a plain whole number."""
+    if all(map(str.isdecimal, cells)) and max(map(len, cells)) < 30:  # the usual case, which needs no pattern
+        return list(map(int, cells))
     values = []
     for cell in filter(is_number, cells):
         found = _WHOLE_NUMBER.fullmatch(cell.strip())

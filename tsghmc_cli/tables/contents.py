@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tsghmc_cli.tables.columns import Column
-from tsghmc_cli.tables.remarks import cell_place
+from tsghmc_cli.tables.request import cell_place
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Puts rows in the order of their dates. Every date is read, and none is assumed."""
 
+import contextlib
 import re
 import warnings
 from collections.abc import Callable
@@ -7,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.tables.cells import MONTH_NAME, Mark, month_number, parse_number, tidy_name
 from tsghmc_cli.tables.columns import Column, period_rank
 from tsghmc_cli.tables.contents import Contents, Texts
-from tsghmc_cli.tables.remarks import Remarks, cell_place
+from tsghmc_cli.tables.request import Order, Remarks, Request, cell_place
 
+_ISO_DATES = re.compile(r"(?a)\d{4}-\d\d-\d\d(?: \d{4}-\d\d-\d\d)*+")
 _THREE_NUMBERS = re.compile(r"(?:[^\W\d]+,? )?(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)\b,?(.*)")
 _MONTH_AND_TWO_DIGITS = re.compile(r"([A-Za-z]{3})[- /']+(\d\d)")
 _YEAR_AND_PART = re.compile(r"(?i)(?P<year>\d{4})[-/ ]?(?:[QMW]|(?<=[-/]))(?P<part>\d\d?)")
@@ -44,6 +47,9 @@ def _ranks(keys: np.ndarray) -> np.ndarray:
 
 def _ranks_of(contents: Contents, column: Column, convention: str, remarks: Remarks) -> np.ndarray:
     texts = contents.texts[column]
+    if _ISO_DATES.fullmatch(" ".join(texts.spellings)):  # the usual case, which NumPy reads at once
+        with contextlib.suppress(ValueError):
+            return _ranks(np.array(texts.spellings, "datetime64[D]"))[texts.codes]
     readings = _readings([tidy_name(cell) for cell in texts.spellings], convention)
     whole = {name: keys for name, keys in readings.items() if not np.isnan(keys).any()}
     if not whole:
@@ -150,3 +156,48 @@ def _times(cells: list[str]) -> np.ndarray:
             times = pd.to_datetime(texts, format="mixed", errors="coerce", utc=True)
     micros = times.dt.tz_localize(None).to_numpy("datetime64[us]")
     return np.where(np.isnat(micros), np.nan, micros.astype(np.int64))
+
+
+def sort_by_date(request: Request, contents: Contents, dates: list[Column], remarks: Remarks) -> list[str] | None:
+    """Returns the earliest and the latest date, or None if the rows stay as they are."""
+    decides = request.order is Order.DECIDES
+    if request.order is Order.NONE:
+        return None
+    if not dates:
+        if decides:
+            remarks.warnings.append("There are no dates, so the rows were taken to run from the oldest to the newest.")
+        return None
+    without_dates = f"If the rows run from the oldest to the newest, problem.exclude=[{_names(dates)}] takes them so."
+    try:
+        ranks = ranks_in_time(contents, dates, request.dates, remarks)
+    except UnknownOrder as error:
+        if decides:
+            raise BadInput(f"{error} {without_dates}") from None
+        remarks.warnings.append(f"{error} So the rows keep the order of the file.")
+        return None
+    order = np.argsort(ranks, kind="stable")
+    if (np.diff(ranks) < 0).any():
+        contents.keep_rows(order)
+    if decides:
+        _drop_repeats(contents, dates, ranks[order], without_dates, remarks)
+    return [spelled(contents, dates, row) for row in (0, -1)]
+
+
+def _names(columns: list[Column]) -> str:
+    return ",".join(column.name for column in columns)
+
+
+def _drop_repeats(contents: Contents, dates: list[Column], ranks: np.ndarray, otherwise: str, remarks: Remarks) -> None:
+    """Two exports that overlap repeat some rows whole. Other numbers for the same date are refused."""
+    is_repeat = np.append(False, np.diff(ranks) == 0)
+    differs = np.append(False, (np.diff(contents.values, axis=0) != 0).any(axis=1))
+    if (is_repeat & differs).any():
+        row = int((is_repeat & differs).argmax())
+        raise BadInput(
+            f"{contents.path}, rows {contents.rows[row - 1]} and {contents.rows[row]}: both are of "
+            f"{spelled(contents, dates, row)}, with other numbers. Remove one, or if they belong to different series, "
+            f"name the column that says which with problem.group. {otherwise}"
+        )
+    if is_repeat.any():
+        remarks.notes.append(f"Skipped row {listed(contents.rows[is_repeat])}: the same date and numbers stand twice.")
+        contents.keep_rows(~is_repeat)

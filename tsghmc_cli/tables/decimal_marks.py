@@ -2,13 +2,14 @@
 
 import collections
 import itertools
+import re
 from collections.abc import Mapping
 
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.tables.cells import AMBIGUOUS_NUMBER, Mark, evident_mark, parse_number, split_number
 from tsghmc_cli.tables.columns import Column, Kind
 from tsghmc_cli.tables.layout import Layout
-from tsghmc_cli.tables.remarks import Remarks, cell_place
+from tsghmc_cli.tables.request import Remarks, cell_place
 
 _CELLS_TO_COUNT = 25
 _TOO_MANY_FOR_CHANCE = 30  # cells with exactly three digits after the point
@@ -33,29 +34,34 @@ def set_decimal_marks(
         )
 
 
+def _has_marks(column: Column) -> bool:
+    """False for plain whole numbers, which then need no look cell by cell."""
+    return not re.fullmatch(r"[0-9 +-]*", "".join(column.sample))
+
+
 def _commonest_mark(column: Column) -> Mark | None:
     """Among the first cells that can be read with only one mark. None if there is no such cell."""
-    marks = (mark for mark in map(evident_mark, column.sample) if mark is not None)
+    marks = filter(None, map(evident_mark, column.sample if _has_marks(column) else []))
     counts = collections.Counter(itertools.islice(marks, _CELLS_TO_COUNT))
     return counts.most_common(1)[0][0] if counts else None
 
 
 def _guess_mark(layout: Layout, column: Column, remarks: Remarks) -> Mark:
     """Go by the delimiter. If that decides the value of a cell like 1.234, warn or refuse."""
-    magnitudes = [split_number(cell).magnitude for cell in column.sample]
+    magnitudes = [split_number(cell).magnitude for cell in column.sample] if _has_marks(column) else []
     first_ambiguous = next((index for index, text in enumerate(magnitudes) if AMBIGUOUS_NUMBER.fullmatch(text)), None)
     if first_ambiguous is None:
-        return Mark.COMMA if layout.delimiter == ";" else Mark.POINT
+        return Mark.COMMA if layout.source.delimiter == ";" else Mark.POINT
 
     cell = column.sample[first_ambiguous].strip()
     place = cell_place(layout.path, layout.sample[first_ambiguous].number, column.name)
-    mark = _likely_mark(magnitudes, layout.delimiter)
+    mark = _likely_mark(magnitudes, layout.source.delimiter)
     if mark is None:
         raise BadInput(
             f"{place}: {cell} may mean {parse_number(cell, Mark.POINT):g} or {parse_number(cell, Mark.COMMA):g}. "
             "Set problem.decimal=point for the first, or problem.decimal=comma for the second."
         )
-    is_ordinary_csv = layout.delimiter == "," and "," not in cell
+    is_ordinary_csv = layout.source.delimiter == "," and "," not in cell
     if not is_ordinary_csv:
         remarks.warnings.append(
             f"{place}: {cell} was read as {parse_number(cell, mark):g}. If not, set problem.decimal={mark.other.word}."

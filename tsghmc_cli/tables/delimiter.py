@@ -22,9 +22,13 @@ class _Fit:
 
 def split_lines(lines: Iterable[str], delimiter: str) -> Any:
     """A csv.reader of the lines. Where spaces divide the cells, a run of spaces or tabs is one delimiter."""
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return csv.reader(
+        with_spaces_for_tabs(lines) if delimiter == " " else lines, delimiter=delimiter, skipinitialspace=True
+    )
+
+
+def with_spaces_for_tabs(lines: Iterable[str]) -> Iterable[str]:
+    return (line.replace("\t", " ").strip() for line in lines)
 
 
 def guess_delimiter(path: str, lines: list[str], decimal: str) -> str:

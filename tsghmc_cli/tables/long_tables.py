@@ -10,8 +10,7 @@ from tsghmc_cli.tables.cells import name_key
 from tsghmc_cli.tables.columns import MOST_COLUMNS, Column, Kind
 from tsghmc_cli.tables.contents import Contents
 from tsghmc_cli.tables.dates import UnknownOrder, ranks_in_time, spelled
-from tsghmc_cli.tables.remarks import Remarks
-from tsghmc_cli.tables.request import Name, Order, Request
+from tsghmc_cli.tables.request import Name, Order, Remarks, Request
 from tsghmc_cli.tables.selection import Selection, no_such_column
 
 _LEAST_FILLED = 0.4  # of the pivoted table's cells. Below it, the rows are single events such as claims

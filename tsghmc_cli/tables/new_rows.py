@@ -11,8 +11,7 @@ from tsghmc_cli.tables.contents import Contents
 from tsghmc_cli.tables.decimal_marks import set_decimal_marks
 from tsghmc_cli.tables.layout import Layout
 from tsghmc_cli.tables.reading import ColumnReading, Encoding, Reading, Role
-from tsghmc_cli.tables.remarks import Remarks, cell_place
-from tsghmc_cli.tables.request import Request
+from tsghmc_cli.tables.request import Remarks, Request, cell_place
 from tsghmc_cli.tables.selection import Selection, column_named
 from tsghmc_cli.tables.table import Table, open_layout, refusing_unreadable
 from tsghmc_cli.tables.values import read_contents
@@ -77,7 +76,7 @@ def _as_category(contents: Contents, column: Column, levels: list[str]) -> np.nd
         row = int((places < 0).argmax())
         raise BadInput(
             f"{cell_place(contents.path, contents.rows[row], column.name)}: the fit never saw {texts[row].strip()!r}, "
-            f"so it knows nothing of it. Its levels are {listed(levels, 30)}. Mend the cell, or remove the row."
+            f"so it knows nothing of it. Its levels are {listed(levels, 30)}. Fix the cell, or remove the row."
         )
     return dummies(places, len(levels))
 

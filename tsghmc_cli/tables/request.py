@@ -1,8 +1,8 @@
-"""What a problem asks of a user's table."""
+"""What a problem asks of a user's table, and what the user is told about how it was read."""
 
 import enum
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 Name = str | int  # of a column, or its number from 1
@@ -50,3 +50,16 @@ class Request:
     @property
     def wants_series(self) -> bool:
         return self.use in (Use.SERIES, Use.ASSETS)
+
+
+@dataclass
+class Remarks:
+    """Each step of the reading adds its own. A note says what was done, and a warning what may be wrong."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def cell_place(path: str, row: int | str, column: str) -> str:
+    """The words with which a message points at one cell."""
+    return f"{path}, row {row}, column {column}"

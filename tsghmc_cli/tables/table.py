@@ -8,22 +8,19 @@ import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.tables import cleaning
-from tsghmc_cli.tables.categories import dummies, levels_of
+from tsghmc_cli.tables.body import drop_row_of_sums
+from tsghmc_cli.tables.categories import dummies, encode_labels, levels_of
 from tsghmc_cli.tables.cells import name_key
 from tsghmc_cli.tables.columns import MOST_COLUMNS, Column, Kind
 from tsghmc_cli.tables.contents import Contents
+from tsghmc_cli.tables.dates import sort_by_date
 from tsghmc_cli.tables.decimal_marks import set_decimal_marks
 from tsghmc_cli.tables.files import open_rows
-from tsghmc_cli.tables.guesses import MOST_GUESSED_LEVELS
-from tsghmc_cli.tables.labels import encode_labels
 from tsghmc_cli.tables.layout import Layout, read_layout
 from tsghmc_cli.tables.long_tables import pivot_if_long
-from tsghmc_cli.tables.ordering import sort_by_date
 from tsghmc_cli.tables.reading import ColumnReading, Encoding, Reading, Role
-from tsghmc_cli.tables.remarks import Remarks, cell_place
-from tsghmc_cli.tables.request import Request
-from tsghmc_cli.tables.selection import Selection, find_column, select_columns
-from tsghmc_cli.tables.summary_rows import drop_row_of_sums
+from tsghmc_cli.tables.request import Remarks, Request, cell_place
+from tsghmc_cli.tables.selection import MOST_GUESSED_LEVELS, Selection, find_column, select_columns
 from tsghmc_cli.tables.values import read_contents
 
 _MOST_CELLS = 2 * 10**8  # once categories are spelled out

@@ -1,5 +1,7 @@
 """Reads the selected columns as numbers, or names the cell that prevents it."""
 
+import functools
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,18 +10,16 @@ from typing import Any
 import numpy as np
 
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.tables.body import data_chunks
+from tsghmc_cli.tables.body import Subtotals, data_blocks
 from tsghmc_cli.tables.categories import Level, level_of
-from tsghmc_cli.tables.cells import Mark, currency_of, is_blank, is_number, parse_number
+from tsghmc_cli.tables.cells import LARGEST, Mark, currency_of, is_blank, is_number, parse_number
 from tsghmc_cli.tables.columns import MOST_COLUMNS, Column, Kind
 from tsghmc_cli.tables.contents import Contents, Texts
 from tsghmc_cli.tables.layout import Layout, no_data
-from tsghmc_cli.tables.remarks import Remarks, cell_place
-from tsghmc_cli.tables.rows import Row
+from tsghmc_cli.tables.plain_lines import parse_plain
+from tsghmc_cli.tables.request import Remarks, cell_place
 from tsghmc_cli.tables.selection import Selection
-from tsghmc_cli.tables.summary_rows import Subtotals
 
-_LARGEST = 1e100  # squares and sums of cells must stay finite
 _LONGEST_QUOTE = 60  # characters of a cell in a message
 _MOST_SPELLINGS = 4 * MOST_COLUMNS
 
@@ -31,18 +31,20 @@ def read_contents(layout: Layout, selection: Selection, codes: Sequence[Any] | N
     needed = [*selection.dates, *filter(None, [selection.target] * selection.target_holds_labels)]
     text_readers = [_TextReader(column, most=None) for column in needed]
     text_readers += [_TextReader(column, _MOST_SPELLINGS) for column in selection.categories + selection.may_group]
+    layout.source.parse_plain = functools.partial(
+        parse_plain, layout, selection.numeric, [each.column for each in text_readers]
+    )
     blocks = []
     row_numbers = []
     subtotals = Subtotals(layout.columns)
-    for chunk in data_chunks(layout, subtotals, remarks):
-        by_column = list(zip(*(row.cells for row in chunk), strict=True))
-        block = np.empty((len(chunk), len(readers)), order="F")  # it is filled column by column
+    for chunk in data_blocks(layout, subtotals, remarks):
+        block = np.empty((len(chunk.numbers), len(readers)), order="F")  # it is filled column by column
         for index, reader in enumerate(readers):
-            block[:, index] = reader.read(by_column[reader.column.position], chunk)
+            block[:, index] = reader.read(chunk.columns[reader.column.position], chunk.numbers)
         blocks.append(block)
-        row_numbers.append(np.array([row.number for row in chunk]))
+        row_numbers.append(np.array(chunk.numbers))
         for text_reader in text_readers:
-            text_reader.read(by_column[text_reader.column.position])
+            text_reader.read(chunk.columns[text_reader.column.position])
     if not blocks:
         raise no_data(layout.path)
     contents = Contents(
@@ -74,7 +76,9 @@ class _TextReader:
 
     def read(self, cells: Sequence[str]) -> None:
         if self.is_whole:
-            self.parts.append(np.array([self.codes.setdefault(cell, len(self.codes)) for cell in cells], np.int32))
+            new = [cell for cell in dict.fromkeys(cells) if cell not in self.codes]
+            self.codes.update(zip(new, itertools.count(len(self.codes))))
+            self.parts.append(np.fromiter(map(self.codes.__getitem__, cells), np.int32))
 
 
 @dataclass
@@ -87,26 +91,27 @@ class _ColumnReader:
     currency: str = ""
     first_blank: str | None = None  # as it is spelled
 
-    def read(self, cells: Sequence[str], chunk: list[Row]) -> np.ndarray:
+    def read(self, cells: Any, rows: Sequence[int]) -> np.ndarray:
         """The column's numbers in these rows. NaN stands for a blank."""
-        values = _read_plain_numbers(cells, self.column.mark)
+        is_parsed = isinstance(cells, np.ndarray)
+        values = cells if is_parsed else _read_plain_numbers(cells, self.column.mark)
         if values is None:
-            values = np.array([self._read_cell(cell, row) for cell, row in zip(cells, chunk, strict=True)])
+            values = np.array([self._read_cell(cell, row) for cell, row in zip(cells, rows, strict=True)])
         for code in self.blank_codes:
             if isinstance(code, float):
                 values[values == code] = math.nan
         if self.first_blank is None and (is_blank_here := np.isnan(values)).any():
-            self.first_blank = cells[is_blank_here.argmax()]
+            self.first_blank = "" if is_parsed else cells[is_blank_here.argmax()]
         return values
 
-    def _read_cell(self, cell: str, row: Row) -> float:
+    def _read_cell(self, cell: str, row: int) -> float:
         if is_blank(cell) or (self.blank_codes and level_of(cell) in self.blank_codes):
             return math.nan
         value = parse_number(cell, self.column.mark)
         if value is None:
             raise self._refusal(cell, row, self._why_unreadable(cell))
-        if abs(value) > _LARGEST:
-            raise self._refusal(cell, row, f"is infinite, or beyond {_LARGEST:g}. Mend the cell or remove the row")
+        if abs(value) > LARGEST:
+            raise self._refusal(cell, row, f"is infinite, or beyond {LARGEST:g}. Fix the cell or remove the row")
         currency = currency_of(cell)
         if not self.currency:
             self.currency = currency
@@ -117,16 +122,16 @@ class _ColumnReader:
 
     def _why_unreadable(self, cell: str) -> str:
         if is_number(cell):
-            return f"does not fit the column's decimal {self.column.mark.word}. Mend the cell, or set problem.decimal"
+            return f"does not fit the column's decimal {self.column.mark.word}. Fix the cell, or set problem.decimal"
         if self.column.kind is Kind.TEXT:
             return "is not a number. Write a category as columns of 0 and 1, or leave it out of problem.columns"
         return (
-            "is not a number. Mend the cell, declare it in problem.missing_values, or leave the column out with "
+            "is not a number. Fix the cell, declare it in problem.missing_values, or leave the column out with "
             "problem.exclude. For a feature, problem.categorical makes the column a category"
         )
 
-    def _refusal(self, cell: str, row: Row, fault: str) -> BadInput:
-        place = cell_place(self.path, row.number, self.column.name)
+    def _refusal(self, cell: str, row: int, fault: str) -> BadInput:
+        place = cell_place(self.path, row, self.column.name)
         quoted = repr(cell.strip()[:_LONGEST_QUOTE])
         return BadInput(f"{place}: {quoted} {fault}.")
 
@@ -141,6 +146,6 @@ def _read_plain_numbers(cells: Sequence[str], mark: Mark) -> np.ndarray | None:
         values = np.array(cells, float)
     except ValueError:
         return None
-    if (abs(values) > _LARGEST).any():
+    if (abs(values) > LARGEST).any():
         return None
     return values

@@ -6,22 +6,18 @@ import numpy as np
 
 from tsghmc_cli.compiled.functions import exp, log, maximum
 from tsghmc_cli.compiled.packs import absolute, fma, packs, spread
+from tsghmc_cli.compiled.points import Points
+from tsghmc_cli.engine.target import Batch, Inputs, Target, Work
+from tsghmc_cli.inference.measures.laws import Law, grid_law
 from tsghmc_cli.messages import BadInput, listed
-from tsghmc_cli.problems.base import Optimum, Problem, refuse_size
-from tsghmc_cli.problems.families.features import LinearFeatures
-from tsghmc_cli.problems.logistic import newton, separation
+from tsghmc_cli.models.model import refuse_size
+from tsghmc_cli.problems.base import Optimum, Problem
+from tsghmc_cli.problems.features import LinearFeatures
+from tsghmc_cli.problems.kernels import add_kept_row_to_gradient, ask_for_next_row, penalty, plus_drawn_row_times_theta
+from tsghmc_cli.problems.logistic import newton
 from tsghmc_cli.problems.reading import FeatureSettings, open_table
-from tsghmc_cli.settings.validation import Count, Positive, Seed
 from tsghmc_cli.tables.request import Use
-from tsghmc_cli.targets.kernels import (
-    add_kept_row_to_gradient,
-    ask_for_next_row,
-    penalty,
-    plus_drawn_row_times_theta,
-)
-from tsghmc_cli.targets.laws import Law, grid_law
-from tsghmc_cli.targets.points import Points
-from tsghmc_cli.targets.target import Batch, Inputs, Target, Work
+from tsghmc_cli.validation import Count, Positive, Seed
 
 ETA = 0  # its place in s.constants. A row of s.table is y·x
 MOST_FEATURES = 2000
@@ -104,9 +100,7 @@ class Logistic(Problem):
         table = open_table(
             settings, self.sources, target=settings.target, labels=True, positive=settings.positive, use=Use.FEATURES
         )
-        least_deviations = (
-            _LEAST_SPREAD * np.ptp(table.values, axis=0) * separation.one_sided(table.values, table.target)
-        )
+        least_deviations = _LEAST_SPREAD * np.ptp(table.values, axis=0) * newton.one_sided(table.values, table.target)
         features = LinearFeatures.of(table, self.sources, MOST_FEATURES, settings.intercept, least_deviations)
         if narrowed := list(np.array(table.names)[least_deviations > table.values.std(axis=0)]):
             self.sources.notes.append(

@@ -1,9 +1,15 @@
-"""Newton's method on a logistic loss with a ridge. Each of `rows` is a row's features times its label."""
+"""Newton's method on a logistic loss with a ridge, and the features for which its coefficients have no bound.
+
+Each of `rows` is a row's features times its label.
+"""
 
 import numpy as np
 
 _MOST_STEPS = 200
 _ROWS_AT_ONCE = 4096  # so that a weighted copy stays in the processor's cache
+
+_WIDE_PRIORS = (100.0, 3000.0)  # deviations
+_LEAST_MOVE = 1.0  # of a row's log odds. Under separation they grow by about 2 log 30 between those priors
 
 
 def hessian(rows: np.ndarray, eta: float, theta: np.ndarray) -> np.ndarray:
@@ -40,3 +46,28 @@ def _chances_of_error(margins: np.ndarray) -> np.ndarray:
 
 def _objective(margins: np.ndarray, eta: float, theta: np.ndarray) -> float:
     return float(np.logaddexp(0, -margins).mean() + eta / 2 * theta @ theta)
+
+
+def one_sided(features: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Which columns take two values, of which the rarer always comes with the same label."""
+    found = np.zeros(features.shape[1], bool)
+    for j in np.flatnonzero([len(np.unique(column)) <= 2 for column in features[:200].T]):
+        is_high = features[:, j] == features[:, j].max()
+        rarer = is_high if is_high.mean() < 0.5 else ~is_high
+        found[j] = rarer.any() and not np.ptp(labels[rarer]) and not np.ptp(features[~is_high, j])
+    return found
+
+
+def unbounded(signed_rows: np.ndarray, mode: np.ndarray) -> np.ndarray:
+    """Which coefficients go on growing as the prior is widened."""
+    count = len(signed_rows)
+    wide = mode
+    for deviation in _WIDE_PRIORS:
+        narrower = wide
+        wide = minimiser(signed_rows, 1 / (count * deviation**2), narrower, close_enough=1e-10 / count + 1e-15)
+    change = wide - narrower
+    largest_move = abs(signed_rows @ change).max()
+    if largest_move < _LEAST_MOVE:
+        return np.zeros(len(mode), bool)
+    moves = abs(change) * np.maximum(signed_rows.max(axis=0), -signed_rows.min(axis=0))
+    return moves > 0.05 * min(largest_move, moves.max())

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from tsghmc_cli.engine.target import Batch, Inputs, Target, Work
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.problems.base import Optimum, Problem
-from tsghmc_cli.problems.families.tail_risk import quantile_rank
+from tsghmc_cli.problems.kernels import BISECTION_ROWS, tail_sums
+from tsghmc_cli.problems.losses import quantile_rank
 from tsghmc_cli.problems.newsvendor import kernels, review
 from tsghmc_cli.problems.newsvendor.rule import OrderingRule
 from tsghmc_cli.problems.reading import FeatureSettings, open_table
-from tsghmc_cli.settings.validation import NonNegative, Positive
 from tsghmc_cli.tables.request import Use
-from tsghmc_cli.targets.kernels import BISECTION_ROWS, tail_sums
-from tsghmc_cli.targets.target import Batch, Inputs, Target, Work
+from tsghmc_cli.validation import NonNegative, Positive
 
 _PAPERS_MEAN = [-1, -0.5, 0, 0.5, 1]
 _PAPERS_STD = [1, 0.2, 0.2, 0.2, 0.2]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
-from tsghmc_cli.problems.families.tail_risk import typical_size
+from tsghmc_cli.problems.losses import typical_size
 
 _MOST_ROUNDS = 60
 _LONG_TABLE = 5000  # rows. From here on, a part of the table gives the first guess

@@ -4,8 +4,8 @@ import math
 
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.packs import Pack, Span, fma, packs, spread, where
-from tsghmc_cli.targets.kernels import drawn, mean_excess, penalty, penalty_slope
-from tsghmc_cli.targets.points import Points
+from tsghmc_cli.compiled.points import Points
+from tsghmc_cli.problems.kernels import drawn, mean_excess, penalty, penalty_slope
 
 # s.constants holds κ, and then the other five for each product in turn. Normal demand has no table.
 KAPPA, ORDERING, HOLDING, SHORTAGE, MEAN, STD = range(6)

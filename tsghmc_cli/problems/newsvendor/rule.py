@@ -9,14 +9,14 @@ import numpy as np
 
 from tsghmc_cli.compiled.functions import maximum
 from tsghmc_cli.compiled.packs import fma, packs, spread, where
+from tsghmc_cli.compiled.points import Points
+from tsghmc_cli.engine.target import Batch, Inputs, Target, Work
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.problems.base import Optimum, Problem
-from tsghmc_cli.problems.families.features import LinearFeatures
+from tsghmc_cli.problems.features import LinearFeatures
+from tsghmc_cli.problems.kernels import add_kept_row_to_gradient, ask_for_next_row, drawn, plus_drawn_row_times_theta
 from tsghmc_cli.problems.reading import open_table
 from tsghmc_cli.tables.request import Order, Use
-from tsghmc_cli.targets.kernels import add_kept_row_to_gradient, ask_for_next_row, drawn, plus_drawn_row_times_theta
-from tsghmc_cli.targets.points import Points
-from tsghmc_cli.targets.target import Batch, Inputs, Target, Work
 
 HOLDING, SHORTAGE = range(2)  # their places in s.constants. The last column of s.table is the demand
 _MOST_FEATURES = 300

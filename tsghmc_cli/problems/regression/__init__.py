@@ -5,14 +5,15 @@ from typing import Literal
 
 import numpy as np
 
+from tsghmc_cli.engine.target import Batch, Inputs, Target, Work
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.problems.base import Problem, refuse_size
-from tsghmc_cli.problems.families.collinearity import collinearity_warnings
+from tsghmc_cli.models.model import refuse_size
+from tsghmc_cli.problems.base import Problem
+from tsghmc_cli.problems.features import collinearity_warnings
 from tsghmc_cli.problems.reading import Example, FeatureSettings, open_table, standardise
 from tsghmc_cli.problems.regression import kernels
-from tsghmc_cli.settings.validation import Count, NonNegative
 from tsghmc_cli.tables.request import Use
-from tsghmc_cli.targets.target import Batch, Inputs, Target, Work
+from tsghmc_cli.validation import Count, NonNegative
 
 _SECONDS_A_WEIGHT = 5e-11  # for each row
 

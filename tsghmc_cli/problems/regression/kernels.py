@@ -11,10 +11,10 @@ import numpy as np
 
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.packs import WIDTH, Pack, fma, gather, lane_sum, packs, slot, spread, where
+from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.compiled.singles import add_singles, fma_singles, folded, narrowed, singles_where_positive, twice
 from tsghmc_cli.compiled.structs import starting_at
-from tsghmc_cli.targets.kernels import penalty, penalty_slope
-from tsghmc_cli.targets.points import Points
+from tsghmc_cli.problems.kernels import penalty, penalty_slope
 
 HIDDEN, ETA, POWER = range(3)  # their places in s.constants. The last column of s.table is the target
 TILE = 4 * WIDTH  # cells of a column, each of which holds one row, or two in float32

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from tsghmc_cli.engine.target import Batch, Inputs, Target, Work
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.problems.base import Optimum, Problem, refuse_size
-from tsghmc_cli.problems.families.losses import read_losses, with_values_settled
-from tsghmc_cli.problems.families.tail_risk import var_and_cvar
+from tsghmc_cli.models.model import refuse_size
+from tsghmc_cli.problems.base import Optimum, Problem
+from tsghmc_cli.problems.losses import read_losses, var_and_cvar, with_values_settled
 from tsghmc_cli.problems.risk_allocation import kernels
 from tsghmc_cli.problems.risk_allocation.limits import AllocationSettings, Limits
-from tsghmc_cli.targets.target import Batch, Inputs, Target, Work
 
 MOST_ASSETS = 1000
 

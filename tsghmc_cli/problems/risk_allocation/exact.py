@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
-from tsghmc_cli.problems.families.tail_risk import cvar_of, tail_rows, typical_size, var_and_cvar
+from tsghmc_cli.problems.losses import cvar_of, tail_rows, typical_size, var_and_cvar
 from tsghmc_cli.problems.risk_allocation.limits import Limits
 
 _MOST_ROUNDS = 200

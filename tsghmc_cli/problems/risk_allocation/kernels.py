@@ -3,8 +3,8 @@
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.functions import exp, maximum
 from tsghmc_cli.compiled.packs import Span, fma, packs, slot, spread, where
-from tsghmc_cli.targets.kernels import drawn, penalty, penalty_slope
-from tsghmc_cli.targets.points import Points
+from tsghmc_cli.compiled.points import Points
+from tsghmc_cli.problems.kernels import drawn, penalty, penalty_slope
 
 TAIL, ETA, POWER = range(3)  # the places in s.constants of 1 − q, η and p
 SCRATCH_PACKS_AN_ASSET = 3  # the weights, then the drawn row, then each asset's losses in the tail

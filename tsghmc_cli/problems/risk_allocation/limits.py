@@ -8,8 +8,8 @@ from typing import Annotated
 import numpy as np
 
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.problems.families.losses import RiskSettings
-from tsghmc_cli.settings.validation import Rule
+from tsghmc_cli.problems.losses import RiskSettings
+from tsghmc_cli.validation import Rule
 
 Weight = Annotated[float, Rule("a share from 0 to 1", lambda x: 0 <= x <= 1)]
 _ROUNDING = 1e-9

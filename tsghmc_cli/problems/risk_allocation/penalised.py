@@ -6,8 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, softmax
 
-from tsghmc_cli.problems.families.losses import RiskSettings
-from tsghmc_cli.problems.families.tail_risk import typical_size
+from tsghmc_cli.problems.losses import RiskSettings, typical_size
 
 
 def penalised_minimiser(losses: np.ndarray, settings: RiskSettings, start: np.ndarray) -> np.ndarray:

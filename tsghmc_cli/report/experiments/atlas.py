@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsghmc_cli.measures.intervals import Estimate
 from tsghmc_cli.messages import listed, number
 from tsghmc_cli.report import layout, scales, style
 from tsghmc_cli.report.experiments import leaderboard
-from tsghmc_cli.report.experiments.leaderboard_entry import Entry, mean_with_interval
-from tsghmc_cli.report.experiments.ranking import Ranking
-from tsghmc_cli.report.member import Member
+from tsghmc_cli.report.experiments.ranking import Entry, Ranking, mean_with_interval
+from tsghmc_cli.report.joined import Member
 from tsghmc_cli.report.page import Grid, Page, Picture
+from tsghmc_cli.results.summary import Estimate
 
 _RESOLUTION = 1e-6  # of the excess risk at the start. Any less is rounding, or below an estimate of u*
 _NEAR = 2.0  # a ratio that still counts as near the best

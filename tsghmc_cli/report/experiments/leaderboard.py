@@ -5,13 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from tsghmc_cli.measures.posterior import R_HAT_LIMIT
+from tsghmc_cli.inference.measures.posterior import R_HAT_LIMIT
 from tsghmc_cli.messages import listed, number
 from tsghmc_cli.report import latex, layout, plots, scales, style
-from tsghmc_cli.report.experiments.leaderboard_entry import Entry
-from tsghmc_cli.report.experiments.ranking import Ranking
+from tsghmc_cli.report.experiments.ranking import Entry, Ranking
+from tsghmc_cli.report.joined import Member
 from tsghmc_cli.report.labels import with_interval
-from tsghmc_cli.report.member import Member
 from tsghmc_cli.report.page import Page, Picture
 
 _COLUMNS = ["problem", "rank", "algorithm", "step_size", "measure", "error", "low", "high", "seconds"]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsghmc_cli.measures.diagnosis import LOST_FACTOR
-from tsghmc_cli.report.member import Member
+from tsghmc_cli.inference.measures.diagnosis import LOST_FACTOR
+from tsghmc_cli.report.joined import Member
 from tsghmc_cli.results.summary import JobSummary
 
 FAR_OFF_MEANING = (

@@ -9,8 +9,8 @@ from tsghmc_cli.report.experiments.paper_claims import JudgedClaim, judge_claims
 from tsghmc_cli.report.experiments.paper_numbers import Comparison, comparisons
 from tsghmc_cli.report.experiments.paper_pictures import pictures
 from tsghmc_cli.report.experiments.paper_pools import LEAST_MULTIPLE, Pool
+from tsghmc_cli.report.joined import Member
 from tsghmc_cli.report.labels import RMSE_MEANING, algorithm_name
-from tsghmc_cli.report.member import Member
 from tsghmc_cli.report.page import Grid, Page
 from tsghmc_cli.results.summary import Status
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from tsghmc_cli.messages import number
 from tsghmc_cli.report.experiments.paper_pools import Pool, run_label
+from tsghmc_cli.report.joined import Measured, Member
 from tsghmc_cli.report.labels import with_error
-from tsghmc_cli.report.member import Measured, Member
 from tsghmc_cli.report.page import Grid, Page
 
 _NOTABLE_BIAS = 0.25  # as a share of the final excess risk

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsghmc_cli.measures.intervals import Estimate, log_slopes
+from tsghmc_cli.inference.measures.intervals import log_slopes
 from tsghmc_cli.report.experiments.paper_pools import TOO_SMALL, Means, Pool
+from tsghmc_cli.results.summary import Estimate
 
 _MEASURES = ("final_excess_risk", "rmse_at_smallest", "rmse_at_largest", "slope")  # columns of published.csv
 _RANGE_QUANTILES = (0.005, 0.995)

@@ -8,8 +8,8 @@ from tsghmc_cli.report import layout, plots, style
 from tsghmc_cli.report.curves import excess_risk_curve, rmse_curve
 from tsghmc_cli.report.experiments.paper_numbers import published
 from tsghmc_cli.report.experiments.paper_pools import Pool, run_label
+from tsghmc_cli.report.joined import Member
 from tsghmc_cli.report.labels import STEP_SIZE_AXIS
-from tsghmc_cli.report.member import Member
 from tsghmc_cli.report.page import Picture
 
 _CAPTION = (

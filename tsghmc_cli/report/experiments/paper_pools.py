@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from tsghmc_cli.report import joined
+from tsghmc_cli.report.joined import Member
 from tsghmc_cli.report.labels import algorithm_name
-from tsghmc_cli.report.member import Member
 
 PAIR = ("tsghmc", "tusla")  # the algorithms that the paper compares
 LEAST_MULTIPLE = 3  # of the paper's chains. A smaller pool has not seen the tails that a 99% range is about

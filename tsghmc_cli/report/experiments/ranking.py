@@ -1,14 +1,103 @@
 """The algorithms on one problem, each at its tuned settings, in the order of their errors on fresh seeds."""
 
+import math
 from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
 
 from tsghmc_cli.messages import number
 from tsghmc_cli.report import joined
-from tsghmc_cli.report.experiments.leaderboard_entry import Entry, name_of
-from tsghmc_cli.report.labels import MEASURE_NAMES, with_interval
-from tsghmc_cli.report.member import Member
+from tsghmc_cli.report.joined import Member
+from tsghmc_cli.report.labels import MEASURE_NAMES, algorithm_name, settings_label, with_interval
 from tsghmc_cli.report.page import Grid
-from tsghmc_cli.results.plan import RETEST, contender_of
+from tsghmc_cli.report.plots import Curve
+from tsghmc_cli.results.plan import RETEST, contender_of, is_tunable
+from tsghmc_cli.results.summary import Estimate
+
+_CURVE_POINTS = 40
+_IN_THE_NAME = ("algorithm", "variant", "field", "problem")
+
+
+def name_of(job: Member) -> str:
+    """Of its contender: the variant or the algorithm, and whatever else the user has swept."""
+    others = {key: value for key, value in contender_of(job.swept).items() if key not in _IN_THE_NAME}
+    name = algorithm_name(job.swept.get("variant") or job.algorithm)
+    return f"{name}, {settings_label(others)}" if others and job.study.trials else name
+
+
+class Entry:
+    """`retests` are the jobs on fresh seeds, and `jobs` all of this contender's, among which the best was chosen."""
+
+    def __init__(self, retests: list[Member], jobs: list[Member], measure: str) -> None:
+        first = retests[0]
+        self.retests = retests
+        self.measure = measure
+        self.algorithm = first.algorithm
+        self.key = str(first.swept.get("variant") or first.algorithm)
+        self.name = name_of(first)
+        self.step_size = first.step_size
+        self.tuned = {key: first.setting(key) for key in first.swept if is_tunable(key)}
+        self.trials = len({member.swept.get("trial", member.step_size) for member in jobs})
+        step_sizes = {member.step_size for member in jobs}
+        self.is_at_edge = len(step_sizes) > 1 and self.step_size in (min(step_sizes), max(step_sizes))
+
+        self.errors = np.array([member.summary.error_by(measure) for member in retests])
+        self.error = Estimate(*map(float, mean_with_interval(self.errors)))
+        self.floor = float(np.median([member.summary.measure(measure).floor for member in retests]))
+        self.r_hat = float(np.median([member.summary.r_hat or math.nan for member in retests]))
+        self.seconds = float(np.median(np.array([member.summary.seconds.trajectory for member in retests])))
+
+    @property
+    def settings_text(self) -> str:
+        return settings_label(self.tuned)
+
+    @property
+    def gradient_rows(self) -> int:
+        """How many data-row gradients one chain took over the whole run."""
+        job = self.retests[0]
+        assert job.summary.rows_a_step is not None  # every job with results has it
+        return int(job.settings["iterations"]) * job.summary.rows_a_step
+
+    def curve(self, whole_cost: float) -> Curve:
+        """The error against the cost so far, where the whole run costs `whole_cost`."""
+        shares_done, errors = self._error_paths()
+        # Evenly spaced on a logarithmic axis.
+        shown = np.unique(np.geomspace(1, len(shares_done), _CURVE_POINTS).round().astype(int)) - 1
+        mean, low, high = mean_with_interval(errors[:, shown])
+        return Curve(self.name, self.algorithm, x=whole_cost * shares_done[shown], y=mean, low=low, high=high)
+
+    def _error_paths(self) -> tuple[np.ndarray, np.ndarray]:
+        """The share of the run that is done at each record after the start, and the error by seed and record."""
+        job = self.retests[0]
+        if self.measure == "excess_risk":
+            shares_done = job.arrays["iteration"][1:] / job.settings["iterations"]
+            return shares_done, np.array([member.excess_risk_paths()[:, 1:].mean(axis=0) for member in self.retests])
+        finished = [member.arrays for member in self.retests if f"{self.measure}_path" in member.arrays]
+        if len(finished) < len(self.retests):  # it diverged
+            return np.ones(1), np.full((1, 1), np.nan)
+        shares_done = finished[0][f"{self.measure}_records"] / job.settings["records"]
+        return shares_done, np.array([arrays[f"{self.measure}_path"] for arrays in finished])
+
+
+def mean_with_interval(by_seed: np.ndarray) -> tuple[Any, Any, Any]:
+    """The mean along the first axis, and its 95% interval. Positive errors are skewed, so their mean is geometric."""
+    if (by_seed > 0).all():
+        mean, low, high = _student_interval(np.log(by_seed))
+        return np.exp(mean), np.exp(low), np.exp(high)
+    return _student_interval(by_seed)
+
+
+def _student_interval(values: np.ndarray) -> tuple[Any, Any, Any]:
+    """The mean along the first axis, and the ends of Student's 95% interval. With one value they are NaN."""
+    count = len(values)
+    mean = values.mean(axis=0)
+    if count > 1:
+        quantile = stdtrit(count - 1, 0.975)
+        half_width = quantile * values.std(axis=0, ddof=1) / math.sqrt(count)
+    else:
+        half_width = math.nan
+    return mean, mean - half_width, mean + half_width
 
 
 class Ranking:

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import Normalize
 
 from tsghmc_cli.report import joined, layout, style
 from tsghmc_cli.report.experiments.lost_chains import FAR_OFF_MEANING, LostShares, lost_shares
-from tsghmc_cli.report.heat_maps import HeatMap, colour_bar
+from tsghmc_cli.report.heat_maps import ColourScale, HeatMap, colour_bar
+from tsghmc_cli.report.joined import STEP_SIZE, Member
 from tsghmc_cli.report.labels import STEP_SIZE_AXIS, algorithm_name, settings_label
-from tsghmc_cli.report.member import STEP_SIZE, Member
 from tsghmc_cli.report.page import Grid, Page, Picture
 
 _DIVERGED = "diverged"
@@ -110,7 +109,7 @@ def _figure(groups: list[list[Member]]) -> Any:
 def _draw_shares(axes: Any, group: list[Member], shares: list[float], subtitle: str) -> Any:
     """Draw a share of each job over step size and start. Returns the image, for the colour bar."""
     heat_map = HeatMap.of(group, shares, x_key=STEP_SIZE, y_key="init")
-    image = heat_map.draw(axes, Normalize(0, 1), text_of=_percentage_unless_zero)
+    image = heat_map.draw(axes, ColourScale(), text_of=_percentage_unless_zero)
     title = style.text(_label(group[0]), width=32)
     axes.set(title=f"{title}\n{subtitle}", xlabel=STEP_SIZE_AXIS, ylabel="start")
     return image

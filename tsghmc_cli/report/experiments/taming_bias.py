@@ -9,9 +9,8 @@ from tsghmc_cli.messages import number
 from tsghmc_cli.report import joined, layout, plots, scales, style
 from tsghmc_cli.report.curves import measure_curve
 from tsghmc_cli.report.experiments.lost_chains import lost_shares
-from tsghmc_cli.report.joined import Line
+from tsghmc_cli.report.joined import Line, Member
 from tsghmc_cli.report.labels import MEASURE_NAMES, axis_name
-from tsghmc_cli.report.member import Member
 from tsghmc_cli.report.page import Grid, Page, Picture
 from tsghmc_cli.report.plots import Curve
 

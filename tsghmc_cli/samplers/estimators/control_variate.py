@@ -1,8 +1,8 @@
 """H(θ) − H(θ̂) + h(θ̂), with one batch for both H. Near the anchor θ̂, which is the minimiser, their noise cancels."""
 
 from tsghmc_cli.compiled.packs import packs
+from tsghmc_cli.compiled.points import find_gradient
 from tsghmc_cli.samplers.chains import Chains, find_gradient_at_anchor
-from tsghmc_cli.targets.points import find_gradient
 
 needs_anchor = True
 gradients_an_estimate = 2

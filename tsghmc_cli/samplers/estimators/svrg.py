@@ -6,7 +6,7 @@ Each move costs the whole table. By default there is one for each pass over it; 
 from dataclasses import dataclass
 
 from tsghmc_cli.samplers.estimators.control_variate import estimate, gradients_an_estimate
-from tsghmc_cli.settings.validation import Whole
+from tsghmc_cli.validation import Whole
 
 __all__ = ["estimate", "gradients_an_estimate"]
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.functions import clip, squared_norm
 from tsghmc_cli.compiled.packs import packs
+from tsghmc_cli.compiled.points import find_value
 from tsghmc_cli.samplers.chains import Chains, find_drift_alone
 from tsghmc_cli.samplers.metropolis import MEMORY, accept_or_go_back, remember
-from tsghmc_cli.settings.validation import Count
-from tsghmc_cli.targets.points import find_value
+from tsghmc_cli.validation import Count
 
 needs_objective = True
 needs_uniform = True

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from tsghmc_cli.compiled.packs import packs, sqrt
 from tsghmc_cli.samplers.chains import Chains
-from tsghmc_cli.settings.schema import Share
-from tsghmc_cli.settings.validation import Positive
+from tsghmc_cli.settings import Share
+from tsghmc_cli.validation import Positive
 
 memory = 1
 has_ladder = False

@@ -17,7 +17,7 @@ from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.functions import squared_norm
 from tsghmc_cli.compiled.packs import Pack, Span, packs, spread, sqrt
 from tsghmc_cli.samplers.chains import Chains
-from tsghmc_cli.settings.validation import NonNegative
+from tsghmc_cli.validation import NonNegative
 
 velocity = True
 needs_objective = True

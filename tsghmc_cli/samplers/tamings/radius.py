@@ -9,7 +9,7 @@ from typing import Annotated
 from tsghmc_cli.compiled.functions import clip, squared_norm
 from tsghmc_cli.compiled.packs import packs, sqrt, where
 from tsghmc_cli.samplers.chains import Chains
-from tsghmc_cli.settings.validation import NonNegative, Rule
+from tsghmc_cli.validation import NonNegative, Rule
 
 needs = ("radius", "wall")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tsghmc_cli.compiled.packs import absolute, packs
 from tsghmc_cli.samplers.chains import Chains
-from tsghmc_cli.settings.validation import Positive
+from tsghmc_cli.validation import Positive
 
 
 @dataclass(frozen=True)

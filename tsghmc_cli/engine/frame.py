@@ -1,0 +1,144 @@
+"""Any target, seen in better coordinates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsghmc_cli.compiled.compiler import inline
+from tsghmc_cli.compiled.packs import Pack, Span, fma, packs, spread, where
+from tsghmc_cli.compiled.points import Points, find_gradient_at, find_value
+from tsghmc_cli.engine.target import Inputs, Target
+
+MOST_DENSE = 300  # dimensions. Beyond them a frame that we choose is diagonal
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Coordinates z with θ = centre + Az, in which the objective is u(θ)/unit."""
+
+    centre: np.ndarray
+    axes: np.ndarray  # the matrix A, or a vector that stands for its diagonal
+    # An objective that is a sum over coordinates may give each term a unit of its own. That moves no minimiser.
+    unit: float | np.ndarray = 1.0
+
+    @classmethod
+    def whitening(cls, centre: np.ndarray, curvature: np.ndarray, unit: float = 1.0) -> "Frame":
+        """The frame in which the positive definite matrix `curvature` becomes the identity."""
+        return cls(centre, np.linalg.inv(np.linalg.cholesky(curvature)).T, unit)
+
+    def to_original(self, z: np.ndarray) -> np.ndarray:
+        """θ for each z along the last axis."""
+        return self.centre + self.moves(z)
+
+    def moves(self, z: np.ndarray) -> np.ndarray:
+        """Az for each z along the last axis."""
+        return z * self.axes if self.axes.ndim == 1 else z @ self.axes.T
+
+    def slopes(self, gradients: np.ndarray) -> np.ndarray:
+        """In the frame, for each gradient of u along the last axis."""
+        return (gradients * self.axes if self.axes.ndim == 1 else gradients @ self.axes) / self.unit
+
+    def from_original(self, theta: np.ndarray) -> np.ndarray:
+        """z for each row θ."""
+        if self.axes.ndim == 1:
+            return (theta - self.centre) / self.axes
+        return np.linalg.solve(self.axes, (theta - self.centre).T).T
+
+    def around(self, inner: Target, guarded: bool = False) -> "FramedTarget":
+        """The target as a function of z. It has an objective unless the terms have units of their own.
+
+        If `guarded`, z itself stands in for a gradient that is not finite, which pulls a stray chain back.
+        """
+        dim = inner.dim
+        has_one_unit = np.ndim(self.unit) == 0
+        units = np.broadcast_to(self.unit, dim)
+        # The kernels find the centre and the unit in s.constants, and A above Aᵀ/unit in s.coefficients.
+        forward = self.axes.reshape(dim, -1)
+        backward = self.axes.T.reshape(dim, -1) / units[:, None]
+        inputs = Inputs(
+            constants=np.append(self.centre, units[0]),
+            coefficients=np.ascontiguousarray(np.concatenate([forward, backward])),
+        )
+        return FramedTarget(
+            frame=self,
+            inner=inner,
+            dim=dim,
+            gradient=guarded_gradient if guarded else gradient,
+            objective=objective if inner.objective and has_one_unit else None,
+            work=inner.work,
+            inputs=inputs,
+            batch=inner.batch,
+            fixed_draw=inner.fixed_draw,
+            draw_starts=lambda rng, chains: self.from_original(inner.starts(rng, chains)),
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FramedTarget(Target):
+    frame: Frame
+    inner: Target
+
+    def bind(self, s: Points, exact: bool) -> None:
+        super().bind(s, exact)
+        s.inner = self.inner.block(s.by_chain("theta"), exact)
+
+    def calls_python(self, exact: bool) -> bool:
+        return self.inner.calls_python(exact)
+
+    def state_of(self, s: Points) -> dict[str, np.ndarray]:
+        return self.inner.state_of(s.inner)
+
+    def raise_if_failed(self, s: Points) -> None:
+        self.inner.raise_if_failed(s.inner)
+
+    def fingerprint(self) -> None:
+        return None
+
+
+@inline
+def _row_times(s: Points, first_row: int, i: int, vector: np.ndarray, c: Span) -> Pack:
+    """Row i of the matrix that begins at `first_row`, times a vector. A diagonal matrix is one column."""
+    if s.coefficients.shape[1] == 1:
+        return s.coefficients[first_row + i, 0] * vector[i, c]
+    total = spread(0.0)
+    for j in range(s.dim):
+        total = fma(s.coefficients[first_row + i, j], vector[j, c], total)
+    return total
+
+
+@inline
+def _place_inner(s: Points) -> None:
+    for c in packs(s.lanes):
+        for i in range(s.dim):
+            s.inner.theta[i, c] = s.constants[i] + _row_times(s, 0, i, s.theta, c)
+
+
+@inline
+def _fill_gradient(s: Points) -> None:
+    _place_inner(s)
+    find_gradient_at(s.inner, s)
+    for c in packs(s.lanes):
+        for i in range(s.dim):
+            s.gradient[i, c] = _row_times(s, s.dim, i, s.inner.gradient, c)
+
+
+def gradient(s: Points) -> None:
+    _fill_gradient(s)
+
+
+def guarded_gradient(s: Points) -> None:
+    _fill_gradient(s)
+    for c in packs(s.lanes):
+        finite = spread(0.0) == 0.0
+        for i in range(s.dim):
+            finite = finite & (s.gradient[i, c] * 0.0 == 0.0)  # infinity and NaN both give NaN
+        for i in range(s.dim):
+            s.gradient[i, c] = where(finite, s.gradient[i, c], s.theta[i, c])
+
+
+def objective(s: Points) -> None:
+    _place_inner(s)
+    find_value(s.inner)
+    s.failed |= s.inner.failed
+    for c in packs(s.lanes):
+        s.value[c] = s.inner.value[c] / s.constants[s.dim]

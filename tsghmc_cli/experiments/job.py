@@ -1,0 +1,111 @@
+"""One problem, one sampler and the settings of their run."""
+
+import functools
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tsghmc_cli.engine.noise import Purpose, generator
+from tsghmc_cli.engine.sampler import Sampler
+from tsghmc_cli.engine.target import Target
+from tsghmc_cli.inference.measures.laws import Law, Moments
+from tsghmc_cli.machine import usable_cores
+from tsghmc_cli.problems.base import Problem
+from tsghmc_cli.results.summary import JobSummary, Kind
+from tsghmc_cli.settings import Settings
+from tsghmc_cli.storage import file_sha256
+
+
+@dataclass(frozen=True)
+class Job:
+    settings: Settings
+    problem: Problem
+    sampler: Sampler
+
+    @property
+    def target(self) -> Target:
+        return self.problem.target
+
+    @property
+    def records(self) -> int:
+        assert self.settings.records
+        return self.settings.records
+
+    @property
+    def threads(self) -> int:
+        return self.settings.threads or usable_cores()
+
+    @property
+    def samples(self) -> bool:
+        """Whether there is a law to sample, and that is the task."""
+        return self.settings.task == "sample" and math.isfinite(self.settings.hparams.beta)
+
+    @property
+    def rows_a_step(self) -> int:
+        return self.sampler.rows_a_step(self.target)
+
+    @property
+    def law(self) -> Law | None:
+        return _law(self.problem, self.settings.hparams.beta) if self.samples else None
+
+    @property
+    def truth(self) -> Moments | None:
+        """What its draws are held against: the reference, or else the known law."""
+        if not self.samples:
+            return None
+        if self.settings.reference:
+            return self.reference
+        return self.law.moments(self.target.dim) if self.law else self.problem.moments(self.settings.hparams.beta)
+
+    @property
+    def reference(self) -> Moments:
+        return _reference(self.problem, str(self.settings.reference))
+
+    def starts(self) -> np.ndarray:
+        settings = self.settings
+        if settings.init is None:
+            return self.target.starts(generator(settings.seed, Purpose.START), settings.chains)
+        return np.broadcast_to(np.array(settings.init, float), (settings.chains, self.target.dim))
+
+    def inputs(self) -> dict[str, str]:
+        """The hash of each of the user's files that the result depends on."""
+        hashes = self.problem.sources.hashes | self.sampler.hashes
+        if self.samples and (reference := self.settings.reference):
+            path = str(Path(reference, "posterior.csv")) if Path(reference).is_dir() else reference
+            hashes[path] = file_sha256(path)
+        return hashes
+
+    def opening_summary(self, command: str, kind: Kind = Kind.RUN) -> JobSummary:
+        """What is known before the work. It stays on disk if the process is killed."""
+        settings = self.settings
+        sources = self.problem.sources
+        data = sources.data_file
+        return JobSummary(
+            kind=kind,
+            problem=self.problem.name,
+            algorithm=settings.algorithm.name,
+            hparams=settings.hparams.plain(),
+            seed=settings.seed,
+            chains=settings.chains,
+            iterations=settings.iterations,
+            warnings=sources.warnings + self.sampler.warnings,
+            notes=list(sources.notes),
+            data_sha256=data and (sources.hashes.get(data) or file_sha256(data)),
+            inputs=self.inputs(),
+            command=command,
+        )
+
+
+@functools.lru_cache(maxsize=4)
+def _law(problem: Problem, beta: float) -> Law | None:
+    """Quadrature is slow, and the jobs of a sweep share their problem."""
+    return problem.law(beta)
+
+
+@functools.lru_cache(maxsize=4)
+def _reference(problem: Problem, path: str) -> Moments:
+    from tsghmc_cli.experiments.reference import read_reference
+
+    return read_reference(path, tuple(problem.reported_names))

@@ -1,0 +1,104 @@
+"""Runs one job into its folder. summary.json is written last, so a final status means that all the rest is there."""
+
+import dataclasses
+import shutil
+import time
+from pathlib import Path
+
+import numpy as np
+
+from tsghmc_cli.engine.driver import Control
+from tsghmc_cli.engine.setup import State
+from tsghmc_cli.engine.trajectory import simulate
+from tsghmc_cli.experiments import cost
+from tsghmc_cli.experiments.framing import Framing, set_up
+from tsghmc_cli.experiments.job import Job
+from tsghmc_cli.experiments.minimum import reference_minimum
+from tsghmc_cli.experiments.run.chains import describe_chains
+from tsghmc_cli.experiments.run.ladder import SharedLadder, ladder_errors, measure_ladder
+from tsghmc_cli.experiments.run.results import RunResults
+from tsghmc_cli.experiments.run.risk import measure_risk
+from tsghmc_cli.messages import ModelError, announcing, keeping_interrupts, log
+from tsghmc_cli.progress import Progress
+from tsghmc_cli.results.files import write_arrays
+from tsghmc_cli.results.summary import JobSummary, Seconds, Status, write_summary
+
+_CHECKPOINTS = "checkpoints"
+
+
+def run_job(job: Job, folder: Path, command: str, progress: Progress, shared: SharedLadder | None = None) -> None:
+    """A failure of the job is a result. A failure of the disk is raised, and leaves the job to be resumed."""
+    opening = job.opening_summary(command)
+    log.debug("Started: %s", command)
+    try:
+        with np.errstate(all="ignore"), keeping_interrupts():
+            summary = _simulate_and_measure(job, folder, opening, progress, shared)
+            log.debug("Finished with status %s.", summary.status)
+            write_summary(folder, summary)
+    except OSError:
+        raise
+    except Exception as error:
+        record_failure(folder, opening, error)
+    else:
+        shutil.rmtree(folder / _CHECKPOINTS, ignore_errors=True)
+
+
+def record_failure(folder: Path, summary: JobSummary, error: BaseException | str) -> None:
+    speaks_for_itself = isinstance(error, str | ModelError | ValueError)
+    text = str(error) if speaks_for_itself else f"{type(error).__name__}: {error}"
+    log.debug("The job failed: %s", text, exc_info=None if isinstance(error, str) else error)
+    write_summary(folder, dataclasses.replace(summary, status=Status.FAILED, error=text))
+
+
+def _simulate_and_measure(
+    job: Job, folder: Path, opening: JobSummary, progress: Progress, shared: SharedLadder | None
+) -> JobSummary:
+    began = time.monotonic()
+    settings = job.settings
+    # The part of the progress bar that is the trajectory's. The rest is the ladder's.
+    share = cost.trajectory_seconds(job) / (cost.trajectory_seconds(job) + cost.ladder_seconds(job))
+
+    def control(stage: str, bar_from: float, bar_to: float, checkpoint: str | None = None) -> Control:
+        return Control(
+            job.threads,
+            lambda done: progress.update(stage, bar_from + (bar_to - bar_from) * done),
+            folder / _CHECKPOINTS / checkpoint if checkpoint else None,
+            settings.checkpoint_seconds,
+        )
+
+    finding = Control(job.threads, lambda done: progress.update("finding the minimum", done))
+    is_brief = settings.measures == "error"
+    optimum = None if is_brief and job.samples else reference_minimum(job.problem, finding, cost.minimum_budget(job))
+    framing = Framing.of(job, progress)
+    setup = set_up(job, framing)
+    running = control("running chains", 0, share, "trajectory.npz")
+    path = framing.original_path(simulate(setup, State(framing.starts), settings.iterations, job.records, running))
+    results = RunResults(opening)
+    if found := framing.found:
+        write_arrays(folder / "frame.npz", {"centre": found.frame.centre, "axes": found.frame.axes})
+        results = results.noting(found.note).warning(found.warning)
+    simulating = path.seconds
+    if settings.rmse.enabled:
+        errors, seconds = ladder_errors(framing, setup, control("RMSE ladder", share, 1, "ladder.npz"), shared)
+        results = measure_ladder(results, job, errors)
+        simulating += seconds
+
+    progress.update("measuring", 1.0)
+    kept = slice(None, None, job.records if is_brief else 1)  # the start and the end, or all
+    velocity = None if path.velocity is None else path.velocity[:, kept]
+    write_arrays(
+        folder / "trajectory.npz",
+        {"iteration": path.iteration[kept], "theta": path.theta[:, kept], "velocity": velocity},
+    )
+    results = describe_chains(results, job, framing, path)
+    results = measure_risk(results, job, framing, path, optimum, progress)
+    if job.samples:
+        from tsghmc_cli.experiments.run.draws import measure_draws, measure_error_alone
+
+        with announcing("Measuring the draws."):
+            results = (
+                measure_error_alone(results, job, path) if is_brief else measure_draws(results, job, framing, path)
+            )
+    results.write_files(folder)
+    total = max(time.monotonic() - began, simulating)
+    return dataclasses.replace(results.summary, seconds=Seconds(simulating, path.seconds, total))

@@ -1,0 +1,132 @@
+"""A run's excess risk, and whether it has come near the minimum."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from tsghmc_cli.engine.trajectory import Trajectory
+from tsghmc_cli.experiments import cost
+from tsghmc_cli.experiments.framing import Framing
+from tsghmc_cli.experiments.job import Job
+from tsghmc_cli.experiments.minimum import reference_minimum
+from tsghmc_cli.experiments.run.resting_point import taming_bias
+from tsghmc_cli.experiments.run.results import RunResults
+from tsghmc_cli.inference.measures import diagnosis, taming
+from tsghmc_cli.inference.measures.excess_risk import excess_risk_table, objective_values, records_to_score
+from tsghmc_cli.messages import announcing, number
+from tsghmc_cli.problems import has_solver, load_problem
+from tsghmc_cli.problems.base import Optimum
+from tsghmc_cli.progress import Progress
+from tsghmc_cli.results.summary import MeanOverChains, Minimum
+from tsghmc_cli.samplers.schedules import elapsed_time
+
+_FREE_SECONDS = 2.0  # that any run may spend on its taming bias
+_FAR = 0.01  # the relative distance from the plain answer at which a run on a user's data points to `solve`
+_USE_SOLVE = "The paper's settings assume data of about unit size. `tsghmc solve` scales the data and needs no tuning."
+
+
+def measure_risk(
+    results: RunResults, job: Job, framing: Framing, path: Trajectory, optimum: Optimum | None, progress: Progress
+) -> RunResults:
+    chains = job.settings.chains
+    is_brief = job.settings.measures == "error"
+    scored = records_to_score(job.target, chains, job.records, cost.trajectory_seconds(job))
+    if is_brief:
+        scored = scored[[0, -1]]
+    if optimum and job.target.objective:
+        values = objective_values(job.target, path.theta, scored, job.threads, progress)
+        optimum = _no_worse_than_the_starts(optimum, path.theta[:, 0], values[:, 0])
+        excess = values - optimum.value
+    else:
+        excess = np.full((chains, len(scored)), np.nan)
+        results = results.noting(
+            "There is no excess risk, so convergence is not judged by it: that needs a loss or an objective with a "
+            "finite minimum."
+        )
+    iteration = path.iteration[scored]
+    times = elapsed_time(job.settings.hparams, iteration)
+    table = excess_risk_table(iteration, times, excess, path.diverged_at)
+    final = MeanOverChains(float(table["mean"][-1]), float(table["se"][-1]))
+    summary = dataclasses.replace(results.summary, optimum=_minimum(optimum), excess_risk=final, time=float(times[-1]))
+    results = results.adding(summary, {"excess_risk": table}, {"iteration": iteration, "time": times, "excess": excess})
+    if results.summary.diverged_chains or is_brief:
+        return results
+    if optimum and not math.isnan(final.mean):
+        results = _judge_convergence(results, job, optimum)
+    elif optimum and job.target.objective:
+        results = results.warning("The objective is NaN where some chains ended, so convergence is not judged.")
+    if job.settings.task == "optimize":
+        results = _measure_taming_bias(results, framing, path, optimum)
+    # On a user's own data, the paper's settings and penalties can be far from the answer with no other sign.
+    if optimum and job.problem.sources.are_a_users and has_solver(job.problem.name):
+        ends = path.end.theta
+        results = results.warning(
+            _not_the_posterior(job) if job.samples else _far_from_the_answer(job, ends, final.mean, optimum)
+        )
+    return results
+
+
+def _no_worse_than_the_starts(optimum: Optimum, starts: np.ndarray, values: np.ndarray) -> Optimum:
+    if optimum.exact or not (values < optimum.value).any():
+        return optimum
+    best = np.nanargmin(values)
+    return Optimum(float(values[best]), starts[best], exact=False, method="the best start, which Adam did not beat")
+
+
+def _minimum(optimum: Optimum | None) -> Minimum:
+    if optimum is None:
+        return Minimum()
+    theta = None if optimum.theta is None else optimum.theta.tolist()
+    return Minimum(optimum.value, theta, optimum.exact, optimum.method)
+
+
+def _judge_convergence(results: RunResults, job: Job, optimum: Optimum) -> RunResults:
+    excess = results.arrays["excess"]
+    thermal = diagnosis.thermal_excess(job.target.dim, job.settings.hparams.beta)
+    results = results.warning(diagnosis.far_off(excess, thermal) or diagnosis.unconverged(excess, thermal))
+    if excess.shape[1] < diagnosis.LEAST_RECORDS:
+        results = results.noting("Convergence is not judged from so few records. Raise records.")
+    if results.summary.excess_risk.mean < 0 and not optimum.exact:
+        results = results.noting("The excess risk is negative: this run did better than the estimate of u*.")
+    return results
+
+
+def _measure_taming_bias(
+    results: RunResults, framing: Framing, path: Trajectory, optimum: Optimum | None
+) -> RunResults:
+    job = framing.job
+    minimiser = path.end.theta[0] if optimum is None or optimum.theta is None else optimum.theta
+    seconds = max(_FREE_SECONDS, cost.trajectory_seconds(job) / 4)
+    with announcing("Measuring the taming's bias."):
+        bias = taming_bias(job.target, job.sampler, framing.points(minimiser), seconds)
+    if bias is None:
+        reason = "would cost too much beside this run" if job.target.objective else "needs a loss or an objective"
+        return results.warning(
+            f"The taming moves the minimum, and by how much is not judged: that {reason}. "
+            "With m=0, tSGHMC's taming leaves it in place."
+        )
+    results = results.adding(dataclasses.replace(results.summary, taming_bias=bias))
+    return results.warning(taming.biased_minimum(bias, results.summary.excess_risk.mean))
+
+
+def _not_the_posterior(job: Job) -> str | None:
+    if job.settings.hparams.beta == len(job.target.inputs.table):
+        return None
+    return f"This run samples exp(−βu), which is the Bayesian posterior only at β = the number of rows. {_USE_SOLVE}"
+
+
+def _far_from_the_answer(job: Job, ends: np.ndarray, excess: float, optimum: Optimum) -> str | None:
+    objective = "its objective"
+    if changes := job.problem.without_penalties():
+        plain = load_problem(job.problem.plain_settings() | changes)
+        optimum = reference_minimum(plain, seconds=cost.minimum_budget(job)) or optimum
+        excess = float(plain.target.values(ends).mean()) - optimum.value
+        objective = "its objective without penalties"
+    if excess <= _FAR * abs(optimum.value):
+        return None
+    relative = f", which is {excess / abs(optimum.value):,.0%} off" if optimum.value else ""
+    return (
+        f"The run ended far from the optimum: {objective} is "
+        f"{number(optimum.value + excess)} against {number(optimum.value)}{relative}. {_USE_SOLVE}"
+    )

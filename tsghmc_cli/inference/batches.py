@@ -1,0 +1,69 @@
+"""Which gradients a sampler takes: exact ones, or on a long table control variates from weighted rows."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from tsghmc_cli.compiled.structs import aligned
+from tsghmc_cli.engine.frame import Frame
+from tsghmc_cli.engine.strata import Strata
+from tsghmc_cli.engine.target import Batch, Target
+from tsghmc_cli.inference.measures.slopes_at_draws import gradient_noise
+from tsghmc_cli.inference.tuner import Tuner
+
+_SHORT_TABLE = 2000  # rows
+_LEAST_SAVING = 8  # a batch must be this many times shorter than the table, since it is read twice and out of order
+_TRIAL_BATCH = 256
+_POINTS_FOR_INFLUENCE = 3
+
+
+class Gradients:
+    """`frame` whitens the density, at least roughly."""
+
+    def __init__(self, target: Target, frame: Frame, tuner: Tuner) -> None:
+        self.target = target
+        self.tuner = tuner
+        self.rows = target.work.exact_rows
+        is_long = target.draws_table_rows and self.rows > _SHORT_TABLE
+        self.strata = Strata.of(self._influence(frame)) if is_long else None
+
+    def choose(self, frame: Frame, step_over_friction: float, heating: float) -> tuple[Target, str]:
+        """A target and its estimator. Noise of variance v in z heats the chains by about vλ/2γ.
+
+        `heating` is the share of the temperature that it may add.
+        """
+        if self.strata is None:
+            return self.target, "exact"
+        trial = frame.around(self.strata.around(self.target, _TRIAL_BATCH))
+        z = self.tuner.rng.standard_normal((1, 512, trial.dim))
+        variance_of_a_row = trial.batch.rows * gradient_noise(z, trial, True, self.tuner.rng).var(axis=0).max()
+        self.tuner.gradients += 4 * z.shape[1] * trial.batch.rows / self.rows
+        needed = variance_of_a_row * step_over_friction / (2 * heating)
+        if not _LEAST_SAVING * needed < self.rows:
+            return self.target, "exact"
+        batch_size = int(2 ** (math.ceil(2 * math.log2(max(needed, 32))) / 2))  # few sizes: JAX compiles for each
+        return self.strata.around(self.target, batch_size), "control_variate"
+
+    def _influence(self, frame: Frame) -> np.ndarray:
+        """How much each row's gradient in z changes between the centre and a few likely points.
+
+        The coordinate that changes most counts, since the noisiest one decides the batch.
+        """
+        dim = self.target.dim
+        one_row = frame.around(dataclasses.replace(self.target, batch=Batch.of_table(1)))
+        points = self.tuner.rng.standard_normal((_POINTS_FOR_INFLUENCE, dim))
+        width = min(4096, max(8, 2**17 // dim))
+        blocks = [one_row.block(np.tile(z, (width, 1)), exact=False) for z in (np.zeros(dim), *points)]
+        uniforms = aligned(1, blocks[0].lanes)
+        for block in blocks:
+            block.uniforms = uniforms
+        squares = []
+        for first in range(0, self.rows, width):
+            self.tuner.show(f"weighing row {first:,} of {self.rows:,}")
+            uniforms[0, :width] = (np.minimum(np.arange(first, first + width), self.rows - 1) + 0.5) / self.rows
+            at_centre, *elsewhere = (one_row.gradient_of(block) for block in blocks)
+            squares.append(np.sum([(each - at_centre) ** 2 for each in elsewhere], axis=0).max(axis=1))
+        self.tuner.gradients += len(blocks)
+        found = np.nan_to_num(np.concatenate(squares)[: self.rows], nan=0.0, posinf=0.0)
+        return np.sqrt(found + found.mean() / 2)  # a row that is quiet at these points may not be so at others

@@ -1,0 +1,124 @@
+"""Descends any loss from one start, in any units and past kinks: rounds of tSGHMC, each refined by BFGS."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsghmc_cli.engine.frame import MOST_DENSE, Frame
+from tsghmc_cli.engine.target import Batch, Target
+from tsghmc_cli.inference.tuner import Tuner
+
+_LEAST_GAIN = 1e-6  # of the objective's size, for another round
+_FIRST_LENGTHS = 10.0 ** np.arange(-4, 7, 2)
+_LENGTH_FACTORS = (0.01, 0.1, 1.0, 10.0)
+_MOST_ROUNDS = 8
+_STEPS = 200
+_STEP_SIZE = 0.1
+_SHORT_TABLE = 1000  # rows. Up to here, tSGHMC takes exact gradients
+_BATCH = 256
+
+_MOST_ITERATIONS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    theta: np.ndarray
+    value: float
+
+
+def objective_size(least: float, typical_start: float) -> float:
+    """What a difference of objectives is held against. It must survive a least value of 0, and a large constant."""
+    fall = typical_start - least
+    return max(min(abs(least), fall), 1e-7 * min(fall, 1.0), 1e-9 * abs(least))
+
+
+class LossDescent:
+    def __init__(self, target: Target, tuner: Tuner) -> None:
+        self.target = target
+        self.tuner = tuner
+        is_long = target.work.exact_rows > _SHORT_TABLE
+        self.estimator = "stochastic" if is_long else "exact"
+        self.batched = dataclasses.replace(target, batch=Batch.of_table(_BATCH)) if target.draws_table_rows else target
+
+    def from_start(self, start: Point) -> Point:
+        """Each round tries several units of length, since nothing says how far away the minimum is."""
+        best = start
+        lengths = _FIRST_LENGTHS
+        for _ in range(_MOST_ROUNDS):
+            axes = self._whitening(best.theta)
+            tried = [self._by_tsghmc(best, axes, length) for length in lengths]
+            winner = int(np.argmin([point.value for point in tried]))
+            frame = Frame(tried[winner].theta, lengths[winner] * axes, unit=lengths[winner])
+            refined = Point(*lowest_by_bfgs(self.target, frame, self.tuner, flat_enough=1e-12))
+            gain = best.value - refined.value
+            best = refined
+            if gain <= _LEAST_GAIN * objective_size(best.value, start.value):
+                break
+            lengths = lengths[winner] * np.array(_LENGTH_FACTORS)
+        return best
+
+    def _whitening(self, theta: np.ndarray) -> np.ndarray:
+        """Axes in which the rows' gradients are of unit size in every direction. A kink has no Hessian to use."""
+        dim = len(theta)
+        count = min(max(256, 8 * dim), 2_000_000 // dim + 2)
+        slopes = np.nan_to_num(self.target.gradients(np.tile(theta, (count, 1)), self.tuner.rng), posinf=0, neginf=0)
+        self.tuner.gradients += count * self.target.batch.rows / self.target.work.exact_rows
+        deviations = slopes.std(axis=0)
+        if not (deviations > 1e-9 * abs(slopes).max(axis=0)).all():  # the gradient has no noise to learn from
+            return np.full(dim, 1 / max(float(abs(slopes).max()), 1e-100))
+        if dim > MOST_DENSE:
+            return 1 / deviations
+        values, vectors = np.linalg.eigh(np.atleast_2d(np.corrcoef(slopes.T)))
+        return vectors / np.sqrt(np.maximum(values, 1e-12)) / deviations[:, None]
+
+    def _by_tsghmc(self, best: Point, axes: np.ndarray, length: float) -> Point:
+        if self.tuner.steps_left < _STEPS:
+            return best
+        frame = Frame(best.theta, length * axes, unit=length)
+        descent = self.tuner.descend(self.batched, frame, _STEP_SIZE, _STEPS, self.estimator)
+        candidates = np.vstack([descent.averages.mean(axis=0), descent.ends.mean(axis=0), descent.ends[0]])
+        values = np.nan_to_num(self.target.values(candidates), nan=np.inf, neginf=np.inf)
+        lowest = int(values.argmin())
+        return Point(candidates[lowest], float(values[lowest])) if values[lowest] < best.value else best
+
+
+def lowest_by_bfgs(
+    target: Target,
+    frame: Frame,
+    tuner: Tuner,
+    flat_enough: float,
+    is_known: Callable[[np.ndarray], bool] = lambda theta: False,
+) -> tuple[np.ndarray, float]:
+    """The lowest θ that it meets from the frame's centre on, and u there.
+
+    It stops at a slope in z of `flat_enough`, or at a θ that `is_known`.
+    """
+    from scipy.optimize import minimize  # slow to import, and most runs do not need it
+
+    lowest = (frame.centre, math.inf)  # at a kink SciPy's line search fails, and forgets its best point
+    block = target.block(frame.centre[None], exact=True)  # making one takes far longer than a small gradient
+
+    def value_and_slope(z: np.ndarray) -> tuple[float, np.ndarray]:
+        nonlocal lowest
+        theta = frame.to_original(z[None])
+        block.theta[:] = theta.T
+        value = float(target.value_of(block)[0])
+        slope = target.gradient_of(block)[0]
+        tuner.gradients += 1
+        if not (np.isfinite(value) and np.isfinite(slope).all()):
+            return 1e100, np.zeros_like(z)  # the line search steps back from it
+        if value < lowest[1]:
+            lowest = (theta[0], value)
+        return value / float(frame.unit), frame.slopes(slope)
+
+    def stop_if_known(_: np.ndarray) -> None:
+        if is_known(lowest[0]):
+            raise StopIteration
+
+    method = "BFGS" if target.dim <= MOST_DENSE else "L-BFGS-B"
+    options = {"gtol": flat_enough, "maxiter": _MOST_ITERATIONS}
+    minimize(value_and_slope, np.zeros(target.dim), jac=True, method=method, options=options, callback=stop_if_known)
+    return lowest

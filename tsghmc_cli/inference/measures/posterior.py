@@ -1,0 +1,164 @@
+"""Summaries of draws by parameter, with the rank-normalised R-hat and ESS of Vehtari and others (2021).
+
+The tests hold these to ArviZ's, which takes one parameter at a time and so needs fifteen seconds for 10,000 short ones.
+The private functions take arrays of (parameters, chains, draws).
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from tsghmc_cli.messages import listed, to_error
+
+R_HAT_LIMIT = 1.01
+LEAST_ESS = 400
+_LEAST_DRAWS = 4  # of a chain
+_CELLS_AT_ONCE = 2**17
+_COLUMNS = ("mean", "sd", "mcse", "q05", "q50", "q95", "ess_bulk", "ess_tail", "r_hat")
+
+
+def stuck_chains(draws: np.ndarray) -> np.ndarray:
+    """Chains that barely move. Their ESS would not show it."""
+    if draws.shape[1] < 2:
+        return np.zeros(len(draws), bool)
+    movement = np.array([np.linalg.norm(np.ptp(chain, axis=0)) for chain in draws])
+    return movement <= 1e-3 * np.quantile(movement, 0.9)
+
+
+def posterior_table(draws: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
+    """`draws` is (chains, draws, parameters). What cannot be worked out is NaN."""
+    table = {column: np.full(len(names), np.nan) for column in _COLUMNS}
+    at_once = max(1, _CELLS_AT_ONCE // (draws.shape[0] * draws.shape[1]))
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        for first in range(0, len(names), at_once):
+            part = slice(first, first + at_once)
+            for column, values in _summarise(np.ascontiguousarray(np.moveaxis(draws[..., part], 2, 0))).items():
+                table[column][part] = values
+    return {"parameter": np.array(names, object), **table}
+
+
+def _summarise(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """Of some parameters, by parameter, chain and draw."""
+    _, chains, count = draws.shape
+    flat = draws.reshape(len(draws), -1)
+    columns = {"mean": flat.mean(axis=1), "sd": flat.std(axis=1, ddof=1)}
+    columns["q05"], columns["q50"], columns["q95"] = np.quantile(flat, [0.05, 0.5, 0.95], axis=1)
+    if count < _LEAST_DRAWS:
+        return columns
+    halves = _halves(draws)
+    scores = _normal_scores(halves)
+    in_tails = [(halves <= columns[name][:, None, None]).astype(float) for name in ("q05", "q95")]
+    of_mixing = {
+        "ess_bulk": _effective_size(scores),
+        "ess_tail": np.minimum(*map(_effective_size, in_tails)),
+    }
+    if chains > 1:
+        distances = abs(halves - np.median(halves.reshape(len(draws), -1), axis=1)[:, None, None])
+        of_mixing["mcse"] = columns["sd"] / np.sqrt(_effective_size(halves))
+        of_mixing["r_hat"] = np.fmax(_r_hat(scores), _r_hat(_normal_scores(distances)))
+    ranges = np.ptp(flat, axis=1)
+    varies = (ranges > 0) & (ranges < 1e150)
+    return columns | {name: np.where(varies, values, np.nan) for name, values in of_mixing.items()}
+
+
+def mixing_warnings(draws: np.ndarray, table: dict[str, np.ndarray]) -> list[str]:
+    found = []
+    stuck = np.flatnonzero(stuck_chains(draws))
+    if len(stuck):
+        found.append(f"Stuck chains, which hardly move after the burn-in: {listed(stuck)}. Do not trust these draws.")
+    if draws.shape[1] < _LEAST_DRAWS:
+        found.append("Fewer than four draws a chain are kept, too few to judge the mixing. Raise records.")
+    elif (table["r_hat"] > R_HAT_LIMIT).any():
+        worst = np.nanargmax(table["r_hat"])
+        found.append(
+            f"The chains have not mixed: R-hat is {table['r_hat'][worst]:.3f} for {table['parameter'][worst]}, and "
+            f"should be below {R_HAT_LIMIT}. Raise iterations."
+        )
+    elif (table["ess_bulk"] < LEAST_ESS).any():
+        found.append(
+            f"The draws are worth only {np.nanmin(table['ess_bulk']):.0f} independent ones, and {LEAST_ESS} are "
+            "needed for reliable summaries. Raise iterations."
+        )
+    return found
+
+
+def _halves(draws: np.ndarray) -> np.ndarray:
+    """Each chain as two, so that a drift shows as a disagreement."""
+    half = draws.shape[2] // 2
+    return np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
+
+
+def _normal_scores(draws: np.ndarray) -> np.ndarray:
+    """The normal quantile of each draw's rank. Equal draws share their mean rank."""
+    from scipy.special import ndtri  # slow to import, and only sampling needs it
+
+    flat = draws.reshape(len(draws), -1)
+    count = flat.shape[1]
+    order = np.argsort(flat, axis=1)
+    is_new = np.diff(np.take_along_axis(flat, order, axis=1), axis=1) != 0
+    places = np.arange(count)
+    doubled_ranks = 2 * places[None]
+    if not is_new.all():
+        edge = np.ones((len(flat), 1), bool)
+        first_equal = np.maximum.accumulate(np.where(np.hstack([edge, is_new]), places, 0), axis=1)
+        last_equal = np.minimum.accumulate(np.where(np.hstack([is_new, edge]), places, count)[:, ::-1], axis=1)
+        doubled_ranks = first_equal + last_equal[:, ::-1]
+    quantiles = ndtri((np.arange(2 * count - 1) / 2 + 5 / 8) / (count + 1 / 4))
+    scores = np.empty(flat.shape)
+    np.put_along_axis(scores, order, quantiles[doubled_ranks], axis=1)
+    return scores.reshape(draws.shape)
+
+
+def _r_hat(draws: np.ndarray) -> np.ndarray:
+    count = draws.shape[2]
+    between = draws.mean(axis=2).var(axis=1, ddof=1)
+    within = draws.var(axis=2, ddof=1).mean(axis=1)
+    return np.sqrt(between / within + (count - 1) / count)
+
+
+def _effective_size(draws: np.ndarray) -> np.ndarray:
+    """By Geyer's rule: the correlations are summed in pairs, for as long as those are positive and falling."""
+    _, chains, count = draws.shape
+    correlations = _correlations(draws)
+    last_pair = max(0, (count - 3) // 2)
+    evens = correlations[:, 0 : 2 * last_pair + 1 : 2]
+    pairs = evens + correlations[:, 1 : 2 * last_pair + 2 : 2]
+    is_last = pairs <= 0
+    is_last[:, -1] = True
+    stop = is_last.argmax(axis=1)[:, None]
+    summed = np.where(np.arange(last_pair + 1) < stop, np.minimum.accumulate(pairs, axis=1), 0.0).sum(axis=1)
+    last_even = np.take_along_axis(evens, stop, axis=1)[:, 0]
+    is_counted = (last_even > 0) | (np.take_along_axis(pairs, stop, axis=1)[:, 0] >= 0)
+    time = np.maximum(2 * summed - 1 + np.where(is_counted, last_even, 0.0), 1 / np.log10(chains * count))
+    is_constant = np.ptp(draws, axis=(1, 2)) == 0
+    return chains * count / np.where(is_constant, 1.0, time)
+
+
+def _correlations(draws: np.ndarray) -> np.ndarray:
+    """At each lag, with the spread between the chains counted as correlation."""
+    from scipy import fft  # slow to import, and only sampling needs it
+
+    count = draws.shape[2]
+    means = draws.mean(axis=2)
+    padded = fft.next_fast_len(2 * count, real=True)
+    spectra = fft.rfft(draws - means[..., None], padded)
+    covariances = fft.irfft((spectra.real**2 + spectra.imag**2).mean(axis=1), padded)[:, :count] / count
+    within = covariances[:, :1] * count / (count - 1)
+    total = covariances[:, :1] + means.var(axis=1, ddof=1, keepdims=True)
+    correlations = 1 - (within - covariances) / total
+    correlations[:, 0] = 1
+    return correlations
+
+
+def estimates_for_people(estimates: Any, table: Any) -> list[dict[str, str]]:
+    """A row for each parameter, to the digits that its Monte Carlo error supports, and with its R-hat and ESS.
+
+    `estimates` has the column parameter and those to show, and `table` is the posterior's. Both hold columns by name.
+    """
+    rows = []
+    for i, name in enumerate(estimates["parameter"]):
+        numbers = {key: to_error(estimates[key][i], table["mcse"][i]) for key in estimates if key != "parameter"}
+        mixing = {"R-hat": to_error(table["r_hat"][i], 0.001), "ESS": to_error(table["ess_bulk"][i], 1)}
+        rows.append({"parameter": name} | numbers | mixing)
+    return rows

@@ -1,0 +1,159 @@
+"""Runs tSGHMC for the solvers, and keeps count of the steps."""
+
+import contextlib
+import dataclasses
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tsghmc_cli.engine.driver import Control
+from tsghmc_cli.engine.frame import Frame, FramedTarget
+from tsghmc_cli.engine.sampler import Sampler
+from tsghmc_cli.engine.setup import Setup, State
+from tsghmc_cli.engine.target import SECONDS_A_CELL, Target
+from tsghmc_cli.engine.trajectory import Trajectory, simulate
+from tsghmc_cli.progress import Progress
+from tsghmc_cli.results.summary import JobSummary, Seconds
+from tsghmc_cli.settings import USUAL_ESS, Hparams
+
+# Lightly tamed and without noise, for minimising.
+DESCENT = Hparams(0.1, gamma=1, beta=np.inf, r=0.5, m=0, taming_level=1e4, update="semi_implicit", schedule="cosine")
+NEAR_ENOUGH = 2e-4  # of the optimum's own size, which is stricter than the gap where the optimum is small
+_SECONDS_FOR_A_COMPARISON = 1.0
+_STEPS_OF_A_FIRST_ROUND = 300
+
+
+@dataclass(frozen=True)
+class Descent:
+    """Where each chain got to, in the original coordinates."""
+
+    averages: np.ndarray  # over the second half of the run
+    ends: np.ndarray
+
+
+class Tuner:
+    """`iterations` is the most steps that a chain may take over all rounds, and `ess` what a posterior must reach.
+
+    No choice depends on the clock. So an interrupted job makes the same rounds again, and finds their checkpoints.
+    """
+
+    def __init__(
+        self,
+        chains: int,
+        iterations: int,
+        seed: int,
+        threads: int | None,
+        progress: Progress,
+        ess: int = USUAL_ESS,
+        checkpoints: Path | None = None,
+        checkpoint_seconds: float = math.inf,
+    ) -> None:
+        self.chains = chains
+        self.iterations = iterations
+        self.threads = threads
+        self.progress = progress
+        self.ess = ess
+        self.checkpoints = checkpoints
+        self.checkpoint_seconds = checkpoint_seconds
+        self.rng = np.random.default_rng(seed)
+        self.steps = 0
+        self.runs = 0
+        self.gradients = 0.0  # exact ones that all the work so far was worth
+        self.seconds = 0.0
+        self.last_hparams = DESCENT
+        self.seconds_left = math.inf  # by the estimate of each round's cost
+
+    @property
+    def steps_left(self) -> int:
+        return self.iterations - self.steps if self.seconds_left > 0 else 0
+
+    def added_to(self, summary: JobSummary, total_seconds: float) -> JobSummary:
+        """The summary with what has been spent."""
+        seconds = Seconds(simulate=self.seconds, total=total_seconds)
+        hparams = self.last_hparams.plain()
+        return dataclasses.replace(summary, hparams=hparams, iterations=self.steps, rounds=self.runs, seconds=seconds)
+
+    def keep_short(self) -> None:
+        """For when an exact method has the answer, and tSGHMC only runs for comparison."""
+        self.seconds_left = _SECONDS_FOR_A_COMPARISON
+
+    def show(self, stage: str, more_steps: float = 0.0) -> None:
+        """One bar for the whole job. Each round is longer than the last, so the steps count by their logarithm."""
+        steps = self.steps + more_steps
+        budget = self.iterations
+        share = math.log1p(steps / _STEPS_OF_A_FIRST_ROUND) / math.log1p(budget / _STEPS_OF_A_FIRST_ROUND)
+        self.progress.update(f"{stage}, with {steps / budget:.0%} of the budget spent", share, open_ended=True)
+
+    def simulate(
+        self,
+        stage: str,
+        target: Target,
+        integrator: str,
+        gradient: str,
+        hparams: Hparams,
+        start: State,
+        steps: int,
+        records: int,
+    ) -> Trajectory:
+        """One round, with tSGHMC's taming. Control variates are taken at 0."""
+        steps = max(1, min(steps, self.steps_left))
+        self.runs += 1
+        sampler = Sampler.named(integrator, "tsghmc", gradient, hparams)
+        frame_seconds = SECONDS_A_CELL * target.inputs.coefficients.size if isinstance(target, FramedTarget) else 0.0
+        step_seconds = len(start.theta) * (sampler.rows_a_step(target) * target.work.seconds_a_row + frame_seconds)
+        steps = int(min(steps, 1 + max(0.0, self.seconds_left) / step_seconds))
+        self.seconds_left -= steps * step_seconds
+        anchor = np.zeros(target.dim) if sampler.estimator.needs_anchor else None
+        setup = Setup(target, sampler, int(self.rng.integers(2**62)), anchor)
+        control = Control(
+            self.threads,
+            lambda share: self.show(stage, share * steps),
+            self.checkpoints / f"round-{self.runs}.npz" if self.checkpoints else None,
+            self.checkpoint_seconds,
+        )
+        path = simulate(setup, start, steps, records, control)
+        self.steps += steps
+        self.gradients += steps * len(start.theta) * sampler.rows_a_step(target) / target.work.exact_rows
+        self.seconds += path.seconds
+        self.last_hparams = sampler.hparams
+        return path
+
+    def run(
+        self,
+        target: Target,
+        hparams: Hparams,
+        starts: np.ndarray,
+        steps: int,
+        records: int,
+        gradient: str = "stochastic",
+    ) -> np.ndarray:
+        """The recorded states of a round of tSGHMC."""
+        return self.simulate("tSGHMC", target, "kinetic_euler", gradient, hparams, State(starts), steps, records).theta
+
+    def descend(
+        self, target: Target, frame: Frame, step_size: float, steps: int, gradient: str = "stochastic"
+    ) -> Descent:
+        """Minimise in the frame, from its centre."""
+        hparams = dataclasses.replace(DESCENT, step_size=step_size)
+        starts = 0.01 * step_size * self.rng.standard_normal((self.chains, target.dim))  # so that no two are the same
+        z = self.run(frame.around(target), hparams, starts, steps, 100, gradient)
+        late_mean = z[:, z.shape[1] // 2 :].mean(axis=1)
+        return Descent(frame.to_original(late_mean), frame.to_original(z[:, -1]))
+
+    def rounds(self, until: Callable[[], bool]) -> Iterator[int]:
+        """The steps of ever longer rounds: one, and then more until the condition holds or the steps are spent."""
+        count = 0
+        while self.steps_left > 0 and (count == 0 or not until()):
+            yield int(_STEPS_OF_A_FIRST_ROUND * 1.3**count)
+            count += 1
+
+
+@contextlib.contextmanager
+def ignoring_numerical_warnings() -> Iterator[None]:
+    """Searches try points that overflow, and SciPy's line searches warn. The answer's own checks judge the outcome."""
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        yield

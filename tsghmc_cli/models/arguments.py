@@ -1,0 +1,129 @@
+"""The arguments of a NumPyro model, filled by name."""
+
+import inspect
+import json
+import zipfile
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tsghmc_cli.messages import BadInput, listed, nearest
+from tsghmc_cli.models.model import Terms
+
+NAMED_ARRAY_FILES = (".json", ".json.zip", ".npz")
+_MOST_BYTES = 2**30
+
+
+def wanted_by(model: Any) -> dict[str, Any]:
+    """Each argument's default, or `inspect.Parameter.empty`."""
+    parameters = inspect.signature(model).parameters.values()
+    return {each.name: each.default for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)}
+
+
+def read_named_arrays(path: str, wanted: Collection[str]) -> tuple[dict[str, Any], list[str]]:
+    """The wanted entries of a file, and the names of all its entries."""
+    try:
+        entries = _entries(path)
+        return {name: _as_numbers(path, name, entries[name]) for name in wanted if name in entries}, list(entries)
+    except BadInput:
+        raise
+    except (OSError, ValueError, EOFError, RecursionError, zipfile.BadZipFile) as error:
+        raise BadInput(f"{path} cannot be read: {error}. It must hold numbers or arrays by name.") from None
+
+
+def whole_if_possible(column: np.ndarray) -> np.ndarray:
+    """A table's cells are read as floats, but a count or an index must be whole."""
+    is_whole = (column == column.round()).all() and abs(column).max() < 2**53
+    return column.astype(np.int64) if is_whole else column
+
+
+def check_filled(
+    origin: str, terms: Terms, wanted: dict[str, Any], filled: Collection[str], available: list[str]
+) -> list[str]:
+    """Refuse a missing argument. Returns a warning for each that stays None, or whose name the data nearly has."""
+    warnings = []
+    for name, default in wanted.items():
+        if name in filled:
+            continue
+        near = nearest(name, [each for each in available if each not in wanted])
+        hint = f"The data has {near or listed(available)}." if available else f"No {terms.data} was given."
+        if default is inspect.Parameter.empty:
+            raise BadInput(
+                f"{origin}: the model needs the argument {name}. {hint} "
+                f"Rename the argument, or give it a value with {terms.argument.format(name)}"
+            )
+        if default is None:
+            warnings.append(f"The model's argument {name} is left at None, so nothing is observed by it. {hint}")
+        elif near:
+            warnings.append(f"The model's argument {name} is left at its default. {hint}")
+    return warnings
+
+
+def _entries(path: str) -> Any:
+    if path.lower().endswith(".json"):
+        _refuse_size(path, Path(path).stat().st_size)
+        return _json_object(Path(path).read_bytes())
+    with zipfile.ZipFile(path) as archive:
+        _refuse_size(path, sum(member.file_size for member in archive.infolist()))
+        if path.lower().endswith(".npz"):
+            return np.load(path)
+        members = [name for name in archive.namelist() if name.endswith(".json") and "__MACOSX" not in name]
+        if len(members) != 1:
+            raise ValueError(f"it has {len(members)} .json files inside, where one is needed")
+        return _json_object(archive.read(members[0]))
+
+
+def _json_object(content: bytes) -> dict[str, Any]:
+    entries = json.loads(content)
+    if not isinstance(entries, dict):
+        raise ValueError('its top level is no object such as {"y": [1, 2]}')
+    return entries
+
+
+def _refuse_size(path: str, size: int) -> None:
+    if size > _MOST_BYTES:
+        raise BadInput(f"{path} holds {size / 2**30:.1f} GB; the limit is 1 GB.")
+
+
+def _as_numbers(path: str, name: str, entry: Any) -> Any:
+    """A single number stays one of Python's, so that it can be a size."""
+    array = widened(entry)
+    if array.dtype.kind not in "bif":
+        raise BadInput(
+            f"{path}: {name} must hold only numbers, in rows of one length, with no text or null among them."
+        )
+    return array if array.ndim else array.item()
+
+
+def widened(value: Any) -> np.ndarray:
+    """A copy in NumPy, with numbers in 64 bits."""
+    try:
+        array = np.array(value)
+    except ValueError:  # its rows differ in length
+        return np.array(value, object)
+    return array.astype({"f": float, "i": np.int64, "u": np.int64}.get(array.dtype.kind, array.dtype), copy=False)
+
+
+def from_memory(model: Any, data: Any) -> tuple[dict[str, Any], list[str]]:
+    """The entries of a mapping or a DataFrame that the model takes, and the names of all that it has."""
+    names = getattr(data, "columns", data if isinstance(data, Mapping) else None)
+    if names is None:
+        raise BadInput(f'data must be a DataFrame or a mapping such as {{"y": y}}, not {type(data).__name__}.')
+    available = [name for name in names if isinstance(name, str)]
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in inspect.signature(model).parameters.values())
+    taken = [name for name in available if takes_any or name in wanted_by(model)]
+    if repeated := [name for name in taken if taken.count(name) > 1]:
+        raise BadInput(f"data has several columns named {repeated[0]}. Rename or drop all but one.")
+    return {name: _as_argument(data[name]) for name in taken}, available
+
+
+def _as_argument(value: Any) -> Any:
+    """A single number becomes one of Python's, so that it can be a size. What is no array stays as it is."""
+    if not (hasattr(value, "__array__") or isinstance(value, list)):
+        return value
+    array = widened(value)
+    if isinstance(value, list) and array.dtype == object:
+        return value
+    return array if array.ndim else array.item()

@@ -1,1 +1,0 @@
-"""An ordinary NumPyro model as a target, in coordinates without constraints."""

@@ -1,1 +1,0 @@
-"""The typed schema and its validation."""

@@ -1,1 +1,0 @@
-"""A module for each use: run, sweep, solve, check and report."""

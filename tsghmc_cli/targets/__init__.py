@@ -1,1 +1,0 @@
-"""What chains run on: an objective with its gradients, in any frame of coordinates."""
