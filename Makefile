@@ -5,7 +5,7 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
 .DEFAULT_GOAL := help
-.PHONY: help run sweep reproduce test test-long lint bench test-package test-kills test-slurm clean
+.PHONY: help run sweep reproduce test test-long lint bench test-bench test-package test-kills test-slurm clean
 
 help: ## Show these lines
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -23,7 +23,7 @@ test: $(VENV)/.dev ## The tests
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 test-long: $(VENV)/.dev ## The slower tests that have no other target
-	$(BIN)/python -m pytest -q -m slow $(addprefix --ignore=tests/test_,package.py resume.py slurm.py) $(ARGS)
+	$(BIN)/python -m pytest -q -m slow $(addprefix --ignore=tests/test_,benchmarks.py package.py resume.py slurm.py) $(ARGS)
 
 lint: $(VENV)/.dev ## ruff, mypy and the import layers
 	$(BIN)/ruff check .
@@ -33,6 +33,9 @@ lint: $(VENV)/.dev ## ruff, mypy and the import layers
 
 bench: $(VENV)/.bench ## Speed beside peers. ARGS names one part: see docs/performance.md
 	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+test-bench: $(VENV)/.dev $(VENV)/.bench ## Run every benchmark at a tiny size, to see that it works
+	$(BIN)/python -m pytest -q -n 2 -m slow tests/test_benchmarks.py $(ARGS)
 
 test-package: $(VENV)/.dev ## Install a wheel, an sdist and a git URL outside the checkout, and run them
 	$(BIN)/python -m pytest -q -m slow tests/test_package.py $(ARGS)

@@ -4,5 +4,5 @@ import importlib
 import sys
 
 if __name__ == "__main__":
-    for part in sys.argv[1:2] or ["engine", "models", "commands", "allocation"]:
+    for part in sys.argv[1:2] or ["engine", "models", "commands", "reading", "allocation"]:
         importlib.import_module(f"tests.benchmarks.{part}").main(*filter(None, [sys.argv[2:]]))

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.benchmarks.sizes import sized
 from tests.benchmarks.tables import spread, table
 from tests.helpers import TSGHMC
 
-JOBS = 500
+JOBS = sized(500, 2)
 EMPTY_JOBS = """
 import hydra
 hydra.main(version_base="1.3")(lambda config: None)()
@@ -39,7 +40,7 @@ def tsghmc(line):
 
 
 def beside(ours, peer, rounds, folder):
-    times = np.array([[measured(command, folder)[0] for command in (ours, peer)] for _ in range(rounds)]).T
+    times = np.array([[measured(command, folder)[0] for command in (ours, peer)] for _ in range(sized(rounds, 1))]).T
     return spread(times[0]), spread(times[1]), spread(times[0] / times[1])
 
 
@@ -48,7 +49,10 @@ def overheads(folder):
     sweep = tsghmc(f"run -m seed=range({JOBS}) iterations=100 rmse.enabled=false")
     Path(folder, "empty.py").write_text(EMPTY_JOBS)
     measured(run, folder)
+    solve = tsghmc("solve problem=cvar report=false")
+    measured(solve, folder)
     rows = [
+        ["`solve problem=cvar report=false`", "importing numba, pandas and pyplot", *beside(solve, imports, 7, folder)],
         ["`run problem=newsvendor`", "importing numba, pandas and pyplot", *beside(run, imports, 7, folder)],
         [
             f"a sweep of {JOBS} short runs, with its report",
@@ -60,12 +64,12 @@ def overheads(folder):
 
 
 def hidden_waits(folder):
-    returns = 0.01 * np.random.default_rng(0).standard_t(4, (1500, 301))
-    names = ",".join(f"A{i}" for i in range(300))
+    returns = 0.01 * np.random.default_rng(0).standard_t(4, (1500, sized(300, 3) + 1))
+    names = ",".join(f"A{i}" for i in range(sized(300, 3)))
     np.savetxt(Path(folder, "wide.csv"), returns[:, 1:] + returns[:, :1], "%.5f", ",", header=names, comments="")
     rows = []
     for line in (
-        "run problem=gaussian problem.dim=10000 chains=2 iterations=50",
+        f"run problem=gaussian problem.dim={sized(10000, 10)} chains=2 iterations=50",
         "solve problem=risk_allocation problem.data=wide.csv problem.values=returns",
     ):
         measured(tsghmc(line), folder)
@@ -75,14 +79,15 @@ def hidden_waits(folder):
 
 def long_runs(folder):
     rows = []
-    for words in ("problem=newsvendor iterations=5e7", "problem=regression", "problem=quartic iterations=2e8"):
+    long = ["problem=newsvendor iterations=5e7", "problem=regression", "problem=quartic iterations=2e8"]
+    for words in sized(long, ["problem=cvar"]):
         measured(tsghmc(f"run {words} iterations=10 rmse.horizon=0.01"), folder)
         seconds, _, printed = measured(tsghmc(f"run {words}"), folder)
         simulating = json.loads(Path(printed, "summary.json").read_text())["seconds"]["simulate"]
         rows.append([f"`{words}`", f"{simulating:.1f}", f"{seconds - simulating:.1f}"])
     table("Seconds of long runs", ["run", "simulating", "everything else"], rows)
     line = "run problem=gaussian problem.dim=100 task=optimize report=false iterations="
-    peaks = [[steps, round(measured(tsghmc(line + steps), folder)[1])] for steps in ("1e4", "1e6")]
+    peaks = [[steps, round(measured(tsghmc(line + steps), folder)[1])] for steps in sized(["1e4", "1e6"], ["10"])]
     table("Peak memory in 100 dimensions", ["steps", "MB"], peaks)
 
 

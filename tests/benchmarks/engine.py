@@ -5,15 +5,15 @@ import time
 import numpy as np
 
 from tests import plain
-from tests.benchmarks import release
 from tests.benchmarks.peers import FORMS, Form, Peers
+from tests.benchmarks.sizes import sized
 from tests.benchmarks.tables import spread, table
 from tests.helpers import job_of, simulate_job
 from tsghmc_cli.compiled.compiler import compiled
 from tsghmc_cli.engine.driver import Control
 from tsghmc_cli.engine.noise import fill_normals, lane_seeds, make_stream
 
-ROUNDS, SECONDS = 7, 0.25
+ROUNDS, SECONDS = sized((7, 0.25), (1, 0.01))
 
 
 class Ours:
@@ -119,7 +119,6 @@ def scaling():
 
 
 def main(names=()):
-    release.main(names)
     against_peers(names or list(plain.PROBLEMS))
     if not names or "regression" in names:
         single_precision()

@@ -15,8 +15,9 @@ import numpy as np
 
 from tests import plain
 from tests.benchmarks.engine import ROUNDS, Ours
+from tests.benchmarks.sizes import sized
 from tests.benchmarks.tables import spread, table
-from tsghmc_cli.compiled.compiler import compile_afresh
+from tsghmc_cli.compiled.compiler import compile_users_kernel
 from tsghmc_cli.compiled.packs import fma, packs, sqrt
 from tsghmc_cli.engine.setup import State
 from tsghmc_cli.engine.stepper import STREAMS, Stepper, take_step
@@ -100,7 +101,7 @@ def instructions_a_step(job):
         for _ in range(steps):
             take_step(block)
 
-    kernel = compile_afresh(advance)
+    kernel = compile_users_kernel(advance, None)
     kernel(stepper)
     decoder = capstone.Cs(capstone.CS_ARCH_X86, capstone.CS_MODE_64)
     kinds = collections.Counter()
@@ -110,9 +111,9 @@ def instructions_a_step(job):
 
 
 def main():
-    peaks = [compile_afresh(kernel) for kernel in (arithmetic, divisions, roots)]
+    peaks = [compile_users_kernel(kernel, None) for kernel in (arithmetic, divisions, roots)]
     rows = []
-    for case in CASES:
+    for case in sized(CASES, ["cvar"]):
         ours = Ours(*f"problem={case} chains=64".split())
         kinds = instructions_a_step(ours.job)
         ratios = []

@@ -10,9 +10,10 @@ import pandas as pd
 import tsghmc_cli
 from tests.benchmarks.commands import measured, tsghmc
 from tests.benchmarks.nuts_sampling import by_nutpie
+from tests.benchmarks.sizes import sized
 from tests.benchmarks.tables import table
 
-ROWS, FEATURES = 500_000, 30
+ROWS, FEATURES = sized((500_000, 30), (30_000, 2))
 MODEL = """import numpyro, numpyro.distributions as dist
 def model(X, y):
     intercept = numpyro.sample("intercept", dist.Normal(0, 10))
@@ -67,7 +68,7 @@ def commands(x, y, folder):
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        commands(*made_up(20_000), folder)  # compiles the package's own kernels
+        commands(*made_up(sized(20_000, 3000)), folder)  # compiles the package's own kernels
         short = commands(*made_up(ROWS // 10), folder)
         x, y = made_up(ROWS)
         long = commands(x, y, folder)

@@ -1,8 +1,12 @@
-"""The peer of posteriors.py: a NumPyro script with dense NUTS and its summary. It samples until the ESS is 2,000."""
+"""The peer of posteriors.py: a NumPyro script with dense NUTS and its summary. It samples until the ESS is 2,000.
+
+It prints the seconds that `MCMC.run` took, compiling included.
+"""
 
 import itertools
 import json
 import sys
+import time
 
 import numpyro
 
@@ -38,15 +42,17 @@ def model_and_arguments(name, data):
 def main(name, data):
     model, arguments = model_and_arguments(name, data)
     mcmc = MCMC(NUTS(model, dense_mass=True), num_warmup=1000, num_samples=2000, num_chains=2, progress_bar=False)
-    draws, seeds = {}, itertools.count()
+    draws, seeds, running = {}, itertools.count(), 0.0
     while not draws or least_ess(draws) < LEAST_ESS:
+        began = time.monotonic()
         mcmc.run(jax.random.key(next(seeds)), **arguments)
         more = {key: np.asarray(values) for key, values in mcmc.get_samples(group_by_chain=True).items()}
+        running += time.monotonic() - began
         draws = {key: np.concatenate([draws[key], more[key]], axis=1) for key in more} if draws else more
         if least_ess(draws) < LEAST_ESS:
             mcmc.post_warmup_state = mcmc.last_state
     mcmc.print_summary()
-    print(json.dumps({"ess": least_ess(draws)}))
+    print(json.dumps(running))
 
 
 if __name__ == "__main__":

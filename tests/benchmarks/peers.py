@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tests import plain
+from tests.benchmarks.sizes import sized
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ FORMS = {
     ],
     "BlackJAX SGLD": [Form("blackjax", processes, "threefry2x32") for processes in (1, 2)],
 }
+FORMS = {peer: sized(forms, forms[:1]) for peer, forms in FORMS.items()}
 
 
 def _numpy(problem, h, theta, form):

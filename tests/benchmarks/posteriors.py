@@ -1,21 +1,21 @@
-"""`solve` on real posteriors: its errors against posteriordb's draws, and its cost beside NumPyro and nutpie."""
+"""`solve` and `sample` on real posteriors: their errors against posteriordb's draws, and their cost beside NUTS."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 import zipfile
 from pathlib import Path
 
 import numpy as np
 
 import tsghmc_cli
+from tests.benchmarks.sizes import sized
 from tests.benchmarks.tables import spread, table
-from tests.helpers import ROOT, TSGHMC
-from tsghmc_cli.storage import cache_folder
+from tests.helpers import ROOT
 
 MODELS = Path(__file__).with_name("posterior_models.py")
 # The name of each model's reference draws, which begins with that of its data.
@@ -29,7 +29,7 @@ REFERENCES = {
     "diamonds": "diamonds-diamonds",
     "gp_pois_regr": "gp_pois_regr-gp_pois_regr",
 }
-SEEDS = 5
+SEEDS = sized(5, 1)
 
 
 def data_file(clone, name):
@@ -52,12 +52,6 @@ def words_for(clone, name, seed, out):
     return ["problem=numpyro", *model, f"seed={seed}", f"out={out}"]
 
 
-def command_seconds(clone, name, out):
-    began = time.monotonic()
-    subprocess.run([*TSGHMC, "solve", *words_for(clone, name, 0, out)], capture_output=True, check=True)
-    return time.monotonic() - began
-
-
 def errors(result, reference):
     """The largest of a mean, in deviations, and of a deviation."""
     ours = result.posterior.set_index("parameter")
@@ -65,61 +59,57 @@ def errors(result, reference):
     return max(means), max(abs(ours.sd[name] / draws.std() - 1) for name, draws in reference.items())
 
 
-def by_peer(script, clone, name):
-    """What the script prints last, and its seconds."""
-    began = time.monotonic()
+def in_a_process(script, clone, name, cache=None):
+    """What the script prints last."""
+    environment = os.environ | ({"TSGHMC_CACHE": str(cache)} if cache else {})
     command = [sys.executable, "-m", f"tests.benchmarks.{script}", name, data_file(clone, name)]
-    printed = subprocess.check_output(command, cwd=ROOT, text=True, stderr=subprocess.DEVNULL)
-    return json.loads(printed.splitlines()[-1]), time.monotonic() - began
+    printed = subprocess.check_output(command, cwd=ROOT, env=environment, text=True, stderr=subprocess.DEVNULL)
+    return json.loads(printed.splitlines()[-1])
 
 
-def measured(clone, name, folder):
-    """A row of each table, and the three ratios."""
+def accuracy_and_cost(clone, name, folder):
+    """A row of the first table, and our time over NumPyro's."""
     reference = reference_draws(clone, name)
-    shutil.rmtree(cache_folder() / "kept", ignore_errors=True)  # so that the model is new to the first command
-    first_command, command = (command_seconds(clone, name, Path(folder, out)) for out in ("first", "again"))
     results = [
-        tsghmc_cli.solve(*words_for(clone, name, seed, Path(folder, str(seed))), "report=false")
+        tsghmc_cli.solve(*words_for(clone, name, seed, Path(folder, f"{name} {seed}")), report=False, progress=False)
         for seed in range(SEEDS)
     ]
     worst = np.max([errors(result, reference) for result in results], axis=0)
-    vouched = sum(result.summary["status"] == "ok" for result in results)
-    gradients = np.median([result.solution["gradients"] for result in results])
+    passed = sum(result.status == "ok" for result in results)
+    gradients = np.median([result.gradients for result in results])
     ess = np.median([result.solution["agreement"]["ess"] for result in results])
     seconds = np.median([result.summary["seconds"]["total"] for result in results])
-    _, script = by_peer("nuts", clone, name)
-    (dense, low_rank), _ = by_peer("nuts_sampling", clone, name)
+    dense, low_rank = in_a_process("nuts_sampling", clone, name)
+    row = [f"`{name}`", f"{passed} of {SEEDS}", f"{worst[0]:.3f}", f"{worst[1]:.1%}", f"{ess:,.0f}"]
+    row.append(" / ".join(f"{each / 1000:,.0f}" for each in (gradients, dense["gradients"], low_rank["gradients"])))
+    return [*row, f"{seconds:.2f} / {dense['seconds']:.2f}"], seconds / dense["seconds"]
 
-    accuracy = [f"{vouched} of {SEEDS}", f"{worst[0]:.3f}", f"{worst[1]:.1%}", f"{ess:,.0f}"]
-    cost = [
-        " / ".join(f"{each / 1000:,.0f}" for each in (gradients, dense["gradients"], low_rank["gradients"])),
-        " / ".join(f"{each:.2f}" for each in (seconds, dense["seconds"], low_rank["seconds"])),
-        " / ".join(f"{each:.1f}" for each in (first_command, command, script)),
-    ]
-    return [f"`{name}`", *accuracy, *cost], [
-        seconds / dense["seconds"],
-        seconds / low_rank["seconds"],
-        first_command / script,
-    ]
+
+def first_calls(clone, name, folder, kernels):
+    """A row of the second table, and our time over NumPyro's. The cache `kernels` holds the engine, and no model."""
+    cache = shutil.copytree(kernels, Path(folder, f"{name} cache"))
+    first, second = in_a_process("first_call", clone, name, cache)
+    first_ever, _ = in_a_process("first_call", clone, name, Path(folder, f"{name} empty cache"))
+    theirs = in_a_process("nuts", clone, name)
+    return [
+        f"`{name}`",
+        *(f"{each:.2f}" for each in (first, theirs, first / theirs, second, first_ever)),
+    ], first / theirs
 
 
 def main(words):
     clone, *names = words
     with tempfile.TemporaryDirectory() as folder:
-        command_seconds(clone, "kidiq", Path(folder, "out"))  # compiles the package's own kernels
-    rows, ratios = [], []
-    for name in names or REFERENCES:
-        with tempfile.TemporaryDirectory() as folder:
-            row, own_ratios = measured(clone, name, folder)
-        rows.append(row)
-        ratios.append(own_ratios)
-        print(*row, sep="; ", file=sys.stderr)  # the whole table takes a quarter of an hour
-    heads = ["posterior", "exit 0", "mean", "deviation", "our ESS"]
-    heads += [
-        "1,000s of gradients: ours / NumPyro / nutpie",
-        "sampling, s",
-        "whole command, s: first / again / NumPyro",
-    ]
-    table("The largest errors over the seeds, and the cost of an ESS of 2,000", heads, rows)
-    heads = ["sampling over NumPyro's", "sampling over nutpie's", "a first command over NumPyro's script"]
-    table("Our time over theirs", heads, [map(spread, np.transpose(ratios))])
+        kernels = Path(folder, "kernels")
+        script = "import tsghmc_cli; tsghmc_cli.sample_density(lambda x: -x * x, 0.0, progress=False)"
+        subprocess.run([sys.executable, "-c", script], env=os.environ | {"TSGHMC_CACHE": str(kernels)}, check=True)
+
+        rows, ratios = zip(*(first_calls(clone, name, folder, kernels) for name in names or REFERENCES), strict=True)
+        heads = ["posterior", "first call", "`MCMC.run`", "ratio", "second call", "first call with an empty cache"]
+        table("Seconds of `sample` to an ESS of 2,000, compiling included", heads, rows)
+        print(f"A first call takes {spread(ratios)} of NumPyro's time.\n")
+
+        rows, ratios = zip(*(accuracy_and_cost(clone, name, folder) for name in names or REFERENCES), strict=True)
+        heads = ["posterior", "exit 0", "mean", "sd", "our ESS", "1,000s of gradients: ours / NumPyro / nutpie"]
+        table("The largest errors over the seeds, and the cost", [*heads, "sampling, s: ours / NumPyro"], rows)
+        print(f"Sampling takes {spread(ratios)} of NumPyro's time.\n")

@@ -12,11 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from tests import plain
+from tests.benchmarks.sizes import IS_TINY, sized
 from tests.benchmarks.tables import spread, table
 from tests.helpers import EXAMPLES, ROOT
 
-RELEASE = "b3cea46"
-ROUNDS = 15
+RELEASE = "4f7436a"
+ROUNDS = sized(15, 1)
 OTHER_CASES = [
     "problem=quartic",
     "problem=quartic problem.dim=10 algorithm=tobabo",
@@ -34,6 +35,8 @@ for line in sys.stdin:
 
 
 def unpack_release(folder):
+    if IS_TINY:  # a checkout may lack the history
+        return ROOT
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")

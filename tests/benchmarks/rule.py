@@ -10,10 +10,11 @@ from sklearn.linear_model import QuantileRegressor
 
 import tsghmc_cli
 from tests.benchmarks.commands import measured, tsghmc
+from tests.benchmarks.sizes import sized
 from tests.benchmarks.tables import table
 
-ROWS, FEATURES = 1_000_000, 20
-PEERS_ROWS = (5000, 10_000)
+ROWS, FEATURES = sized(1_000_000, 3000), 20
+PEERS_ROWS = sized((5000, 10_000), (200, 400))
 LINE = "solve problem=newsvendor problem.data=days.csv problem.target=sold problem.holding=0.2 problem.shortage=0.7"
 
 
