@@ -22,7 +22,7 @@ budget: null        # data-row gradients for each chain. If set, iterations = bu
 init: null          # null: the problem's random start. Or a number for all coordinates, or a list
 records: null       # states kept after the start. null: 500, or 100,000 draws in all for task=sample
 burn_in: 0.5        # the share of the records that the sampling measures skip
-precondition: none     # or diagonal, dense: a warm-up finds a frame, and the algorithm runs in that
+precondition: none     # or diagonal, dense: a warm-up whitens the problem, and the algorithm runs on that
 reference: null        # trusted draws, for moment_error: a table, a .json.zip of posteriordb, or a result folder
 measures: all          # or error: only the one that jobs are ranked by, as in the trials of a leaderboard
 minimum_seconds: null  # roughly what estimating u* may cost. null: as much as the run, or as a sweep's longest job
@@ -41,7 +41,7 @@ threads: null           # null: every core that this process may use. The result
 checkpoint_seconds: 30  # how often a long run saves its state for `tsghmc resume`
 out: null               # the result folder. null: outputs/YYYY-MM-DD/HH-MM-SS
 
-preconditioned:  # in a frame, these replace the problem's presets
+preconditioned:  # with `precondition`, these replace the problem's presets
   hparams: {step_size: 0.04, gamma: 1, r: 0.5, m: 1, taming_level: 1.0e+4}
 
 fallback:

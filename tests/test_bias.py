@@ -86,7 +86,7 @@ def test_the_cause_is_named_and_the_advice_works(cli, cause, words):
 
 
 @pytest.mark.slow
-def test_an_autoregression_that_mixes_but_is_too_wide_is_caught_and_mended(cli):
+def test_an_autoregression_that_mixes_but_is_too_wide_is_caught_and_fixed(cli):
     rng = np.random.default_rng(0)
     series = np.zeros(302)
     for t in range(2, len(series)):
@@ -103,9 +103,9 @@ def test_an_autoregression_that_mixes_but_is_too_wide_is_caught_and_mended(cli):
     assert (biased.result.posterior.sd / deviations).max() > 1.2
     assert "Raise iterations or λ" not in biased.err
 
-    mended = cli(f"{line} {advice_of(biased)}")
-    assert mended.summary["biased"] is False
-    assert list(mended.result.posterior.sd) == pytest.approx(deviations, rel=0.08)
+    fixed = cli(f"{line} {advice_of(biased)}")
+    assert fixed.summary["biased"] is False
+    assert list(fixed.result.posterior.sd) == pytest.approx(deviations, rel=0.08)
 
 
 def test_a_sweep_shows_the_bias_of_each_job(cli):

@@ -69,7 +69,7 @@ REFUSALS = {
 
 
 @pytest.mark.parametrize("line", REFUSALS)
-def test_bad_input_is_refused_with_its_mend_and_leaves_no_folder(cli, line):
+def test_bad_input_is_refused_with_its_fix_and_leaves_no_folder(cli, line):
     ended = cli(line, code=2)
     assert REFUSALS[line] in ended.err
     assert not ended.out

@@ -151,16 +151,16 @@ def test_categories_are_pandas_dummies_and_identifiers_are_left_out():
 
 
 @pytest.mark.parametrize(
-    ("name", "values", "is_used", "mend"),
+    ("name", "values", "is_used", "fix"),
     [
         ("client", RNG.choice(np.arange(10_000, 99_999), 100, replace=False), True, "problem.exclude=[client]"),
         ("visit", np.arange(1, 101), False, "problem.columns"),
         ("store_id", RNG.integers(5, size=100), False, "problem.categorical=[store_id]"),
     ],
 )
-def test_a_guess_that_can_change_the_answer_is_a_warning(name, values, is_used, mend):
+def test_a_guess_that_can_change_the_answer_is_a_warning(name, values, is_used, fix):
     table = features(pd.DataFrame({name: values, "x": RNG.normal(size=100)}))
-    assert (name in table.names) == is_used and mend in table.warnings[0]
+    assert (name in table.names) == is_used and fix in table.warnings[0]
 
 
 @pytest.mark.parametrize("cell", ["?", ".", "null", "#N/A"])

@@ -10,7 +10,7 @@ from tests.helpers import ROOT, write
 
 RUN = "run report=false rmse.enabled=false"
 BOWL = "problem=gaussian task=optimize algorithm=sgld init=10"
-# The words of the warning, a run that deserves it, and the mend that the docs give.
+# The words of the warning, a run that deserves it, and the fix that the docs give.
 CASES = {
     "diverged": ("problem=quartic task=optimize algorithm=sgld init=10 λ=0.1 iterations=5000", "λ=0.005"),
     "finite but": ("problem=quartic init=100 λ=0.3 iterations=2000 records=50", "init=1 λ=0.05"),
@@ -28,11 +28,11 @@ CASES = {
 
 
 @pytest.mark.parametrize("words", CASES)
-def test_a_warning_comes_when_it_should_and_its_mend_works(cli, words):
-    line, mend = CASES[words]
+def test_a_warning_comes_when_it_should_and_its_fix_works(cli, words):
+    line, fix = CASES[words]
     warned = cli(f"{RUN} {line}", code=3 if words == "diverged" else 0)
     assert words in warned.err and any(words in warning for warning in warned.summary["warnings"])
-    assert words not in cli(f"{RUN} {line} {mend}").err
+    assert words not in cli(f"{RUN} {line} {fix}").err
 
 
 def test_the_guides_table_names_no_other_warning():

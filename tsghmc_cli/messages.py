@@ -14,7 +14,7 @@ log.propagate = False
 
 
 class BadInput(ValueError):
-    """Input that is refused. The message names the cause and the mend."""
+    """Input that is refused. The message names the cause and the fix."""
 
 
 class BadModel(BadInput):

@@ -24,7 +24,7 @@ Common keys:
                                              constants; also lambda=, gamma=, beta=
   hparams.taming_level                       L: higher has less bias and less stability
   chains, iterations, horizon, seed, init    the size and the start of the run
-  precondition=dense                         run in a frame that a warm-up finds
+  precondition=dense                         precondition by what a warm-up finds
   reference=FILE                             trusted draws, to measure a sampler's error by
   rmse.enabled=false, report=false           skip the RMSE ladder, or the figures
   out=DIR                                    the result folder
@@ -52,7 +52,7 @@ Answer a question about your own data or model, in its units, with no tuning.
   tsghmc solve problem=custom problem.file=loss.py problem.data=rows.csv
   tsghmc solve -m problem=cvar problem.data=claims.csv problem.level=0.9,0.95,0.99
 
-The file is CSV, TSV or xlsx, up to 1 GB. The exit code is 3 if the answer cannot be vouched for.
+The file is CSV, TSV or xlsx, up to 1 GB. The exit code is 3 if the answer failed its checks.
 
 Options:
   -m, --multirun       answer for every combination of the values given as A,B,…{_SETTINGS_OPTIONS}""",
@@ -95,4 +95,4 @@ Usage: tsghmc COMMAND [KEY=VALUE…]
 `tsghmc COMMAND --help` has examples, and `tsghmc --version` the version.
 Tab completion: eval "$(tsghmc --shell-completion install=bash)", or install=zsh, or install=fish.
 
-Exit codes: 0 done, 1 a job failed, 2 bad input, 3 diverged or not vouched for, 130 interrupted."""
+Exit codes: 0 done, 1 a job failed, 2 bad input, 3 diverged or failed its checks, 130 interrupted."""

@@ -102,7 +102,7 @@ def _task(folder: Path, threads: int | None, parent: int | None, config: Any) ->
 
 
 def _raise_the_first(errors: list[BaseException]) -> None:
-    """A file that cannot be written is the user's to mend, so it comes before any other error."""
+    """A file that cannot be written is the user's to fix, so it comes before any other error."""
     for error in errors:
         if isinstance(error, OSError) and error.filename:
             raise error

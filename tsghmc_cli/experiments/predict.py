@@ -36,9 +36,9 @@ def predict(fitted: Result, path: str) -> Answer:
 
 def _scorer_of(fitted: Result) -> Callable[[Result, Table], Columns]:
     if fitted.kind != Kind.SOLVE:
-        mend = " Name one of its jobs, such as its folder 0." if fitted.kind == Kind.SWEEP else ""
+        fix = " Name one of its jobs, such as its folder 0." if fitted.kind == Kind.SWEEP else ""
         raise BadInput(
-            f"predict takes the folder of one `tsghmc solve`, and {fitted.folder} holds a {fitted.kind}.{mend}"
+            f"predict takes the folder of one `tsghmc solve`, and {fitted.folder} holds a {fitted.kind}.{fix}"
         )
     if fitted.solution is None:
         raise BadInput(f"{fitted.folder} has no answer yet. Finish it with `tsghmc resume`.")

@@ -85,7 +85,7 @@ def refuse_unsuitable_starts(job: Job, starts: Callable[[], np.ndarray]) -> None
 
 
 def refuse_unrunnable(job: Job) -> Job:
-    """With a NaN at the start, the chains would be lost at once, which no smaller step or stronger taming mends."""
+    """With a NaN at the start, the chains would be lost at once, which no smaller step or stronger taming fixes."""
     if job.problem.only_for_solve:
         raise BadInput(job.problem.only_for_solve)
     if complaint := nan_at_start(job):
@@ -203,15 +203,17 @@ def _check_against_problem(job: Job) -> None:
             "Lower burn_in, or raise records and iterations."
         )
     if settings.precondition == "dense" and dim > MOST_DENSE:
-        raise BadInput(f"A dense frame takes up to {MOST_DENSE} parameters, not {dim:,}. Use precondition=diagonal.")
+        raise BadInput(
+            f"A dense preconditioner takes up to {MOST_DENSE} parameters, not {dim:,}. Use precondition=diagonal."
+        )
     if job.target.objective is None:
-        mend = "Define loss or objective in the model file."
+        fix = "Define loss or objective in the model file."
         if settings.precondition != "none":
-            raise Unsuitable(f"precondition needs the objective. {mend}")
+            raise Unsuitable(f"precondition needs the objective. {fix}")
         if job.sampler.integrator.needs_objective:
-            raise Unsuitable(f"{settings.algorithm.name} needs the objective. {mend}")
+            raise Unsuitable(f"{settings.algorithm.name} needs the objective. {fix}")
         if job.sampler.estimator.needs_anchor:
-            raise Unsuitable(f"gradient={settings.gradient} needs the minimiser. {mend}")
+            raise Unsuitable(f"gradient={settings.gradient} needs the minimiser. {fix}")
 
 
 def _check_ladder(rmse: Rmse) -> None:

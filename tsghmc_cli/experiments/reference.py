@@ -50,9 +50,7 @@ def _of_result(folder: str) -> dict[str, _Summary]:
         raise BadInput(f"reference: {folder} has no posterior.csv. Give the folder of one sampling run, or of a solve.")
     summary = result.job_summary
     if summary.status != Status.OK or summary.biased or summary.mixed is False:
-        fault = (
-            "are biased" if summary.biased else "were not vouched for" if summary.mixed is None else "have not mixed"
-        )
+        fault = "are biased" if summary.biased else "failed their checks" if summary.mixed is None else "have not mixed"
         raise BadInput(f"reference: the draws in {folder} {fault}, so they cannot be trusted. Use `tsghmc solve`.")
     return {row.parameter: _Summary(row.mean, row.sd, row.ess_bulk) for row in result.posterior.itertuples()}
 

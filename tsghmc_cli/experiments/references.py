@@ -18,7 +18,7 @@ _CHEAP_SECONDS = 2e-6  # of a gradient
 
 
 def make_references(plan: Plan, scratch: Path, progress: Progress) -> dict[str, Path]:
-    """A folder in `scratch` for each law that needs one. What `solve` cannot vouch for is refused."""
+    """A folder in `scratch` for each law that needs one. Draws that fail their checks are refused."""
     made: dict[str, Path] = {}
     seen = set()
     for planned in plan.jobs:
@@ -52,13 +52,13 @@ def _law_of(job: PlannedJob) -> str:
 
 
 def _solve(job: Job, folder: Path, progress: Progress) -> None:
-    mend = "Samplers are ranked against trusted draws. Give some with reference=FILE."
+    fix = "Samplers are ranked against trusted draws. Give some with reference=FILE."
     if job.target.objective is None:
-        raise BadInput(f"The model has no loss, so solve cannot make a reference. {mend}")
+        raise BadInput(f"The model has no loss, so solve cannot make a reference. {fix}")
     log.info("Making a reference for %s with solve.", job.problem.name)
     is_cheap = job.target.work.exact_seconds < _CHEAP_SECONDS and job.target.dim <= 100
     settings = dataclasses.replace(job.settings, chains=_CHAINS_IF_CHEAP if is_cheap else _CHAINS, iterations=_STEPS)
     folder.mkdir()
     answer = solve_into(folder, dataclasses.replace(job, settings=settings), "", progress, as_any_law=True)
     if answer.failures:
-        raise BadInput(f"solve could not make a reference. {answer.failures[0]}\n{mend}")
+        raise BadInput(f"solve could not make a reference. {answer.failures[0]}\n{fix}")

@@ -35,8 +35,17 @@ class Answer:
     def status(self) -> Status:
         return Status.UNVOUCHED if self.failures else Status.OK
 
-    def _added_to(self, summary: JobSummary) -> JobSummary:
-        return dataclasses.replace(
+    def write(self, folder: Path, config: dict[str, Any], summary: JobSummary) -> None:
+        """The summary comes last, so a final status means that all the rest is there."""
+        for name, table in self.tables.items():
+            write_csv(folder / f"{name}.csv", table)
+        for name, arrays in self.arrays.items():
+            write_arrays(folder / f"{name}.npz", arrays)
+        if self.reading:
+            write_json(folder / "reading.json", dataclasses.asdict(self.reading))
+        if self.solution:
+            write_json(folder / "solution.json", {"status": self.status} | self.solution)
+        finished = dataclasses.replace(
             summary,
             status=self.status,
             findings=self.findings,
@@ -49,15 +58,4 @@ class Answer:
             first_draw=0 if self.parameters else None,
             suggested=self.suggested,
         )
-
-    def write(self, folder: Path, config: dict[str, Any], summary: JobSummary) -> None:
-        """The summary comes last, so a final status means that all the rest is there."""
-        for name, table in self.tables.items():
-            write_csv(folder / f"{name}.csv", table)
-        for name, arrays in self.arrays.items():
-            write_arrays(folder / f"{name}.npz", arrays)
-        if self.reading:
-            write_json(folder / "reading.json", dataclasses.asdict(self.reading))
-        if self.solution:
-            write_json(folder / "solution.json", {"status": self.status} | self.solution)
-        open_folder(folder, config, self._added_to(summary))
+        open_folder(folder, config, finished)

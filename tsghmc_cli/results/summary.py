@@ -84,7 +84,7 @@ class SamplingMeasure:
     exact: bool = False
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Summary:
     """What every result folder says of itself."""
 
@@ -98,7 +98,7 @@ class Summary:
     command: str = ""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class JobSummary(Summary):
     """Of one run, one solution or one check."""
 
@@ -161,7 +161,7 @@ class JobSummary(Summary):
         return error if self.status == Status.OK and not math.isnan(error) else math.inf
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class SweepSummary(Summary):
     """Of a sweep, or of several folders side by side."""
 

@@ -71,10 +71,10 @@ def drop_incomplete_rows(request: Request, selection: Selection, contents: Conte
     costliest = _costliest_column(blank, names, selection)
     if request.missing == "refuse" or not complete.any():
         row, column = map(int, np.argwhere(blank)[0])
-        mend = "Fill them in, or set problem.missing=drop" if complete.any() else "Leave that column out"
+        fix = "Fill them in, or set problem.missing=drop" if complete.any() else "Leave that column out"
         raise BadInput(
             f"{_describe_blank(contents, selection, row, column)}. "
-            f"Rows that lack a value: {count:,} of {len(complete):,}. {mend}.{costliest}"
+            f"Rows that lack a value: {count:,} of {len(complete):,}. {fix}.{costliest}"
         )
     noun = "row" if count == 1 else "rows"
     remarks.warnings.append(f"Dropped {count:,} {noun} of {len(complete):,} for missing values.{costliest}")

@@ -70,12 +70,12 @@ def _the_one_in_order(
     """Of several ways to read the dates, that under which the file is sorted, one way or the other."""
     in_order = [name for name, ranks in orders.items() if (np.diff(ranks) >= 0).all() or (np.diff(ranks) <= 0).all()]
     place = cell_place(contents.path, contents.rows[0], column.name)
-    mend = "Write the year in full."
+    fix = "Write the year in full."
     if keys := [f"problem.dates={way}_first" for way in ("day", "month") if f"{way} first" in orders]:
-        mend = f"Set {' or '.join(keys)}" + (", or write the year in full." if "year first" in orders else ".")
+        fix = f"Set {' or '.join(keys)}" + (", or write the year in full." if "year first" in orders else ".")
     if len(in_order) != 1:
-        raise UnknownOrder(f"{place}: {texts[0].strip()!r} may be read {' or '.join(orders)}. {mend}")
-    remarks.warnings.append(f"The dates of {column.name} were read {in_order[0]}, since that has them in order. {mend}")
+        raise UnknownOrder(f"{place}: {texts[0].strip()!r} may be read {' or '.join(orders)}. {fix}")
+    remarks.warnings.append(f"The dates of {column.name} were read {in_order[0]}, since that has them in order. {fix}")
     return orders[in_order[0]]
 
 

@@ -91,10 +91,10 @@ def _check_decimal_mark(path: str, feature: ColumnReading, column: Column, remar
     if _is_far(others, feature.span).any():
         return
     doubt = f"{path}, column {column.name}: {cells[0]} may mean {ours[0]:g} or {others[0]:g}"
-    mend = "Save the numbers without thousands marks, or with more or fewer than three decimals."
+    fix = "Save the numbers without thousands marks, or with more or fewer than three decimals."
     if _is_far(ours, feature.span).any():
-        raise BadInput(f"{doubt}. The fit's file would mean the first, but its values were like the second. {mend}")
-    remarks.warnings.append(f"{doubt}, and was read as the first. {mend}")
+        raise BadInput(f"{doubt}. The fit's file would mean the first, but its values were like the second. {fix}")
+    remarks.warnings.append(f"{doubt}, and was read as the first. {fix}")
 
 
 def _is_far(values: np.ndarray, span: list[float]) -> np.ndarray:

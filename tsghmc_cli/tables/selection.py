@@ -92,7 +92,7 @@ def select_columns(request: Request, layout: Layout, remarks: Remarks) -> Select
 
 
 def find_column(layout: Layout, wanted: Name, setting: str) -> Column:
-    """The column with this name, or else with this number from 1. Messages name `setting` as the key to mend."""
+    """The column with this name, or else with this number from 1. Messages name `setting` as the key to fix."""
     column = column_named(layout, wanted, setting)
     if column is None:
         raise no_such_column(layout.path, wanted, setting, [each.name for each in layout.columns])

@@ -78,7 +78,7 @@ def column_names(request: Request) -> list[str]:
 
 
 def read_table(request: Request) -> Table:
-    """Read a text table or an xlsx workbook. What cannot be read raises BadInput, with the cause and the mend."""
+    """Read a text table or an xlsx workbook. What cannot be read raises BadInput, with the cause and the fix."""
     remarks = Remarks()
     with refusing_unreadable(request.path):
         layout = open_layout(request, remarks)

@@ -76,8 +76,8 @@ def _inspect(path: str, sheet: Sheet) -> list[str]:
                     hidden[tag].append(element.get("r") or element.get("min") or "?")
                 element.clear()
     return [
-        f"The sheet has hidden or filtered {noun} ({listed(hidden[tag], 6)}), and they were used like any other. {mend}"
-        for tag, noun, mend in (
+        f"The sheet has hidden or filtered {noun} ({listed(hidden[tag], 6)}), and they were used like any other. {fix}"
+        for tag, noun, fix in (
             ("row", "rows", "Delete them to leave them out."),
             ("col", "columns", "problem.exclude leaves one out."),
         )

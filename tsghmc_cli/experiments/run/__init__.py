@@ -1,5 +1,6 @@
 """Runs one job into its folder. summary.json is written last, so a final status means that all the rest is there."""
 
+import copy
 import dataclasses
 import shutil
 import time
@@ -73,14 +74,15 @@ def _simulate_and_measure(
     setup = set_up(job, framing)
     running = control("running chains", 0, share, "trajectory.npz")
     path = framing.original_path(simulate(setup, State(framing.starts), settings.iterations, job.records, running))
-    results = RunResults(opening)
+    results = RunResults(copy.deepcopy(opening))
     if found := framing.found:
-        write_arrays(folder / "frame.npz", {"centre": found.frame.centre, "axes": found.frame.axes})
-        results = results.noting(found.note).warning(found.warning)
+        results.other_arrays["frame"] = {"centre": found.frame.centre, "axes": found.frame.axes}
+        results.note(found.note)
+        results.warn(found.warning)
     simulating = path.seconds
     if settings.rmse.enabled:
         errors, seconds = ladder_errors(framing, setup, control("RMSE ladder", share, 1, "ladder.npz"), shared)
-        results = measure_ladder(results, job, errors)
+        measure_ladder(results, job, errors)
         simulating += seconds
 
     progress.update("measuring", 1.0)
@@ -90,15 +92,16 @@ def _simulate_and_measure(
         folder / "trajectory.npz",
         {"iteration": path.iteration[kept], "theta": path.theta[:, kept], "velocity": velocity},
     )
-    results = describe_chains(results, job, framing, path)
-    results = measure_risk(results, job, framing, path, optimum, progress)
+    describe_chains(results, job, framing, path)
+    measure_risk(results, job, framing, path, optimum, progress)
     if job.samples:
         from tsghmc_cli.experiments.run.draws import measure_draws, measure_error_alone
 
         with announcing("Measuring the draws."):
-            results = (
-                measure_error_alone(results, job, path) if is_brief else measure_draws(results, job, framing, path)
-            )
+            if is_brief:
+                measure_error_alone(results, job, path)
+            else:
+                measure_draws(results, job, framing, path)
     results.write_files(folder)
     total = max(time.monotonic() - began, simulating)
     return dataclasses.replace(results.summary, seconds=Seconds(simulating, path.seconds, total))

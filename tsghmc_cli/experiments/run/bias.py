@@ -25,12 +25,12 @@ _POINTS_FOR_COORDINATES = 20_000
 _NOT_JUDGED = "Whether the draws are biased is not judged"
 _MOST_KURTOSIS = 7.0  # a Gaussian's is 3, and a Laplace law's 6
 _HEAVY_TAILS = (
-    "their tails are so heavy that a right temperature does not vouch for their width. "
-    "See whether half of λ gives the same deviations."
+    "their tails are so heavy that a right temperature does not confirm their width. "
+    "See whether half of λ gives the same sds."
 )
 
 _AIM = 0.04  # the error of the temperature that the advice aims for
-_SHORT_TABLE = 100  # batches. Up to here, exact gradients are the plainest mend for their noise
+_SHORT_TABLE = 100  # batches. Up to here, exact gradients are the plainest fix for their noise
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def judge_bias(job: Job, framing: Framing, theta: np.ndarray, first: int, mixed:
         in_frame = Sample(framing.points(sample.draws), framing.gradients(gradients), sample.full_gradients)
         slopes = framing.job.settings.hparams.beta * in_frame.gradients
         framed_reading = Reading.of(in_frame.draws, slopes, Coordinates.of(framing.points(earlier)))
-        advice = cause_and_mend(framing.job, in_frame, framed_reading, mixed, rng)
+        advice = cause_and_fix(framing.job, in_frame, framed_reading, mixed, rng)
         return Bias(True, rows, warning=f"The draws are biased: {_symptom(job, reading)}. {advice}")
     if mixed and _greatest_kurtosis(sample.draws) > _MOST_KURTOSIS:
         return Bias(rows=rows, note=f"{_NOT_JUDGED}: {_HEAVY_TAILS}")
@@ -94,7 +94,7 @@ def _rows(job: Job, reading: Reading, has_errors: bool) -> list[Row]:
 
     rows = [row("temperature", reading.temperatures, reading.furthest, 1.0, "E[(z − Ez) ∂βu/∂z]")]
     if not job.target.fixed_draw.gradient_rows:
-        rows.append(row("shift", reading.shifts, reading.most_shifted, 0.0, "E[∂βu/∂z], with z in deviations,"))
+        rows.append(row("shift", reading.shifts, reading.most_shifted, 0.0, "E[∂βu/∂z], with z in sds,"))
     return rows
 
 
@@ -111,7 +111,7 @@ def _symptom(job: Job, reading: Reading) -> str:
     if reading.has_wrong_mean:
         place = reading.most_shifted
         shift = number(abs(float(reading.shifts.values[place])), 2)
-        symptoms.append(f"the gradient puts their mean about {shift} deviations off {_describe(job, reading, place)}")
+        symptoms.append(f"the gradient puts their mean about {shift} sd off {_describe(job, reading, place)}")
     return "; ".join(symptoms)
 
 
@@ -134,7 +134,7 @@ class _Shares:
     is_too_cold: bool  # even for the tamed drift
 
 
-def cause_and_mend(job: Job, sample: Sample, reading: Reading, mixed: bool, rng: np.random.Generator) -> str:
+def cause_and_fix(job: Job, sample: Sample, reading: Reading, mixed: bool, rng: np.random.Generator) -> str:
     if not job.sampler.integrator.diffusion:
         return "Choose an algorithm that adds noise."
     if job.settings.hparams.beta == BETA_FOR_MINIMISING:
@@ -148,7 +148,7 @@ def cause_and_mend(job: Job, sample: Sample, reading: Reading, mixed: bool, rng:
     main_cause = max(causes, key=causes.__getitem__)
     if not mixed and (shares.is_too_cold or main_cause == "the step size") and shares.taming < TOLERANCE:
         return "The chains may not have settled yet, so raise iterations first. If that leaves it, lower λ."
-    return f"The likely cause is {main_cause}, which R-hat cannot see. {_mend(job, sample, shares)}"
+    return f"The likely cause is {main_cause}, which R-hat cannot see. {_fix(job, sample, shares)}"
 
 
 def _shares(job: Job, sample: Sample, reading: Reading, rng: np.random.Generator) -> _Shares:
@@ -184,7 +184,7 @@ def _heating(job: Job, sample: Sample, reading: Reading, rng: np.random.Generato
     return np.maximum(hparams.step_size * hparams.beta * variances / (2 * friction), 0.0)
 
 
-def _mend(job: Job, sample: Sample, shares: _Shares) -> str:
+def _fix(job: Job, sample: Sample, shares: _Shares) -> str:
     changes = []
     error_left = shares.noise + _step_error(shares.step)  # that only a shorter step can remove
     if shares.noise > _AIM and (quieter := _quieter_gradient(job)):

@@ -1,6 +1,5 @@
 """What became of a run's chains: its status, and what there is to say whatever the task."""
 
-import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -19,24 +18,23 @@ _MOST_NAMES = 2000  # of parameters, in the summary
 _LEAST_ACCEPTANCE = 0.05
 
 
-def describe_chains(results: RunResults, job: Job, framing: Framing, path: Trajectory) -> RunResults:
+def describe_chains(results: RunResults, job: Job, framing: Framing, path: Trajectory) -> None:
     divergences = path.diverged_at[path.diverged_at >= 0]
     first = min(first_draw(job.records, job.settings.burn_in), job.records)
     late = path.theta[:, first:]
     statistics = {name: MeanOverChains(*mean_and_se(by_chain)) for name, by_chain in path.statistics.items()}
-    summary = dataclasses.replace(
-        results.summary,
-        status=Status.DIVERGED if len(divergences) else Status.OK,
-        diverged_chains=len(divergences),
-        diverged_at=int(divergences.min()) if len(divergences) else None,
-        parameters=job.problem.names if job.target.dim <= _MOST_NAMES else None,
-        first_draw=first,
-        rows_a_step=job.rows_a_step,
-        statistics=statistics or None,
-    )
-    late_mean_square = np.einsum("cnd,cnd->c", late, late) / late.shape[1]
-    results = results.adding(summary, arrays={"diverged_at": path.diverged_at, "late_mean_square": late_mean_square})
-    return results.warning(diagnosis.divergence(path.diverged_at), *_warnings(framing, path)).noting(*_notes(job))
+    summary = results.summary
+    summary.status = Status.DIVERGED if len(divergences) else Status.OK
+    summary.diverged_chains = len(divergences)
+    summary.diverged_at = int(divergences.min()) if len(divergences) else None
+    summary.parameters = job.problem.names if job.target.dim <= _MOST_NAMES else None
+    summary.first_draw = first
+    summary.rows_a_step = job.rows_a_step
+    summary.statistics = statistics or None
+    results.arrays["diverged_at"] = path.diverged_at
+    results.arrays["late_mean_square"] = np.einsum("cnd,cnd->c", late, late) / late.shape[1]
+    results.warn(diagnosis.divergence(path.diverged_at), *_warnings(framing, path))
+    results.note(*_notes(job))
 
 
 def _warnings(framing: Framing, path: Trajectory) -> list[str | None]:

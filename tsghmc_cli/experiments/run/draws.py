@@ -1,6 +1,5 @@
 """A sampling run's posterior summaries, its distance from the target, and the warnings that they call for."""
 
-import dataclasses
 import math
 
 import numpy as np
@@ -25,31 +24,32 @@ from tsghmc_cli.settings import BETA_FOR_MINIMISING
 _MOMENT_TOLERANCE = 0.2  # deviations
 
 
-def measure_draws(results: RunResults, job: Job, framing: Framing, path: Trajectory) -> RunResults:
-    results = results.warning(_beta_for_minimising(job)).noting(note_on_beta(job.problem, job.settings.hparams.beta))
+def measure_draws(results: RunResults, job: Job, framing: Framing, path: Trajectory) -> None:
+    results.warn(_beta_for_minimising(job))
+    results.note(note_on_beta(job.problem, job.settings.hparams.beta))
     law = job.law
     if law:
-        results = _count_lost_chains(results, law)
+        _count_lost_chains(results, law)
     if not np.isfinite(results.arrays["late_mean_square"]).all():
-        results = results.adding(dataclasses.replace(results.summary, sampling={}))
-        return results.noting("The sampling measures are left out, and bias is not judged: not every chain is finite.")
+        results.summary.sampling = {}
+        results.note("The sampling measures are left out, and bias is not judged: not every chain is finite.")
+        return
 
     first = results.summary.first_draw
     assert first is not None
     draws = path.theta[:, first:]
     reported = job.problem.reported(draws)
-    results = results.noting(_standardised_columns(job, draws[0, :1]))
+    results.note(_standardised_columns(job, draws[0, :1]))
     posterior = posterior_table(reported, job.problem.reported_names)
     unmixed = mixing_warnings(draws, posterior)
     bias = judge_bias(job, framing, path.theta, first, mixed=not unmixed)
     ess = float(np.fmin.reduce(posterior["ess_bulk"]))
     rows = _sampling_rows(job, framing, draws, law, ess, path.seconds)
-    for_figures = {}
     if truth := job.truth:
         z = _standardised(job, truth, path.theta)
         rows["moment_error"] = moment_error.moment_row(z[:, first:], truth, ess, generator(0, Purpose.MEASURES))
-        for_figures = moment_error.error_against_work(z, first)
-        results = results.noting(_partial_reference(job, truth))
+        results.arrays |= moment_error.error_against_work(z, first)
+        results.note(_partial_reference(job, truth))
     rows |= {row.measure: row for row in bias.rows}
     rows |= {row.measure: row for row in _statistics_rows(results) if row.measure not in rows}
     other_signs = [
@@ -57,21 +57,22 @@ def measure_draws(results: RunResults, job: Job, framing: Framing, path: Traject
         None if job.sampler.integrator.needs_uniform else _strong_taming(rows["taming_strength"]),
     ]
     is_plainly_biased = any(other_signs) or not job.sampler.integrator.diffusion
-    summary = dataclasses.replace(
-        results.summary,
-        sampling={row.measure: SamplingMeasure(row.value, row.se, row.floor, row.exact) for row in rows.values()},
-        shapes=job.problem.shapes,
-        mixed=not unmixed,
-        r_hat=float(np.fmax.reduce(posterior["r_hat"])),
-        biased=is_plainly_biased or bias.biased,
-    )
-    tables = {"posterior": posterior, "sampling": as_columns([vars(row) for row in rows.values()])}
+    summary = results.summary
+    summary.sampling = {row.measure: SamplingMeasure(row.value, row.se, row.floor, row.exact) for row in rows.values()}
+    summary.shapes = job.problem.shapes
+    summary.mixed = not unmixed
+    summary.r_hat = float(np.fmax.reduce(posterior["r_hat"]))
+    summary.biased = is_plainly_biased or bias.biased
+    results.tables |= {"posterior": posterior, "sampling": as_columns([vars(row) for row in rows.values()])}
     if law:
-        for_figures |= sampling.w2_against_work(path.theta, first, law) | sampling.true_densities(law, job.target.dim)
-    if job.problem.shapes:
-        results = dataclasses.replace(results, reported_draws=reported)
-    results = results.adding(summary, tables, for_figures).warning(*unmixed, bias.warning, *other_signs)
-    return results if is_plainly_biased else results.noting(bias.note)
+        results.arrays |= sampling.w2_against_work(path.theta, first, law) | sampling.true_densities(
+            law, job.target.dim
+        )
+    if job.problem.shapes:  # its own scales are not θ's
+        results.other_arrays["draws"] = {"values": reported}
+    results.warn(*unmixed, bias.warning, *other_signs)
+    if not is_plainly_biased:
+        results.note(bias.note)
 
 
 def _beta_for_minimising(job: Job) -> str | None:
@@ -83,7 +84,7 @@ def _beta_for_minimising(job: Job) -> str | None:
     )
 
 
-def measure_error_alone(results: RunResults, job: Job, path: Trajectory) -> RunResults:
+def measure_error_alone(results: RunResults, job: Job, path: Trajectory) -> None:
     """For `measures=error`: W₂ where the law is known, and else the moment error."""
     draws = path.theta[:, results.summary.first_draw :]
     rows = []
@@ -92,8 +93,9 @@ def measure_error_alone(results: RunResults, job: Job, path: Trajectory) -> RunR
         rows.append(Row("w2", w2.distance(w2.columns(draws)), method=w2.method))
     elif job.truth and not results.summary.diverged_chains:
         rows.append(Row("moment_error", moment_error.moment_error(_standardised(job, job.truth, draws))))
-    summary = dataclasses.replace(results.summary, sampling={row.measure: SamplingMeasure(row.value) for row in rows})
-    return results.adding(summary, {"sampling": as_columns([vars(row) for row in rows])} if rows else {})
+    results.summary.sampling = {row.measure: SamplingMeasure(row.value) for row in rows}
+    if rows:
+        results.tables["sampling"] = as_columns([vars(row) for row in rows])
 
 
 def _standardised(job: Job, truth: Moments, theta: np.ndarray) -> np.ndarray:
@@ -114,7 +116,7 @@ def _wrong_moments(row: Row | None) -> str | None:
     if row is None or not row.value > max(_MOMENT_TOLERANCE, 2 * row.floor, 4 * row.se):
         return None
     return (
-        f"The draws do not follow the target: a mean or a deviation is off by {number(row.value, 2)} deviations, where "
+        f"The draws do not follow the target: a mean or an sd is off by {number(row.value, 2)} sd, where "
         f"chance would explain {number(row.floor, 2)}."
     )
 
@@ -126,15 +128,15 @@ def _partial_reference(job: Job, truth: Moments) -> str | None:
     return f"The reference lacks {listed(np.delete(names, truth.places), 6)}, so moment_error leaves those out."
 
 
-def _count_lost_chains(results: RunResults, law: Law) -> RunResults:
+def _count_lost_chains(results: RunResults, law: Law) -> None:
     lost = diagnosis.lost_chains(results.arrays["late_mean_square"], results.arrays["diverged_at"], law.mean_square)
-    results = results.adding(dataclasses.replace(results.summary, target_mean_square=law.mean_square, lost_chains=lost))
-    if not lost:
-        return results
-    return results.warning(
-        f"{lost:,} of {results.summary.chains:,} chains stayed finite but far off: their late mean |θ|² is over "
-        f"{diagnosis.LOST_FACTOR} times the target's."
-    )
+    results.summary.target_mean_square = law.mean_square
+    results.summary.lost_chains = lost
+    if lost:
+        results.warn(
+            f"{lost:,} of {results.summary.chains:,} chains stayed finite but far off: their late mean |θ|² is over "
+            f"{diagnosis.LOST_FACTOR} times the target's."
+        )
 
 
 def _sampling_rows(

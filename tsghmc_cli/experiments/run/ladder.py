@@ -65,19 +65,17 @@ def ladder_errors(
         return errors[own_rungs], seconds
 
 
-def measure_ladder(results: RunResults, job: Job, errors: np.ndarray) -> RunResults:
+def measure_ladder(results: RunResults, job: Job, errors: np.ndarray) -> None:
     step_sizes = np.array(job.settings.rmse.step_sizes)
     table = rmse_table(step_sizes, errors)
-    summary = dataclasses.replace(results.summary, rmse_slope=rmse_slope(step_sizes, errors))
-    results = results.adding(summary, {"rmse": table}, {"step_sizes": step_sizes, "squared_errors": errors})
+    results.summary.rmse_slope = rmse_slope(step_sizes, errors)
+    results.tables["rmse"] = table
+    results.arrays |= {"step_sizes": step_sizes, "squared_errors": errors}
     diverged = [number(float(step_size)) for step_size in step_sizes[table["diverged"] > 0]]
     if diverged:
-        results = results.warning(
-            f"In the RMSE ladder, chains diverged at λ = {listed(diverged, 100)}. The slope leaves those out."
-        )
+        results.warn(f"In the RMSE ladder, chains diverged at λ = {listed(diverged, 100)}. The slope leaves those out.")
     if job.settings.hparams.schedule != "constant":
-        results = results.noting("The RMSE ladder runs at constant step sizes, without the schedule.")
-    return results
+        results.note("The RMSE ladder runs at constant step sizes, without the schedule.")
 
 
 def _run(framing: Framing, setup: Setup, rmse: Rmse, control: Control) -> tuple[np.ndarray, float]:

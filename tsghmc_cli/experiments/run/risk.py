@@ -1,6 +1,5 @@
 """A run's excess risk, and whether it has come near the minimum."""
 
-import dataclasses
 import math
 
 import numpy as np
@@ -28,7 +27,7 @@ _USE_SOLVE = "The paper's settings assume data of about unit size. `tsghmc solve
 
 def measure_risk(
     results: RunResults, job: Job, framing: Framing, path: Trajectory, optimum: Optimum | None, progress: Progress
-) -> RunResults:
+) -> None:
     chains = job.settings.chains
     is_brief = job.settings.measures == "error"
     scored = records_to_score(job.target, chains, job.records, cost.trajectory_seconds(job))
@@ -40,7 +39,7 @@ def measure_risk(
         excess = values - optimum.value
     else:
         excess = np.full((chains, len(scored)), np.nan)
-        results = results.noting(
+        results.note(
             "There is no excess risk, so convergence is not judged by it: that needs a loss or an objective with a "
             "finite minimum."
         )
@@ -48,23 +47,23 @@ def measure_risk(
     times = elapsed_time(job.settings.hparams, iteration)
     table = excess_risk_table(iteration, times, excess, path.diverged_at)
     final = MeanOverChains(float(table["mean"][-1]), float(table["se"][-1]))
-    summary = dataclasses.replace(results.summary, optimum=_minimum(optimum), excess_risk=final, time=float(times[-1]))
-    results = results.adding(summary, {"excess_risk": table}, {"iteration": iteration, "time": times, "excess": excess})
+    results.summary.optimum = _minimum(optimum)
+    results.summary.excess_risk = final
+    results.summary.time = float(times[-1])
+    results.tables["excess_risk"] = table
+    results.arrays |= {"iteration": iteration, "time": times, "excess": excess}
     if results.summary.diverged_chains or is_brief:
-        return results
+        return
     if optimum and not math.isnan(final.mean):
-        results = _judge_convergence(results, job, optimum)
+        _judge_convergence(results, job, optimum)
     elif optimum and job.target.objective:
-        results = results.warning("The objective is NaN where some chains ended, so convergence is not judged.")
+        results.warn("The objective is NaN where some chains ended, so convergence is not judged.")
     if job.settings.task == "optimize":
-        results = _measure_taming_bias(results, framing, path, optimum)
+        _measure_taming_bias(results, framing, path, optimum)
     # On a user's own data, the paper's settings and penalties can be far from the answer with no other sign.
     if optimum and job.problem.sources.are_a_users and has_solver(job.problem.name):
         ends = path.end.theta
-        results = results.warning(
-            _not_the_posterior(job) if job.samples else _far_from_the_answer(job, ends, final.mean, optimum)
-        )
-    return results
+        results.warn(_not_the_posterior(job) if job.samples else _far_from_the_answer(job, ends, final.mean, optimum))
 
 
 def _no_worse_than_the_starts(optimum: Optimum, starts: np.ndarray, values: np.ndarray) -> Optimum:
@@ -81,20 +80,17 @@ def _minimum(optimum: Optimum | None) -> Minimum:
     return Minimum(optimum.value, theta, optimum.exact, optimum.method)
 
 
-def _judge_convergence(results: RunResults, job: Job, optimum: Optimum) -> RunResults:
+def _judge_convergence(results: RunResults, job: Job, optimum: Optimum) -> None:
     excess = results.arrays["excess"]
     thermal = diagnosis.thermal_excess(job.target.dim, job.settings.hparams.beta)
-    results = results.warning(diagnosis.far_off(excess, thermal) or diagnosis.unconverged(excess, thermal))
+    results.warn(diagnosis.far_off(excess, thermal) or diagnosis.unconverged(excess, thermal))
     if excess.shape[1] < diagnosis.LEAST_RECORDS:
-        results = results.noting("Convergence is not judged from so few records. Raise records.")
+        results.note("Convergence is not judged from so few records. Raise records.")
     if results.summary.excess_risk.mean < 0 and not optimum.exact:
-        results = results.noting("The excess risk is negative: this run did better than the estimate of u*.")
-    return results
+        results.note("The excess risk is negative: this run did better than the estimate of u*.")
 
 
-def _measure_taming_bias(
-    results: RunResults, framing: Framing, path: Trajectory, optimum: Optimum | None
-) -> RunResults:
+def _measure_taming_bias(results: RunResults, framing: Framing, path: Trajectory, optimum: Optimum | None) -> None:
     job = framing.job
     minimiser = path.end.theta[0] if optimum is None or optimum.theta is None else optimum.theta
     seconds = max(_FREE_SECONDS, cost.trajectory_seconds(job) / 4)
@@ -102,12 +98,13 @@ def _measure_taming_bias(
         bias = taming_bias(job.target, job.sampler, framing.points(minimiser), seconds)
     if bias is None:
         reason = "would cost too much beside this run" if job.target.objective else "needs a loss or an objective"
-        return results.warning(
+        results.warn(
             f"The taming moves the minimum, and by how much is not judged: that {reason}. "
             "With m=0, tSGHMC's taming leaves it in place."
         )
-    results = results.adding(dataclasses.replace(results.summary, taming_bias=bias))
-    return results.warning(taming.biased_minimum(bias, results.summary.excess_risk.mean))
+        return
+    results.summary.taming_bias = bias
+    results.warn(taming.biased_minimum(bias, results.summary.excess_risk.mean))
 
 
 def _not_the_posterior(job: Job) -> str | None:

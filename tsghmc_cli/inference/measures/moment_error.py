@@ -36,7 +36,7 @@ def moment_row(z: np.ndarray, truth: Moments, ess: float, rng: np.random.Generat
         se=float(np.std(resamples, ddof=1)) if chains > 1 else math.nan,
         floor=2 * math.sqrt(1 / ess + 1 / truth.ess) if ess > 0 else math.nan,
         target=0.0,
-        method=f"the largest error of a mean or a deviation among {z.shape[2]:,}, against {truth.source}",
+        method=f"the largest error of a mean or an sd among {z.shape[2]:,}, against {truth.source}",
     )
 
 

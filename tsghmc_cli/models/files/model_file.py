@@ -159,8 +159,8 @@ class FileWithRows:
             before = randomness.generators_state(self.file.code)
             self._call_each(gradient, loss)
             has_drawn = randomness.generators_state(self.file.code) != before
-        mend = "Take random numbers from the rng of draw(rng, size) or init(rng)."
-        self.warnings = randomness.warnings_of(self.file.code, _ENTRY_POINTS, mend, has_drawn)
+        fix = "Take random numbers from the rng of draw(rng, size) or init(rng)."
+        self.warnings = randomness.warnings_of(self.file.code, _ENTRY_POINTS, fix, has_drawn)
 
     def _call_each(self, gradient: Function, loss: Function | None) -> None:
         file = self.file

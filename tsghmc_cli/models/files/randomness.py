@@ -37,7 +37,7 @@ def generators_state(file: UserFile) -> bytes:
     return pickle.dumps([np.random.get_state(), random.getstate(), own])
 
 
-def warnings_of(file: UserFile, entry_points: list[str], mend: str, has_drawn: bool = False) -> list[str]:
+def warnings_of(file: UserFile, entry_points: list[str], fix: str, has_drawn: bool = False) -> list[str]:
     """Whether the file's functions are not reproducible. `has_drawn` is whether a trial of them showed as much."""
     if has_drawn or _draws_when_called(file, entry_points):
         cause = "draws from a generator of its own as it runs"
@@ -45,7 +45,7 @@ def warnings_of(file: UserFile, entry_points: list[str], mend: str, has_drawn: b
         cause = f"calls {unseeded} without a seed"
     else:
         return []
-    return [f"{file.path} {cause}, so this result is not reproducible, by `seed` or by `resume`. {mend}"]
+    return [f"{file.path} {cause}, so this result is not reproducible, by `seed` or by `resume`. {fix}"]
 
 
 def _unseeded_generator(file: UserFile) -> str | None:

@@ -108,5 +108,5 @@ def _describe_separation(problem: Logistic, unbounded: np.ndarray) -> str:
     return (
         f"Separation: {listed(names)} can separate the labels perfectly, in all rows or in some. So the prior decides "
         "the size of the coefficient there, and the data at most its sign. More rows, or merging a rare level with "
-        "another, would mend that."
+        "another, would fix that."
     )
