@@ -8,6 +8,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm, poisson
 
 import tsghmc_cli
 from tests.families import market
@@ -71,18 +72,87 @@ def the_files_that_they_name():
         pd.DataFrame(columns).to_csv(f"{name}.csv", index=False)
 
 
+def assert_is_the_known_answer(result):
+    """Of a `solve` on the files above, whose columns were drawn from known laws."""
+    problem, solution = result.config["problem"], result.solution
+    table = pd.read_csv(problem["data"]) if problem.get("data") else None
+    if problem["name"] == "cvar":
+        losses = table.Total.to_numpy()
+        risks = [x + np.maximum(losses - x, 0).mean() / (1 - problem["level"]) for x in losses]
+        assert solution["cvar"] == pytest.approx(min(risks))
+    elif problem["name"] == "risk_allocation":
+        losses = -table.pct_change().dropna().to_numpy()
+        mixes = [list(solution["weights"].values()), *np.random.default_rng(0).dirichlet([1, 1, 1], 200)]
+        allowed = [mix for mix in mixes if max(mix) <= (problem["max_weight"] or 1) + 1e-9]
+        risks = [np.sort(losses @ mix)[-20:].mean() for mix in allowed]
+        assert risks[0] == pytest.approx(min(risks), rel=1e-3) == pytest.approx(solution["cvar"], rel=0.01)
+    elif problem["name"] == "newsvendor" and problem["target"]:
+        assert solution["coefficients"]["warmth"] == pytest.approx(5, abs=1)
+    elif problem["name"] == "newsvendor":
+        orders = norm.ppf(7 / 9, [120, 80], [30, 10]) if table is None else table.quantile(7 / 9)
+        assert list(solution["order"].values()) == pytest.approx(list(orders), abs=1)
+    elif problem["name"] in ("logistic", "numpyro"):
+        dose = solution["posterior"]["dose" if problem["name"] == "logistic" else "slopes[1]"]
+        assert dose["mean"] == pytest.approx(-0.5, abs=3 * dose["sd"]) and dose["sd"] < 0.1
+    elif problem["name"] == "regression":
+        held_out = result.predictions.query("set == 'test'")
+        assert (held_out.actual - held_out.predicted).std() < 1.5  # the noise has 1, and a straight line 2.4
+    elif result.config["task"] == "sample":
+        assert result.posterior["mean"][0] == pytest.approx(1, abs=0.1)
+    else:
+        assert list(solution["theta"].values()) == pytest.approx([1, 1], abs=1e-3)
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
-def test_commands_run(cli, page, the_files_that_they_name):
+def test_commands_run_and_their_answers_are_right(cli, page, the_files_that_they_name):
     for words in commands(page):
-        assert cli("", *shrunk(words)).out
+        ended = cli("", *shrunk(words))
+        if words[0] == "list":
+            assert all(name in ended.out for name in names_in("algorithm"))
+            continue
+        assert ended.summary["status"] == "ok"
+        if words[0] == "predict":
+            assert ended.result.predictions.predicted[0] == pytest.approx(poisson.ppf(7 / 9, 40 + 5 * 2.5), abs=3)
+        elif words[0] == "solve":
+            for result in ended.result.jobs.values() if "-m" in words else [ended.result]:
+                assert_is_the_known_answer(result)
 
 
-def test_code_runs_or_is_an_example_file(capsys):
+def test_the_tutorials_runs_show_what_it_says(cli):
+    first, milder = (cli("", *words, "report=false") for words in commands("tutorial.md")[:2])
+    risk = first.summary["excess_risk"]
+    quoted = re.search(r"Here it is (0\.\d+)", PAGES["tutorial.md"].read_text())[1]
+    assert risk["mean"] == pytest.approx(float(quoted), abs=3 * risk["se"])
+    assert first.summary["rmse_slope"]["value"] == pytest.approx(0.5, abs=0.1)
+    assert "taming bias" in first.err.lower() and "taming bias" not in milder.err.lower()
+    assert milder.summary["excess_risk"]["mean"] < risk["mean"] / 2
+
+
+def test_python_blocks_give_the_right_answers():
+    def ran(page, number):
+        names = {}
+        exec(blocks(page, "python")[number], names)
+        return names
+
+    def means(fit):
+        assert fit.status == "ok"
+        return dict(zip(fit.posterior.parameter, fit.posterior["mean"], strict=True))
+
+    assert means(ran("README.md", 0)["fit"]) == pytest.approx({"x": 1, "y": 2}, abs=0.2)
+    line = ran("python.md", 0)
+    slope, intercept = np.polyfit(line["x"], line["y"], 1)
+    assert means(line["fit"]) == pytest.approx({"a": intercept, "b": slope, "noise": 0.5}, abs=0.03)
+    assert line["at_three"].mean() == pytest.approx(intercept + 3 * slope, abs=0.03)
+    expected = {"centre": 3, "offsets[0]": 0, "offsets[1]": 0}
+    assert means(ran("python.md", 1)["density"]) == pytest.approx(expected, abs=0.07)
+    assert ran("python.md", 2)["best"].theta == pytest.approx({"a": 1, "b": 2}, abs=0.15)
+    assert ran("python.md", 3)["again"].posterior.sd[0] == pytest.approx(0.684, abs=0.05)  # by quadrature
+
+
+def test_all_other_code_is_an_example_file():
     examples = {path.read_text() for path in EXAMPLES.rglob("*.*") if path.suffix in (".py", ".yaml")}
-    assert all(block in examples for page in PAGES for block in blocks(page, "yaml"))
-    for block in {block for page in PAGES for block in blocks(page, "python")} - examples:
-        exec(block, {})
-        assert capsys.readouterr().out
+    for page in set(PAGES) - {"README.md", "python.md"}:
+        assert set(blocks(page, "yaml") + blocks(page, "python")) <= examples
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -107,8 +177,8 @@ def test_every_problem_and_algorithm_is_described():
 def test_the_bowl_of_the_architecture_page_runs_and_is_solved():
     shutil.copytree(ROOT / "tsghmc_cli", "tsghmc_cli", ignore=shutil.ignore_patterns("conf"))
     shutil.copytree(ROOT / "conf", "tsghmc_cli/conf")
-    shutil.copy(EXAMPLES / "bowl.py", "tsghmc_cli/problems/bowl.py")
-    shutil.copy(EXAMPLES / "bowl_solver.py", "tsghmc_cli/solvers/bowl.py")
+    write("tsghmc_cli/problems/bowl/__init__.py", (EXAMPLES / "bowl.py").read_text())
+    write("tsghmc_cli/problems/bowl/solver.py", (EXAMPLES / "bowl_solver.py").read_text())
     write("tsghmc_cli/conf/problem/bowl.yaml", blocks("architecture.md", "text")[0])
     for command in ("run", "solve"):  # python -m looks in the working folder first
         subprocess.run([*TSGHMC, command, "problem=bowl", f"out={command}"], check=True)

@@ -2,7 +2,10 @@
 
 from pathlib import Path
 
+import jax.numpy as jnp
 import numpy as np
+import numpyro
+import numpyro.distributions as dist
 import pandas as pd
 import pytest
 from scipy.integrate import quad
@@ -56,6 +59,7 @@ def homes(rows, rare=False):
 
 
 def assert_matches(result, means, deviations):
+    assert not result.warnings
     assert (abs(result.posterior["mean"] - means) < 0.1 * np.asarray(deviations)).all()
     assert list(result.posterior.sd) == pytest.approx(list(deviations), rel=0.1)
 
@@ -82,52 +86,58 @@ def test_a_built_in_law_against_quadrature_on_any_number_of_threads(cli, problem
     assert numbers_of(one.folder) == numbers_of(two.folder)
 
 
-def test_a_narrow_law_with_kinks_at_which_bfgs_stalls(cli):
-    functions = "loss = lambda t, _: 1000 * np.abs(t - 3).sum()\ngradient = lambda t, _: 1000 * np.sign(t - 3)\n"
-    write("model.py", f"import numpy as np\ndim = 3\n{functions}")
-    assert_matches(cli(SAMPLE).result, 3, [np.sqrt(2) / 1000] * 3)
+def test_a_narrow_law_with_kinks_at_which_bfgs_stalls():
+    fit = tsghmc_cli.sample_density(lambda t: -1000 * abs(t - 3).sum(), np.zeros(3))
+    assert_matches(fit, 3, [np.sqrt(2) / 1000] * 3)
 
 
 @pytest.mark.parametrize(
-    ("loss", "slope", "reason"),
+    ("log_density", "reason", "twin", "mean", "sd"),
     [
-        ("(x - 6) ** 2 / 2 if x > 0 else (x + 6) ** 2 / 2", "x - 6 * np.sign(x)", "miss a mode"),
-        ("np.log(1 + x**2)", "2 * x / (1 + x**2)", "failed its checks"),
-        ("x**2 / 2 if x > 0 else np.inf", "x", "not finite at some draws"),
-        ("x**2 / 2", "2 * x", "the slope of the loss is"),
+        (lambda x: -((abs(x) - 6) ** 2) / 2, "miss a mode", lambda x: -((x - 6) ** 2) / 2, 6, 1),
+        (lambda x: -jnp.log(1 + x**2), "tails", lambda x: -8 * jnp.log(1 + x**2), 0, 13**-0.5),
+        (lambda x: jnp.where(x > 0, -(x**2) / 2, -jnp.inf), "not finite at some", lambda x: -(x**2) / 2, 0, 1),
     ],
-    ids=["two modes", "no variance", "a wall", "a wrong gradient"],
+    ids=["two modes", "no variance", "a wall"],
 )
-def test_what_cannot_be_sampled_is_not_vouched_for(cli, loss, slope, reason):
-    in_one_dimension(loss, slope)
-    assert reason in cli(f"{SAMPLE} iterations=50000", code=3).err
+def test_what_cannot_be_sampled_fails_its_checks_and_its_easy_twin_passes(log_density, reason, twin, mean, sd):
+    with pytest.warns(UserWarning, match=reason):
+        assert tsghmc_cli.sample_density(log_density, 0.0, iterations=50_000).status == "unvouched"
+    assert_matches(tsghmc_cli.sample_density(twin, 0.0, iterations=50_000), mean, [sd])
+
+
+def test_draws_by_a_wrong_gradient_fail_their_checks(cli):
+    in_one_dimension("x**2 / 2", "2 * x")
+    assert "the slope of the loss is" in cli(f"{SAMPLE} iterations=50000", code=3).err
+
+
+def funnel(p, centred):
+    log_scale, rest = p["log_variance"] / 2, p["rest"]
+    return -(p["log_variance"] ** 2) / 18 + dist.Normal(0, jnp.exp(log_scale * centred)).log_prob(rest).sum()
+
+
+def schools(centred):
+    mu, tau = numpyro.sample("mu", dist.Normal(0, 5)), numpyro.sample("tau", dist.HalfCauchy(5))
+    effects = numpyro.sample("effects", (dist.Normal(mu, tau) if centred else dist.Normal()).expand([8]))
+    errors, seen = np.array([15, 10, 16, 11, 9, 11, 10, 18]), np.array([28, 8, -3, 7, -1, 1, 18, 12])
+    numpyro.sample("y", dist.Normal(effects if centred else mu + tau * effects, errors), obs=seen)
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", range(3))
-def test_neals_funnel_is_right_or_not_vouched_for(seed):
-    loss = "def loss(t, _):\n    return t[0] ** 2 / 18 + 4.5 * t[0] + np.sum(t[1:] ** 2) * np.exp(-t[0]) / 2\n"
-    slope = "def gradient(t, _):\n    g = t * np.exp(-t[0])\n    g[0] = t[0] / 9 + 4.5 - np.sum(t[1:] * g[1:]) / 2\n"
-    write("model.py", f"import numpy as np\ndim = 10\n{loss}{slope}    return g\n")
-    result = tsghmc_cli.solve(*SAMPLE.split()[1:], f"seed={seed}")
-    assert result.summary["status"] == "unvouched" or result.posterior.sd[0] == pytest.approx(3, rel=0.1)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
-def test_centred_eight_schools_are_right_or_not_vouched_for(seed):
-    """By quadrature, τ has the mean 3.60 and the deviation 3.22."""
-    write(
-        "model.py",
-        "import numpy as np, numpyro.distributions as dist\nfrom numpyro import sample\ndef model():\n"
-        "    mu, tau = sample('mu', dist.Normal(0, 5)), sample('tau', dist.HalfCauchy(5))\n"
-        "    theta = sample('theta', dist.Normal(mu, tau).expand([8]))\n"
-        "    errors, seen = np.array([15, 10, 16, 11, 9, 11, 10, 18]), np.array([28, 8, -3, 7, -1, 1, 18, 12])\n"
-        "    sample('y', dist.Normal(theta, errors), obs=seen)\n",
-    )
-    result = tsghmc_cli.solve("problem=numpyro", "problem.file=model.py", "report=false", f"seed={seed}")
-    tau = result.draws["tau"]
-    assert result.summary["status"] == "unvouched" or [tau.mean(), tau.std()] == pytest.approx([3.6, 3.22], abs=0.32)
+@pytest.mark.parametrize("centred", [False, True])
+def test_a_hierarchy_is_right_and_only_its_centred_form_may_fail_its_checks(seed, centred):
+    """By quadrature, τ has the mean 3.60 and the sd 3.22."""
+    init = {"log_variance": 0.0, "rest": np.zeros(9)}
+    fits = {
+        ("log_variance", 0, 3): tsghmc_cli.sample_density(lambda p: funnel(p, centred), init, seed=seed),
+        ("tau", 3.6, 3.22): tsghmc_cli.sample(schools, {"centred": centred}, seed=seed),
+    }
+    for (name, mean, sd), fit in fits.items():
+        if fit.status == "ok" or not centred:
+            assert fit.status == "ok"
+            assert [fit.draws[name].mean(), fit.draws[name].std()] == pytest.approx([mean, sd], abs=sd / 10)
 
 
 @pytest.mark.slow

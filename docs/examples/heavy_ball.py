@@ -5,8 +5,8 @@ KEEP = params.get("keep", 0.9)
 
 
 def step(s):
-    deviation = ((1 - KEEP**2) / s.beta) ** 0.5
+    sd = ((1 - KEEP**2) / s.beta) ** 0.5
     for i in range(s.dim):
         pushed = s.velocity[i] - s.step_size * s.drift[i]
-        s.velocity[i] = KEEP * pushed + deviation * s.noise[i]
+        s.velocity[i] = KEEP * pushed + sd * s.noise[i]
         s.theta[i] += s.step_size * (pushed + s.velocity[i]) / 2

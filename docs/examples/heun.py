@@ -8,12 +8,12 @@ WEIGHT = params.get("weight", 0.5)  # of the second drift
 
 
 def whole_step(s):
-    deviation = np.sqrt(2 * s.step_size / s.beta)
+    sd = np.sqrt(2 * s.step_size / s.beta)
     find_drift(s)
     for i in range(s.dim):
         for chain in range(s.lanes):
             s.memory[i, chain] = s.drift[i, chain]
-            s.theta[i, chain] += deviation * s.noise[i, chain] - s.step_size * s.drift[i, chain]
+            s.theta[i, chain] += sd * s.noise[i, chain] - s.step_size * s.drift[i, chain]
     find_drift(s)
     for i in range(s.dim):
         for chain in range(s.lanes):
