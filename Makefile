@@ -3,9 +3,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+VERSIONS := $(subst $(VENV),$(VENV)-versions,$(BIN))/python -m
+OLDEST := jax==0.10.0 jaxlib==0.10.0 numpyro==0.20.1
+JAX_TESTS := tests/test_translator.py tests/test_numpyro.py
 
 .DEFAULT_GOAL := help
-.PHONY: help run sweep reproduce test test-long lint bench test-bench test-package test-kills test-slurm clean
+.PHONY: help run sweep reproduce test test-long lint bench test-bench test-package test-versions test-kills test-slurm clean
 
 help: ## Show these lines
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -40,6 +43,13 @@ test-bench: $(VENV)/.dev $(VENV)/.bench ## Run every benchmark at a tiny size, t
 test-package: $(VENV)/.dev ## Install a wheel, an sdist and a git URL outside the checkout, and run them
 	$(BIN)/python -m pytest -q -m slow tests/test_package.py $(ARGS)
 
+test-versions: ## The JAX and NumPyro tests on the oldest versions that the extras allow, and then on the newest
+	$(PYTHON) -m venv $(VENV)-versions
+	$(VERSIONS) pip install --quiet --editable ".[numpyro]" arviz-base hypothesis pytest-xdist $(OLDEST)
+	$(VERSIONS) pytest -q -n 2 $(JAX_TESTS) $(ARGS)
+	$(VERSIONS) pip install --quiet --upgrade jax jaxlib numpyro funsor
+	$(VERSIONS) pytest -q -n 2 $(JAX_TESTS) $(ARGS)
+
 test-kills: $(VENV)/.dev ## Kill runs and sweeps 100 times, and resume them
 	$(BIN)/python -m pytest -q -m slow tests/test_resume.py $(ARGS)
 
@@ -47,7 +57,7 @@ test-slurm: $(VENV)/.dev ## A real one-node Slurm. Needs root, and Debian's slur
 	$(BIN)/python -m pytest -q -m slow tests/test_slurm.py $(ARGS)
 
 clean: ## Remove .venv, builds and caches. outputs/ stays
-	rm -rf $(VENV) build dist *.egg-info .*_cache .hypothesis
+	rm -rf $(VENV) $(VENV)-versions build dist *.egg-info .*_cache .hypothesis
 	find conf docs tests tsghmc_cli -name __pycache__ -prune -exec rm -rf {} +
 
 $(BIN)/python:

@@ -1,5 +1,7 @@
 """Users' models are compiled once, and an edit never meets stale code."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -42,6 +44,16 @@ def test_numpy_code_is_kept_until_anything_that_it_reads_changes(cli, compilatio
     assert end("problem.params.more=100") == pytest.approx(122)
 
 
+def test_a_package_that_is_reinstalled_under_its_version_meets_no_stale_code(cli, monkeypatch, tmp_path_factory):
+    installed = tmp_path_factory.mktemp("site-packages")
+    monkeypatch.syspath_prepend(installed)
+    write("model.py", "import rates\ndim = 1\nminimum = 0.0\ngradient = lambda theta, batch: theta - rates.BASE\n")
+    for base in (1, 5.25):
+        write(installed / "rates" / "__init__.py", f"__version__ = '1.0'\nBASE = {base:f}{'0' * int(base)}\n")
+        monkeypatch.delitem(sys.modules, "rates", raising=False)
+        assert cli(RUN).result.theta[0, -1, 0] == pytest.approx(base)
+
+
 @pytest.mark.parametrize("through_xla", [False, True])
 def test_jax_code_is_kept_and_takes_new_data(cli, compilations, through_xla):
     line = f"{RUN} problem.data=rows.csv gradient=exact"
@@ -78,3 +90,14 @@ def test_a_jax_loss_meets_the_same_draws_as_its_numpy_gradient(cli):
     by_jax = cli(RUN, "chains=11").result.theta
     write("model.py", f"dim = 2\nminimum = 0.5\n{draw}{gradient}")
     np.testing.assert_allclose(by_jax, cli(RUN, "chains=11").result.theta, rtol=1e-9)
+
+
+def test_functions_that_differ_only_in_an_unused_argument_do_not_share_kept_code():
+    from tsghmc_cli.models.jax_function import trace
+    from tsghmc_cli.models.precision import double_precision
+    from tsghmc_cli.models.xla import XlaFunction
+
+    first, second = np.ones((2, 3)), np.full((2, 3), 5.0)
+    with double_precision():
+        assert XlaFunction(trace(lambda a, b: (2 * a,), (3,), (3,)))(first, second)[0] == pytest.approx(2 * first)
+        assert XlaFunction(trace(lambda a, b: (2 * b,), (3,), (3,)))(first, second)[0] == pytest.approx(2 * second)

@@ -1,5 +1,6 @@
 """The translator of JAX, primitive by primitive, against JAX itself."""
 
+import functools
 import itertools
 
 import jax
@@ -9,8 +10,13 @@ import pytest
 from jax import lax
 from jax.scipy import linalg, special
 
+import tsghmc_cli
+from tests.helpers import write
+from tsghmc_cli.compiled.translator import primitives
+from tsghmc_cli.compiled.translator.arrays import Unknown
+from tsghmc_cli.compiled.translator.graph import Graph, Untranslatable
 from tsghmc_cli.compiled.translator.rules import RULES
-from tsghmc_cli.models.jax_function import JaxFunction
+from tsghmc_cli.models.jax_function import JaxFunction, trace
 from tsghmc_cli.models.precision import double_precision
 
 EDGES = [0.0, 1.0, -1.0, 0.5, -2.5, 2.0, 3.0, -3.0, 1e-9, -1e-200, 40.0, -700.0, 709.5, 1e200, np.inf, -np.inf, np.nan]
@@ -26,12 +32,18 @@ OF_ONE = {name: getattr(lax, name) for name in NAMES_OF_ONE.split()} | {
     "round to even": jnp.round,
     "whole powers": lambda x: jnp.stack([x**-2, x**0, x**3, x**2.0, x**0.5]),
     "to int": lambda x: x.astype(jnp.int32) // 3 + x.astype(bool),
+    "int32 overflows": lambda x: jnp.stack([f((x * 1e8).astype(jnp.int32)) for f in (abs, lambda i: i * 999 + 7)]),
+    "to int64 and down": lambda x: jnp.clip(x * 1e9, -1e14, 1e14).astype(int).astype(jnp.int32),
+    "no minus zero": lambda x: 1 / (-jnp.clip(x, -9, 9).astype(int)).astype(float),
+    "slopes with 1 − x²": lambda x: jnp.stack([jax.grad(f)(x / 64) for f in (jnp.arcsin, jnp.arctanh)]),
     "softplus": jax.nn.softplus,
     "its slope": jax.grad(jax.nn.softplus),
     "cond": lambda x: lax.switch(jnp.clip(x, 0, 2).astype(int), [jnp.sqrt, jnp.negative, lambda _: 1.0], x),
 }
 OF_TWO = {name: getattr(lax, name) for name in NAMES_OF_TWO.split()} | {
     "logic": lambda x, y: jnp.stack([(x > 0) & (y > 0), (x > 0) | ~(y > 0), (x > 0) ^ (y > 0)]),
+    "whole division": lambda x, y: jnp.stack([f(x.astype(jnp.int32), y.astype(jnp.int32)) for f in (lax.rem, lax.div)]),
+    "product of truths": lambda x, y: jnp.stack([x > 0, y > 0]) @ jnp.stack([x > 1, y > 1]),
     "clamp": lambda x, y: lax.clamp(-1.0, x, y),
     "extremes": lambda x, y: jnp.stack([f(jnp.stack([x, y])) for f in (jnp.max, jnp.min, jnp.argmax, jnp.argmin)]),
 }
@@ -84,11 +96,11 @@ def both_ways(functions, *arrays):
         return [jnp.asarray(function(*arguments), float) for function in functions.values()]
 
     with double_precision(), pytest.MonkeyPatch.context() as patch:
-        patch.setattr(JaxFunction, "_check", lambda *_: None)  # it would only say that one of them is wrong
+        patch.setattr(JaxFunction, "holds_at", lambda *_: True)  # it would only say that one of them is wrong
         translated = JaxFunction(together, *arrays)
         assert translated.obstacle is None
         return dict(
-            zip(functions, zip(translated(*arrays), translated.xla.check_values(*arrays), strict=True), strict=True)
+            zip(functions, zip(translated(*arrays), translated.xla.unoptimised(*arrays), strict=True), strict=True)
         )
 
 
@@ -128,7 +140,7 @@ def test_every_rule_is_met_by_those_functions():
 
     cases = [(OF_ONE, [1.0]), (OF_TWO, [1.0, 1.0]), (OF_A_VECTOR, [np.ones(40)])]
     met = set().union(*(names(jax.make_jaxpr(f)(*x).jaxpr) for functions, x in cases for f in functions.values()))
-    assert set(RULES) - met <= {"add_any", "copy_p", "name", "stage"}  # the first is in gradients alone
+    assert set(RULES) - met <= {"add_any", "copy_p", "name", "stage", "one_minus_square"}  # not in every JAX
 
 
 @pytest.mark.parametrize(
@@ -136,6 +148,8 @@ def test_every_rule_is_met_by_those_functions():
     [
         (lambda x: jnp.sort(x), "it uses JAX's sort"),
         (lambda x: x.astype(jnp.float32) * 2, "it works in float32"),
+        (lambda x: (x > 0) * 2**61 * 5, "its whole numbers pass 2⁵³"),
+        (lambda x: (x * 1e6).astype(int) ** 4, "its whole numbers may pass 2⁵³"),
         (lambda x: (x[:, None] * np.ones(60_000)).sum(axis=1), "its arrays are large"),
     ],
 )
@@ -153,3 +167,92 @@ def test_a_wrong_translation_is_caught_when_the_model_loads(monkeypatch):
     wrapped = JaxFunction(lambda x: (jnp.tanh(x),), x)
     assert wrapped.obstacle == "its translation gave other numbers than JAX"
     assert wrapped(x)[0].ravel() == pytest.approx(np.tanh(x))
+
+
+def test_known_whole_numbers_overflow_as_in_jax():
+    def function(x):
+        return (
+            x * (jnp.arange(40) ** 15 % 7)
+            + jnp.full(40, 1e30).astype(jnp.int32)
+            + jnp.arange(40, dtype=jnp.int32) ** 9,
+        )
+
+    x = np.ones((1, 40))
+    wrapped = JaxFunction(function, x)
+    assert wrapped.obstacle is None
+    assert wrapped(x)[0] == pytest.approx(jax.vmap(function)(x)[0])
+
+
+def test_a_right_translation_of_a_maximum_is_kept():
+    def loss(t):
+        x = jnp.linspace(-2, 2, 9)[:, None]
+        return jnp.mean((jnp.max(x * t[:2] + t[2:], axis=1) - abs(x[:, 0])) ** 2)
+
+    assert JaxFunction(jax.value_and_grad(loss), np.random.default_rng(0).standard_normal((8, 4))).obstacle is None
+
+
+@pytest.fixture
+def cube_root_that_is_wrong_past_five(monkeypatch):
+    right = RULES["cbrt"]
+    monkeypatch.setitem(RULES, "cbrt", lambda x, **_: right(x) + 0.5 * (x > 5.0))
+
+
+def test_an_answer_that_rests_on_a_wrong_translation_is_found_again(cube_root_that_is_wrong_past_five):
+    with pytest.warns(UserWarning, match="again through XLA"):
+        best = tsghmc_cli.minimize(lambda x, _: (jnp.cbrt(x) - 3) ** 2, 1.0)
+    assert (best.status, best.theta) == ("ok", pytest.approx(27))
+    with pytest.warns(UserWarning, match="again through XLA"):
+        fit = tsghmc_cli.sample_density(lambda x: -((30 * (jnp.cbrt(x) - 3)) ** 2) / 2, 1.0, ess=400)
+    assert fit.draws["theta"].mean() == pytest.approx(27, abs=0.2)
+
+
+def test_so_is_a_run(cli, cube_root_that_is_wrong_past_five):
+    write(
+        "model.py", "import jax.numpy as jnp\ndim = 1\nloss = lambda t, _: (t[0] - 8) ** 2 / 2 + jnp.cbrt(t[0]) ** 3\n"
+    )
+    ended = cli("run problem=custom problem.file=model.py algorithm=lmc init=1 λ=0.1 iterations=500 report=false")
+    assert "again through XLA" in ended.err
+    assert ended.result.theta[:, -1] == pytest.approx(7, abs=1e-3)
+
+
+# Steps of a random program. Each takes two earlier arrays of any type, and gives another of the same length.
+STEPS = [
+    *(jnp.add, jnp.multiply, jnp.maximum, jnp.minimum, jnp.less, jnp.equal, jnp.logical_xor),
+    *(lambda a, b, f=f: f(a * 1, b * 1) for f in (jnp.subtract, jnp.remainder, jnp.floor_divide, jnp.fmod)),
+    *(lambda a, _, kind=kind: a.astype(kind) for kind in (bool, jnp.int32, jnp.int64, float)),
+    *(lambda a, _, k=k: a * k for k in (-3, 70_001, 2**30)),
+    *(lambda a, _, f=f: jnp.broadcast_to(f(a), a.shape) for f in (jnp.sum, jnp.max, jnp.argmin, jnp.any, jnp.cumsum)),
+    lambda a, b: jnp.broadcast_to(a @ b, a.shape),
+    lambda a, b: jnp.where(a > 0, a, b),
+    lambda a, b: a[b.astype(jnp.int32)],
+    lambda a, b: (a * 1).at[b.astype(jnp.int32)].add(a * 1),
+    lambda a, _: abs(a)[::-1] ** 2,
+]
+
+
+@pytest.mark.parametrize("length", [4, 25])
+def test_random_programs_equal_jax_or_step_aside(length, monkeypatch):
+    """The inputs are quarters, whose sums and products are exact. So no rounding can turn a comparison."""
+    monkeypatch.setattr(JaxFunction, "holds_at", lambda *_: True)
+    rng = np.random.default_rng(length)
+    x = rng.integers(-24, 25, (16, length)) / 4
+
+    def program(steps, x):
+        arrays = [x, x[::-1] > 0, x.astype(jnp.int32)]
+        for step, other in steps:
+            arrays.append(STEPS[step](arrays[-1], arrays[other % len(arrays)]))
+        return arrays[-1].astype(float)
+
+    programs = [functools.partial(program, rng.integers(len(STEPS), size=(4, 2)).tolist()) for _ in range(60)]
+    translated = {k: each for k, each in enumerate(programs) if can_be_translated(each, length)}
+    assert len(translated) > 40
+    for k, (ours, theirs) in both_ways(translated, x).items():
+        np.testing.assert_allclose(ours, theirs, rtol=1e-12, err_msg=str(programs[k].args))
+
+
+def can_be_translated(function, length):
+    try:
+        primitives.run(trace(function, (length,)), [Unknown.input(Graph(), (length,))])
+    except Untranslatable:
+        return False
+    return True

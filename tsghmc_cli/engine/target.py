@@ -102,6 +102,10 @@ class Target:
         """Whether the gradient's kernel does so at every step. More threads then do not help."""
         return False
 
+    def holds_at(self, points: np.ndarray) -> bool:
+        """Whether translated kernels give JAX's numbers at these rows. If not, the target leaves them for XLA."""
+        return True
+
     def value(self, point: np.ndarray) -> float:
         return float(self.values(point[None])[0])
 

@@ -1,6 +1,5 @@
 """A JAX function of one chain, run the fastest way that gives JAX's own results: on packs, or else through XLA."""
 
-import hashlib
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -20,9 +19,9 @@ from tsghmc_cli.compiled.translator.emitting import Translation, emit
 from tsghmc_cli.compiled.translator.graph import Graph, Untranslatable
 from tsghmc_cli.messages import log
 from tsghmc_cli.models.xla import XlaFunction, unnamed
-from tsghmc_cli.storage import cached
 
 _POINTS_AT_ONCE = 2048
+_NUDGE = 1e-11  # relative
 
 
 def trace(function: Callable[..., Any], *shapes: tuple[int, ...]) -> Any:
@@ -58,7 +57,6 @@ class JaxFunction:
         self.obstacle: str | None = None  # why it goes through XLA
         try:
             self._translate(closed)
-            self._check(examples)
         except Untranslatable as error:
             self.obstacle = str(error)
         except MissingSymbol as error:
@@ -66,6 +64,14 @@ class JaxFunction:
         except Exception as error:  # a new release of JAX may change a primitive, and XLA still runs it
             log.debug("The translator failed.", exc_info=error)
             self.obstacle = f"the translator met a {type(error).__name__}"
+        self.holds_at(*examples)
+
+    def holds_at(self, *arrays: np.ndarray) -> bool:
+        """Whether it gives JAX's results for these rows of arguments. If not, it goes through XLA from now on."""
+        if self.obstacle or self._agrees_with_jax(arrays):
+            return True
+        self.obstacle = "its translation gave other numbers than JAX"
+        return False
 
     def __call__(self, *arrays: np.ndarray) -> list[np.ndarray]:
         """Each result, flat, for each row of the arrays."""
@@ -105,27 +111,30 @@ class JaxFunction:
             found[first : first + count] = block.outputs[:, :count].T
         return found
 
-    def _check(self, examples: Sequence[np.ndarray]) -> None:
-        """The same code with the same numbers is checked only once. What a table holds cannot change a lookup."""
-        digest = hashlib.sha256(jax.__version__.encode())
-        for translation in self.translations:
-            digest.update(translation.text.encode())
-            digest.update(translation.numbers[len(translation.tables) :].data)
-            digest.update(translation.output_cells.data)
-
-        def compare() -> bytes:
-            log.debug("Compiling with XLA, to check the translation.")
-            pairs = zip(self(*examples), self.xla.check_values(*examples), strict=True)
-            return b"agrees" if all(_agree(ours, theirs.reshape(ours.shape)) for ours, theirs in pairs) else b"no"
-
-        if cached(digest.hexdigest(), compare) != b"agrees":
-            raise Untranslatable("its translation gave other numbers than JAX")
+    def _agrees_with_jax(self, arrays: Sequence[np.ndarray]) -> bool:
+        """The quick reference comes first. Unoptimised, XLA can give NaN for the gradient of a maximum."""
+        ours = self(*arrays)
+        agrees = np.zeros(len(arrays[0]), bool)
+        for reference in (self.xla.unoptimised, self.xla):
+            for nudges in ([0.0], [0.0, _NUDGE, -_NUDGE]):
+                results = [reference(arrays[0] * (1 + nudge), *arrays[1:]) for nudge in nudges]
+                by_result = zip(ours, *results, strict=True)
+                agrees |= np.all([_agree(own, np.reshape(theirs, (-1, *own.shape))) for own, *theirs in by_result], 0)
+                if agrees.all():
+                    return True
+        return False
 
 
-def _agree(ours: np.ndarray, theirs: np.ndarray) -> bool:
-    """The margin is for sums in another order, which an ill-conditioned model magnifies."""
+def _agree(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """For each row. `theirs` has JAX's results there, and then any at points that differ by little more than rounding.
+
+    The margin is for sums in another order, which an ill-conditioned model magnifies. At a minimum or a kink, rounding
+    alone decides the gradient, and the neighbours show by how much.
+    """
     is_finite = np.isfinite(theirs)
-    largest = np.where(is_finite, abs(theirs), 0).max(axis=1, keepdims=True, initial=0)
+    finite = np.where(is_finite, theirs, 0)
+    largest = abs(finite[0]).max(axis=1, keepdims=True, initial=0)
+    margin = 1e-5 * abs(finite[0]) + 1e-8 * largest + 1e-11 + 10 * np.ptp(finite, axis=0)
     with np.errstate(invalid="ignore"):
-        is_close = abs(ours - theirs) <= 1e-5 * abs(theirs) + 1e-8 * largest + 1e-14
-    return bool(np.where(is_finite, is_close, ~np.isfinite(ours)).all())
+        is_close = abs(ours - theirs[0]) <= margin
+    return np.where(is_finite[0], is_close, ~np.isfinite(ours)).all(axis=1)

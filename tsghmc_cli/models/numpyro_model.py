@@ -20,7 +20,7 @@ from tsghmc_cli.messages import BadInput, announcing, listed
 from tsghmc_cli.models.errors import blaming
 from tsghmc_cli.models.jax_function import JaxFunction, known_results
 from tsghmc_cli.models.model import Model, Terms, refuse_size
-from tsghmc_cli.models.potential import jax_target
+from tsghmc_cli.models.potential import POINTS_CHECKED, jax_target
 from tsghmc_cli.models.precision import double_precision
 from tsghmc_cli.models.sites import entry_names, split
 
@@ -113,7 +113,9 @@ class NumpyroModel(Model):
 
     def reported(self, theta: np.ndarray) -> np.ndarray:
         with self.calling():
-            return self._reporter(theta.reshape(-1, self.target.dim))[0].reshape(*theta.shape[:-1], -1)
+            points = theta.reshape(-1, self.target.dim)
+            self._reporter.holds_at(points[np.linspace(0, len(points) - 1, POINTS_CHECKED, dtype=int)])
+            return self._reporter(points)[0].reshape(*theta.shape[:-1], -1)
 
     def trace(self, arguments: dict[str, Any]) -> dict[str, Any]:
         """Each site of one run over all the rows."""

@@ -72,6 +72,14 @@ class Potential:
     def calls_python(self, exact: bool, batch_size: int) -> bool:
         return bool(self.gradient_function(exact, batch_size).obstacle)
 
+    def holds_at(self, points: np.ndarray) -> bool:
+        if not len(points):
+            return True
+        points = points[np.linspace(0, len(points) - 1, POINTS_CHECKED, dtype=int)]
+        self._last_whole = (b"", [])
+        batched = [each.holds_at(points, self._example_batches(size)) for size, each in self._by_batch_size.items()]
+        return self.whole.holds_at(points) and all(batched)
+
     def attach(self, s: Points) -> None:
         s.gradient_program = self.gradient_function(s.exact, s.batch).program(GRADIENT)
         s.objective_program = self.whole.program(VALUE)

@@ -16,6 +16,10 @@ from tsghmc_cli.messages import ModelError
 from tsghmc_cli.models.errors import blaming
 from tsghmc_cli.models.precision import double_precision
 
+REDONE_THROUGH_XLA = (
+    "The model as compiled into the engine gave other numbers than JAX where the chains ended. "
+    "So all was done again through XLA, which is slower."
+)
 GRADIENT, OBJECTIVE, DRAW = range(3)  # what s.request asks of Python
 
 
@@ -29,6 +33,8 @@ class Server(Protocol):
     """The side of a model that is in Python."""
 
     def calls_python(self, exact: bool, batch_size: int) -> bool: ...
+
+    def holds_at(self, points: np.ndarray) -> bool: ...
 
     def attach(self, s: Points) -> None:
         """Give a block what the model's kernels read."""
@@ -54,6 +60,10 @@ class ModelTarget(Target):
     def calls_python(self, exact: bool) -> bool:
         with blaming(self.path):
             return self.server.calls_python(exact, self.batch.rows)
+
+    def holds_at(self, points: np.ndarray) -> bool:
+        with blaming(self.path, ModelError), double_precision():
+            return self.server.holds_at(points[np.isfinite(points).all(axis=1)])
 
     def raise_if_failed(self, s: Points) -> None:
         error = s.held.get("error")

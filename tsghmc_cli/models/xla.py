@@ -24,7 +24,8 @@ _MOST_ENTRIES = 2**23  # of one array, over all the points of a call
 class XlaFunction:
     def __init__(self, closed: Any) -> None:
         self.closed = closed
-        self._compiled: dict[int, Any] = {}
+        self._compiled: dict[int, Any] = {}  # by the number of points, as is the next
+        self._unoptimised: dict[int, Any] = {}
 
     def __call__(self, *arrays: np.ndarray) -> list[np.ndarray]:
         """Each array has a row for each point. XLA compiles for each shape, so calls come in few widths."""
@@ -40,12 +41,14 @@ class XlaFunction:
             results.append([np.asarray(each) for each in self._compiled[width](*arguments)])
         return [np.concatenate(parts)[:count] for parts in zip(*results, strict=True)]
 
-    def check_values(self, *arrays: np.ndarray) -> list[np.ndarray]:
-        """The same for a single use, with as little compiling as can be."""
-        function = jax.jit(jax.vmap(_as_function(self.closed.jaxpr), (None, 0)))
+    def unoptimised(self, *arrays: np.ndarray) -> list[np.ndarray]:
+        """The same for a few uses, with as little compiling as can be."""
         arguments = (self.closed.consts, list(arrays))
-        compiled = function.lower(*arguments).compile({"xla_backend_optimization_level": 0})
-        return [np.asarray(each) for each in compiled(*arguments)]
+        count = len(arrays[0])
+        if count not in self._unoptimised:
+            function = jax.vmap(_as_function(self.closed.jaxpr), (None, 0))
+            self._unoptimised[count] = _compile(function, arguments, xla_backend_optimization_level=0)
+        return [np.asarray(each) for each in self._unoptimised[count](*arguments)]
 
     @functools.cached_property
     def _prepared(self) -> tuple[Any, list[Any]]:
@@ -113,18 +116,20 @@ def _as_function(jaxpr: Any) -> Any:
     return lambda constants, inputs: jaxpr_as_fun(ClosedJaxpr(jaxpr, constants))(*inputs)
 
 
-def _compile(function: Any, arguments: Any) -> Any:
-    lowered = jax.jit(function).lower(*arguments)
+def _compile(function: Any, arguments: Any, **options: int) -> Any:
+    # With the unused arguments dropped, one text could stand for functions that take different ones.
+    lowered = jax.jit(function, keep_unused=True).lower(*arguments)
     text = lowered.as_text()
 
     @functools.cache
     def afresh() -> Any:
         log.debug("Compiling with XLA.")
-        return lowered.compile()
+        return lowered.compile(options)
 
     if "callback" in text:  # one is called by an address of this process
         return afresh()
-    key = [text, jax.__version__, jax.default_backend(), jax.device_count(), *toolchain()]
+    versions = [jax.__version__, jax.default_backend(), jax.device_count(), *toolchain()]
+    key = [text, str(jax.tree.structure(arguments)), options, *versions]
     try:
         kept = cached(key, lambda: pickle.dumps(serialize_executable.serialize(afresh())))
         return serialize_executable.deserialize_and_load(*pickle.loads(kept))

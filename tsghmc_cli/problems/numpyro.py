@@ -87,6 +87,9 @@ class Numpyro(Problem):
             self.sources.watch(path)
             return arguments.read_named_arrays(path, wanted)
         found, available = columns_among(self.settings, wanted)
+        excluded = self.settings.exclude if isinstance(self.settings.exclude, list) else [self.settings.exclude]
+        if taken := [column for column in found.values() if column in excluded]:
+            raise BadInput(f"problem.exclude leaves out {taken[0]}, which the model takes as an argument. Remove one.")
         if not found:
             return {}, available
         table = open_table(dataclasses.replace(self.settings, columns=list(found.values())), self.sources)

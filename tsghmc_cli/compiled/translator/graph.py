@@ -48,6 +48,7 @@ class Graph:
         self.nodes: list[Node] = []
         self.lists: list[np.ndarray] = []
         self.tables: list[np.ndarray] = []  # that look_up reads. They may be large, so they are never copied
+        self.ranges: list[tuple[float, float]] = []  # of the first nodes, as far as `whole_numbers` has needed them
         self._known_nodes: dict[Node, int] = {}
         self._known_lists: dict[tuple[str, bytes], int] = {}
 
@@ -125,8 +126,11 @@ class Graph:
         if operand.source is Source.RUN:
             return [operand.which]
         if operand.source is Source.PICKED:
-            return list(np.unique(self.lists[operand.which] >> PLACE_BITS).tolist())
+            return self.nodes_in(self.lists[operand.which])
         return []
+
+    def nodes_in(self, entries: np.ndarray) -> list[int]:
+        return list(np.unique(entries >> PLACE_BITS).tolist())
 
 
 def _unchanged_operand(operation: str, operands: tuple[Operand, ...], values: list[float | None]) -> Operand | None:

@@ -1,6 +1,6 @@
 """The basic operations on one entry: each in NumPy, for known numbers, and in LLVM's text, for packs.
 
-Every entry is a float64. Whole numbers are exact in it, and a truth value is 0 or 1.
+Every entry is a float64. A truth value is 0 or 1, and `whole_numbers` sees that whole ones stay exact.
 """
 
 from collections.abc import Callable

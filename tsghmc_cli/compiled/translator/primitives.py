@@ -12,12 +12,19 @@ from jax.extend.core import Literal
 from tsghmc_cli.compiled.translator import elementary
 from tsghmc_cli.compiled.translator.arrays import Unknown, Value, apply, graph_of, moved, where
 from tsghmc_cli.compiled.translator.graph import Untranslatable
-from tsghmc_cli.compiled.translator.rules import RULES, select
+from tsghmc_cli.compiled.translator.rules import RULES, Rule, select
+from tsghmc_cli.compiled.translator.whole_numbers import EXACT, as_jax_has_it
 
 _PLAIN_TYPES = ("float64", "int64", "int32", "bool")
 _BITWISE = ("and", "or", "xor", "not", "reduce_and", "reduce_or")
+_SUMS = ("add", "add_any", "reduce_sum", "cumsum", "dot_general", "scatter-add")  # of truth values, they mean "or"
 _CALLS = ("jit", "pjit", "closed_call", "core_call", "remat2", "checkpoint", "custom_jvp_call", "custom_vjp_call")
 _MOST_UNROLLED = 20_000  # equations of one loop, over all its turns
+
+_OF_WHOLE_NUMBERS: dict[str, Rule] = {
+    "div": lambda a, b: where(apply("eq", b, 0.0), -1.0, apply("trunc", apply("exact_div", a, b))),
+    "rem": lambda a, b: where(apply("eq", b, 0.0), a, apply("fmod", a, b)),
+}
 
 
 def run(closed: Any, inputs: Sequence[Value]) -> list[Value]:
@@ -37,9 +44,12 @@ def run(closed: Any, inputs: Sequence[Value]) -> list[Value]:
 
 
 def _known(value: Any) -> Any:
-    """As float64, unless it is of a kind that only JAX can work on, such as a random key."""
-    is_plain = str(getattr(value, "dtype", "float64")) in _PLAIN_TYPES
-    return np.asarray(value, float) if is_plain else value
+    """As float64, unless only JAX can work on it, as on a random key or a huge whole number."""
+    kind = str(getattr(value, "dtype", "float64"))
+    if kind not in _PLAIN_TYPES:
+        return value
+    floats = np.asarray(value, float)
+    return np.asarray(value) if kind == "int64" and (abs(floats) >= EXACT).any() else floats
 
 
 def _results(equation: Any, operands: list[Value]) -> list[Value]:
@@ -75,35 +85,44 @@ def _by_rule(equation: Any, operands: list[Value]) -> Any:
         return run(parameters.get("jaxpr") or parameters["call_jaxpr"], operands)
     taken = [str(variable.aval.dtype) for variable in equation.invars]
     given = [str(variable.aval.dtype) for variable in equation.outvars]
-    if name == "convert_element_type" and not graph_of(*operands) and _is_real(equation.invars[0]):
-        return np.asarray(operands[0]).astype(given[0])
+    if name == "convert_element_type" and not graph_of(*operands) and _numpy_converts_alike(equation):
+        return np.asarray(operands[0]).astype(taken[0]).astype(given[0])
     if unusual := [kind for kind in taken + given if kind not in _PLAIN_TYPES]:
         raise Untranslatable(f"it works in {unusual[0]}")
-    if name == "convert_element_type":
-        return _converted(operands[0], taken[0], given[0])
-    if name == "div" and given[0] != "float64":
-        return where(apply("eq", operands[1], 0.0), -1.0, apply("trunc", apply("exact_div", *operands)))
+    if any(isinstance(operand, np.ndarray) and operand.dtype == np.int64 for operand in operands):
+        raise Untranslatable("its whole numbers pass 2⁵³")
     if name == "scan":
         return _scan(operands, **parameters)
     if name == "cond":
         return _cond(*operands, branches=parameters["branches"])
+    if name == "convert_element_type":
+        return _converted(operands[0], taken[0], given[0])
     if name not in RULES or (name in _BITWISE and given[0] != "bool"):
         raise Untranslatable(f"it uses JAX's {name}")
-    return RULES[name](*operands, **parameters)
+    if given[0].startswith("int") and not equation.primitive.multiple_results:
+        return as_jax_has_it(_OF_WHOLE_NUMBERS.get(name, RULES[name])(*operands, **parameters), given[0])
+    result = RULES[name](*operands, **parameters)
+    return apply("ne", result, 0.0) if given[0] == "bool" and name in _SUMS else result
 
 
-def _is_real(variable: Any) -> bool:
-    return getattr(variable.aval.dtype, "kind", None) in ("b", "i", "u", "f")
+def _numpy_converts_alike(equation: Any) -> bool:
+    """It does not from floats to whole numbers, where XLA gives the nearest that there is."""
+    old, new = (getattr(each[0].aval.dtype, "kind", "") for each in (equation.invars, equation.outvars))
+    return old in ("b", "i", "u") or (old == "f" and new not in ("i", "u"))
 
 
 def _converted(value: Value, old: str, new: str) -> Value:
     if new == "bool":
         return apply("ne", value, 0.0)
-    if old != "float64" or new == "float64":
+    if old == "bool" or old == new:
         return value
-    limits = np.iinfo(new)
-    whole = apply("trunc", apply("min", apply("max", value, limits.min), limits.max))
-    return where(elementary.equal(value, value), whole, 0.0)
+    if new == "float64":
+        return where(apply("eq", value, 0.0), 0.0, value)  # whole numbers have no −0
+    if old == "float64":
+        limits = np.iinfo(new)
+        whole = apply("trunc", apply("min", apply("max", value, limits.min), limits.max))
+        value = where(elementary.equal(value, value), whole, 0.0)
+    return as_jax_has_it(value, new)
 
 
 def _cond(which: Value, *operands: Value, branches: Any) -> list[Value]:
@@ -114,12 +133,14 @@ def _cond(which: Value, *operands: Value, branches: Any) -> list[Value]:
     return [select(which, *cases) for cases in zip(*by_branch, strict=True)]
 
 
-def _scan(
-    operands: list[Value], *, jaxpr: Any, length: int, num_consts: int, num_carry: int, reverse: bool, **_: Any
-) -> list[Value]:
+def _scan(operands: list[Value], *, jaxpr: Any, length: int, reverse: bool, **grouping: Any) -> list[Value]:
     """Every turn is written out."""
     if not 0 < length * len(jaxpr.eqns) <= _MOST_UNROLLED:
         raise Untranslatable("it has a long scan")
+    if "ft_in" in grouping:  # as in JAX 0.12
+        num_consts, num_carry, _ = map(len, grouping["ft_in"].unpack())
+    else:
+        num_consts, num_carry = grouping["num_consts"], grouping["num_carry"]
     constants = operands[:num_consts]
     carry = operands[num_consts : num_consts + num_carry]
     sequences = operands[num_consts + num_carry :]

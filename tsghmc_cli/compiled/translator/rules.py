@@ -56,7 +56,7 @@ def _place_of_extreme(operation: str) -> Rule:
         runs = moved(lambda array: np.moveaxis(array, axes[0], -1), value)
         last = runs.ndim - 1
         is_chosen = apply("or", apply("eq", runs, reduce(operation, runs, last)[..., None]), apply("ne", runs, runs))
-        return reduce("min", where(is_chosen, np.arange(runs.shape[-1]), math.inf), last)
+        return reduce("min", where(is_chosen, np.arange(runs.shape[-1]), runs.shape[-1]), last)
 
     return rule
 
@@ -114,6 +114,7 @@ _ENTRY_BY_ENTRY: dict[str, Rule] = {
     "not": lambda a: apply("xor", a, 1.0),
     "is_finite": lambda x: abs(x) < math.inf,
     "square": lambda x: x * x,
+    "one_minus_square": lambda x: (1.0 + x) * (1.0 - x),
     "rsqrt": lambda x: 1.0 / apply("sqrt", x),
     "clamp": lambda low, x, high: apply("min", apply("max", x, low), high),
     "exp2": lambda x: elementary.exp(x * math.log(2)),

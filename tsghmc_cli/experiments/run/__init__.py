@@ -20,6 +20,7 @@ from tsghmc_cli.experiments.run.ladder import SharedLadder, ladder_errors, measu
 from tsghmc_cli.experiments.run.results import RunResults
 from tsghmc_cli.experiments.run.risk import measure_risk
 from tsghmc_cli.messages import ModelError, announcing, keeping_interrupts, log
+from tsghmc_cli.models.target import REDONE_THROUGH_XLA
 from tsghmc_cli.progress import Progress
 from tsghmc_cli.results.files import write_arrays
 from tsghmc_cli.results.summary import JobSummary, Seconds, Status, write_summary
@@ -74,6 +75,10 @@ def _simulate_and_measure(
     setup = set_up(job, framing)
     running = control("running chains", 0, share, "trajectory.npz")
     path = framing.original_path(simulate(setup, State(framing.starts), settings.iterations, job.records, running))
+    if not job.target.holds_at(path.theta[:, -1]):
+        shutil.rmtree(folder / _CHECKPOINTS, ignore_errors=True)
+        warned = dataclasses.replace(opening, warnings=[*opening.warnings, REDONE_THROUGH_XLA])
+        return _simulate_and_measure(job, folder, warned, progress, shared)
     results = RunResults(copy.deepcopy(opening))
     if found := framing.found:
         results.other_arrays["frame"] = {"centre": found.frame.centre, "axes": found.frame.axes}

@@ -35,6 +35,9 @@ class JaxBackend(PythonBackend):
     def calls_python(self, exact: bool, batch_size: int) -> bool:
         return not self._gradient_program(exact, batch_size).code
 
+    def holds_at(self, points: np.ndarray) -> bool:
+        return self.potential.holds_at(points)
+
     def row_seconds(self) -> float:
         return self.potential.seconds() / max(1, len(self.model.all_rows))
 

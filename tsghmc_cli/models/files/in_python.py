@@ -44,6 +44,9 @@ class PythonBackend:
         """Roughly what each row of a batch costs."""
         return rough_row_seconds(self.model, self.calls_python(False, self.model.batch_size))
 
+    def holds_at(self, points: np.ndarray) -> bool:
+        return True
+
     def attach(self, s: Points) -> None:
         """Give a block what only this back end's kernels read."""
 
