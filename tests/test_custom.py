@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.helpers import EXAMPLES, QUICK, chains_of, names_in, write
+from tests.helpers import EXAMPLES, QUICK, chains_of, names_in, problem_of, write
+from tsghmc_cli.inference.measures import gradient_tests
 
 MEAN = """import numpy as np
 dim = 2
@@ -87,6 +88,17 @@ def test_check_passes_a_right_gradient_and_names_a_wrong_coordinate(cli):
     assert cli(line).summary["suggested"] == {"r": 0.5, "m": 1.0}
     write("model.py", MEAN.replace("return theta -", "return np.array([1, 1.01]) * theta -"))
     assert "coordinate 1" in cli(line, code=3).err
+
+
+def test_a_wrong_coordinate_among_thousands_is_found_with_few_evaluations(monkeypatch):
+    model = "import numpy as np\ndim = 5000\nloss = lambda t, _: np.sum(t * t) / 2\n"
+    write("model.py", f"{model}def gradient(t, _):\n    g = t.copy()\n    g[3210] *= 2\n    return g\n")
+    target = problem_of("custom", "file=model.py").target
+    evaluated, values = [], type(target).values
+    monkeypatch.setattr(type(target), "values", lambda self, at: evaluated.append(len(at)) or values(self, at))
+    rng = np.random.default_rng(0)
+    verdict = gradient_tests.against_differences(target, rng.standard_normal((3, 5000)), rng)
+    assert {each.coordinate for each in verdict.mismatches} == {3210} and sum(evaluated) < 5000
 
 
 def test_check_finds_a_biased_stochastic_gradient(cli):

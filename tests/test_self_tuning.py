@@ -164,7 +164,7 @@ def test_least_absolute_deviations_reach_the_linear_programmes_optimum(cli):
 
 @pytest.mark.parametrize(
     ("loss", "slope", "reason"),
-    [("x", "1.0", "failed its checks"), ("(x - 1) ** 2", "2 * (x - 3)", "failed its checks")],
+    [("x", "1.0", "keeps falling along theta_0"), ("(x - 1) ** 2", "2 * (x - 3)", "the slope of the loss is")],
     ids=["no minimum", "a wrong gradient"],
 )
 def test_a_doubtful_minimum_exits_3(cli, loss, slope, reason):

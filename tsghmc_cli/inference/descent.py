@@ -43,12 +43,15 @@ class LossDescent:
         self.estimator = "stochastic" if is_long else "exact"
         self.batched = dataclasses.replace(target, batch=Batch.of_table(_BATCH)) if target.draws_table_rows else target
 
-    def from_start(self, start: Point) -> Point:
-        """Each round tries several units of length, since nothing says how far away the minimum is."""
+    def from_start(self, start: Point, widths: np.ndarray | float = 1.0, expected_gain: float | None = None) -> Point:
+        """Each round tries several units of length, since nothing says how far away the minimum is.
+
+        `widths` are the coordinates' own units, where they are known. A length is about the fall that it aims at.
+        """
         best = start
-        lengths = _FIRST_LENGTHS
+        lengths = expected_gain * np.array(_LENGTH_FACTORS) if expected_gain else _FIRST_LENGTHS
         for _ in range(_MOST_ROUNDS):
-            axes = self._whitening(best.theta)
+            axes = self._whitening(best.theta, widths)
             tried = [self._by_tsghmc(best, axes, length) for length in lengths]
             winner = int(np.argmin([point.value for point in tried]))
             frame = Frame(tried[winner].theta, lengths[winner] * axes, unit=lengths[winner])
@@ -60,7 +63,7 @@ class LossDescent:
             lengths = lengths[winner] * np.array(_LENGTH_FACTORS)
         return best
 
-    def _whitening(self, theta: np.ndarray) -> np.ndarray:
+    def _whitening(self, theta: np.ndarray, widths: np.ndarray | float) -> np.ndarray:
         """Axes in which the rows' gradients are of unit size in every direction. A kink has no Hessian to use."""
         dim = len(theta)
         count = min(max(256, 8 * dim), 2_000_000 // dim + 2)
@@ -68,7 +71,7 @@ class LossDescent:
         self.tuner.gradients += count * self.target.batch.rows / self.target.work.exact_rows
         deviations = slopes.std(axis=0)
         if not (deviations > 1e-9 * abs(slopes).max(axis=0)).all():  # the gradient has no noise to learn from
-            return np.full(dim, 1 / max(float(abs(slopes).max()), 1e-100))
+            return np.full(dim, widths / max(float(abs(slopes * widths).max()), 1e-100))
         if dim > MOST_DENSE:
             return 1 / deviations
         values, vectors = np.linalg.eigh(np.atleast_2d(np.corrcoef(slopes.T)))

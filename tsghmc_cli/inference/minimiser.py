@@ -1,66 +1,87 @@
-"""The minimiser of any loss, kinks included, in its own units. The evidence is that independent starts agree."""
+"""The minimiser of any loss, kinks included, in its own units. Independent starts must agree, and pass their checks."""
+
+import contextlib
+import itertools
 
 import numpy as np
 
+from tsghmc_cli.engine.frame import Frame
+from tsghmc_cli.engine.target import Target
 from tsghmc_cli.inference import checks
-from tsghmc_cli.inference.descent import LossDescent, Point, objective_size
-from tsghmc_cli.inference.tuner import Tuner
-from tsghmc_cli.messages import BadInput, listed, number
+from tsghmc_cli.inference.descent import LossDescent, Point, lowest_by_bfgs, objective_size
+from tsghmc_cli.inference.minimum_checks import AGREEMENT, End, Ends, place_of
+from tsghmc_cli.inference.sampling_error import add_sampling_error
+from tsghmc_cli.inference.scan import Scan, heights
+from tsghmc_cli.inference.tuner import Tuner, held_to_jax
+from tsghmc_cli.messages import BadInput, ModelError, number
 from tsghmc_cli.models.model import Model
 from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.summary import Minimum
 
 _STARTS = 5
-_LEAST_AGREEING = 3
-_AGREEMENT = 1e-5  # of the objective's size
-_SAME_PLACE = 0.02  # of a parameter's size
+_MOST_SCANS = 10  # from one start
+_LEAST_GAIN = 1e-9  # of the objective's size, for another descent
+_LARGE_MOVE = 0.01  # of a coordinate's size. It earns another descent, however little it gains
+_SECONDS_FAR_OFF = 2.0  # a rough allowance for each half of the far search
+_EVALUATIONS_A_DESCENT = 500  # roughly, counting that BFGS uses one lane of eight
 
 
+@held_to_jax
 def solve(model: Model, tuner: Tuner) -> Answer:
     target = model.target
     starts = _starts(model, tuner)
     descent = LossDescent(target, tuner)
-    ends = sorted((descent.from_start(start) for start in starts), key=lambda end: end.value)
-    best = ends[0]
-    size = objective_size(best.value, typical_start=float(np.median([start.value for start in starts])))
-    agreeing = [end for end in ends if end.value - best.value <= _AGREEMENT * size]
-    places = np.array([end.theta for end in agreeing])
+    found: list[End] = []
+    for start in starts:
+        found.append(_descend(descent, start, found))
+    ends = Ends(model, found)
+    far = _lowest_far_off(target, ends, tuner)
+    best = far if far.value < ends.best.value - AGREEMENT * ends.size else ends.best
 
-    answer = Answer(optimum=Minimum(best.value, method=f"the best of {len(ends)} starts"))
+    answer = Answer(optimum=Minimum(best.value, method=f"the best of {len(starts)} starts"), points=best.theta[None])
+    objectives = sorted(end.point.value for end in found)
     answer.solution = {
         "objective": best.value,
         "gap": None,
         "theta": dict(zip(model.names, best.theta, strict=True)),
         "gradients": tuner.gradients,
-        "agreement": {"starts": len(ends), "agreeing": len(agreeing), "objectives": [end.value for end in ends]},
+        "agreement": {"starts": len(starts), "agreeing": len(ends.agreeing), "objectives": objectives},
     }
     answer.tables["answer"] = {"parameter": model.names, "value": best.theta}
-    place = listed((f"{name} = {number(float(value), 6)}" for name, value in answer.solution["theta"].items()), 6)
-    answer.findings.append(f"The loss is least at {place}.")
-    answer.findings.append(
-        f"The least objective found is {number(best.value, 8)}, and {len(agreeing)} of {len(ends)} independent starts "
-        "reached it. That is evidence, and no proof: a lower minimum may lie where no start led."
-    )
-    answer.method.append("Each start ran rounds of tSGHMC, and BFGS refined the end of each round.")
     answer.warnings += checks.start_warnings(np.array([start.theta for start in starts]))
-    if len(agreeing) < _LEAST_AGREEING:
-        answer.failures.append(
-            f"This minimum failed its checks: the starts ended at {listed(number(end.value, 6) for end in ends)}. "
-            f"The loss may have several minima or none. Make {model.terms.init} start near the answer, "
-            "or raise iterations."
-        )
-    elif failure := _slope_failure(model, best, size):
-        answer.failures.append(failure)
-    elif loose := _loose_parameters(model.names, places):
-        answer.warnings.append(f"The loss does not pin down {listed(loose)}: equally good ends differ there.")
+    answer.method.append(
+        "Each start ran rounds of tSGHMC, and BFGS refined the end of each round. The loss was then scanned at every "
+        f"scale along {len(ends.scan.coordinates):,} of {target.dim:,} coordinates, and searched far from the answer."
+    )
+    failure = ends.failure(best)
+    if failure or any(end.needed_a_scan for end in found):  # the cause may be a wrong gradient
+        points = np.array([start.theta for start in starts[:2]])
+        answer.failures += checks.gradient_failures(model, points, uses_batches=False, rng=tuner.rng)
+    if failure and not answer.failures:
+        answer.failures.append(f"This minimum failed its checks: {failure}")
+    if answer.failures:
+        answer.findings.append(f"The lowest objective met is {number(best.value, 8)}, at {place_of(model, best)}.")
+        return answer
+
+    answer.warnings += ends.warnings()
+    answer.findings += [
+        f"The loss is least at {place_of(model, best)}.",
+        f"The least objective found is {number(best.value, 8)}, and {len(ends.agreeing)} of {len(starts)} independent "
+        "starts reached it. That is evidence, and no proof: a lower minimum may lie where no start led.",
+    ]
+    if target.fixed_draw.objective_rows:
+        add_sampling_error(answer, model, best.theta, ends.widths, tuner.rng)
     return answer
 
 
 def _starts(model: Model, tuner: Tuner) -> list[Point]:
+    """The loss can overflow at every usual start. Then smaller ones follow, and ones of another size in each entry."""
     points = model.target.starts(tuner.rng, 20 * _STARTS)
+    batches = np.split(points, len(points) // _STARTS)
+    shrunk = [batches[0] * shrinking for shrinking in np.geomspace(1e-3, 1e-15, 5)]
+    of_any_size = (some * 10 ** tuner.rng.uniform(-15, 15, some.shape) for some in 5 * batches)
     starts = []
-    for first in range(0, len(points), _STARTS):
-        some = points[first : first + _STARTS]
+    for some in itertools.chain(batches, shrunk, of_any_size):
         usable = np.isfinite(model.target.gradients(some)).all(axis=1)
         values = model.target.values(some)
         starts += [Point(some[k], float(values[k])) for k in np.flatnonzero(usable & np.isfinite(values))]
@@ -72,22 +93,42 @@ def _starts(model: Model, tuner: Tuner) -> list[Point]:
     )
 
 
-def _loose_parameters(names: list[str], places: np.ndarray) -> list[str]:
-    sizes = np.maximum(abs(places).max(axis=0), 1e-3 * max(abs(places).max(), 1.0))
-    return [
-        name for name, is_loose in zip(names, np.ptp(places, axis=0) > _SAME_PLACE * sizes, strict=True) if is_loose
-    ]
+def _descend(descent: LossDescent, start: Point, earlier: list[End]) -> End:
+    """A descent stalls on a coordinate whose scale is far from the others'. A scan finds that scale, and the way on."""
+    target = descent.target
+    point = descent.from_start(start)
+    needed_a_scan = False
+    for scans_left in reversed(range(_MOST_SCANS)):
+        size = objective_size(point.value, start.value)
+        if any(
+            end.scan and not end.scan.gain and 0 <= point.value - end.point.value <= _LEAST_GAIN * size
+            for end in earlier
+        ):
+            return End(start, point, None, needed_a_scan)
+        scan = Scan(target, point, start)
+        needed_a_scan |= scan.gain > AGREEMENT * size
+        moves_far = (abs(scan.lowest.theta - point.theta) > _LARGE_MOVE * abs(point.theta)).any()
+        if not scans_left or not (moves_far or scan.gain > _LEAST_GAIN * size):
+            break
+        point = descent.from_start(scan.lowest, scan.widths(scan.gain), expected_gain=scan.gain)
+    return End(start, scan.lowest, scan, needed_a_scan)
 
 
-def _slope_failure(model: Model, best: Point, size: float) -> str | None:
-    """Every start follows the same gradient, so they would agree on a wrong one. Only the objective is used here."""
-    count = min(model.target.dim, 50)
-    lengths = np.maximum(abs(best.theta[:count]), 1e-3)
-    moves = np.concatenate([share * lengths[:, None] * np.eye(count, len(best.theta)) for share in (1e-1, 1e-2, 1e-4)])
-    values = np.nan_to_num(model.target.values(best.theta + np.concatenate([moves, -moves])), nan=np.inf)
-    if values.min() > best.value - 10 * _AGREEMENT * size:
-        return None
-    return (
-        f"This minimum failed its checks: moving {model.names[values.argmin() % count]} lowers the objective further. "
-        f"The gradient may not belong to the loss.{model.terms.see_check}"
-    )
+def _lowest_far_off(target: Target, ends: Ends, tuner: Tuner) -> Point:
+    """Random points at distances of many sizes, and BFGS from some of them."""
+    best = ends.best
+    affordable = _SECONDS_FAR_OFF / target.work.objective_seconds
+    count = int(np.clip(min(affordable, 2e6 / target.dim), 64, 20_000))
+    # Half are in the starts' units, and half in those of the answer.
+    units = np.where(np.arange(count)[:, None] % 2, ends.spread, np.maximum(abs(best.theta), ends.widths))
+    distances = np.geomspace(0.3, 3000, count)[:, None]
+    points = best.theta + distances * units * tuner.rng.standard_normal((count, target.dim))
+    values = np.nan_to_num(heights(target, points), nan=np.inf, neginf=np.inf, posinf=np.inf)
+    found = [best, Point(points[values.argmin()], float(values.min()))]
+    usable = np.flatnonzero(np.isfinite(values))
+    descents = min(len(usable), int(np.clip(affordable / _EVALUATIONS_A_DESCENT / target.dim, 2, 24)))
+    for k in usable[np.linspace(0, len(usable) - 1, descents, dtype=int)]:
+        frame = Frame(points[k], distances[k] * units[k], unit=abs(values[k] - best.value) or 1.0)
+        with contextlib.suppress(ModelError):
+            found.append(Point(*lowest_by_bfgs(target, frame, tuner, flat_enough=1e-12)))
+    return min(found, key=lambda point: point.value)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -16,7 +17,10 @@ from tsghmc_cli.engine.sampler import Sampler
 from tsghmc_cli.engine.setup import Setup, State
 from tsghmc_cli.engine.target import SECONDS_A_CELL, Target
 from tsghmc_cli.engine.trajectory import Trajectory, simulate
+from tsghmc_cli.models.model import Model
+from tsghmc_cli.models.target import REDONE_THROUGH_XLA
 from tsghmc_cli.progress import Progress
+from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.summary import JobSummary, Seconds
 from tsghmc_cli.settings import USUAL_ESS, Hparams
 
@@ -150,6 +154,23 @@ class Tuner:
         while self.steps_left > 0 and (count == 0 or not until()):
             yield int(_STEPS_OF_A_FIRST_ROUND * 1.3**count)
             count += 1
+
+
+def held_to_jax(solver: Callable[..., Answer]) -> Callable[..., Answer]:
+    """Solve again, through XLA, if the model's translation differs from JAX at the answer."""
+
+    @functools.wraps(solver)
+    def solve(model: Model, tuner: Tuner, *arguments: float) -> Answer:
+        answer = solver(model, tuner, *arguments)
+        assert answer.points is not None
+        if model.target.holds_at(answer.points):
+            return answer
+        tuner.steps = 0
+        answer = solver(model, tuner, *arguments)
+        answer.warnings.append(REDONE_THROUGH_XLA)
+        return answer
+
+    return solve
 
 
 @contextlib.contextmanager

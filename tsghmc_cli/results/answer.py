@@ -29,6 +29,7 @@ class Answer:
     optimum: Minimum = field(default_factory=Minimum)
     parameters: list[str] | None = None  # the names of the draws in trajectory.npz, if there are any
     shapes: dict[str, list[int]] | None = None  # of the named arrays that those draws lay end to end
+    points: np.ndarray | None = None  # values of θ that it rests on, a row each: a minimiser, or some draws
     suggested: dict[str, float] | None = None  # hyperparameters
 
     @property
