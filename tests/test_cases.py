@@ -107,3 +107,11 @@ def test_spaces_and_tabs_divide_five_columns(solve):
     reading = solve("spaces_quoted_text.data", "regression", "problem.target=1 iterations=2000").result.reading
     assert len(reading.columns) == 5
     assert np.array([column.span for column in reading.columns if column.span])[1].min() > 1000
+
+
+def test_a_table_of_words_without_a_header_keeps_all_its_rows(solve):
+    assert solve("words_no_header.csv", "logistic", "problem.target=3").result.solution["rows"] == 40
+
+
+def test_blanks_are_counted_column_by_column(solve):
+    assert "30 of 40 in pool" in solve("sparse_na.csv", "regression", "problem.target=price", code=2).err

@@ -126,6 +126,17 @@ def test_features_are_never_silently_products_nor_costs_silently_the_papers(cli,
     assert "problem.target=sold" in warnings and "are the default" in warnings and "is quadratic" in warnings
 
 
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_an_odds_ratio_is_for_a_step_that_suits_its_column(cli, unit):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal(2000)
+    pd.DataFrame({"x": x * unit, "y": 1 * (rng.random(2000) < special.expit(x))}).to_csv("rows.csv", index=False)
+    ended = cli("solve problem=logistic problem.data=rows.csv problem.target=y report=false")
+    assert ended.result.solution["steps"]["x"] == pytest.approx(unit)
+    assert ended.result.solution["step_odds_ratios"]["x"] == pytest.approx(np.e, rel=0.15)
+    assert "inf" not in ended.out.split()
+
+
 def test_a_posterior_on_scikit_learns_data_and_its_predictions(cli):
     frame = datasets.load_breast_cancer(as_frame=True).frame[
         ["mean radius", "mean texture", "mean smoothness", "target"]

@@ -95,7 +95,7 @@ def assert_is_the_known_answer(result):
         dose = solution["posterior"]["dose" if problem["name"] == "logistic" else "slopes[1]"]
         assert dose["mean"] == pytest.approx(-0.5, abs=3 * dose["sd"]) and dose["sd"] < 0.1
     elif problem["name"] == "regression":
-        held_out = result.predictions.query("set == 'test'")
+        held_out = result.predictions.query("set == 'held_out'")
         assert (held_out.actual - held_out.predicted).std() < 1.5  # the noise has 1, and a straight line 2.4
     elif result.config["task"] == "sample":
         assert result.posterior["mean"][0] == pytest.approx(1, abs=0.1)

@@ -269,3 +269,22 @@ def test_new_rows_with_other_thousands_marks_are_not_misread():
         read_new_rows(str(write("new.csv", "income;age\n39.486;2\n55.264;3\n")), earlier)
     assert read_new_rows(str(write("new.csv", 'income,age\n"39,486",2\n')), earlier).values[0, 0] == 39486
     assert "far outside" in read_new_rows(str(write("new.csv", "income,age\n39.5,2\n")), earlier).warnings[0]
+
+
+@pytest.mark.parametrize("last", ["3+", ">2", "3 or more", "more"])
+def test_few_numbers_with_a_level_in_words_are_a_category(last):
+    table = features(pd.DataFrame({"children": np.resize(["0", "1", "2", last], 60), "age": LOSSES[:60]}))
+    assert table.names[:3] == ["children=1", "children=2", f"children={last}"]
+    assert any("children is taken as a category" in note for note in table.notes)
+
+
+def test_identifiers_with_letters_among_numbers_are_left_out():
+    tickets = [f"A/5 {21171 + 7 * k}" if k % 4 == 0 else str(113803 + 31 * k) for k in RNG.permutation(60)]
+    table = features(pd.DataFrame({"age": LOSSES[:60], "ticket": tickets}))
+    assert table.names == ["age"] and "ticket" in " ".join(table.notes + table.warnings)
+
+
+def test_new_rows_with_two_columns_of_one_name_are_refused():
+    earlier = features(pd.DataFrame({"income": RNG.uniform(1, 9, 50).round(1), "age": LOSSES[:50]})).reading
+    with pytest.raises(BadInput, match="columns 1, 3 are all named age"):
+        read_new_rows(str(write("new.csv", "age,income,age\n1,2,3\n")), earlier)

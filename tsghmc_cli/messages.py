@@ -5,6 +5,7 @@ import difflib
 import logging
 import math
 import re
+import shlex
 import threading
 from collections.abc import Iterable, Iterator
 
@@ -92,6 +93,17 @@ def listed(words: Iterable[object], most: int = 12) -> str:
     texts = [str(word) for word in words]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def setting(key: str, *names: str) -> str:
+    """problem.KEY=[NAMES] as advice. It can be pasted into a shell, whatever the names hold."""
+    items = [name if re.fullmatch(r"(?!null$|\d+$)[^,\[\]'\"]+", name) else _in_quotes(name) for name in names]
+    word = f"problem.{key}=[{','.join(items)}]"
+    return word if re.fullmatch(r"[\w.,=\[\]%/+-]+", word) else shlex.quote(word)
+
+
+def _in_quotes(name: str) -> str:
+    return '"' + name.replace('"', '\\"') + '"'
 
 
 def printable(text: str) -> str:

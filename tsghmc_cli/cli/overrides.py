@@ -25,10 +25,10 @@ _NAME_KEYS = ("problem.target", "problem.group", "problem.sheet", "problem.posit
 _COLUMNS_KEYS = ("problem.columns", "problem.exclude", "problem.categorical")  # one such name, or a list
 _AN_ITEM = re.compile(
     r"""(?:^|,)\s*(
-          "[^"]*"(?=\s*(?:,|$))    # in double quotation marks
-        | '[^']*'(?=\s*(?:,|$))    # in single ones
-        | \[.*?\](?=,\s*\[|$)      # a list
-        | [^,]*                    # anything else, up to the next comma
+          "(?:\\"|[^"])*"(?=\s*(?:,|$))  # in double quotation marks
+        | '[^']*'(?=\s*(?:,|$))          # in single ones
+        | \[.*?\](?=,\s*\[|$)            # a list
+        | [^,]*                          # anything else, up to the next comma
     )""",
     re.VERBOSE,
 )

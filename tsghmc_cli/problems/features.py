@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tsghmc_cli.messages import BadInput, listed
+from tsghmc_cli.messages import BadInput, listed, setting
 from tsghmc_cli.models.model import refuse_size
 from tsghmc_cli.problems.base import Sources
 
 if TYPE_CHECKING:
+    from tsghmc_cli.tables.reading import Reading
     from tsghmc_cli.tables.table import Table
 
 _EXACT = 1e-6  # the variance of a unit combination of standardised features, below which it counts as constant
@@ -55,7 +56,7 @@ class LinearFeatures:
         features /= deviation
         if last_column is not None:
             rows[:, -1] = last_column
-        sources.warnings += collinearity_warnings(features, names)
+        sources.warnings += collinearity_warnings(features, names, table.reading)
         if not intercept:  # centring would bring an intercept back in
             features += mean / deviation
             return cls(names, rows, np.diag(1 / deviation))
@@ -63,7 +64,7 @@ class LinearFeatures:
         return cls(["(intercept)" if "intercept" in names else "intercept", *names], rows, to_original)
 
 
-def collinearity_warnings(standardised: np.ndarray, names: list[str]) -> list[str]:
+def collinearity_warnings(standardised: np.ndarray, names: list[str], reading: Reading) -> list[str]:
     """The columns have mean 0 and a deviation of about 1. A constant one has only zeros, and is passed over."""
     varies = standardised.any(axis=0)
     if len(names) > _MOST_FEATURES:
@@ -78,8 +79,9 @@ def collinearity_warnings(standardised: np.ndarray, names: list[str]) -> list[st
     is_tied = abs(flat @ flat.T) > 1e-4
     groups = dict.fromkeys(tuple(np.array(names, object)[varies][row]) for row in is_tied if row.sum() > 1)
     largest = [group for group in groups if not any(set(group) < set(other) for other in groups)]
+    column_of = {name: column.name for column in reading.columns for name in column.feature_names}
     return [
         f"These columns are collinear: {listed(group)}. Each follows from the others, so their separate effects mean "
-        f"nothing, though predictions still hold. Leave one out, as with problem.exclude=[{group[-1].split('=')[0]}]."
+        f"nothing, though predictions still hold. Leave one out, as with {setting('exclude', column_of[group[-1]])}."
         for group in largest[:_MOST_GROUPS]
     ]

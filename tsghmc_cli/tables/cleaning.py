@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from tsghmc_cli.messages import BadInput, listed
+from tsghmc_cli.messages import BadInput, listed, setting
 from tsghmc_cli.tables.categories import is_blank_text, level_of
 from tsghmc_cli.tables.columns import Column
 from tsghmc_cli.tables.contents import Contents
@@ -71,14 +71,34 @@ def drop_incomplete_rows(request: Request, selection: Selection, contents: Conte
     costliest = _costliest_column(blank, names, selection)
     if request.missing == "refuse" or not complete.any():
         row, column = map(int, np.argwhere(blank)[0])
-        fix = "Fill them in, or set problem.missing=drop" if complete.any() else "Leave that column out"
+        fix = "Fill them in, or set problem.missing=drop" if complete.any() else _leaving_out(blank, names, selection)
         raise BadInput(
             f"{_describe_blank(contents, selection, row, column)}. "
-            f"Rows that lack a value: {count:,} of {len(complete):,}. {fix}.{costliest}"
+            f"Rows that lack a value: {_counts(blank, names, first=column)}. {fix}.{costliest}"
         )
     noun = "row" if count == 1 else "rows"
     remarks.warnings.append(f"Dropped {count:,} {noun} of {len(complete):,} for missing values.{costliest}")
     contents.keep_rows(complete)
+
+
+def _counts(blank: np.ndarray, names: list[str], first: int) -> str:
+    counts = blank.sum(axis=0)
+    others = [f"{counts[k]:,} in {names[k]}" for k in np.argsort(-counts, kind="stable") if counts[k] and k != first]
+    return f"{counts[first]:,} of {len(blank):,}" + (f" in {names[first]}, {listed(others, 5)}" if others else "")
+
+
+def _leaving_out(blank: np.ndarray, names: list[str], selection: Selection) -> str:
+    """For when no row is complete: the emptiest features, as many as it takes to leave some."""
+    kept = list(np.argsort(blank.sum(axis=0), kind="stable"))
+    left_out = []
+    for column in reversed(kept.copy()):
+        if blank[:, kept].any(axis=1).all() and not (selection.target and names[column] == selection.target.name):
+            kept.remove(column)
+            left_out.append(names[column])
+    if len(kept) == bool(selection.target) or blank[:, kept].any(axis=1).all():
+        return "Fill them in, since no row is complete"
+    dropping = " and problem.missing=drop" if blank[:, kept].any() else ""
+    return f"No row is complete, so fill them in, or set {setting('exclude', *left_out)}{dropping}"
 
 
 def _blank_texts(request: Request, contents: Contents, column: Column, is_category: bool) -> np.ndarray:
@@ -96,7 +116,9 @@ def _costliest_column(blank: np.ndarray, names: list[str], selection: Selection)
     is_target = selection.target and names[worst] == selection.target.name
     if len(names) == 1 or is_target or alone[worst] < max(2, _MANY_ROWS * len(blank)):
         return ""
-    return f" {alone[worst]:,} of them lack only {names[worst]}, and problem.exclude=[{names[worst]}] would keep those."
+    return (
+        f" {alone[worst]:,} of them lack only {names[worst]}, and {setting('exclude', names[worst])} would keep those."
+    )
 
 
 def _describe_blank(contents: Contents, selection: Selection, row: int, column: int) -> str:

@@ -37,6 +37,7 @@ _PERIOD_HEADING = re.compile(rf"(?i)(?:.*[ _])?(?:{'|'.join(f'({names})' for nam
 _WHOLE_NUMBER = re.compile(  # a format may turn row number 1001 into 1,001.00
     r"(?P<whole>\d{1,29}|\d{1,3}(?:[,\s']\d{3}){1,8})(?:[.,]00?)?"
 )
+_IDENTIFIER = re.compile(r"\s*([A-Z]\D*\d.*|\d+[-/]?[A-Z]+\d.*|\d{4,}[-/]?[A-Z])\s*")
 _YYYYMMDD = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(?P<day>[0-3]\d)?")  # or without the day
 
 
@@ -134,11 +135,21 @@ def _set_apart_indexes_and_dates(columns: list[Column]) -> None:
     """Change the kind of each column that only counts or dates the rows."""
     is_leading = True  # no data stands to its left, and that is where indexes and dates are
     for column in columns:
-        if column.kind is Kind.TEXT:
+        if column.kind is Kind.NUMBER and _are_identifiers_with_letters(column.sample):
+            column.kind = Kind.TEXT
+        elif column.kind is Kind.TEXT:
             column.kind = _kind_of_text(column, [cell for cell in column.sample if not is_blank(cell)])
         elif column.kind is Kind.NUMBER and not all(map(is_blank, column.sample)):
             column.kind = _kind_of_numbers(column, is_leading)
             is_leading &= column.kind is not Kind.NUMBER
+
+
+def _are_identifiers_with_letters(cells: list[str]) -> bool:
+    """Whole numbers that seldom repeat, and among them several such as A/5 21171. One or two would be bad cells."""
+    spellings = set(cells)
+    with_letters = [cell for cell in spellings if _IDENTIFIER.fullmatch(cell) and not is_number(cell)]
+    are_several = len(with_letters) >= max(3, len(spellings) / 50)
+    return are_several and len(spellings) > len(cells) / 2 and whole_numbers(cells) is not None
 
 
 def _kind_of_text(column: Column, filled: list[str]) -> Kind:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.messages import BadInput, listed
+from tsghmc_cli.messages import BadInput, listed, setting
 from tsghmc_cli.tables.cells import MONTH_NAME, Mark, month_number, parse_number, tidy_name
 from tsghmc_cli.tables.columns import Column, period_rank
 from tsghmc_cli.tables.contents import Contents, Texts
@@ -167,7 +167,8 @@ def sort_by_date(request: Request, contents: Contents, dates: list[Column], rema
         if decides:
             remarks.warnings.append("There are no dates, so the rows were taken to run from the oldest to the newest.")
         return None
-    without_dates = f"If the rows run from the oldest to the newest, problem.exclude=[{_names(dates)}] takes them so."
+    excluding = setting("exclude", *(column.name for column in dates))
+    without_dates = f"If the rows run from the oldest to the newest, {excluding} takes them so."
     try:
         ranks = ranks_in_time(contents, dates, request.dates, remarks)
     except UnknownOrder as error:

@@ -59,8 +59,8 @@ def find_start(rows: list[Row], wanted_keys: set[str]) -> Start:
     shape = _shape_of_data(rows)
     first_data = _first_row_of_data(rows, shape)
     naming = (k for k, row in enumerate(rows[:_ROWS_TO_SEARCH]) if wanted_keys <= set(map(name_key, row.cells)))
-    if wanted_keys and Kind.NUMBER not in shape.kinds.values():  # then nothing else tells a header from data
-        first_data = next(naming, 0) + 1
+    if wanted_keys and Kind.NUMBER not in shape.kinds.values():  # then names are the surest sign of a header
+        first_data = next(naming, first_data - 1) + 1
     if stacked := _header_of_a_download(rows, first_data):
         return stacked
     if first_data == 0:
@@ -118,9 +118,26 @@ def _shape_of_data(rows: list[Row]) -> _Shape:
 def _first_row_of_data(rows: list[Row], shape: _Shape) -> int:
     """Its index. If no row looks like data, the top one is taken for the header."""
     for index, row in enumerate(rows[:_ROWS_TO_SEARCH]):
-        if _is_data(row, shape):
+        if _is_data(row, shape) or (Kind.NUMBER not in shape.kinds.values() and _has_words_of_data(index, rows)):
             return index
     return 1
+
+
+def _has_words_of_data(index: int, rows: list[Row]) -> bool:
+    """For a table of words alone: whether most of the row's recur further down, and not as a repeated header."""
+    cells = rows[index].cells
+    below = [row.cells for row in rows[index + 1 :]]
+    others = [each for each in below if each != cells]
+    if len(below) - len(others) > max(2, len(below) / 8):
+        return True
+    by_column = [set(column) for column in itertools.zip_longest(*others)]
+    # A column of names or free text cannot tell.
+    recurs = [cell in words for cell, words in zip(cells, by_column, strict=False) if len(words) <= len(below) / 2]
+    return (
+        len(cells) > len(by_column) / 2
+        and _count_filled(rows[index]) > len(cells) / 2
+        and sum(recurs) > len(recurs) / 2
+    )
 
 
 def _is_data(row: Row, shape: _Shape) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsghmc_cli.messages import BadInput, listed, suggest
+from tsghmc_cli.messages import BadInput, listed, setting, suggest
 from tsghmc_cli.tables.categories import levels_of
 from tsghmc_cli.tables.cells import name_key
 from tsghmc_cli.tables.columns import MOST_COLUMNS, Column, Kind
@@ -44,8 +44,8 @@ def pivot_if_long(request: Request, selection: Selection, contents: Contents, re
     if len(contents.names) > 1:
         raise BadInput(
             f"{contents.path} has a series for each {grouping.column.name}, and several columns of numbers: "
-            f"{listed(contents.names)}. Choose one, as in problem.columns=[{contents.names[-1]}]. "
-            f"If the rows are no series, set problem.exclude=[{grouping.column.name}]."
+            f"{listed(contents.names)}. Choose one, as in {setting('columns', contents.names[-1])}. "
+            f"If the rows are no series, set {setting('exclude', grouping.column.name)}."
         )
     if times is None:
         remarks.warnings.append(
@@ -99,7 +99,7 @@ def _review_unpivoted(
     name = named[0].column.name
     question = (
         f"The column {name} may name several series ({listed(named[0].names, 4)}). "
-        f"problem.group={name} sets them side by side, and problem.exclude=[{name}] says that they are one."
+        f"problem.group={name} sets them side by side, and {setting('exclude', name)} says that they are one."
     )
     if request.order is Order.DECIDES:
         raise BadInput(f"{contents.path}: {question}")

@@ -60,6 +60,11 @@ def _same_columns(layout: Layout, earlier: Reading) -> list[Column]:
         )
     by_name = {column.name: column for column in layout.columns}
     names = [feature.name for feature in earlier.with_role(Role.VALUE)]
+    for name in names:
+        namesakes = [column.position + 1 for column in layout.columns if column.heading == name]
+        is_new_repeat = len(namesakes) > 1 and f"{name} (2)" not in [column.name for column in earlier.columns]
+        if is_new_repeat:
+            raise BadInput(f"{layout.path}: columns {listed(namesakes)} are all named {name}. Keep only one of them.")
     found = {name: by_name.get(name) or column_named(layout, name, "columns") for name in names}
     if absent := [name for name, column in found.items() if column is None]:
         unused = [column.name for column in layout.columns if column not in found.values()]

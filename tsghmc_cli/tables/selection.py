@@ -4,17 +4,19 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from tsghmc_cli.messages import BadInput, listed, suggest
+from tsghmc_cli.messages import BadInput, listed, setting, suggest
 from tsghmc_cli.tables.categories import is_blank_text, level_of
-from tsghmc_cli.tables.cells import is_number, name_key
+from tsghmc_cli.tables.cells import is_blank, is_number, name_key
 from tsghmc_cli.tables.columns import Column, Kind, is_time_of_day, whole_numbers
 from tsghmc_cli.tables.layout import Layout
 from tsghmc_cli.tables.price_downloads import closing_prices
 from tsghmc_cli.tables.request import Name, Order, Remarks, Request, Use
 
 _REPEAT_NUMBER = re.compile(r" \(\d+\)$")  # as in "price (2)"
+_A_RANGE = re.compile(r"(?i)([<>≤≥]=?|over|under) ?\d+|\d+ ?(\+|(or |and )?(more|over|less|fewer|plus)|(-|–|to) ?\d+)")
 
 MOST_GUESSED_LEVELS = 100
+_FEW_LEVELS = 20
 _ENOUGH_TO_JUDGE = 30  # rows
 
 
@@ -81,7 +83,11 @@ def select_columns(request: Request, layout: Layout, remarks: Remarks) -> Select
         if column in selection.features and name_key(column.name) not in map(name_key, request.columns or []):
             column.name = asset
     if request.use is Use.FEATURES:
-        selection.categories = [each for each in selection.features if each.kind is Kind.TEXT or each in categorical]
+        selection.categories = [
+            column
+            for column in selection.features
+            if column.kind is Kind.TEXT or column in categorical or _has_levels_in_words(column, request, remarks)
+        ]
 
     rest = [column for column in free if column not in selection.features]
     if request.wants_series and request.group is None:
@@ -91,45 +97,46 @@ def select_columns(request: Request, layout: Layout, remarks: Remarks) -> Select
     return selection
 
 
-def find_column(layout: Layout, wanted: Name, setting: str) -> Column:
-    """The column with this name, or else with this number from 1. Messages name `setting` as the key to fix."""
-    column = column_named(layout, wanted, setting)
+def find_column(layout: Layout, wanted: Name, key: str) -> Column:
+    """The column with this name, or else with this number from 1. Messages name `key` as the one to fix."""
+    column = column_named(layout, wanted, key)
     if column is None:
-        raise no_such_column(layout.path, wanted, setting, [each.name for each in layout.columns])
+        raise no_such_column(layout.path, wanted, key, [each.name for each in layout.columns])
     return column
 
 
-def no_such_column(path: str, wanted: Name, setting: str, names: list[str]) -> BadInput:
-    return BadInput(f"{path} has no column {wanted} (problem.{setting}). {suggest(str(wanted), names)}")
+def no_such_column(path: str, wanted: Name, key: str, names: list[str]) -> BadInput:
+    return BadInput(f"{path} has no column {wanted} (problem.{key}). {suggest(str(wanted), names)}")
 
 
-def column_named(layout: Layout, wanted: Name, setting: str) -> Column | None:
+def column_named(layout: Layout, wanted: Name, key: str) -> Column | None:
     columns = layout.columns
-    key = name_key(wanted)
+    folded = name_key(wanted)
     exact = [column for column in columns if column.name == str(wanted)]
-    namesakes = [column for column in columns if name_key(_REPEAT_NUMBER.sub("", column.name)) == key]
+    namesakes = [column for column in columns if name_key(_REPEAT_NUMBER.sub("", column.name)) == folded]
     # The exact spelling tells "Price" from "price", but not one "price" from another.
     is_repeated = any(column.name.startswith(f"{wanted} (") for column in namesakes)
     if len(namesakes) > 1 and (is_repeated or not exact):
         numbers = listed(column.position + 1 for column in namesakes)
         raise BadInput(
-            f"{layout.path}: columns {numbers} are all named {wanted}. Give problem.{setting} the number of one."
+            f"{layout.path}: columns {numbers} are all named {wanted}. "
+            f"Rename all but one, or give problem.{key} the number of one."
         )
 
-    found = exact or namesakes or [column for column in columns if name_key(column.name) == key]
+    found = exact or namesakes or [column for column in columns if name_key(column.name) == folded]
     if found:
         return found[0]
     return columns[wanted - 1] if isinstance(wanted, int) and 1 <= wanted <= len(columns) else None
 
 
 def _columns_or_series(
-    request: Request, layout: Layout, closes: dict[str, Column], names: Sequence[Name], setting: str
+    request: Request, layout: Layout, closes: dict[str, Column], names: Sequence[Name], key: str
 ) -> tuple[list[Column], list[Name]]:
     """The columns that are named, and the other names. Those may be a long table's series, known only later."""
     by_asset = {name_key(asset): column for asset, column in closes.items()}
     may_be_long = request.wants_series and any(column.kind is not Kind.NUMBER for column in layout.columns)
     look_up = column_named if may_be_long else find_column
-    found = [(name, by_asset.get(name_key(name)) or look_up(layout, name, setting)) for name in names]
+    found = [(name, by_asset.get(name_key(name)) or look_up(layout, name, key)) for name in names]
     return [column for _, column in found if column], [name for name, column in found if not column]
 
 
@@ -178,7 +185,7 @@ def _is_predictor(column: Column, reasons: dict[Column, str], remarks: Remarks) 
     if column.kind is Kind.INDEX and len(set(values)) <= len(values) / 2:
         remarks.warnings.append(
             f"The column {column.name} was left out as an identifier, though its values repeat. "
-            f"problem.categorical=[{column.name}] makes it a category."
+            f"{setting('categorical', column.name)} makes it a category."
         )
     if column.kind is Kind.PERIOD and not column.holds_numbers:  # the names of months
         column.kind = Kind.TEXT
@@ -197,9 +204,26 @@ def _is_category(column: Column, reasons: dict[Column, str], remarks: Remarks) -
         if any(isinstance(level, float) for level in levels) or len(levels) < 0.9 * len(filled):
             remarks.warnings.append(
                 f"The column {column.name} was left out as an identifier or free text. "
-                f"problem.categorical=[{column.name}] makes it a category."
+                f"{setting('categorical', column.name)} makes it a category."
             )
         return False
+    return True
+
+
+def _has_levels_in_words(column: Column, request: Request, remarks: Remarks) -> bool:
+    """Whether a column of few numbers also has a level such as 3+. Any other word that stands alone is a bad cell."""
+    spellings = set(column.sample)
+    if column.kind is not Kind.NUMBER or len(spellings) > min(_FEW_LEVELS, len(column.sample) / 2):
+        return False
+    codes = {level_of(str(code)) for code in request.missing_values or ()}
+    words = sorted(cell for cell in spellings if not (is_blank(cell) or is_number(cell) or level_of(cell) in codes))
+    are_levels = (
+        _A_RANGE.fullmatch(word.strip()) or (column.sample.count(word) > 2 and word.strip()[0].isalpha())
+        for word in words
+    )
+    if not words or not all(are_levels):
+        return False
+    remarks.notes.append(f"The column {column.name} is taken as a category, since it holds {listed(words)}.")
     return True
 
 
@@ -219,5 +243,5 @@ def _warn_of_an_identifier(column: Column, remarks: Remarks, is_alone: bool) -> 
     if is_dense or len({len(str(value)) for value in values}) == 1:
         remarks.warnings.append(
             f"The column {column.name} was used as a number, but no value in it repeats, as in an identifier. "
-            f"If it is one, set problem.exclude=[{column.name}]."
+            f"If it is one, set {setting('exclude', column.name)}."
         )

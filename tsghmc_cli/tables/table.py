@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tsghmc_cli.messages import BadInput, listed
+from tsghmc_cli.messages import BadInput, listed, setting
 from tsghmc_cli.tables import cleaning
 from tsghmc_cli.tables.body import drop_row_of_sums
 from tsghmc_cli.tables.categories import dummies, encode_labels, levels_of
@@ -115,12 +115,12 @@ def _leave_out_unusable_categories(
             selection.leave_out(column, "too many levels")
             remarks.warnings.append(
                 f"The column {column.name} was left out, since it has over {MOST_GUESSED_LEVELS} levels. "
-                f"problem.categorical=[{column.name}] makes it a category all the same."
+                f"{setting('categorical', column.name)} makes it a category all the same."
             )
         elif count > MOST_COLUMNS or count * len(contents.rows) > _MOST_CELLS:
             raise BadInput(
                 f"{layout.path}: {column.name} has too many levels. The limits are {MOST_COLUMNS:,} levels, and "
-                f"{_MOST_CELLS:,} for levels × rows. Merge some, or set problem.exclude=[{column.name}]."
+                f"{_MOST_CELLS:,} for levels × rows. Merge some, or set {setting('exclude', column.name)}."
             )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from tsghmc_cli.compiled.packs import fma, packs, spread, where
 from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.engine.target import Batch, Inputs, Target, Work
-from tsghmc_cli.messages import BadInput, listed
+from tsghmc_cli.messages import BadInput, listed, setting
 from tsghmc_cli.problems.base import Optimum, Problem
 from tsghmc_cli.problems.kernels import BISECTION_ROWS, drawn, mean_excess, penalty, penalty_slope, tail_sums
 from tsghmc_cli.problems.losses import RiskSettings, read_losses, var_and_cvar, with_values_settled
@@ -45,7 +45,7 @@ class Cvar(Problem):
         if len(columns) != 1:
             raise BadInput(
                 f"cvar takes one column, and {self.sources.data_file} offers {len(columns)}: {listed(columns)}. "
-                f"Choose one, as in problem.columns=[{columns[-1]}], or spread the risk with problem=risk_allocation."
+                f"Choose one, as in {setting('columns', columns[-1])}, or spread the risk with problem=risk_allocation."
             )
         self.column = columns[0]
         self.names = ["threshold"]

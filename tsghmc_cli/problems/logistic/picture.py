@@ -3,7 +3,7 @@
 from typing import Any
 
 from tsghmc_cli.inference.measures.posterior import estimates_for_people
-from tsghmc_cli.messages import to_error
+from tsghmc_cli.messages import number, to_error
 from tsghmc_cli.report import layout, scales, style
 from tsghmc_cli.report.page import Picture
 from tsghmc_cli.results.files import as_columns
@@ -25,7 +25,12 @@ def for_people(result: Result, rows: list[dict[str, Any]]) -> list[dict[str, Any
     shown = []
     for row, estimate, error in zip(rows, estimates, table.mcse, strict=True):
         keys = {"odds ratio": "odds_ratio", "its low": "odds_ratio_low", "its high": "odds_ratio_high"}
-        ratios = {name: to_error(row[key], error * row[key]) for name, key in keys.items() if key in row}
+        step, prefix = (row["step"], "step_") if "step" in row else (1.0, "")  # an older folder has no steps
+        ratios = {"step": number(step, 6)} | {
+            name: to_error(row[prefix + key], step * error * row[prefix + key])
+            for name, key in keys.items()
+            if key in row
+        }
         shown.append({"column": estimate.pop("parameter"), "coefficient": estimate.pop("mean")} | estimate | ratios)
     return shown
 

@@ -14,6 +14,7 @@ from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.tables.reading import Role
 
 _MOST_EFFECTS_NAMED = 3
+_LARGEST_EXPONENT = 700
 
 
 def solve(problem: Logistic, tuner: Tuner) -> Answer:
@@ -31,7 +32,7 @@ def solve(problem: Logistic, tuner: Tuner) -> Answer:
         _add_held_out(answer, cross_validate(problem, mode, tuner.rng))
     answer.notes.append(
         "A coefficient is the change in log odds for one unit of its column, or for a level against its category's "
-        "first. The odds ratio is its exponential, and low and high bound 95%."
+        "first. The odds ratio is for a rise of one step, and low and high bound 95%."
     )
     answer.method.append(
         f"The prior is N(0, {number(float((rows * problem.eta) ** -0.5))}²) on each coefficient of the standardised "
@@ -45,18 +46,22 @@ def solve(problem: Logistic, tuner: Tuner) -> Answer:
 def _add_odds_ratios(answer: Answer, problem: Logistic) -> None:
     """At the posterior's median, since the mean of an exponential follows its far tail."""
     shown = answer.tables["answer"]
-    ratios = {
-        "odds_ratio": np.exp(answer.tables["posterior"]["q50"]),
-        "odds_ratio_low": np.exp(shown["low"]),
-        "odds_ratio_high": np.exp(shown["high"]),
+    log_odds = {
+        "odds_ratio": answer.tables["posterior"]["q50"],
+        "odds_ratio_low": shown["low"],
+        "odds_ratio_high": shown["high"],
     }
-    shown |= ratios
-    answer.solution["odds_ratios"] = dict(zip(problem.names, ratios["odds_ratio"], strict=True))
+    steps = _sensible_steps(problem)
+    shown |= {key: _exponential(values) for key, values in log_odds.items()}
+    shown |= {"step": steps} | {f"step_{key}": _exponential(steps * values) for key, values in log_odds.items()}
+    answer.solution["odds_ratios"] = dict(zip(problem.names, shown["odds_ratio"], strict=True))
+    answer.solution["steps"] = dict(zip(problem.names, steps, strict=True))
+    answer.solution["step_odds_ratios"] = dict(zip(problem.names, shown["step_odds_ratio"], strict=True))
 
     is_clear = (shown["low"] > 0) | (shown["high"] < 0)
     is_clear[0] &= not problem.has_intercept
     strongest_first = [k for k in np.argsort(-abs(shown["mean"] / np.diag(problem.to_original))) if is_clear[k]]
-    effects = [_describe_effect(problem, k, float(ratios["odds_ratio"][k])) for k in strongest_first]
+    effects = [_describe_effect(problem, k, steps[k], float(shown["step_odds_ratio"][k])) for k in strongest_first]
     odds = f"The odds of {_outcome(problem)}"
     if not effects:
         answer.findings.append(f"{odds} do not clearly depend on any column: each 95% interval holds no effect.")
@@ -66,6 +71,21 @@ def _add_odds_ratios(answer: Answer, problem: Logistic) -> None:
         answer.findings.append(f"The 95% interval also leaves out 0 for: {listed(others)}.")
 
 
+def _sensible_steps(problem: Logistic) -> np.ndarray:
+    """The power of ten nearest to each feature's sd, or the least gap between its values if that is more."""
+    steps = np.full(len(problem.names), np.nan)  # the intercept has none
+    for k in range(problem.has_intercept, len(steps)):
+        column = problem.signed_rows[:, k] * problem.labels / problem.to_original[k, k]
+        gap = min(np.diff(np.unique(column)), default=1.0)
+        steps[k] = max(10 ** np.round(np.log10(column.std() or 1.0)), float(f"{gap:.3g}"))
+    return steps
+
+
+def _exponential(log_odds: np.ndarray) -> np.ndarray:
+    """NaN where it would be rounded to 0 or to infinity."""
+    return np.exp(np.where(abs(log_odds) < _LARGEST_EXPONENT, log_odds, np.nan))
+
+
 def _outcome(problem: Logistic) -> str:
     if problem.sources.table is None:
         return "a positive label"
@@ -73,13 +93,14 @@ def _outcome(problem: Logistic) -> str:
     return f"{target.name} = {(target.levels or [])[-1]}"
 
 
-def _describe_effect(problem: Logistic, place: int, ratio: float) -> str:
+def _describe_effect(problem: Logistic, place: int, step: float, ratio: float) -> str:
     name = problem.names[place]
     is_level = problem.sources.table and name not in [column.name for column in problem.sources.table.reading.columns]
     change = f"{percent(abs(ratio - 1), 2)} {'higher' if ratio > 1 else 'lower'}"
     if not 0.01 < ratio < 3:
         change = f"{number(ratio, 2)} times as high"
-    return f"{change} {'with' if is_level else 'for each unit of'} {name}"
+    units = "unit" if step == 1 else f"{number(float(step), 6)} units"
+    return f"{change} with {name}" if is_level else f"{change} for each {units} of {name}"
 
 
 def _add_held_out(answer: Answer, held_out: HeldOut | None) -> None:

@@ -40,7 +40,7 @@ class Regression(Problem):
         self.weight_count = self.hidden * (self.inputs + 2) + 1
         refuse_size("problem.hidden", self.weight_count)
         rows, _, _ = standardise(np.column_stack([self.data.values, self.data.target]))
-        self.sources.warnings += collinearity_warnings(rows[:, :-1], self.data.names)
+        self.sources.warnings += collinearity_warnings(rows[:, :-1], self.data.names, self.data.reading)
         self.target = self.make_target(rows, settings.batch_size, settings.eta)
 
     def make_target(self, rows: np.ndarray, batch_size: int, eta: float) -> Target:
