@@ -170,3 +170,8 @@ def test_the_atlas_gives_each_error_over_the_best(cli):
     assert ratios.ratio.to_dict() == pytest.approx(expected.to_dict())
     assert ratios.ratio["far", "tsghmc"] == 1
     assert "level with it, on: far" in ended.out and (ended.folder / "figures/atlas.pdf").exists()
+
+
+def test_too_many_trials_are_refused_by_name_before_any_is_composed(cli, monkeypatch):
+    monkeypatch.setattr("tsghmc_cli.cli.trials.draw_trials", lambda *_, **__: pytest.fail("It drew the trials."))
+    assert "study.trials=20000" in cli(f"{BOARD} problem=cvar study.trials=20000", code=2).err

@@ -101,7 +101,7 @@ def test_one_chain_gets_one_note_and_no_errors(cli):
     assert (ended.out + ended.err).count("one chain") == 1
     assert len(ended.err.splitlines()) < 5
     assert ended.summary["excess_risk"]["se"] is None
-    assert ended.result.posterior.r_hat.isna().all()
+    assert ended.result.posterior.r_hat.notna().all()
 
 
 @pytest.mark.parametrize(("chains", "count"), [(1, 50), (2, 4), (2, 7), (4, 25), (3, 400)])
@@ -121,3 +121,19 @@ def test_the_summaries_of_draws_are_arvizs(chains, count):
         if chains > 1:
             assert table["r_hat"][k] == pytest.approx(array_stats.rhat(draws))
             assert table["mcse"][k] == pytest.approx(array_stats.mcse(draws, method="mean"))
+
+
+def test_slow_tails_are_warned_of_where_the_bulk_mixes():
+    rng = np.random.default_rng(0)
+    draws = np.clip(rng.standard_normal((2, 1000, 1)), -1.7, 9)
+    for first in (100, 600):
+        draws[:, first : first + 25] = -3 - rng.random((2, 25, 1))
+    table = posterior_table(draws, ["x"])
+    assert table["ess_bulk"][0] > 400 and table["r_hat"][0] < 1.01
+    assert "tail ESS of x" in mixing_warnings(draws, table)[0]
+
+
+def test_one_chain_that_drifts_has_a_high_split_r_hat():
+    noise = np.random.default_rng(0).standard_normal((1, 1000, 2))
+    steady, drifting = posterior_table(noise + np.linspace([0, 0], [0, 3], 1000), ["a", "b"])["r_hat"]
+    assert steady < 1.01 < 1.1 < drifting

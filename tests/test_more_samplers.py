@@ -69,7 +69,7 @@ def test_psgld_has_the_bias_of_plain_numpy_and_says_so(cli):
     theta, square, late = rng.standard_normal(1000), 0.0, []
     for _ in range(8000):
         gradient = theta + theta**3
-        square = 0.99 * square + 0.01 * gradient**2
+        square = 0.99 * square + 0.01 * gradient**2 if late else gradient**2
         length = 0.002 / (1e-5 + np.sqrt(square))
         theta = theta - length * gradient + np.sqrt(2 * length) * rng.standard_normal(1000)
         late.append(np.mean(theta**2))
@@ -77,6 +77,14 @@ def test_psgld_has_the_bias_of_plain_numpy_and_says_so(cli):
     assert found == pytest.approx(np.mean(late[3000:]), abs=0.03)
     ended = cli("run problem=quartic algorithm=psgld λ=0.002 iterations=100000 report=false")
     assert ended.summary["biased"] and "leaves out the term" in ended.out + ended.err
+
+
+def test_psgld_starts_its_average_at_the_first_squared_gradient():
+    def path(*words):
+        return chains_of("problem=gaussian", "algorithm=psgld", "λ=0.05", "iterations=50", *words).theta
+
+    assert path("init=2", "β=inf")[0, 1] == pytest.approx(2 - 0.05 * 2 / (1e-5 + 2))
+    assert abs(path("init=0")[:, 1]).max() < 5 * math.sqrt(2 * 0.05)
 
 
 def ubu_on_a_path(increments, steps):

@@ -190,25 +190,34 @@ class Composer:
         """For each contender. A key that is given one value keeps it, and one given several takes only those."""
         from tsghmc_cli.cli.trials import Choice, declared_ranges, draw_trials
 
+        if self.study.trials > MOST_JOBS:
+            raise BadInput(f"study.trials={self.study.trials} is over the limit of {MOST_JOBS:,} jobs. Lower it.")
         typed = {
             key: Choice(each.values)
             for key, each in overrides.items()
             if each.swept and (is_tunable(key) or key == "seed")
         }
         contenders = {key: each for key, each in overrides.items() if key not in typed}
-        jobs = []
+        searches = []
         for values in _combinations(contenders):
             declared = declared_ranges(self._with_values(values)["algorithm"].get("search"))
             free = {key: each for key, each in declared.items() if key not in overrides}
             if "variant" in labels:
                 free = {key: each for key, each in free.items() if key == presets.STEP}
             swept = labels | {key: values[key] for key, each in contenders.items() if each.swept}
-            values = self._task_of_the_problem(values) | values
-            for number, trial in enumerate(draw_trials(free | typed, self.study.trials, seed=0, typed=set(typed))):
+            trials = draw_trials(free | typed, self.study.trials, seed=0, typed=set(typed))
+            searches.append((self._task_of_the_problem(values) | values, swept, free | typed, trials))
+            if sum(len(search[-1]) for search in searches) * max(1, len(self.study.fields)) > MOST_JOBS:
+                raise BadInput(
+                    f"study.trials={self.study.trials} makes over {MOST_JOBS:,} jobs, which is the limit. "
+                    "Lower it, or compare fewer algorithms."
+                )
+        jobs = []
+        for values, swept, ranges, trials in searches:
+            for number, trial in enumerate(trials):
                 settings = self.settings(values | trial, swept_steps=[])
-                tuned = {key: flatten(settings).get(key) for key in free | typed}
+                tuned = {key: flatten(settings).get(key) for key in ranges}
                 jobs.append(PlannedJob(swept | {"trial": number} | tuned, settings, experiment))
-        _refuse_too_many(len(jobs))
         return jobs
 
     def _task_of_the_problem(self, values: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tsghmc_cli.inference.draws import Draws
 from tsghmc_cli.inference.measures import gradient_tests
-from tsghmc_cli.inference.measures.posterior import R_HAT_LIMIT, stuck_chains
+from tsghmc_cli.inference.measures.posterior import LEAST_ESS, R_HAT_LIMIT, stuck_chains
 from tsghmc_cli.inference.modes import Mode
 from tsghmc_cli.messages import number
 from tsghmc_cli.models.model import Model
@@ -99,6 +99,8 @@ def _mixing_fault(draws: Draws, least_ess: int) -> Fault | None:
         return Fault(reason, Fix.LONGER_RUN)
     if (ess := np.nanmin(table["ess_bulk"])) < least_ess:
         return Fault(f"the draws are worth {ess:,.0f} independent ones, and {least_ess:,} are needed", Fix.LONGER_RUN)
+    if (ess := np.nanmin(table["ess_tail"])) < (needed := min(least_ess, LEAST_ESS)):
+        return Fault(f"the tail ESS is {ess:,.0f}, and the intervals need {needed:,}", Fix.LONGER_RUN)
     return None
 
 

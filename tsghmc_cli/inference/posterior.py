@@ -12,7 +12,7 @@ from tsghmc_cli.inference.checks import Difference, Fault, Fix
 from tsghmc_cli.inference.draws import Draws
 from tsghmc_cli.inference.measures.posterior import estimates_for_people
 from tsghmc_cli.inference.modes import Mode, ModeFinder, first_frame
-from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.inference.tuner import Tuner, held_to_jax
 from tsghmc_cli.inference.warm_up import HEATING, WarmedUp, warm_up
 from tsghmc_cli.messages import BadInput, listed, number
 from tsghmc_cli.models.model import Model
@@ -32,6 +32,7 @@ _ADVICE = {
 }
 
 
+@held_to_jax
 def solve(model: Model, tuner: Tuner, beta: float = 1.0) -> Answer:
     target = model.target
     _refuse_unsuitable(target, tuner.chains)
@@ -128,7 +129,7 @@ def _answer(draws: Draws, difference: Difference, tuner: Tuner) -> Answer:
         "deviations": difference.deviations,
         "temperature": reading.temperatures.values[reading.furthest] if reading else math.nan,
     }
-    answer = Answer(parameters=names)
+    answer = Answer(parameters=names, points=draws.theta[:, -1])
     answer.solution = {
         "gradient": draws.sampler.estimator,
         "step_size": draws.step_size,

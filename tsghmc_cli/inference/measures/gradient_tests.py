@@ -11,7 +11,8 @@ Estimator = Callable[[np.ndarray], np.ndarray]  # one stochastic gradient at eac
 
 _SECONDS = 3.0  # a rough allowance for each test
 _SIGMAS = 6.0
-_WIDTHS = (1e-4, 1e-6, 1e-8)  # of finite differences, relative to the coordinate
+_MOST_GROUPS = 32
+_WIDTHS = (1e-4, 1e-6, 1e-8, 1e-11, 1e-14)  # of finite differences, relative to the coordinate
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Mismatch:
 @dataclass(frozen=True)
 class Verdict:
     mismatches: list[Mismatch]  # the worst for each coordinate, worst first
-    extent: int  # coordinates tried, or draws a point
+    extent: int  # coordinates tested, or draws a point
 
 
 @dataclass(frozen=True)
@@ -37,25 +38,51 @@ class _Sample:
 
 
 def against_differences(target: Target, points: np.ndarray, rng: np.random.Generator) -> Verdict:
-    """The exact gradient beside the objective's slopes. At a kink, any slope between the one-sided ones is right."""
-    coordinates = _affordable_coordinates(target, len(points), rng)
-    given = target.gradients(points)[:, coordinates]
-    values = target.values(points)[:, None]
-    slack = 1e-7 * np.nan_to_num(abs(given)).max(axis=1, keepdims=True) + 1e-4 * abs(given)
+    """The exact gradient beside the objective's slopes.
+
+    Many coordinates are tested in groups, each along one random direction. The groups that fail are then split.
+    """
+    gradients = target.gradients(points)
+    noise = np.zeros(points.shape)
     fixed = target.fixed_draw
     if fixed.objective_rows != fixed.gradient_rows:  # one side is a formula, and the other a sample mean
         batches = max(fixed.objective_rows, fixed.gradient_rows) / target.batch.rows
-        slack += (
-            _SIGMAS
-            * _sample(target, points, lambda x: target.gradients(x, rng)).deviation[:, coordinates]
-            / np.sqrt(batches)
-        )
+        noise = _sample(target, points, lambda x: target.gradients(x, rng)).deviation / np.sqrt(batches)
 
+    suspects = np.arange(target.dim)
+    while len(suspects):
+        groups = np.array_split(suspects, min(len(suspects), _MOST_GROUPS))
+        directions = np.zeros((len(groups), target.dim))
+        for direction, group in zip(directions, groups, strict=True):
+            direction[group] = (
+                rng.choice([-1, 1], len(group)) * rng.uniform(0.5, 1, len(group)) if len(group) > 1 else 1
+            )
+        given, central, excess = _along(directions, target, points, gradients, noise)
+        if len(groups) == len(suspects):
+            return Verdict(_mismatches(given, central, excess, suspects), target.dim)
+        worst = np.where(np.isfinite(given), np.nan_to_num(excess), np.inf).max(axis=0)
+        failed = [groups[k] for k in np.argsort(-worst)[: _MOST_GROUPS // 8] if worst[k] > 1]
+        suspects = np.concatenate([suspects[:0], *failed])
+    return Verdict([], target.dim)
+
+
+def _along(
+    directions: np.ndarray, target: Target, points: np.ndarray, gradients: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By point and direction: the gradient's slope, the objective's, and the error over its tolerance.
+
+    At a kink, any slope between the one-sided ones is right.
+    """
+    given = np.column_stack([gradients[:, each != 0] @ each[each != 0] for each in directions])
+    values = target.values(points)[:, None]
+    slack = 1e-7 * np.nan_to_num(abs(gradients)).max(axis=1, keepdims=True) + 1e-4 * abs(given)
+    slack += _SIGMAS * noise @ abs(directions).T
+    sizes = np.maximum(abs(points) @ abs(directions).T / abs(directions).sum(axis=1), 1)
     excess = np.full(given.shape, np.inf)
     for relative in _WIDTHS:
-        widths = relative * np.maximum(abs(points[:, coordinates]), 1)
-        right = (_values_after_moves(target, points, coordinates, widths) - values) / widths
-        left = (values - _values_after_moves(target, points, coordinates, -widths)) / widths
+        widths = relative * sizes
+        right = (_values_after_moves(target, points, directions, widths) - values) / widths
+        left = (values - _values_after_moves(target, points, directions, -widths)) / widths
         outside = np.maximum(np.minimum(left, right) - given, given - np.maximum(left, right))
         rounding = 1e-14 * abs(values) / widths
         is_widest = relative == _WIDTHS[0]
@@ -63,7 +90,7 @@ def against_differences(target: Target, points: np.ndarray, rng: np.random.Gener
         excess = np.where(can_excuse, np.minimum(excess, outside / (slack + rounding + 1e-300)), excess)
         if is_widest:
             central = (left + right) / 2
-    return Verdict(_mismatches(given, central, excess, coordinates), len(coordinates))
+    return given, central, excess
 
 
 def against_exact(target: Target, points: np.ndarray, estimate: Estimator) -> Verdict:
@@ -80,12 +107,6 @@ def against_exact(target: Target, points: np.ndarray, estimate: Estimator) -> Ve
     return Verdict(_mismatches(sample.mean, exact, excess, np.arange(target.dim)), sample.count)
 
 
-def _affordable_coordinates(target: Target, points: int, rng: np.random.Generator) -> np.ndarray:
-    seconds_each = 2 * len(_WIDTHS) * points * target.work.objective_seconds
-    affordable = min(int(4 * _SECONDS / seconds_each), 20_000_000 // target.dim)
-    return np.sort(rng.permutation(target.dim)[: max(20, affordable)])
-
-
 def _sample(target: Target, points: np.ndarray, estimate: Estimator) -> _Sample:
     seconds_each = target.batch.rows * target.work.seconds_a_row + target.work.seconds_a_first_draw
     affordable = int(np.clip(_SECONDS / (len(points) * seconds_each), 200, 20_000))
@@ -99,14 +120,11 @@ def _sample(target: Target, points: np.ndarray, estimate: Estimator) -> _Sample:
     return _Sample(means, deviations, count)
 
 
-def _values_after_moves(target: Target, points: np.ndarray, coordinates: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """u at each point, with each of the coordinates moved in turn."""
-    values = []
-    for point, shift in zip(points, shifts, strict=True):
-        moved = np.tile(point, (len(coordinates), 1))
-        moved[np.arange(len(coordinates)), coordinates] += shift
-        values.append(target.values(moved))
-    return np.array(values)
+def _values_after_moves(target: Target, points: np.ndarray, directions: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """u at each point, moved along each of the directions in turn."""
+    return np.array(
+        [target.values(point + shift[:, None] * directions) for point, shift in zip(points, shifts, strict=True)]
+    )
 
 
 def _mismatches(given: np.ndarray, expected: np.ndarray, excess: np.ndarray, coordinates: np.ndarray) -> list[Mismatch]:

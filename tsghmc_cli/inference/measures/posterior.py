@@ -49,14 +49,14 @@ def _summarise(draws: np.ndarray) -> dict[str, np.ndarray]:
     halves = _halves(draws)
     scores = _normal_scores(halves)
     in_tails = [(halves <= columns[name][:, None, None]).astype(float) for name in ("q05", "q95")]
+    distances = abs(halves - np.median(halves.reshape(len(draws), -1), axis=1)[:, None, None])
     of_mixing = {
         "ess_bulk": _effective_size(scores),
         "ess_tail": np.minimum(*map(_effective_size, in_tails)),
+        "r_hat": np.fmax(_r_hat(scores), _r_hat(_normal_scores(distances))),
     }
     if chains > 1:
-        distances = abs(halves - np.median(halves.reshape(len(draws), -1), axis=1)[:, None, None])
         of_mixing["mcse"] = columns["sd"] / np.sqrt(_effective_size(halves))
-        of_mixing["r_hat"] = np.fmax(_r_hat(scores), _r_hat(_normal_scores(distances)))
     ranges = np.ptp(flat, axis=1)
     varies = (ranges > 0) & (ranges < 1e150)
     return columns | {name: np.where(varies, values, np.nan) for name, values in of_mixing.items()}
@@ -79,6 +79,12 @@ def mixing_warnings(draws: np.ndarray, table: dict[str, np.ndarray]) -> list[str
         found.append(
             f"The draws are worth only {np.nanmin(table['ess_bulk']):.0f} independent ones, and {LEAST_ESS} are "
             "needed for reliable summaries. Raise iterations."
+        )
+    elif (table["ess_tail"] < LEAST_ESS).any():
+        worst = np.nanargmin(table["ess_tail"])
+        found.append(
+            f"The tail ESS of {table['parameter'][worst]} is only {table['ess_tail'][worst]:.0f}, and {LEAST_ESS} is "
+            "needed for reliable quantiles and intervals. Raise iterations."
         )
     return found
 
