@@ -9,6 +9,7 @@ import pytest
 import tsghmc_cli
 from tsghmc_cli.cli.main import main
 from tsghmc_cli.messages import log
+from tsghmc_cli.problems import forget_problems
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -36,6 +37,7 @@ class Ended:
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    forget_problems()  # one test's model.py is not another's
 
 
 @pytest.fixture

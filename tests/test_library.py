@@ -51,7 +51,7 @@ def assert_follows(draws, means, deviations):
 def test_a_numpyro_model_has_its_conjugate_posterior(fit):
     assert (fit.status, fit.warnings) == ("ok", []) and fit.gradients > 2000
     assert_follows(fit.draws["weights"], MEANS, np.sqrt(np.diag(COVARIANCE)))
-    assert fit.draws["fitted"].shape == (32, fit.draws["weights"].shape[1], 40)
+    assert fit.draws["fitted"].shape == (16, fit.draws["weights"].shape[1], 40)
     assert list(fit.posterior.parameter[:3]) == ["weights[0]", "weights[1]", "fitted[0]"]
     assert fit.posterior.ess_bulk.min() >= 2000 and not list(Path().iterdir())
 
@@ -174,7 +174,7 @@ def assert_speaks_python(message):
 @pytest.mark.parametrize(
     ("call", "reason"),
     [
-        (lambda: tsghmc.sample_density(lambda x: -((abs(x) - 6) ** 2) / 2, 0.5, iterations=5000), "miss a mode"),
+        (lambda: tsghmc.sample_density(lambda x: -((abs(x) - 6) ** 2) / 2, 0.5, iterations=5000), "separate modes"),
         (lambda: tsghmc.sample(line, {"x": X, "y": Y}, iterations=300), "iterations"),
         (lambda: tsghmc.minimize(lambda x, _: (x - 1) ** 2 + jax.lax.stop_gradient(x) * 9, 0.0), "failed its checks"),
     ],
@@ -206,7 +206,7 @@ REFUSALS = {
     "model must be a function": lambda: tsghmc.sample("model.py"),
     "chains must be a whole number": lambda: tsghmc.sample(line, chains=0),
     "ess must be": lambda: tsghmc.sample_density(jnp.sum, 0.0, ess="many"),
-    "The limit is 5,000 parameters": lambda: tsghmc.sample_density(lambda x: -x @ x, np.zeros(5001)),
+    "The limit is 500 parameters": lambda: tsghmc.sample_density(lambda x: -x @ x, np.zeros(501), ess=200_000),
     "Use jnp.where.\n    return x if x > 0 else -x": lambda: tsghmc.sample_density(branching, 0.0),
     "must return one number, not shape (2,)": lambda: tsghmc.sample_density(lambda x: -(x**2), np.zeros(2)),
     "not finite at any start": lambda: tsghmc.sample_density(lambda x: jnp.log(-1 - x**2), 0.0),
@@ -217,7 +217,7 @@ REFUSALS = {
     "data has no column y. Did you mean Y?": lambda: tsghmc.minimize(
         squares, {"base": 0, "slope": 0}, pd.DataFrame({"x": X, "Y": Y})
     ),
-    "Make init start where": lambda: tsghmc.minimize(lambda x, _: jnp.sqrt(x - 100), 1.0),
+    "Make init start where": lambda: tsghmc.minimize(lambda x, _: jnp.sqrt(-1 - x * x), 1.0),
 }
 
 

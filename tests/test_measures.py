@@ -125,8 +125,8 @@ def test_the_summaries_of_draws_are_arvizs(chains, count):
 
 def test_slow_tails_are_warned_of_where_the_bulk_mixes():
     rng = np.random.default_rng(0)
-    draws = np.clip(rng.standard_normal((2, 1000, 1)), -1.7, 9)
-    for first in (100, 600):
+    draws = np.clip(rng.standard_normal((2, 2000, 1)), -1.7, 9)
+    for first in (100, 600, 1100, 1600):
         draws[:, first : first + 25] = -3 - rng.random((2, 25, 1))
     table = posterior_table(draws, ["x"])
     assert table["ess_bulk"][0] > 400 and table["r_hat"][0] < 1.01

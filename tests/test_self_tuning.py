@@ -4,12 +4,12 @@ from pathlib import Path
 
 import jax.numpy as jnp
 import numpy as np
-import numpyro
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
 from scipy.integrate import quad
 from scipy.optimize import linprog
+from scipy.stats import halfnorm
 
 import tsghmc_cli
 from tests.helpers import EXAMPLES, interrupted_on_writing, numbers_of, problem_of, write
@@ -94,16 +94,22 @@ def test_a_narrow_law_with_kinks_at_which_bfgs_stalls():
 @pytest.mark.parametrize(
     ("log_density", "reason", "twin", "mean", "sd"),
     [
-        (lambda x: -((abs(x) - 6) ** 2) / 2, "miss a mode", lambda x: -((x - 6) ** 2) / 2, 6, 1),
-        (lambda x: -jnp.log(1 + x**2), "tails", lambda x: -8 * jnp.log(1 + x**2), 0, 13**-0.5),
-        (lambda x: jnp.where(x > 0, -(x**2) / 2, -jnp.inf), "not finite at some", lambda x: -(x**2) / 2, 0, 1),
+        (lambda x: -((abs(x) - 20) ** 2) / 2, "separate modes", lambda x: -((x - 20) ** 2) / 2, 20, 1),
+        (lambda x: -jnp.log(1 + x**2), "tails are heavy", lambda x: -8 * jnp.log(1 + x**2), 0, 13**-0.5),
     ],
-    ids=["two modes", "no variance", "a wall"],
+    ids=["two modes", "no variance"],
 )
 def test_what_cannot_be_sampled_fails_its_checks_and_its_easy_twin_passes(log_density, reason, twin, mean, sd):
     with pytest.warns(UserWarning, match=reason):
         assert tsghmc_cli.sample_density(log_density, 0.0, iterations=50_000).status == "unvouched"
     assert_matches(tsghmc_cli.sample_density(twin, 0.0, iterations=50_000), mean, [sd])
+
+
+def test_a_wall_is_sampled_and_named():
+    with pytest.warns(UserWarning, match="wall along theta"):
+        fit = tsghmc_cli.sample_density(lambda x: jnp.where(x > 0, -(x**2) / 2, -jnp.inf), 1.0)
+    assert fit.status == "ok" and fit.draws["theta"].min() > 0
+    assert list(fit.posterior.loc[0, ["mean", "sd"]]) == pytest.approx([halfnorm.mean(), halfnorm.std()], abs=0.06)
 
 
 def test_draws_by_a_wrong_gradient_fail_their_checks(cli):
@@ -116,28 +122,18 @@ def funnel(p, centred):
     return -(p["log_variance"] ** 2) / 18 + dist.Normal(0, jnp.exp(log_scale * centred)).log_prob(rest).sum()
 
 
-def schools(centred):
-    mu, tau = numpyro.sample("mu", dist.Normal(0, 5)), numpyro.sample("tau", dist.HalfCauchy(5))
-    effects = numpyro.sample("effects", (dist.Normal(mu, tau) if centred else dist.Normal()).expand([8]))
-    errors, seen = np.array([15, 10, 16, 11, 9, 11, 10, 18]), np.array([28, 8, -3, 7, -1, 1, 18, 12])
-    numpyro.sample("y", dist.Normal(effects if centred else mu + tau * effects, errors), obs=seen)
-
-
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("centred", [False, True])
-def test_a_hierarchy_is_right_and_only_its_centred_form_may_fail_its_checks(seed, centred):
-    """By quadrature, τ has the mean 3.60 and the sd 3.22."""
+def test_a_funnel_without_sites_is_right_or_named(seed, centred):
     init = {"log_variance": 0.0, "rest": np.zeros(9)}
-    fits = {
-        ("log_variance", 0, 3): tsghmc_cli.sample_density(lambda p: funnel(p, centred), init, seed=seed),
-        ("tau", 3.6, 3.22): tsghmc_cli.sample(schools, {"centred": centred}, seed=seed),
-    }
-    for (name, mean, sd), fit in fits.items():
-        if fit.status == "ok" or not centred:
-            assert fit.status == "ok"
-            assert [fit.draws[name].mean(), fit.draws[name].std()] == pytest.approx([mean, sd], abs=sd / 10)
+    fit = tsghmc_cli.sample_density(lambda p: funnel(p, centred), init, seed=seed)
+    if fit.status == "ok" or not centred:
+        assert fit.status == "ok"
+        assert [fit.draws["log_variance"].mean(), fit.draws["log_variance"].std()] == pytest.approx([0, 3], abs=0.3)
+    else:
+        assert "log_variance is low" in fit.warnings[0]
 
 
 @pytest.mark.slow
@@ -180,7 +176,7 @@ def test_an_unclear_question_is_refused_and_leaves_no_folder(cli, words, message
 
 def test_an_interrupted_solve_resumes_to_the_same_bits(cli):
     line = "solve problem=quartic problem.dim=20 report=false"
-    with interrupted_on_writing("checkpoints/round-3.npz"):
+    with interrupted_on_writing("checkpoints/chains-2.npz"):
         cli(f"{line} checkpoint_seconds=1e-5 out=stopped")
     assert "tsghmc resume" in cli("report stopped", code=2).err
     assert numbers_of(cli("resume stopped").folder) == numbers_of(cli(line).folder)

@@ -37,6 +37,7 @@ class Fit:
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write a result folder, which `load` and `tsghmc report` open. One that holds results is refused."""
+        self._answer.keep_observations(self._model, self._summary.seed)
         with new_folder(os.path.expanduser(folder), "folder") as claimed:
             self._answer.write(claimed, self._config, self._summary)
         return claimed
@@ -54,7 +55,7 @@ class Posterior(Fit):
     @functools.cached_property
     def draws(self) -> dict[str, np.ndarray]:
         """By site, or by key of `init`: arrays of shape (chain, draw, …)."""
-        return Draws(split(self._answer.arrays["trajectory"]["theta"].copy(), self._model.shapes))
+        return Draws(split(self._values.copy(), self._model.shapes))
 
     @functools.cached_property
     def posterior(self) -> Any:
@@ -67,22 +68,26 @@ class Posterior(Fit):
         """Posterior predictive draws of the observed sites, for new `data` or else the fit's. Shaped as `draws`."""
         if not self._observes:
             raise BadInput("predict needs a NumPyro model that observes something.")
-        from tsghmc_cli.models.predictive import predictive_draws
+        from tsghmc_cli.models.numpyro.new_rows import NewRows
+        from tsghmc_cli.models.numpyro.predictive import Predictive
 
-        given = self._model.arguments if data is None else from_memory(self._model.function, data)[0]
-        return predictive_draws(self._model, self.draws, given, self._summary.seed)
+        if data is None:
+            return Predictive(self._model).draws(self._values, self._summary.seed)
+        rows = NewRows(self._model, from_memory(self._model.function, data)[0], self._values[0, 0], "data")
+        return rows.predictive.draws(self._values, self._summary.seed)
 
     def to_arviz(self, log_likelihood: bool = True) -> Any:
         """ArviZ's own type. For a NumPyro model, it also holds the observations and the log likelihood of each."""
-        step_size = np.full(self._answer.arrays["trajectory"]["theta"].shape[:2], self._answer.solution["step_size"])
-        groups = {"posterior": self.draws, "sample_stats": {"step_size": step_size}}
+        groups = {"posterior": self.draws, "sample_stats": self._answer.arrays["sample_stats"]}
         if self._observes:
-            from tsghmc_cli.models import predictive
+            from tsghmc_cli.models.numpyro.predictive import arviz_groups
 
-            groups["observed_data"] = predictive.observations(self._model)
-            if log_likelihood:
-                groups["log_likelihood"] = predictive.log_likelihood(self._model, self.draws)
+            groups |= arviz_groups(self._model, self._values, log_likelihood)
         return as_arviz(**groups)
+
+    @property
+    def _values(self) -> np.ndarray:
+        return self._answer.arrays["trajectory"]["theta"]
 
     @property
     def _observes(self) -> bool:

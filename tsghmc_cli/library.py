@@ -22,7 +22,8 @@ from tsghmc_cli.results.summary import JobSummary, Kind
 from tsghmc_cli.settings import USUAL_ESS, Ess, Iterations, Threads
 from tsghmc_cli.validation import Count, Seed, build
 
-_CHAINS = 32
+_CHAINS = 16
+_CHAINS_FOR_A_MINIMUM = 32
 _ITERATIONS = 200_000
 
 
@@ -57,7 +58,7 @@ def sample(
     options = _Options(seed, chains, iterations, threads, progress, ess)
 
     def make_model() -> Model:
-        from tsghmc_cli.models.numpyro_model import NumpyroModel
+        from tsghmc_cli.models.numpyro.model import NumpyroModel
 
         name, path = name_and_file(model)
         filled, available = arguments.from_memory(model, {} if data is None else data)
@@ -100,7 +101,7 @@ def minimize(
     data: Any = None,
     *,
     seed: int = 0,
-    chains: int = _CHAINS,
+    chains: int = _CHAINS_FOR_A_MINIMUM,
     iterations: int = _ITERATIONS,
     threads: int | None = None,
     progress: bool = True,

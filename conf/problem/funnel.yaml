@@ -18,5 +18,5 @@ presets:
     task: optimize
     iterations: 5000
   solve:  # `tsghmc solve` takes `iterations` as its most
-    chains: 32
+    chains: 16
     iterations: 200000

@@ -43,5 +43,5 @@ presets:
     task: optimize
     hparams: {step_size: 0.01}
   solve:  # `tsghmc solve` takes `iterations` as its most
-    chains: 32
+    chains: 16
     iterations: 400000

@@ -18,5 +18,5 @@ presets:
     task: sample
     hparams: {beta: 1, taming_level: 1.0e+4}
   solve:  # `tsghmc solve` takes `iterations` as its most
-    chains: 32
+    chains: 16
     iterations: 200000

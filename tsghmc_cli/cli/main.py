@@ -106,13 +106,15 @@ def _show(progress: Progress, page: Page) -> None:
     progress.clear()
     lead = int(page.opens_with_answer)
     with contextlib.suppress(BrokenPipeError):  # the report is still to be written
+        for warning in page.warnings if page.has_failed else ():
+            say(f"Warning: {warning}\n", sys.stderr)
         for sentence in page.findings[:lead]:
             say(sentence + "\n")
         for grid in page.headlines:
             print(f"{grid.text()}\n", flush=True)
         for sentence in page.findings[lead:] + page.notes + page.method:
             say(sentence)
-        for warning in page.warnings:
+        for warning in () if page.has_failed else page.warnings:
             say(f"Warning: {warning}", sys.stderr)
 
 

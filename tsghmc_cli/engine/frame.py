@@ -9,17 +9,23 @@ from tsghmc_cli.compiled.packs import Pack, Span, fma, packs, spread, where
 from tsghmc_cli.compiled.points import Points, find_gradient_at, find_value
 from tsghmc_cli.engine.target import Inputs, Target
 
-MOST_DENSE = 300  # dimensions. Beyond them a frame that we choose is diagonal
+MOST_DENSE = 300  # dimensions. Beyond them we take no whole matrix
+_DIRECTIONS_AT_ONCE = 4  # in the kernel, so that no sum waits for another
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Coordinates z with θ = centre + Az, in which the objective is u(θ)/unit."""
+    """Coordinates z with θ = centre + ASz, in which the objective is u(θ)/unit.
+
+    S stretches a few directions, which is cheaper than a whole matrix. It needs a diagonal A.
+    """
 
     centre: np.ndarray
     axes: np.ndarray  # the matrix A, or a vector that stands for its diagonal
     # An objective that is a sum over coordinates may give each term a unit of its own. That moves no minimiser.
     unit: float | np.ndarray = 1.0
+    directions: np.ndarray | None = None  # orthonormal rows
+    stretches: np.ndarray | float = 1.0  # the factor along each
 
     @classmethod
     def whitening(cls, centre: np.ndarray, curvature: np.ndarray, unit: float = 1.0) -> "Frame":
@@ -31,18 +37,23 @@ class Frame:
         return self.centre + self.moves(z)
 
     def moves(self, z: np.ndarray) -> np.ndarray:
-        """Az for each z along the last axis."""
-        return z * self.axes if self.axes.ndim == 1 else z @ self.axes.T
+        """ASz for each z along the last axis."""
+        return self._stretched(z) * self.axes if self.axes.ndim == 1 else z @ self.axes.T
 
     def slopes(self, gradients: np.ndarray) -> np.ndarray:
         """In the frame, for each gradient of u along the last axis."""
-        return (gradients * self.axes if self.axes.ndim == 1 else gradients @ self.axes) / self.unit
+        return self._stretched(gradients * self.axes if self.axes.ndim == 1 else gradients @ self.axes) / self.unit
 
     def from_original(self, theta: np.ndarray) -> np.ndarray:
         """z for each row θ."""
         if self.axes.ndim == 1:
-            return (theta - self.centre) / self.axes
+            return self._stretched((theta - self.centre) / self.axes, power=-1)
         return np.linalg.solve(self.axes, (theta - self.centre).T).T
+
+    def _stretched(self, z: np.ndarray, power: int = 1) -> np.ndarray:
+        if self.directions is None:
+            return z
+        return z + (z @ self.directions.T * (self.stretches**power - 1)) @ self.directions
 
     def around(self, inner: Target, guarded: bool = False) -> "FramedTarget":
         """The target as a function of z. It has an objective unless the terms have units of their own.
@@ -55,7 +66,13 @@ class Frame:
         # The kernels find the centre and the unit in s.constants, and A above Aᵀ/unit in s.coefficients.
         forward = self.axes.reshape(dim, -1)
         backward = self.axes.T.reshape(dim, -1) / units[:, None]
+        # Each row of s.table is a direction, and then its stretch less 1.
+        count = 0 if self.directions is None else len(self.directions)
+        table = np.zeros((count + -count % _DIRECTIONS_AT_ONCE, dim + 1))
+        table[:count, :dim] = self.directions
+        table[:count, dim] = self.stretches - 1
         inputs = Inputs(
+            table=table,
             constants=np.append(self.centre, units[0]),
             coefficients=np.ascontiguousarray(np.concatenate([forward, backward])),
         )
@@ -107,10 +124,36 @@ def _row_times(s: Points, first_row: int, i: int, vector: np.ndarray, c: Span) -
 
 
 @inline
-def _place_inner(s: Points) -> None:
-    for c in packs(s.lanes):
+def _stretch(s: Points, vector: np.ndarray, c: Span) -> None:
+    """In place."""
+    table = s.table
+    for k in range(0, s.rows, _DIRECTIONS_AT_ONCE):
+        first = second = third = fourth = spread(0.0)
         for i in range(s.dim):
-            s.inner.theta[i, c] = s.constants[i] + _row_times(s, 0, i, s.theta, c)
+            first = fma(table[k, i], vector[i, c], first)
+            second = fma(table[k + 1, i], vector[i, c], second)
+            third = fma(table[k + 2, i], vector[i, c], third)
+            fourth = fma(table[k + 3, i], vector[i, c], fourth)
+        first *= table[k, s.dim]
+        second *= table[k + 1, s.dim]
+        third *= table[k + 2, s.dim]
+        fourth *= table[k + 3, s.dim]
+        for i in range(s.dim):
+            moved = fma(table[k, i], first, fma(table[k + 1, i], second, vector[i, c]))
+            vector[i, c] = fma(table[k + 2, i], third, fma(table[k + 3, i], fourth, moved))
+
+
+@inline
+def _place_inner(s: Points) -> None:
+    theta = s.inner.theta
+    for c in packs(s.lanes):
+        if s.rows:
+            for i in range(s.dim):
+                theta[i, c] = s.theta[i, c]
+            _stretch(s, theta, c)
+        z = theta if s.rows else s.theta
+        for i in range(s.dim):
+            theta[i, c] = s.constants[i] + _row_times(s, 0, i, z, c)
 
 
 @inline
@@ -120,6 +163,7 @@ def _fill_gradient(s: Points) -> None:
     for c in packs(s.lanes):
         for i in range(s.dim):
             s.gradient[i, c] = _row_times(s, s.dim, i, s.inner.gradient, c)
+        _stretch(s, s.gradient, c)
 
 
 def gradient(s: Points) -> None:

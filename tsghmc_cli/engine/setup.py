@@ -34,12 +34,20 @@ class State:
 class Setup:
     """A sampler on a target. `anchor` is the fixed point of an estimator that needs one."""
 
-    def __init__(self, target: Target, sampler: Sampler, seed: int, anchor: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        target: Target,
+        sampler: Sampler,
+        seed: int,
+        anchor: np.ndarray | None = None,
+        records_statistics: bool = False,
+    ) -> None:
         assert (anchor is not None) == sampler.estimator.needs_anchor
         self.target = target
         self.sampler = sampler
         self.seed = seed
         self.anchor = anchor
+        self.records_statistics = records_statistics
         self.anchor_gradient = None if anchor is None else target.gradients(anchor[None])[0]
 
     @property

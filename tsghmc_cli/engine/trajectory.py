@@ -23,6 +23,7 @@ class Trajectory:
     velocity: np.ndarray | None
     diverged_at: np.ndarray  # (chains): the first step after which θ is not finite, or −1
     statistics: dict[str, np.ndarray]  # (chains): the mean over the steps of each statistic of the integrator
+    recorded_statistics: dict[str, np.ndarray]  # (chains, records), if the setup asks for them
     gradients_a_step: float  # how often a step asked for the drift, on average
     end: State  # where a next phase starts
     seconds: float
@@ -39,6 +40,7 @@ def simulate(setup: Setup, start: State, steps: int, records: int, control: Cont
 
     seconds = Driver(setup, len(start.theta), make_block, outputs, control).run()
     names = setup.sampler.integrator.step_statistics
+    recorded = list(np.moveaxis(outputs["statistics"], 2, 0)) if setup.records_statistics else []
     carried = {name: outputs[f"end.{name}"] for name in CARRIED}
     return Trajectory(
         iteration=iteration,
@@ -46,6 +48,7 @@ def simulate(setup: Setup, start: State, steps: int, records: int, control: Cont
         velocity=outputs.get("velocity"),
         diverged_at=outputs["diverged_at"],
         statistics=dict(zip(names, outputs["statistic_sums"].T / steps, strict=True)),
+        recorded_statistics=dict(zip(names, recorded, strict=False)),
         gradients_a_step=float(outputs["drifts_found"].mean()) / steps,
         end=State(outputs["theta"][:, -1], start.iteration + steps, carried),
         seconds=seconds,
@@ -78,6 +81,8 @@ def _empty_outputs(setup: Setup, start: State, records: int) -> Arrays:
     if integrator.velocity:
         outputs["velocity"] = np.zeros((chains, records, dim))
         outputs["velocity"][:, 0] = start.carried.get("velocity", 0.0)
+    if setup.records_statistics:
+        outputs["statistics"] = np.zeros((chains, records, len(integrator.step_statistics)))
     return outputs
 
 
@@ -101,6 +106,8 @@ class Recorder(Struct):
     last_finite = array("lanes")
     statistic_rows = integer()
     statistic_sums = array("statistic_rows", "lanes")
+    chains_with_statistics = integer()  # all, or 0 if they are not recorded
+    statistics = array("chains_with_statistics", "statistics_length")
 
 
 def advance(recorder: Recorder) -> None:
@@ -139,6 +146,9 @@ def _record(recorder: Recorder) -> None:
     for chain in range(recorder.velocities):
         for i in range(s.dim):
             recorder.velocity[chain, offset + i] = s.velocity[i, chain]
+    for chain in range(recorder.chains_with_statistics):
+        for k in range(recorder.statistic_rows):
+            recorder.statistics[chain, recorder.recorded * recorder.statistic_rows + k] = s.statistics[k, chain]
     recorder.recorded += 1
 
 
@@ -163,6 +173,7 @@ class _Block:
             recorded=1,
             theta=theta,
             velocity=velocity,
+            statistics=outputs["statistics"][chains].reshape(s.chains, -1) if "statistics" in outputs else theta[:0],
             last_finite=aligned(s.lanes),
             statistic_sums=aligned(*s.statistics.shape),
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import hashlib
 import weakref
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -71,6 +72,13 @@ class Framing:
     @property
     def starts(self) -> np.ndarray:
         return self.job.starts() if self.framed_starts is None else self.framed_starts
+
+    @property
+    def tag(self) -> str:
+        """For the names of checkpoints, which hold z. Another version's warm-up may find another frame."""
+        if self.found is None:
+            return ""
+        return "-" + hashlib.sha256(self.found.frame.axes.tobytes()).hexdigest()[:8]
 
     def to_original(self, z: np.ndarray) -> np.ndarray:
         return self.found.frame.to_original(z) if self.found else z

@@ -19,22 +19,34 @@ _CELLS_AT_ONCE = 2**20
 
 
 def predict(fitted: Result, path: str) -> Answer:
-    scorer = _scorer_of(fitted)
-    reading = fitted.reading or _reading_from_names(fitted)
-    table = read_new_rows(path, reading)
-    predictions = scorer(fitted, table)
+    _refuse_if_no_answer(fitted)
+    if fitted.job_summary.problem == "numpyro":
+        from tsghmc_cli.problems.numpyro.predicting import predict_rows
 
-    answer = Answer(warnings=table.warnings, notes=[*table.notes, f"The fit is that of {fitted.folder}."])
-    answer.tables["predictions"] = {"row": table.rows, **predictions}
-    answer.findings.append(_describe(fitted, reading, predictions["predicted"]))
-    if "low" in predictions:
-        answer.notes.append("Low and high bound 95% of the posterior of each row's chance.")
+        answer = predict_rows(fitted, path)
+    else:
+        answer = _from_features(fitted, path)
+    answer.notes.append(f"The fit is that of {fitted.folder}.")
     if fitted.status == Status.UNVOUCHED:
         answer.failures.append(f"These predictions come from a fit that failed its checks. See {fitted.folder}.")
     return answer
 
 
-def _scorer_of(fitted: Result) -> Callable[[Result, Table], Columns]:
+def _from_features(fitted: Result, path: str) -> Answer:
+    scorer = _scorer_of(fitted)
+    reading = fitted.reading or _reading_from_names(fitted)
+    table = read_new_rows(path, reading)
+    predictions = scorer(fitted, table)
+
+    answer = Answer(warnings=table.warnings, notes=table.notes)
+    answer.tables["predictions"] = {"row": table.rows, **predictions}
+    answer.findings.append(_describe(fitted, reading, predictions["predicted"]))
+    if "low" in predictions:
+        answer.notes.append("Low and high bound 95% of the posterior of each row's chance.")
+    return answer
+
+
+def _refuse_if_no_answer(fitted: Result) -> None:
     if fitted.kind != Kind.SOLVE:
         fix = " Name one of its jobs, such as its folder 0." if fitted.kind == Kind.SWEEP else ""
         raise BadInput(
@@ -42,16 +54,19 @@ def _scorer_of(fitted: Result) -> Callable[[Result, Table], Columns]:
         )
     if fitted.solution is None:
         raise BadInput(f"{fitted.folder} has no answer yet. Finish it with `tsghmc resume`.")
+
+
+def _scorer_of(fitted: Result) -> Callable[[Result, Table], Columns]:
     problem = fitted.job_summary.problem
     if problem == "regression":
         return _by_network
     if problem == "logistic" and fitted.config["problem"]["data"]:
         return _by_posterior
-    if "coefficients" in fitted.solution:
+    if "coefficients" in (fitted.solution or {}):
         return _by_rule
     raise BadInput(
         f"{fitted.folder} holds an answer for {problem} that has no features to apply. "
-        "predict takes logistic or regression on a table, or newsvendor with problem.target."
+        "predict takes numpyro, logistic or regression on a table, or newsvendor with problem.target."
     )
 
 

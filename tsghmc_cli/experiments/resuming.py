@@ -14,7 +14,7 @@ from tsghmc_cli.results.plan import Plan
 from tsghmc_cli.results.result import Damaged, Result, read_config
 from tsghmc_cli.results.summary import SUMMARY_FILE, Kind, Status, Summary, write_summary
 from tsghmc_cli.settings import Settings
-from tsghmc_cli.storage import file_sha256
+from tsghmc_cli.storage import refuse_changed_files
 from tsghmc_cli.validation import build
 
 
@@ -73,7 +73,7 @@ def mark_as_unfinished(result: Result, faults: dict[Path, str]) -> None:
 
 def check_resumable(folder: Path, summary: Summary) -> None:
     _refuse_running_jobs(folder)
-    _refuse_changed_inputs(summary.inputs)
+    refuse_changed_files(summary.inputs, "the run")
     _warn_of_changed_versions(summary.versions)
 
 
@@ -82,14 +82,6 @@ def _refuse_running_jobs(folder: Path) -> None:
     for marker in folder.glob(f"*/{RUNNING}"):
         with held(marker.parent, wait=1.0):
             pass
-
-
-def _refuse_changed_inputs(hashes: dict[str, str]) -> None:
-    for path, digest in hashes.items():
-        if not Path(path).is_file():
-            raise BadInput(f"{path} is gone, and the run needs it. Put it back.")
-        if file_sha256(path) != digest:
-            raise BadInput(f"{path} has changed since the run began. Put the old file back, or start a new run.")
 
 
 def _warn_of_changed_versions(before: dict[str, str]) -> None:

@@ -60,8 +60,9 @@ def solve_into(folder: Path, job: Job, command: str, progress: Progress, as_any_
             answer = solver.solve(problem, tuner) if solver else _by_the_library(job, tuner)
         if "data" in settings.problem and not (problem.sources.are_a_users or problem.origin):
             answer.notes.append("No problem.data was given, so this is the answer for the built-in example.")
-        answer.reading = problem.sources.table.reading if problem.sources.table else None
+        answer.reading = problem.sources.reading
         summary = tuner.added_to(job.opening_summary(command, Kind.SOLVE), time.monotonic() - began)
+        answer.keep_observations(problem.solved, settings.seed)
         answer.write(folder, settings.plain(), summary)
     shutil.rmtree(checkpoints, ignore_errors=True)
     return answer
@@ -77,7 +78,7 @@ def _by_the_library(job: Job, tuner: Tuner) -> Answer:
     if job.settings.task == "sample":
         if beta == BETA_FOR_MINIMISING or math.isinf(beta):
             raise BadInput(f"To sample, set {how_to_set_beta(problem)}.")
-        answer = posterior.solve(problem, tuner, beta)
+        answer = posterior.solve(problem.solved, tuner, beta)
         answer.notes += filter(None, [note_on_beta(problem, beta)])
         return answer
     if problem.shapes:

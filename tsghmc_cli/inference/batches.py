@@ -1,4 +1,4 @@
-"""Which gradients a sampler takes: exact ones, or on a long table control variates from weighted rows."""
+"""Batches of weighted rows of a long table, for control variates."""
 
 import dataclasses
 import math
@@ -12,38 +12,41 @@ from tsghmc_cli.engine.target import Batch, Target
 from tsghmc_cli.inference.measures.slopes_at_draws import gradient_noise
 from tsghmc_cli.inference.tuner import Tuner
 
-_SHORT_TABLE = 2000  # rows
-_LEAST_SAVING = 8  # a batch must be this many times shorter than the table, since it is read twice and out of order
+_SHORT_TABLE = 5000  # rows
+# A batch must be this many times shorter than the table. It is read twice and out of order, and BAOAB needs several
+# times the steps of HMC.
+_LEAST_SAVING = 32
 _TRIAL_BATCH = 256
 _POINTS_FOR_INFLUENCE = 3
 
 
-class Gradients:
+def is_long_table(target: Target) -> bool:
+    return target.draws_table_rows and target.work.exact_rows > _SHORT_TABLE
+
+
+class Batches:
     """`frame` whitens the density, at least roughly."""
 
     def __init__(self, target: Target, frame: Frame, tuner: Tuner) -> None:
         self.target = target
         self.tuner = tuner
         self.rows = target.work.exact_rows
-        is_long = target.draws_table_rows and self.rows > _SHORT_TABLE
-        self.strata = Strata.of(self._influence(frame)) if is_long else None
+        self.strata = Strata.of(self._influence(frame))
 
-    def choose(self, frame: Frame, step_over_friction: float, heating: float) -> tuple[Target, str]:
-        """A target and its estimator. Noise of variance v in z heats the chains by about vλ/2γ.
+    def choose(self, frame: Frame, step_over_friction: float, heating: float) -> Target | None:
+        """The target with a large enough batch, or None if that would save nothing.
 
-        `heating` is the share of the temperature that it may add.
+        Noise of variance v in z heats the chains by about vλ/2γ. `heating` is the share that it may add.
         """
-        if self.strata is None:
-            return self.target, "exact"
         trial = frame.around(self.strata.around(self.target, _TRIAL_BATCH))
         z = self.tuner.rng.standard_normal((1, 512, trial.dim))
         variance_of_a_row = trial.batch.rows * gradient_noise(z, trial, True, self.tuner.rng).var(axis=0).max()
         self.tuner.gradients += 4 * z.shape[1] * trial.batch.rows / self.rows
         needed = variance_of_a_row * step_over_friction / (2 * heating)
         if not _LEAST_SAVING * needed < self.rows:
-            return self.target, "exact"
+            return None
         batch_size = int(2 ** (math.ceil(2 * math.log2(max(needed, 32))) / 2))  # few sizes: JAX compiles for each
-        return self.strata.around(self.target, batch_size), "control_variate"
+        return self.strata.around(self.target, batch_size)
 
     def _influence(self, frame: Frame) -> np.ndarray:
         """How much each row's gradient in z changes between the centre and a few likely points.

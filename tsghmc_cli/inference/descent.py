@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,7 +54,8 @@ class LossDescent:
             tried = [self._by_tsghmc(best, axes, length) for length in lengths]
             winner = int(np.argmin([point.value for point in tried]))
             frame = Frame(tried[winner].theta, lengths[winner] * axes, unit=lengths[winner])
-            refined = Point(*lowest_by_bfgs(self.target, frame, self.tuner, flat_enough=1e-12))
+            refined = Point(*lowest_by_bfgs(self.target, frame, self.tuner))
+            refined = min(refined, tried[winner], key=lambda point: point.value)  # BFGS needs a finite gradient
             gain = best.value - refined.value
             best = refined
             if gain <= _LEAST_GAIN * objective_size(best.value, start.value):
@@ -88,17 +88,8 @@ class LossDescent:
         return Point(candidates[lowest], float(values[lowest])) if values[lowest] < best.value else best
 
 
-def lowest_by_bfgs(
-    target: Target,
-    frame: Frame,
-    tuner: Tuner,
-    flat_enough: float,
-    is_known: Callable[[np.ndarray], bool] = lambda theta: False,
-) -> tuple[np.ndarray, float]:
-    """The lowest θ that it meets from the frame's centre on, and u there.
-
-    It stops at a slope in z of `flat_enough`, or at a θ that `is_known`.
-    """
+def lowest_by_bfgs(target: Target, frame: Frame, tuner: Tuner) -> tuple[np.ndarray, float]:
+    """The lowest θ that it meets from the frame's centre on, and u there."""
     from scipy.optimize import minimize  # slow to import, and most runs do not need it
 
     lowest = (frame.centre, math.inf)  # at a kink SciPy's line search fails, and forgets its best point
@@ -117,11 +108,7 @@ def lowest_by_bfgs(
             lowest = (theta[0], value)
         return value / float(frame.unit), frame.slopes(slope)
 
-    def stop_if_known(_: np.ndarray) -> None:
-        if is_known(lowest[0]):
-            raise StopIteration
-
     method = "BFGS" if target.dim <= MOST_DENSE else "L-BFGS-B"
-    options = {"gtol": flat_enough, "maxiter": _MOST_ITERATIONS}
-    minimize(value_and_slope, np.zeros(target.dim), jac=True, method=method, options=options, callback=stop_if_known)
+    options = {"gtol": 1e-12, "maxiter": _MOST_ITERATIONS}
+    minimize(value_and_slope, np.zeros(target.dim), jac=True, method=method, options=options)
     return lowest

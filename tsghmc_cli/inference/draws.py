@@ -2,91 +2,124 @@
 
 import functools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from tsghmc_cli.engine.setup import State
+from tsghmc_cli.engine.trajectory import Trajectory
 from tsghmc_cli.inference.measures.posterior import posterior_table
+from tsghmc_cli.inference.measures.slopes_at_draws import gradients_at
 from tsghmc_cli.inference.measures.temperature import Coordinates, Reading
-from tsghmc_cli.inference.warm_up import FramedSampler, is_unstable
+from tsghmc_cli.inference.transitions import Baoab, Transition, is_unstable
 from tsghmc_cli.models.model import Model
 
-_RECORDS = 400  # of a chain, at first
-_MOST_RECORDS = 3200
-_MOST_CELLS = 10_000_000  # past either limit, a run that is lengthened keeps every second record
-_BURN_IN_TIME = 10.0
-_SECONDS_FOR_HEIGHTS = 0.3
-_MOST_HEIGHTS = 2000
+_BURN_IN = 10  # transitions
+_DRAWS_AN_ESS = 8  # that are kept at the most, or fewer if they are large. A longer run is thinned
+_LEAST_DRAWS_AN_ESS = 3
+_USUAL_CELLS = 10_000_000
+_CELLS_AT_ONCE = 2_000_000
+_WATCHED = 12  # parameters
 
 
-@dataclass(frozen=True, eq=False)
 class Draws:
-    sampler: FramedSampler
-    model: Model
-    z: np.ndarray  # (chains, draws, d)
-    steps: int  # that the draws span
-    end: State
-    is_stable: bool
+    """`values` holds the reported quantities, by chain and draw. Of θ, only each chain's sums are kept."""
 
-    @classmethod
-    def take(cls, sampler: FramedSampler, model: Model, starts: np.ndarray, time: float) -> "Draws":
-        """An unstable step mostly shows in the burn-in, and then no more is spent on it."""
-        steps = math.ceil(_BURN_IN_TIME / sampler.step_size)
-        path = sampler.run(_stage(sampler), State(starts), steps, _RECORDS)
-        if not is_unstable(path) and sampler.gradients.tuner.steps_left:
-            path = sampler.run(_stage(sampler), path.end, math.ceil(time / sampler.step_size), _RECORDS)
-        return cls(sampler, model, path.theta[:, 1:], int(path.iteration[-1]), path.end, not is_unstable(path))
-
-    def doubled(self) -> "Draws":
-        chains, count, dim = self.z.shape
-        cells = chains * count * max(dim, len(self.model.reported_names))
-        most_records = max(_MOST_RECORDS, 8 * self.sampler.gradients.tuner.ess / chains)
-        kept = self.z if 2 * count <= most_records and 2 * cells <= _MOST_CELLS else self.z[:, 1::2]
-        path = self.sampler.run(_stage(self.sampler), self.end, self.steps, max(1, kept.shape[1]))
-        z = np.concatenate([kept, path.theta[:, 1:]], axis=1)
-        return Draws(self.sampler, self.model, z, 2 * self.steps, path.end, self.is_stable and not is_unstable(path))
+    def __init__(self, transition: Transition, model: Model, starts: np.ndarray) -> None:
+        self.transition = transition
+        self.model = model
+        self.tuner = tuner = transition.tuner
+        chains, dim = starts.shape
+        self.width = max(dim, len(model.reported_names))
+        self.values = np.zeros((chains, 0, len(model.reported_names)))
+        self.statistics: dict[str, np.ndarray] = {}  # of HMC, by chain and draw
+        self.sums = np.zeros((3, chains, dim))  # of the powers 0 to 2 of θ less the frame's centre
+        self.transitions = 0  # of each chain
+        self.stride = 1  # transitions between two draws
+        self.divergences = 0
+        self.first_step = tuner.steps
+        self.end = State(starts)
+        self.is_stable = True
+        if isinstance(transition, Baoab):  # at another step size it has another law
+            self._run(_BURN_IN)
+        self._lengthen(max(40, math.ceil(tuner.ess / chains)) if self.is_stable else 1)
 
     @property
-    def step_size(self) -> float:
-        return self.sampler.step_size
+    def steps(self) -> int:
+        """That each chain has taken."""
+        return self.tuner.steps - self.first_step
+
+    def lengthen(self, factor: float) -> None:
+        ess = self.tuner.ess
+        most = np.clip(_USUAL_CELLS / self.width, _LEAST_DRAWS_AN_ESS * ess, _DRAWS_AN_ESS * max(ess, 2000))
+        chains, count, _ = self.values.shape
+        thinning = min(count, math.ceil(factor * count / max(most / chains, 100)))
+        kept = slice((count - 1) % thinning, None, thinning)
+        self.values = self.values[:, kept]
+        self.statistics = {name: each[:, kept] for name, each in self.statistics.items()}
+        self.stride *= thinning
+        self._lengthen(math.ceil((factor - 1) * count / thinning))
+
+    def _lengthen(self, more: int) -> None:
+        chains, count, reported = self.values.shape
+        values = np.empty((chains, count + more, reported))
+        values[:, :count] = self.values
+        self.values = values[:, :count]
+        while count < values.shape[1] and (not count or (self.tuner.steps_left > 0 and self.is_stable)):
+            path = self._run(min(values.shape[1] - count, max(_BURN_IN, _CELLS_AT_ONCE // (chains * self.width))))
+            moves = self.transition.frame.moves(path.theta[:, 1:])
+            self.sums += [np.sum(moves**power, axis=1) for power in range(3)]
+            values[:, count : count + moves.shape[1]] = self.model.in_users_units(self.transition.frame.centre + moves)
+            count += moves.shape[1]
+            self.transitions += moves.shape[1] * self.stride
+            self.divergences += round(np.sum(path.statistics.get("diverging", 0)) * path.iteration[-1])
+            for name, each in path.recorded_statistics.items():
+                self.statistics[name] = np.hstack([self.statistics.get(name, each[:, :0]), each[:, 1:]])
+        self.values = values[:, :count]
+        for outdated in ("reported_moments", "table", "reading"):
+            vars(self).pop(outdated, None)
+
+    def _run(self, records: int) -> Trajectory:
+        path = self.transition.run(f"sampling at λ = {self.transition.step_size:.2g}", self.end, records, self.stride)
+        self.end = path.end
+        self.is_stable &= not is_unstable(path)
+        self.latest = path.theta[:, 1:]  # in the frame
+        return path
 
     @property
-    def time(self) -> float:
-        return self.steps * self.step_size
+    def divergent_share(self) -> float:
+        return self.divergences / (self.transitions * len(self.values))
+
+    @property
+    def chain_moments(self) -> np.ndarray:
+        """Each chain's mean of θ less the frame's centre, and of the square of that."""
+        return self.sums[1:] / self.sums[0]
 
     @functools.cached_property
-    def theta(self) -> np.ndarray:
-        return self.sampler.frame.to_original(self.z)
-
-    @functools.cached_property
-    def values(self) -> np.ndarray:
-        return self.model.in_users_units(self.theta)
+    def reported_moments(self) -> np.ndarray:
+        """The same for the reported quantities, less one of their draws."""
+        moves = (chain - self.values[0, 0] for chain in self.values)
+        return np.stack([[each.mean(axis=0), np.mean(each**2, axis=0)] for each in moves], axis=1)
 
     @functools.cached_property
     def table(self) -> dict[str, np.ndarray]:
         return posterior_table(self.values, self.model.reported_names)
 
+    def table_of_the_slowest(self) -> dict[str, np.ndarray]:
+        """For a quick first look: the parameters on which the chains agree least."""
+        if self.values.shape[2] <= 2 * _WATCHED:
+            return self.table
+        means, squares = self.reported_moments
+        disagreement = np.nan_to_num(means.var(axis=0) / np.mean(squares - means**2, axis=0))
+        slowest = np.argsort(disagreement)[-_WATCHED:]
+        names = self.model.reported_names
+        return posterior_table(self.values[..., slowest], [names[k] for k in slowest])
+
     @functools.cached_property
     def reading(self) -> Reading | None:
-        """The temperature, along the axes of the frame. None if the density is not finite at some of the draws."""
-        sample = self.sampler.gradients_at(self.z)
-        if not np.isfinite(sample.gradients).all() or not self._has_finite_heights():
+        """BAOAB's temperature along the frame's axes, at the latest draws. None if some gradient is not finite."""
+        assert isinstance(self.transition, Baoab)
+        sample = gradients_at(self.latest, self.transition.frame.around(self.transition.batched), 0.0, self.tuner.rng)
+        self.tuner.gradients += sample.full_gradients
+        if not np.isfinite(sample.gradients).all():
             return None
-        return Reading.of(sample.draws, sample.gradients, Coordinates(np.ones(self.z.shape[2]), None, None))
-
-    @property
-    def feels_the_taming(self) -> bool:
-        """Within two thirds of the reach, the taming changes the gradient by under 2%."""
-        return bool(np.linalg.norm(self.z, axis=2).max() > 2 / 3 * self.sampler.reach)
-
-    def _has_finite_heights(self) -> bool:
-        """Beyond a wall the gradient can be finite still, as that of log θ is."""
-        target = self.sampler.gradients.target
-        count = int(np.clip(_SECONDS_FOR_HEIGHTS / target.work.objective_seconds, 8, _MOST_HEIGHTS))
-        points = self.theta.reshape(-1, target.dim)
-        return bool(np.isfinite(target.values(points[np.arange(count) * len(points) // count])).all())
-
-
-def _stage(sampler: FramedSampler) -> str:
-    return f"sampling at λ = {sampler.step_size:.2g}"
+        return Reading.of(sample.draws, sample.gradients, Coordinates(np.ones(self.latest.shape[2]), None, None))

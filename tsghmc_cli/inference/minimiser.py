@@ -130,5 +130,5 @@ def _lowest_far_off(target: Target, ends: Ends, tuner: Tuner) -> Point:
     for k in usable[np.linspace(0, len(usable) - 1, descents, dtype=int)]:
         frame = Frame(points[k], distances[k] * units[k], unit=abs(values[k] - best.value) or 1.0)
         with contextlib.suppress(ModelError):
-            found.append(Point(*lowest_by_bfgs(target, frame, tuner, flat_enough=1e-12)))
+            found.append(Point(*lowest_by_bfgs(target, frame, tuner)))
     return min(found, key=lambda point: point.value)

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsghmc_cli.engine.frame import MOST_DENSE, Frame
-from tsghmc_cli.engine.target import Target
-from tsghmc_cli.inference.descent import LossDescent, Point, lowest_by_bfgs
+from tsghmc_cli.inference import lbfgs
 from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.models.model import Model
 
 _MOST_STARTS = 16
 _LEAST_STARTS = 3
 _SECONDS_FOR_STARTS = 3.0
 _EVALUATIONS_A_START = 200  # roughly
-_WIDER = 5.0  # every second start lies this many times further from the starts' middle
-_PASSES = 8
+_MOST_MODES = 6
+_LIKE_MASS = 0.002  # a lighter mode changes no 95% interval
+_PASSES = 6
+_STEPS = 25  # of a descent, in each pass
 _MOST_RESCALINGS = 20
 _PROBES = 16  # of a curvature that is too large to take whole
 
@@ -37,62 +39,80 @@ class Mode:
 
 @dataclass(frozen=True)
 class Search:
-    modes: list[Mode]  # the one of most mass first. A hierarchical model may have none
+    modes: list[Mode]  # of like mass, the heaviest first. A hierarchical model may have none
     starts: np.ndarray  # those at which the density is finite
+    ends: np.ndarray  # where a first short descent from each led
 
 
 class ModeFinder:
-    def __init__(self, target: Target, beta: float, tuner: Tuner) -> None:
-        self.target = target
+    def __init__(self, model: Model, beta: float, tuner: Tuner) -> None:
+        self.model = model
+        self.target = model.target
         self.beta = beta
         self.tuner = tuner
+        self.modes: list[Mode] = []
 
     def search(self) -> Search:
         starts = self._starts()
-        modes: list[Mode] = []
-        for count, start in enumerate(starts):
-            self.tuner.show(f"looking for modes from start {count + 1} of {len(starts)}")
-            if mode := self._new_mode(start, modes):
-                modes.append(mode)
-        if not modes and len(starts):  # BFGS may have stalled at a kink
-            first = Point(starts[0], self.target.value(starts[0]))
-            bottom = LossDescent(self.target, self.tuner).from_start(first)
-            if mode := self._new_mode(bottom.theta, modes):
-                modes.append(mode)
-        return Search(sorted(modes, key=lambda mode: -mode.log_mass), starts)
+        if not len(starts):
+            return Search([], starts, starts)
+        self.tuner.show(f"looking for modes from {len(starts)} starts")
+        plain = Frame(np.median(starts, axis=0), np.ones(self.target.dim), 1 / self.beta)
+        points, heights = self._descend(plain, starts)
+        ends = points
+        for _ in range(_MOST_MODES):
+            mode, points, heights = self._lowest_mode(points, heights)
+            self.modes += filter(None, [mode])
+            if not self.modes or not len(points):
+                break
+        self.modes.sort(key=lambda mode: -mode.log_mass)
+        heavy = [mode for mode in self.modes if mode.log_mass - self.modes[0].log_mass > math.log(_LIKE_MASS)]
+        return Search(heavy, starts, ends)
 
     def _starts(self) -> np.ndarray:
+        """Where few of the first candidates will do, as beside a wall, there are many more."""
         affordable = _SECONDS_FOR_STARTS / (_EVALUATIONS_A_START * self.target.work.exact_seconds)
         count = int(np.clip(affordable, _LEAST_STARTS, _MOST_STARTS))
-        points = self.target.starts(self.tuner.rng, 2 * count)
-        middle = points.mean(axis=0)
-        points[1::2] = middle + _WIDER * (points[1::2] - middle)
-        usable = np.isfinite(self._heights(points)) & np.isfinite(self._slopes(points)).all(axis=1)
-        return points[usable][:count]
+        found = np.zeros((0, self.target.dim))
+        for candidates in (count, 4 * count, 64 * count):
+            points = self.model.spread_starts(self.tuner.rng, candidates)
+            points = points[np.isfinite(self._heights(points))][: 2 * count]
+            if len(points):
+                found = np.vstack([found, points[np.isfinite(self._slopes(points)).all(axis=1)]])
+            if len(found) >= count / 2:
+                break
+        return found[:count]
 
-    def _new_mode(self, start: np.ndarray, known: list[Mode]) -> Mode | None:
-        """Descend, fit a frame there, and descend again in it, until that gains nothing. None if it is no new one."""
+    def _descend(self, frame: Frame, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def is_done(z: np.ndarray) -> np.ndarray:
+            return self._is_known(frame.to_original(z))
 
-        def is_known(theta: np.ndarray) -> bool:
-            return any(mode.distances(theta[None])[0] < 1 for mode in known)
+        z, heights = lbfgs.descend(frame.around(self.target), frame.from_original(points), _STEPS, is_done, self.tuner)
+        return frame.to_original(z), heights
 
-        axes = known[0].frame.axes if known else np.ones(self.target.dim)
-        frame = Frame(start, axes, 1 / self.beta)
-        height = math.inf
+    def _is_known(self, points: np.ndarray) -> np.ndarray:
+        return np.any([np.zeros(len(points), bool), *(mode.distances(points) < 1 for mode in self.modes)], axis=0)
+
+    def _lowest_mode(self, points: np.ndarray, heights: np.ndarray) -> tuple[Mode | None, np.ndarray, np.ndarray]:
+        """Fit a frame at the lowest point, and let all descend in it, until that gains nothing.
+
+        Returns the mode there if it is a new one, and the points that may yet lead to another, with their heights.
+        """
         for _ in range(_PASSES):
-            centre, value = lowest_by_bfgs(self.target, frame, self.tuner, flat_enough=0.01, is_known=is_known)
-            lower = self.beta * value
-            if is_known(centre):
-                return None
-            if height - lower < 0.01:
-                mode = Mode(frame, height)
-                return mode if self._fits(mode) else None
-            height = lower
-            fitted = self._frame_at(centre)
-            if fitted is None:
-                return None
-            frame = fitted
-        return None
+            frame = self._frame_at(points[heights.argmin()])
+            if frame is None:
+                break
+            fitted = Mode(frame, heights.min())
+            points, heights = self._descend(frame, points)
+            is_new = ~self._is_known(points)
+            points, heights = points[is_new], heights[is_new]
+            is_there = fitted.distances(points) < 1
+            if is_there.any() and heights[is_there].min() > fitted.height - 0.05:
+                return fitted if self._fits(fitted) else None, points[~is_there], heights[~is_there]
+            if not len(points):
+                return None, points, heights
+        is_left = heights > heights.min()
+        return None, points[is_left], heights[is_left]
 
     def _frame_at(self, centre: np.ndarray) -> Frame | None:
         """The differences are taken over a third of a deviation, which suits any units and smooths a kink."""
@@ -137,10 +157,3 @@ class ModeFinder:
     def _slopes(self, points: np.ndarray) -> np.ndarray:
         self.tuner.gradients += len(points)
         return self.beta * self.target.gradients(points)
-
-
-def first_frame(search: Search, beta: float) -> Frame:
-    """The main mode's. Without one, the warm-up must begin from the model's own units."""
-    if search.modes:
-        return search.modes[0].frame
-    return Frame(np.median(search.starts, axis=0), np.ones(search.starts.shape[1]), 1 / beta)

@@ -1,147 +1,186 @@
 """Samples any density ∝ exp(−βu) with nothing to tune, and spends more until the evidence holds."""
 
-import dataclasses
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from tsghmc_cli.engine.frame import Frame
 from tsghmc_cli.engine.target import Target
-from tsghmc_cli.inference import checks
-from tsghmc_cli.inference.checks import Difference, Fault, Fix
+from tsghmc_cli.inference import causes, checks
 from tsghmc_cli.inference.draws import Draws
-from tsghmc_cli.inference.measures.posterior import estimates_for_people
-from tsghmc_cli.inference.modes import Mode, ModeFinder, first_frame
+from tsghmc_cli.inference.faults import MOST_DIVERGENT, Difference, Fault, Fix, errors_of_sds, first_fault
+from tsghmc_cli.inference.jumps import Jump
+from tsghmc_cli.inference.measures.posterior import estimates_for_people, interval
+from tsghmc_cli.inference.modes import ModeFinder, Search
+from tsghmc_cli.inference.transitions import Baoab, Hmc
 from tsghmc_cli.inference.tuner import Tuner, held_to_jax
-from tsghmc_cli.inference.warm_up import HEATING, WarmedUp, warm_up
+from tsghmc_cli.inference.warm_up import WarmedUp, warm_up
 from tsghmc_cli.messages import BadInput, listed, number
 from tsghmc_cli.models.model import Model
 from tsghmc_cli.results.answer import Answer
+from tsghmc_cli.settings import USUAL_ESS
 
-_LONGEST_STEP = 0.8
-_FIRST_TIME = 400.0
-_MOST_CELLS = 160_000  # chains × parameters
-_ADVICE = {
-    Fix.SHORTER_STEP: "The curvature varies much, as in a funnel. Write a hierarchical model in its non-centred form, "
-    "tighten vague priors, or raise iterations.",
-    Fix.LONGER_RUN: "Raise iterations. If that does not help, look for a funnel or for parameters that the data "
-    "cannot tell apart.",
-    Fix.WEAKER_TAMING: "The tails are very heavy, or the posterior is improper. Give each parameter a proper prior.",
-    Fix.NONE: "Use several chains, and a density that is finite everywhere: write a positive parameter as an "
-    "exponential.",
-}
+_MOST_CELLS = 10**8  # ess × parameters
+_MOST_GROWTH = 4.0  # of a run, before it is looked at again
+_MOST_HALVINGS = 4
+_UNSURE_SD = 0.05  # its relative standard error, at the usual ESS
+_SHOWN_STATISTICS = ("acceptance_rate", "diverging", "energy", "lp", "step_size", "n_steps")  # as ArviZ names them
+
+
+def solve(model: Model, tuner: Tuner, beta: float = 1.0) -> Answer:
+    _refuse_unsuitable(model.target, tuner.ess)
+    with model.recentring():
+        return _solve(model, tuner, beta)
 
 
 @held_to_jax
-def solve(model: Model, tuner: Tuner, beta: float = 1.0) -> Answer:
-    target = model.target
-    _refuse_unsuitable(target, tuner.chains)
-    search = ModeFinder(target, beta, tuner).search()
+def _solve(model: Model, tuner: Tuner, beta: float) -> Answer:
+    search = ModeFinder(model, beta, tuner).search()
     if not len(search.starts):
         raise BadInput(
-            f"{model.origin}: the density or its gradient is not finite at any start. "
-            "Look for NaN in the data, and for a logarithm, a root or a division that a parameter can break."
+            f"{model.origin}: the density or its gradient is not finite at any start. {model.why_not_finite()}"
         )
-    frame = first_frame(search, beta)
-    answer = sample(model, frame, tuner, search.modes)
+    answer = sample(model, search, beta, tuner)
     answer.shapes = model.shapes
-    likely_points = frame.to_original(tuner.rng.standard_normal((3, target.dim)))
+    assert answer.points is not None
     uses_batches = answer.solution["gradient"] != "exact"
-    answer.failures[:0] = checks.gradient_failures(model, likely_points, uses_batches, tuner.rng)
+    wrong_gradient = checks.gradient_failures(model, answer.points[:3], uses_batches, tuner.rng, bool(answer.failures))
+    answer.failures = wrong_gradient or answer.failures
     answer.warnings += checks.start_warnings(search.starts)
-    answer.findings.append(_describe_posterior(answer))
     if answer.failures:
         del answer.method[:-1]  # the evidence, which no longer holds
     else:
+        answer.findings.append(_describe_posterior(answer))
         answer.method.append(f"A search from {len(search.starts)} starts found no mode that the chains missed.")
     return answer
 
 
-def sample(model: Model, frame: Frame, tuner: Tuner, modes: list[Mode]) -> Answer:
-    """`frame` whitens the density roughly. `modes` are those known, and the draws must visit any of like mass."""
-    warmed = warm_up(model.target, frame, tuner)
-    coarse, fine, fault = _refine(warmed, model, tuner)
-    difference = Difference.between(coarse, fine) if coarse else Difference()
-    answer = _answer(fine, difference, tuner)
-    if missed := checks.missed_mode(modes, fine):
-        answer.failures.append(_describe_missed(missed, modes[0], model))
+@dataclass(frozen=True)
+class _Outcome:
+    warmed: WarmedUp
+    draws: Draws
+    coarse: Draws | None  # BAOAB's at twice the step size
+    fault: Fault | None  # what is still wrong, once more work is spent or would be in vain
+
+
+def sample(model: Model, search: Search, beta: float, tuner: Tuner) -> Answer:
+    warmed = warm_up(model, search, beta, tuner)
+    outcome = _refine(warmed, model) or _refine(warm_up(model, search, beta, tuner, may_take_batches=False), model)
+    assert outcome
+    draws, fault = outcome.draws, outcome.fault
+    answer = _answer(draws, outcome.coarse, tuner)
     if fault:
-        answer.failures.append(f"This posterior failed its checks: {fault.reason}. {_ADVICE[fault.fix]}")
-    if not answer.failures:
-        answer.method.append(_describe_evidence(answer.solution["agreement"], tuner))
-    answer.method.append(_describe_choices(warmed, fine, tuner))
+        cause = causes.likely_cause(fault, draws, outcome.warmed, search)
+        answer.failures.append(f"This posterior failed its checks: {fault.reason}. {cause}")
+    else:
+        answer.method.append(_describe_evidence(answer.solution, outcome))
+        _add_remarks(answer, draws, outcome.warmed.jump)
+    answer.method.append(_describe_choices(outcome, tuner))
     return answer
 
 
-def _refuse_unsuitable(target: Target, chains: int) -> None:
+def _refuse_unsuitable(target: Target, ess: int) -> None:
     if target.fixed_draw.gradient_rows or target.fixed_draw.objective_rows:
         raise BadInput(
             "solve cannot check a law whose loss is known only through draw(). "
             "Give the rows in problem.data, or define objective and exact_gradient."
         )
-    if chains * target.dim > _MOST_CELLS:
+    if ess * target.dim > _MOST_CELLS:
         raise BadInput(
-            f"The limit is {_MOST_CELLS // chains:,} parameters with {chains} chains, and this has "
-            f"{target.dim:,}. Lower chains."
+            f"The limit is {_MOST_CELLS // ess:,} parameters at an ESS of {ess:,}, and this has {target.dim:,}. "
+            "Lower ess."
         )
 
 
-def _refine(warmed: WarmedUp, model: Model, tuner: Tuner) -> tuple[Draws | None, Draws, Fault | None]:
-    """The last draws at two step sizes, and what is still wrong with them once the steps are spent."""
-    step_size = min(_LONGEST_STEP, 8 / 3 * warmed.sampler.step_size)
-    time = min(_FIRST_TIME, step_size * tuner.steps_left / 4)
+def _refine(warmed: WarmedUp, model: Model) -> _Outcome | None:
+    """None if batches would need so short a step that HMC is cheaper."""
+    transition = warmed.transition
+    tuner = transition.tuner
+    takes_batches = isinstance(transition, Baoab)
+    if isinstance(transition, Baoab):
+        transition = Baoab.or_hmc(transition.batches, transition.frame, 2 * transition.step_size)
     starts = warmed.z
     coarse = None
-    # These draws only ever serve for comparison, so they take the batch of those at half the step.
-    fine = Draws.take(warmed.sampler.with_step(step_size, 2 * HEATING), model, starts, time)
-    while fault := checks.first_fault(coarse, fine, tuner.ess):
-        if fine.is_stable:
-            time = fine.time
-            starts = fine.end.theta
-        next_step_size = fine.step_size / 2 if fault.fix is Fix.SHORTER_STEP else fine.step_size
-        if fault.fix is Fix.NONE or tuner.steps_left < 1.05 * time / next_step_size:
+    for halvings in range(_MOST_HALVINGS + 1):
+        if takes_batches and isinstance(transition, Hmc):
+            return None
+        draws = Draws(transition, model, starts)
+        while (fault := first_fault(draws, coarse)) and fault.fix is Fix.LONGER_RUN and _is_in_reach(fault, draws):
+            lagging = coarse if coarse and not fault.parameter and coarse.transitions < draws.transitions else draws
+            lagging.lengthen(float(np.clip(1.1 * fault.factor, 1.15, _MOST_GROWTH)))
+        is_spent = tuner.steps_left < 2 * draws.steps or (isinstance(transition, Hmc) and not warmed.has_settled)
+        if fault is None or fault.fix is not Fix.SHORTER_STEP or is_spent or halvings == _MOST_HALVINGS:
             break
-        if fault.fix is Fix.SHORTER_STEP:
-            coarse = fine if fine.is_stable else None
-            fine = Draws.take(fine.sampler.with_step(fine.step_size / 2), model, starts, time)
-        elif fault.fix is Fix.WEAKER_TAMING:
-            coarse = None
-            fine = Draws.take(dataclasses.replace(fine.sampler, reach=4 * fine.sampler.reach), model, starts, time)
-        elif coarse and coarse.time < fine.time * 0.75 and not Difference.between(coarse, fine).is_small:
-            coarse = coarse.doubled()
-            coarse = coarse if coarse.is_stable else None
-        else:
-            fine = fine.doubled()
-    return coarse, fine, fault
+        if draws.is_stable:
+            starts = draws.end.theta
+        coarse = draws if takes_batches and draws.is_stable else None
+        transition = transition.with_shorter_step()
+    return _Outcome(warmed, draws, coarse, fault)
 
 
-def _answer(draws: Draws, difference: Difference, tuner: Tuner) -> Answer:
+def _is_in_reach(fault: Fault, draws: Draws) -> bool:
+    """A first, short run can look far worse than it is."""
+    left = draws.tuner.steps_left
+    return left > draws.steps / 10 and (draws.steps < left / 100 or (fault.factor - 1) * draws.steps < 2 * left)
+
+
+def _answer(draws: Draws, coarse: Draws | None, tuner: Tuner) -> Answer:
     table = draws.table
     names = draws.model.reported_names
-    low, high = np.quantile(draws.values, [0.025, 0.975], axis=(0, 1))
+    low, high = interval(draws.values)
     shown = {"mean": table["mean"], "sd": table["sd"], "low": low, "high": high}
     mixing = {"r_hat": table["r_hat"], "ess": table["ess_bulk"]}
-    reading = draws.reading
-    agreement = {
-        "r_hat": np.fmax.reduce(table["r_hat"]),
-        "ess": np.fmin.reduce(table["ess_bulk"]),
-        "means": difference.means,
-        "deviations": difference.deviations,
-        "temperature": reading.temperatures.values[reading.furthest] if reading else math.nan,
-    }
-    answer = Answer(parameters=names, points=draws.theta[:, -1])
+    compared = [coarse.chain_moments, draws.chain_moments] if coarse else np.array_split(draws.chain_moments, 2, axis=1)
+    difference = Difference.between(*compared)
+    transition = draws.transition
+    answer = Answer(parameters=names, points=transition.frame.to_original(draws.end.theta))
     answer.solution = {
-        "gradient": draws.sampler.estimator,
-        "step_size": draws.step_size,
+        "sampler": transition.name,
+        "gradient": transition.estimator,
+        "step_size": transition.step_size,
         "gradients": tuner.gradients,
+        "divergences": draws.divergences,
         "posterior": {
             name: {key: column[i] for key, column in (shown | mixing).items()} for i, name in enumerate(names)
         },
-        "agreement": agreement,
+        "agreement": {
+            "r_hat": np.fmax.reduce(table["r_hat"]),
+            "ess": np.fmin.reduce(table["ess_bulk"]),
+            "means": difference.means,
+            "deviations": difference.deviations,
+            "temperature": _temperature(draws),
+        },
     }
+    statistics = {name: draws.statistics[name] for name in _SHOWN_STATISTICS if name in draws.statistics}
+    statistics["diverging"] = statistics.get("diverging", np.zeros(draws.values.shape[:2])) > 0
+    statistics.setdefault("step_size", np.full(draws.values.shape[:2], transition.step_size))
     answer.tables = {"posterior": table, "answer": {"parameter": names, **shown}}
-    answer.arrays = {"trajectory": {"theta": draws.values}}
+    answer.arrays = {"trajectory": {"theta": draws.values}, "sample_stats": statistics}
     return answer
+
+
+def _add_remarks(answer: Answer, draws: Draws, jump: Jump | None) -> None:
+    """On draws that passed their checks."""
+    if jump:
+        answer.warnings.append(f"{causes.describe_jump(jump, draws.model)} Metropolis's test keeps the draws exact.")
+    if draws.divergences:
+        answer.notes.append(
+            f"{draws.divergences:,} of {draws.transitions * len(draws.values):,} transitions diverged, which is under "
+            f"the limit of {MOST_DIVERGENT:.0%}."
+        )
+    is_unsure = errors_of_sds(draws.reported_moments) > _UNSURE_SD * math.sqrt(max(1, USUAL_ESS / draws.tuner.ess))
+    if is_unsure.any():
+        names = listed(draws.table["parameter"][is_unsure], 4)
+        answer.warnings.append(
+            f"Heavy tails make the mean and the sd of {names} unreliable. Read the interval instead."
+        )
+
+
+def _temperature(draws: Draws) -> float:
+    """HMC's mean over the frame's axes, or the one of BAOAB's that is furthest from 1."""
+    if "temperature" in draws.statistics:
+        return float(draws.statistics["temperature"].mean())
+    return float(draws.reading.temperatures.values[draws.reading.furthest]) if draws.reading else math.nan
 
 
 def _describe_posterior(answer: Answer) -> str:
@@ -152,35 +191,28 @@ def _describe_posterior(answer: Answer) -> str:
     return f"By the posterior's means and 95% intervals, {listed(described, 4)}."
 
 
-def _describe_evidence(agreement: dict[str, float], tuner: Tuner) -> str:
-    return (
+def _describe_evidence(solution: dict, outcome: _Outcome) -> str:
+    agreement = solution["agreement"]
+    evidence = (
         f"No proof exists for a posterior, so the evidence is agreement. R-hat is at most {agreement['r_hat']:.3f} "
-        f"over {tuner.chains} chains, and the draws are worth {agreement['ess']:,.0f} independent ones. Two step sizes "
-        f"differ by {number(agreement['means'], 2)} sd in a mean and {agreement['deviations']:.1%} in an sd. "
-        f"The temperature furthest from 1 is {agreement['temperature']:.2f}."
+        f"over {len(outcome.draws.values)} chains, and the draws are worth {agreement['ess']:,.0f} independent ones."
     )
-
-
-def _describe_choices(warmed: WarmedUp, draws: Draws, tuner: Tuner) -> str:
-    sampler = draws.sampler
-    frame = "dense" if sampler.frame.axes.ndim == 2 else "diagonal"
-    gradients = "exact gradients"
-    if sampler.estimator != "exact":
-        gradients = f"control variates on {sampler.target.batch.rows:,} weighted rows a step"
+    if outcome.coarse is None:
+        return evidence
     return (
-        f"It chose a {frame} preconditioner{'' if warmed.has_settled else ' that never settled'}, {gradients}, "
-        f"and tamed BAOAB at λ = {number(sampler.step_size, 2)}. The taming sets in {sampler.reach:.0f} sd from the "
-        f"centre. All the work was worth {tuner.gradients:,.0f} exact gradients."
+        f"{evidence} Two step sizes differ by {number(agreement['means'], 2)} sd in a mean and "
+        f"{agreement['deviations']:.1%} in an sd. The temperature furthest from 1 is {agreement['temperature']:.2f}."
     )
 
 
-def _describe_missed(missed: Mode, main: Mode, model: Model) -> str:
-    place = model.in_users_units(missed.frame.centre[None])[0]
-    where = listed(
-        (f"{name} = {number(float(value), 3)}" for name, value in zip(model.reported_names, place, strict=True)), 6
-    )
+def _describe_choices(outcome: _Outcome, tuner: Tuner) -> str:
+    transition = outcome.draws.transition
+    if isinstance(transition, Baoab):
+        sampler = f"tamed BAOAB, with control variates on {transition.batched.batch.rows:,} weighted rows a step"
+    else:
+        sampler = f"tamed HMC, with a Metropolis test after up to {math.ceil(transition.leaps):,} leapfrog steps"
     return (
-        f"This posterior failed its checks: the chains miss a mode at {where}, which has about "
-        f"{number(math.exp(missed.log_mass - main.log_mass), 2)} times the mass of the main one. If the modes differ "
-        "only in their labels, order the parameters. Otherwise sample each under a prior that rules out the other."
+        f"It ran {sampler}, at λ = {number(transition.step_size, 2)}."
+        f"{'' if outcome.warmed.has_settled else ' The warm-up never settled.'} "
+        f"All the work was worth {tuner.gradients:,.0f} exact gradients."
     )

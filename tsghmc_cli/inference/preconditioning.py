@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsghmc_cli.engine.frame import Frame
+from tsghmc_cli.engine.frame import MOST_DENSE, Frame
 from tsghmc_cli.engine.target import Target
-from tsghmc_cli.inference.modes import ModeFinder, first_frame
+from tsghmc_cli.inference.modes import ModeFinder
 from tsghmc_cli.inference.tuner import Tuner, ignoring_numerical_warnings
 from tsghmc_cli.inference.warm_up import warm_up
 from tsghmc_cli.messages import ModelError, number
+from tsghmc_cli.models.model import Model
 from tsghmc_cli.progress import Progress
 
 _CHAINS = 32
-_STEPS = 40_000  # of which the warm-up takes a quarter at the most
+_STEPS = 40_000  # of which the warm-up takes a third at the most
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,21 +34,25 @@ def precondition(
     tuner = Tuner(_CHAINS, _STEPS, seed, threads, progress)
     samples = beta is not None
     beta = beta or 1.0
+    model = Model()  # which leaves a hierarchy centred as it was written
+    model.target = target
     with ignoring_numerical_warnings():
-        search = ModeFinder(target, beta, tuner).search()
+        search = ModeFinder(model, beta, tuner).search()
     if not len(search.starts) or not (samples or search.modes):
         raise ModelError("precondition found no minimum with a finite curvature. Use precondition=none.")
-    frame = first_frame(search, beta)
     ends = None
     warning = None
     if samples:
-        warmed = warm_up(target, frame, tuner)
-        frame = warmed.sampler.frame
-        ends = frame.to_original(warmed.z)
+        with ignoring_numerical_warnings():
+            warmed = warm_up(model, search, beta, tuner)
+        frame = _with_plain_axes(warmed.transition.frame)
+        ends = warmed.transition.frame.to_original(warmed.z)
         if not warmed.has_settled:
             warning = "The preconditioner never settled, as happens in a funnel. The chains may miss part of the law."
+    else:
+        frame = search.modes[0].frame
     if len(search.modes) > 1:
-        warning = f"The warm-up found {len(search.modes)} modes, and the preconditioner is that of the heaviest."
+        warning = f"The warm-up found {len(search.modes)} modes, and one preconditioner may not suit them all."
     frame, stiffness = _diagonal_of(frame) if kind == "diagonal" else (frame, 1.0)
     scales = _deviations(frame)
     note = (
@@ -57,6 +62,12 @@ def precondition(
         "which the measures of efficiency leave out. frame.npz holds it."
     )
     return Preconditioning(frame, ends, tuner.gradients, note, warning)
+
+
+def _with_plain_axes(frame: Frame) -> Frame:
+    """As frame.npz holds one: a whole matrix, or in many dimensions a diagonal."""
+    dim = len(frame.centre)
+    return Frame(frame.centre, frame.moves(np.eye(dim)).T if dim <= MOST_DENSE else frame.axes, frame.unit)
 
 
 def _deviations(frame: Frame) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Runs tSGHMC for the solvers, and keeps count of the steps."""
+"""Runs chains for the solvers, and keeps count of the steps."""
 
 import contextlib
 import dataclasses
@@ -42,6 +42,7 @@ class Descent:
 class Tuner:
     """`iterations` is the most steps that a chain may take over all rounds, and `ess` what a posterior must reach.
 
+    Each leapfrog step of HMC counts as one.
     No choice depends on the clock. So an interrupted job makes the same rounds again, and finds their checkpoints.
     """
 
@@ -93,35 +94,29 @@ class Tuner:
         self.progress.update(f"{stage}, with {steps / budget:.0%} of the budget spent", share, open_ended=True)
 
     def simulate(
-        self,
-        stage: str,
-        target: Target,
-        integrator: str,
-        gradient: str,
-        hparams: Hparams,
-        start: State,
-        steps: int,
-        records: int,
+        self, stage: str, target: Target, sampler: Sampler, start: State, steps: int, records: int, name: str = "round"
     ) -> Trajectory:
-        """One round, with tSGHMC's taming. Control variates are taken at 0."""
-        steps = max(1, min(steps, self.steps_left))
+        """One round, whose checkpoint has this `name`. Control variates are taken at 0."""
+        steps = max(1, min(steps, self.steps_left // sampler.integrator.gradients_a_step))
         self.runs += 1
-        sampler = Sampler.named(integrator, "tsghmc", gradient, hparams)
         frame_seconds = SECONDS_A_CELL * target.inputs.coefficients.size if isinstance(target, FramedTarget) else 0.0
         step_seconds = len(start.theta) * (sampler.rows_a_step(target) * target.work.seconds_a_row + frame_seconds)
         steps = int(min(steps, 1 + max(0.0, self.seconds_left) / step_seconds))
         self.seconds_left -= steps * step_seconds
         anchor = np.zeros(target.dim) if sampler.estimator.needs_anchor else None
-        setup = Setup(target, sampler, int(self.rng.integers(2**62)), anchor)
+        has_statistics = bool(sampler.integrator.step_statistics)
+        setup = Setup(target, sampler, int(self.rng.integers(2**62)), anchor, has_statistics)
         control = Control(
             self.threads,
-            lambda share: self.show(stage, share * steps),
-            self.checkpoints / f"round-{self.runs}.npz" if self.checkpoints else None,
+            lambda share: self.show(stage, share * steps * sampler.integrator.gradients_a_step),
+            self.checkpoints / f"{name}-{self.runs}.npz" if self.checkpoints else None,
             self.checkpoint_seconds,
         )
         path = simulate(setup, start, steps, records, control)
-        self.steps += steps
-        self.gradients += steps * len(start.theta) * sampler.rows_a_step(target) / target.work.exact_rows
+        taken = round(steps * path.gradients_a_step)
+        self.steps += taken
+        rows = sampler.rows_a_step(target) / sampler.integrator.gradients_a_step
+        self.gradients += taken * len(start.theta) * rows / target.work.exact_rows
         self.seconds += path.seconds
         self.last_hparams = sampler.hparams
         return path
@@ -136,7 +131,8 @@ class Tuner:
         gradient: str = "stochastic",
     ) -> np.ndarray:
         """The recorded states of a round of tSGHMC."""
-        return self.simulate("tSGHMC", target, "kinetic_euler", gradient, hparams, State(starts), steps, records).theta
+        sampler = Sampler.named("kinetic_euler", "tsghmc", gradient, hparams)
+        return self.simulate("tSGHMC", target, sampler, State(starts), steps, records).theta
 
     def descend(
         self, target: Target, frame: Frame, step_size: float, steps: int, gradient: str = "stochastic"

@@ -1,4 +1,4 @@
-"""Finds the frame in which a density is nearest to a standard normal one, and a step that is stable there."""
+"""Takes chains into a posterior, and learns how to move there: the centring, the frame, the step and the time."""
 
 import dataclasses
 import math
@@ -6,149 +6,158 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsghmc_cli.engine.frame import MOST_DENSE, Frame
+from tsghmc_cli.engine.frame import Frame
 from tsghmc_cli.engine.setup import State
-from tsghmc_cli.engine.target import Target
 from tsghmc_cli.engine.trajectory import Trajectory
-from tsghmc_cli.inference.batches import Gradients
-from tsghmc_cli.inference.measures.slopes_at_draws import Sample, gradients_at
+from tsghmc_cli.inference.batches import Batches, is_long_table
+from tsghmc_cli.inference.jumps import Jump, find_jump
+from tsghmc_cli.inference.measures.slopes_at_draws import gradients_at
+from tsghmc_cli.inference.modes import Mode, Search
+from tsghmc_cli.inference.transitions import MOST_LEAPS, TIME, Baoab, Hmc, Transition, is_unstable, usual_step
 from tsghmc_cli.inference.tuner import Tuner
-from tsghmc_cli.settings import Hparams
+from tsghmc_cli.inference.whitening import whitening_frame, widest_sd
+from tsghmc_cli.models.model import Model
 
-FRICTION = 0.7
-HEATING = 0.01  # the share of the temperature that gradient noise may add
-_WARM_UP_HEATING = 0.08
-_FIRST_STEP = 0.3
-_LEAST_STEP = 1e-5
-_ROUND_TIME = 30.0
-_MOST_ROUND_STEPS = 1000
-_ROUND_RECORDS = 60
-_MOST_FRAMES = 12
-_SETTLED = 2.0  # a round that changes no scale by this factor leaves the frame settled
-
-
-def usual_reach(dim: int) -> float:
-    """The |z| at which the taming sets in. A standard normal law has next to no mass beyond a quarter of it."""
-    return 4 * (math.sqrt(dim) + 3)
-
-
-@dataclass(frozen=True, eq=False)
-class FramedSampler:
-    """Tamed BAOAB in a frame. Far beyond `reach`, and where the gradient is not finite, the drift is z."""
-
-    frame: Frame
-    gradients: Gradients
-    step_size: float
-    reach: float
-    target: Target  # in the original coordinates, with the chosen batch
-    estimator: str
-
-    @classmethod
-    def of(
-        cls, frame: Frame, gradients: Gradients, step_size: float, reach: float, heating: float = _WARM_UP_HEATING
-    ) -> "FramedSampler":
-        return cls(frame, gradients, step_size, reach, *gradients.choose(frame, step_size / FRICTION, heating))
-
-    @property
-    def hparams(self) -> Hparams:
-        return Hparams(self.step_size, FRICTION, beta=1.0, r=2.0, m=1.0, taming_level=self.reach**8)
-
-    def with_step(self, step_size: float, heating: float = HEATING) -> "FramedSampler":
-        return self.of(self.frame, self.gradients, step_size, self.reach, heating)
-
-    def run(self, stage: str, start: State, steps: int, records: int) -> Trajectory:
-        target = self.frame.around(self.target, guarded=True)
-        return self.gradients.tuner.simulate(
-            stage, target, "baoab", self.estimator, self.hparams, start, steps, records
-        )
-
-    def gradients_at(self, z: np.ndarray) -> Sample:
-        """Of βu in the frame, untamed and unguarded, at some of these draws."""
-        tuner = self.gradients.tuner
-        target = self.frame.around(self.target)
-        sample = gradients_at(z, target, 0.0, tuner.rng)
-        tuner.gradients += sample.full_gradients
-        return sample
-
-
-def is_unstable(path: Trajectory) -> bool:
-    """The velocity of a stable chain is standard normal. Its first half is left out, when it may be falling still."""
-    assert path.velocity is not None
-    late = path.velocity[:, path.velocity.shape[1] // 2 :]
-    return not (abs(late).max() < 8 and np.mean(late**2, axis=(0, 1)).max() < 2)
+_WINDOWS = (15, 15, 15, 20, 25, 40, 60, 40, 40, 40, 40, 40, 40, 40, 40, 40)  # transitions
+_USUAL_WINDOWS = 7  # the others are for chains that are still on their way
+_FIRST_LEAPS = 8  # at the most, in the first window. Each doubles that
+_GOOD_ENOUGH = 1.8  # times the leapfrog steps that a standard normal law would need
+_BAOAB_STEP = 0.4
+_BAOAB_HEATING = 0.08
 
 
 @dataclass(frozen=True, eq=False)
 class WarmedUp:
-    sampler: FramedSampler
+    transition: Transition
     z: np.ndarray  # where the chains stand
     has_settled: bool
+    jump: Jump | None
 
 
-def warm_up(target: Target, first_frame: Frame, tuner: Tuner) -> WarmedUp:
-    """It takes at most a quarter of the tuner's steps."""
-    last_step = tuner.steps + tuner.steps_left // 4
-    gradients = Gradients(target, first_frame, tuner)
-    sampler = FramedSampler.of(first_frame, gradients, _FIRST_STEP, usual_reach(target.dim))
-    z = 0.5 * tuner.rng.standard_normal((tuner.chains, target.dim))
-    frames = 0
-    while frames < _MOST_FRAMES and tuner.steps < last_step and sampler.step_size > _LEAST_STEP:
-        steps = min(_MOST_ROUND_STEPS, math.ceil(_ROUND_TIME / sampler.step_size))
-        path = sampler.run("warming up", State(z), steps, _ROUND_RECORDS)
-        refit = None if is_unstable(path) else _refit(sampler, path.theta[:, path.theta.shape[1] // 4 :])
-        if refit is None:
-            sampler = sampler.with_step(sampler.step_size / 2, _WARM_UP_HEATING)
-            continue
-        frames += 1
-        frame, change = refit
-        z = frame.from_original(sampler.frame.to_original(path.end.theta))
-        has_settled = change < _SETTLED and steps < _MOST_ROUND_STEPS
-        step_size = sampler.step_size if has_settled else min(_FIRST_STEP, 2 * sampler.step_size)
-        sampler = FramedSampler.of(frame, gradients, step_size, sampler.reach)
-        if has_settled:
-            return WarmedUp(sampler, z, has_settled=True)
-    return WarmedUp(sampler, z, has_settled=False)
+def warm_up(model: Model, search: Search, beta: float, tuner: Tuner, may_take_batches: bool = True) -> WarmedUp:
+    """It takes about a third of the tuner's steps at the most."""
+    return _WarmUp(model, search, beta, tuner, may_take_batches).run()
 
 
-def _refit(sampler: FramedSampler, z: np.ndarray) -> tuple[Frame, float] | None:
-    """A frame at the draws' mean, and the largest factor by which it changes a scale or moves in deviations.
+class _WarmUp:
+    def __init__(self, model: Model, search: Search, beta: float, tuner: Tuner, may_take_batches: bool) -> None:
+        self.model = model
+        self.tuner = tuner
+        self.may_restart = len(search.modes) < 2  # that would hide a mode
+        self.jump: Jump | None = None
+        self.expected_width = 1.0  # of the widest direction, by the draws that the frame was fitted to
+        self.transition: Transition
+        target = model.target
+        if search.modes:
+            frame = search.modes[0].frame
+            self.theta = self._round_modes(search.modes)
+        else:
+            self.theta = search.ends[np.arange(tuner.chains) % len(search.ends)]
+            frame = Frame(np.median(self.theta, axis=0), np.ones(target.dim), 1 / beta)
+        self.transition = Hmc.usual(target, frame, tuner)
+        if may_take_batches and len(search.modes) == 1 and is_long_table(target) and not self._look_for_jump():
+            self.transition = Baoab.or_hmc(Batches(target, frame, tuner), frame, _BAOAB_STEP, _BAOAB_HEATING)
 
-    Its covariance is the geometric mean of the draws' and the inverse of their gradients', as in nutpie. For a Gaussian
-    that is exact, even from draws that have not mixed.
-    """
-    sample = sampler.gradients_at(z)
-    dim = z.shape[2]
-    is_finite = np.isfinite(sample.gradients).all(axis=2)
-    points = sample.draws[is_finite]
-    slopes = sample.gradients[is_finite]
-    if len(points) < 8:
-        return None
-    old = sampler.frame
-    mean = points.mean(axis=0)
-    if dim <= MOST_DENSE and len(points) > 2 * dim:
-        axes = _power(_geometric_mean(_covariance(points), _covariance(slopes)), 0.5)
-        scales = np.linalg.eigvalsh(axes)
-        new_axes = old.axes[:, None] * axes if old.axes.ndim == 1 else old.axes @ axes
-    else:
-        scales = np.sqrt(points.std(axis=0) / slopes.std(axis=0))
-        new_axes = old.axes * scales
-    if not (np.isfinite(new_axes).all() and scales.min() > 0):
-        return None
-    change = max(scales.max(), 1 / scales.min(), abs(mean).max())
-    return dataclasses.replace(old, centre=old.to_original(mean), axes=new_axes), float(change)
+    def run(self) -> WarmedUp:
+        last_step = self.tuner.steps + self.tuner.steps_left // 3
+        for number, transitions in enumerate(_WINDOWS):
+            path = self._run_window(number, transitions)
+            if is_unstable(path):
+                assert isinstance(self.transition, Baoab)
+                self.transition = self.transition.with_shorter_step()
+                has_settled = False
+                continue
+            late = slice(path.theta.shape[1] // 3, None)
+            z = path.theta[:, late]
+            self.theta = self.transition.frame.to_original(z[:, -1])
+            width = widest_sd(z, self.tuner.rng)
+            is_unchanged = self._adapt(path, late, width)
+            donors = self._donors(path, late, number)
+            has_arrived = (abs(z.mean(axis=(0, 1))) < np.maximum(1.0, z.std(axis=(0, 1)))).all()
+            has_arrived &= width < max(4, 1.5 * self.expected_width)
+            has_settled = is_unchanged and has_arrived and (donors == np.arange(len(z))).all()
+            is_enough = number + 1 >= _USUAL_WINDOWS or self._is_near_standard(width)
+            if (has_settled and is_enough) or self.tuner.steps > last_step or number + 1 == len(_WINDOWS):
+                break
+            self._refit(z[donors], recentres=number > 0)
+        return WarmedUp(self.transition, self.transition.frame.from_original(self.theta), has_settled, self.jump)
 
+    def _round_modes(self, modes: list[Mode]) -> np.ndarray:
+        """Each mode gets its share of the chains. So R-hat shows it if they cannot pass from one to another."""
+        chosen = [modes[chain % len(modes)].frame for chain in range(self.tuner.chains)]
+        points = np.array(
+            [frame.to_original(0.7 * self.tuner.rng.standard_normal(len(frame.centre))) for frame in chosen]
+        )
+        is_finite = np.isfinite(self.model.target.values(points))
+        return np.where(is_finite[:, None], points, [frame.centre for frame in chosen])
 
-def _covariance(rows: np.ndarray) -> np.ndarray:
-    """With a ridge, so that a flat direction has a large scale and not an infinite one."""
-    return np.atleast_2d(np.cov(rows.T)) + 1e-8 * np.eye(rows.shape[1])
+    def _run_window(self, number: int, transitions: int) -> Trajectory:
+        transition = self.transition
+        if isinstance(transition, Hmc):
+            leaps = min(transition.leaps, _FIRST_LEAPS * 2**number)
+            transition = dataclasses.replace(transition, leaps=leaps, gain=min(1.2, 18 / transitions))
+        return transition.run("warming up", State(transition.frame.from_original(self.theta)), transitions)
 
+    def _adapt(self, path: Trajectory, late: slice, width: float) -> bool:
+        """Pool the chains' step sizes, and set the time. Returns whether the window ran about as the next would."""
+        hmc = self.transition
+        if not isinstance(hmc, Hmc):
+            return True
+        statistics = path.recorded_statistics
+        factor = float(np.exp(np.median(np.log(statistics["factor"][:, late]).mean(axis=1))))
+        step_size = hmc.step_size * factor
+        usual = usual_step(hmc.target.dim)
+        is_suspect = step_size < usual / 3 or statistics["outside"].any()
+        if not self.jump and is_suspect and self._look_for_jump():
+            step_size, factor = usual / 3, math.inf
+        leaps = 4 / usual if self.jump else min(TIME * max(width, 0.7) / step_size, MOST_LEAPS)
+        self.transition = dataclasses.replace(hmc, step_size=step_size, leaps=leaps, meets_jumps=bool(self.jump))
+        return 0.4 < factor < 2.5
 
-def _geometric_mean(covariance: np.ndarray, precision: np.ndarray) -> np.ndarray:
-    root = _power(precision, 0.5)
-    inverse_root = _power(precision, -0.5)
-    return inverse_root @ _power(root @ covariance @ root, 0.5) @ inverse_root
+    def _look_for_jump(self) -> bool:
+        frame = self.transition.frame
+        ends = self.theta + frame.moves(1.5 * self.tuner.rng.standard_normal(self.theta.shape))
+        self.jump = find_jump(self.model.target, frame, self.theta, ends, self.tuner)
+        return bool(self.jump)
 
+    def _is_near_standard(self, width: float) -> bool:
+        hmc = self.transition
+        if not isinstance(hmc, Hmc):
+            return width < _GOOD_ENOUGH
+        return not self.jump and hmc.leaps < _GOOD_ENOUGH * TIME / usual_step(hmc.target.dim)
 
-def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
-    values, vectors = np.linalg.eigh(np.nan_to_num(matrix))
-    return vectors * np.maximum(values, 1e-300) ** exponent @ vectors.T
+    def _donors(self, path: Trajectory, late: slice, number: int) -> np.ndarray:
+        """For each chain, the one that it goes on from: itself, unless it is stuck where there is next to no mass."""
+        own = np.arange(len(path.theta))
+        if not (self.may_restart and path.recorded_statistics):
+            return own
+        log_densities = path.recorded_statistics["lp"][:, late]
+        margin = 10 * (math.sqrt(path.theta.shape[2]) + 3) if number < 3 else 3 * (math.sqrt(path.theta.shape[2]) + 3)
+        is_kept = log_densities.max(axis=1) > np.median(log_densities) - margin
+        is_kept &= (
+            path.recorded_statistics["factor"][:, -1] > np.median(path.recorded_statistics["factor"][:, -1]) / 100
+        )
+        return np.where(is_kept, own, self.tuner.rng.choice(own[is_kept], len(own))) if is_kept.any() else own
+
+    def _refit(self, z: np.ndarray, recentres: bool) -> None:
+        """The centring, and then the frame."""
+        old = self.transition
+        theta = old.frame.to_original(z)
+        theta = self.model.recentre(theta) if recentres else theta
+        self.theta = theta[:, -1]
+        sample = gradients_at(theta, old.target, 0.0, self.tuner.rng)
+        self.tuner.gradients += sample.full_gradients
+        is_finite = np.isfinite(sample.gradients).all(axis=2)
+        unit = float(old.frame.unit)
+        slopes = None if self.jump else sample.gradients[is_finite] / unit
+        frame = whitening_frame(sample.draws[is_finite], slopes, unit, self.tuner.rng) if is_finite.sum() > 4 else None
+        if frame is None:
+            return
+        if isinstance(old, Baoab):
+            self.transition = Baoab.or_hmc(old.batches, frame, old.step_size, _BAOAB_HEATING)
+            return
+        usual = usual_step(old.target.dim)
+        step_size = old.step_size if self.jump else float(np.clip(1.5 * old.step_size, usual / 4, usual))
+        self.expected_width = max(1.0, widest_sd(frame.from_original(theta), self.tuner.rng))
+        leaps = old.leaps if self.jump else min(TIME * self.expected_width / step_size, MOST_LEAPS)
+        self.transition = dataclasses.replace(old, frame=frame, step_size=step_size, leaps=leaps)

@@ -1,5 +1,6 @@
 """The arguments of a NumPyro model, filled by name."""
 
+import contextlib
 import inspect
 import json
 import zipfile
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed, nearest
+from tsghmc_cli.models.errors import under_handlers
 from tsghmc_cli.models.model import Terms
 
 NAMED_ARRAY_FILES = (".json", ".json.zip", ".npz")
@@ -18,7 +20,7 @@ _MOST_BYTES = 2**30
 
 def wanted_by(model: Any) -> dict[str, Any]:
     """Each argument's default, or `inspect.Parameter.empty`."""
-    parameters = inspect.signature(model).parameters.values()
+    parameters = inspect.signature(under_handlers(model)).parameters.values()
     return {each.name: each.default for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)}
 
 
@@ -26,17 +28,11 @@ def read_named_arrays(path: str, wanted: Collection[str]) -> tuple[dict[str, Any
     """The wanted entries of a file, and the names of all its entries."""
     try:
         entries = _entries(path)
-        return {name: _as_numbers(path, name, entries[name]) for name in wanted if name in entries}, list(entries)
+        return {name: _as_array(path, name, entries[name]) for name in wanted if name in entries}, list(entries)
     except BadInput:
         raise
     except (OSError, ValueError, EOFError, RecursionError, zipfile.BadZipFile) as error:
         raise BadInput(f"{path} cannot be read: {error}. It must hold numbers or arrays by name.") from None
-
-
-def whole_if_possible(column: np.ndarray) -> np.ndarray:
-    """A table's cells are read as floats, but a count or an index must be whole."""
-    is_whole = (column == column.round()).all() and abs(column).max() < 2**53
-    return column.astype(np.int64) if is_whole else column
 
 
 def check_filled(
@@ -87,13 +83,14 @@ def _refuse_size(path: str, size: int) -> None:
         raise BadInput(f"{path} holds {size / 2**30:.1f} GB; the limit is 1 GB.")
 
 
-def _as_numbers(path: str, name: str, entry: Any) -> Any:
-    """A single number stays one of Python's, so that it can be a size."""
+def _as_array(path: str, name: str, entry: Any) -> Any:
+    """A single number stays one of Python's, so that it can be a size. null becomes NaN."""
     array = widened(entry)
-    if array.dtype.kind not in "bif":
-        raise BadInput(
-            f"{path}: {name} must hold only numbers, in rows of one length, with no text or null among them."
-        )
+    if array.dtype == object:
+        with contextlib.suppress(TypeError, ValueError):
+            array = array.astype(float) if array.ndim else array
+    if array.dtype.kind not in "bifU":
+        raise BadInput(f"{path}: {name} must hold only numbers or only text, in rows of one length.")
     return array if array.ndim else array.item()
 
 
@@ -112,7 +109,8 @@ def from_memory(model: Any, data: Any) -> tuple[dict[str, Any], list[str]]:
     if names is None:
         raise BadInput(f'data must be a DataFrame or a mapping such as {{"y": y}}, not {type(data).__name__}.')
     available = [name for name in names if isinstance(name, str)]
-    takes_any = any(each.kind is each.VAR_KEYWORD for each in inspect.signature(model).parameters.values())
+    parameters = inspect.signature(under_handlers(model)).parameters.values()
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters)
     taken = [name for name in available if takes_any or name in wanted_by(model)]
     if repeated := [name for name in taken if taken.count(name) > 1]:
         raise BadInput(f"data has several columns named {repeated[0]}. Rename or drop all but one.")

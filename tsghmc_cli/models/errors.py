@@ -63,9 +63,14 @@ def _at_line(path: str, line: int | None, cause: str) -> str:
     return f"{path}, line {line}: {cause}\n    {linecache.getline(path, line).strip()}"
 
 
+def under_handlers(function: Any) -> Any:
+    """One of NumPyro's handlers, as a decorator, keeps the model in `fn`."""
+    return under_handlers(function.fn) if callable(getattr(function, "fn", None)) else function
+
+
 def name_and_file(function: Any) -> tuple[str, str]:
     """Of a user's function, under any decorators or partial application."""
-    inner = inspect.unwrap(function)
+    inner = inspect.unwrap(under_handlers(function))
     if isinstance(inner, functools.partial):
         return name_and_file(inner.func)
     name = getattr(inner, "__name__", type(inner).__name__)

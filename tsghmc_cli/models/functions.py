@@ -40,8 +40,8 @@ class FunctionModel(Model):
         return jax.tree.unflatten(self._structure, split(theta, self.shapes).values())
 
     def _set_target(self, objective: Callable[..., Any], rows: int = 0) -> None:
-        def one_number(*arguments: Any) -> Any:
-            value = objective(*arguments)
+        def one_number(theta: Any, **batch: Any) -> Any:
+            value = objective(theta, **batch)
             if value is None or math.prod(jnp.shape(value)) != 1:
                 got = "None" if value is None else f"shape {jnp.shape(value)}. Take the sum or the mean"
                 raise BadInput(f"{self.origin} must return one number, not {got}.")

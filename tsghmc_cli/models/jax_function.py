@@ -21,6 +21,7 @@ from tsghmc_cli.messages import log
 from tsghmc_cli.models.xla import XlaFunction, unnamed
 
 _POINTS_AT_ONCE = 2048
+_CELLS_AT_ONCE = 2**18
 _NUDGE = 1e-11  # relative
 
 
@@ -37,20 +38,17 @@ def trace(function: Callable[..., Any], *shapes: tuple[int, ...]) -> Any:
     )
 
 
-def known_results(function: Callable[[], Sequence[Any]]) -> list[np.ndarray]:
-    """Of a function without arguments. JAX itself would compile it first."""
-    closed = trace(function)
-    try:
-        return primitives.run(closed, [])
-    except Untranslatable:
-        return [np.asarray(result) for result in jax.jit(function)()]
-
-
 class JaxFunction:
-    """`function` returns a tuple of arrays. `examples` holds its arguments at some points, a row each."""
+    """`function` returns a tuple of arrays. `examples` holds its arguments at some points, a row each.
 
-    def __init__(self, function: Callable[..., Sequence[Any]], *examples: np.ndarray) -> None:
-        self.shapes = [example.shape[1:] for example in examples]
+    `settings` are further arguments, which all points share. Their owner may change them in place, between two runs.
+    """
+
+    def __init__(
+        self, function: Callable[..., Sequence[Any]], *examples: np.ndarray, settings: Sequence[np.ndarray] = ()
+    ) -> None:
+        self.settings = settings
+        self.shapes = [example.shape[1:] for example in examples] + [each.shape for each in settings]
         closed = trace(function, *self.shapes)
         self.xla = XlaFunction(closed)
         self.translations: list[Translation] = []  # one for each result, so that each costs only its own work
@@ -73,23 +71,30 @@ class JaxFunction:
         self.obstacle = "its translation gave other numbers than JAX"
         return False
 
-    def __call__(self, *arrays: np.ndarray) -> list[np.ndarray]:
-        """Each result, flat, for each row of the arrays."""
+    def __call__(self, *arrays: np.ndarray, wanted: slice = slice(None)) -> list[np.ndarray]:
+        """Each of the wanted results, flat, for each row of the arrays."""
         if self.obstacle:
-            return [result.reshape(len(result), -1) for result in self.xla(*arrays)]
-        return [self._on_packs(result, arrays) for result in range(len(self.translations))]
+            return [result.reshape(len(result), -1) for result in self.xla(*self._with_settings(arrays))[wanted]]
+        return [self._on_packs(result, arrays) for result in range(len(self.translations))[wanted]]
 
     def program(self, result: int) -> Program:
         """With cells of its own. It has no code if the function goes through XLA."""
         if self.obstacle:
             return Program()
         translation = self.translations[result]
+        cells = aligned(translation.cell_count, WIDTH)
+        settings = np.concatenate([np.zeros(0), *map(np.ravel, self.settings)])
+        inputs = sum(map(math.prod, self.shapes))
+        cells[inputs - len(settings) : inputs] = settings[:, None]
         return Program(
             code=self._addresses[result],
-            cells=aligned(WIDTH * translation.cell_count),
+            cells=cells.ravel(),
             numbers=translation.numbers,
             output_cells=translation.output_cells,
         )
+
+    def _with_settings(self, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
+        return [*arrays, *(np.broadcast_to(each, (len(arrays[0]), *each.shape)) for each in self.settings)]
 
     def _translate(self, closed: Any) -> None:
         graph = Graph()
@@ -100,11 +105,12 @@ class JaxFunction:
     def _on_packs(self, result: int, arrays: Sequence[np.ndarray]) -> np.ndarray:
         program = self.program(result)
         found = np.empty((len(arrays[0]), program.outputs))
-        for first in range(0, len(found), _POINTS_AT_ONCE):
-            rows = [array[first : first + _POINTS_AT_ONCE] for array in arrays]
+        at_once = int(np.clip(_CELLS_AT_ONCE // (1 + program.outputs + arrays[0].shape[1]), WIDTH, _POINTS_AT_ONCE))
+        for first in range(0, len(found), at_once):
+            rows = [array[first : first + at_once] for array in arrays]
             count = len(rows[0])
             lanes = math.ceil(count / WIDTH) * WIDTH
-            inputs = aligned(sum(map(math.prod, self.shapes)), lanes)
+            inputs = aligned(sum(math.prod(part.shape[1:]) for part in rows), lanes)
             inputs[:, :count] = np.hstack([part.reshape(count, -1) for part in rows]).T
             block = Evaluation(program=program, inputs=inputs, outputs=aligned(program.outputs, lanes))
             compiled(evaluate)(block)
@@ -114,10 +120,11 @@ class JaxFunction:
     def _agrees_with_jax(self, arrays: Sequence[np.ndarray]) -> bool:
         """The quick reference comes first. Unoptimised, XLA can give NaN for the gradient of a maximum."""
         ours = self(*arrays)
+        others = self._with_settings(arrays)[1:]
         agrees = np.zeros(len(arrays[0]), bool)
         for reference in (self.xla.unoptimised, self.xla):
             for nudges in ([0.0], [0.0, _NUDGE, -_NUDGE]):
-                results = [reference(arrays[0] * (1 + nudge), *arrays[1:]) for nudge in nudges]
+                results = [reference(arrays[0] * (1 + nudge), *others) for nudge in nudges]
                 by_result = zip(ours, *results, strict=True)
                 agrees |= np.all([_agree(own, np.reshape(theirs, (-1, *own.shape))) for own, *theirs in by_result], 0)
                 if agrees.all():

@@ -1,5 +1,6 @@
 """A target whose parameters have names: what `inference` samples or minimises."""
 
+import contextlib
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.sites import entry_names
 
 MOST_DIMENSIONS = 1_000_000
+_WIDER = 5.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,29 @@ class Model:
     def in_users_units(self, theta: np.ndarray) -> np.ndarray:
         """Those quantities as `solve` gives them. They differ where a run reports on standardised columns."""
         return self.reported(theta)
+
+    def spread_starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """For a search for modes. Every second one lies further from their middle than the target's own."""
+        points = self.target.starts(rng, count)
+        middle = points.mean(axis=0)
+        points[1::2] = middle + _WIDER * (points[1::2] - middle)
+        return points
+
+    def recentring(self) -> contextlib.AbstractContextManager[object]:
+        """Within this, `recentre` may change what θ stands for."""
+        return contextlib.nullcontext()
+
+    def recentre(self, theta: np.ndarray) -> np.ndarray:
+        """Choose the coordinates of a hierarchy that suit these draws best. Returns the draws in them."""
+        return theta
+
+    def why_not_finite(self) -> str:
+        """For when the density or its gradient is so at every start."""
+        return "Look for NaN in the data, and for a logarithm, a root or a division that a parameter can break."
+
+    def observation_arrays(self, draws: np.ndarray, seed: int) -> dict[str, dict[str, np.ndarray]]:
+        """What a result folder keeps about the observations, by file and site, for these reported draws."""
+        return {}
 
 
 def refuse_size(key: str, size: int, most: int = MOST_DIMENSIONS, what: str = "dimensions") -> None:

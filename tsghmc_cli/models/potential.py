@@ -1,7 +1,7 @@
 """An objective written in JAX, with its gradients over the whole table and over batches of any size."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -31,6 +31,7 @@ class Potential:
     """It serves a target's kernels. `on_batch(θ, batch)` takes the uniforms that pick the batch's rows.
 
     With `example_batches`, it takes instead an array of floats such as `example_batches(size)` has rows of.
+    Both functions take the `settings` of a JaxFunction last.
     """
 
     def __init__(
@@ -40,7 +41,9 @@ class Potential:
         on_all_rows: Callable[[Any], Any],
         on_batch: Callable[[Any, Any], Any] | None,
         example_batches: Callable[[int], np.ndarray] | None = None,
+        settings: Sequence[np.ndarray] = (),
     ) -> None:
+        self.settings = settings
         self.origin = origin
         self.points = points  # where translations are held against JAX
         self._on_batch = on_batch
@@ -48,22 +51,23 @@ class Potential:
         self._by_batch_size: dict[int, JaxFunction] = {}
         self._lock = threading.Lock()
         self._last_whole: tuple[bytes, list[np.ndarray]] = (b"", [])
-        self.whole = self._function(lambda theta: jax.value_and_grad(on_all_rows)(theta)[::-1])
+        self.whole = self._function(lambda *given: jax.value_and_grad(on_all_rows)(*given)[::-1])
 
     def batched(self, size: int) -> JaxFunction:
         with self._lock:
             if size not in self._by_batch_size:
                 gradient = jax.grad(self._on_batch)
                 batches = self._example_batches(size)
-                self._by_batch_size[size] = self._function(lambda theta, batch: (gradient(theta, batch),), batches)
+                self._by_batch_size[size] = self._function(lambda *given: (gradient(*given),), batches)
             return self._by_batch_size[size]
 
     def whole_at(self, points: np.ndarray) -> list[np.ndarray]:
         """The last results are kept, since an optimiser asks for the value and then for the gradient."""
-        key, results = self._last_whole
-        if key != points.tobytes():
+        key = b"".join(each.tobytes() for each in (points, *self.settings))
+        last_key, results = self._last_whole
+        if key != last_key:
             results = self.whole(points)
-            self._last_whole = (points.tobytes(), results)
+            self._last_whole = (key, results)
         return results
 
     def gradient_function(self, exact: bool, batch_size: int) -> JaxFunction:
@@ -113,16 +117,25 @@ class Potential:
 
     def _function(self, function: Callable[..., Any], *batches: np.ndarray) -> JaxFunction:
         with announcing(f"Compiling {self.origin}."), double_precision():
-            return JaxFunction(function, self.points, *batches)
+            return JaxFunction(function, self.points, *batches, settings=self.settings)
 
 
 def jax_target(
-    objective: Callable[..., Any], starts: Starts, origin: str, path: str, rows: int = 0, batch_size: int = 0
+    objective: Callable[..., Any],
+    starts: Starts,
+    origin: str,
+    path: str,
+    rows: int = 0,
+    batch_size: int = 0,
+    settings: Sequence[np.ndarray] = (),
 ) -> tuple[ModelTarget, Potential]:
-    """`objective(θ)` is u. On a table of `rows` rows, `objective(θ, numbers)` estimates it from some of them."""
+    """`objective(θ, *settings)` is u. On a table of `rows` rows, it estimates u from those given as `rows=`."""
     points = starts(np.random.default_rng(0), POINTS_CHECKED)
-    on_batch = (lambda theta, uniforms: objective(theta, rows_of(uniforms, rows))) if rows else None
-    potential = Potential(origin, points, objective, on_batch)
+
+    def on_batch(theta: Any, uniforms: Any, *rest: Any) -> Any:
+        return objective(theta, *rest, rows=rows_of(uniforms, rows))
+
+    potential = Potential(origin, points, objective, on_batch if rows else None, settings=settings)
     target = ModelTarget(
         path=path,
         server=potential,

@@ -16,6 +16,7 @@ from tsghmc_cli.validation import Rule
 
 if TYPE_CHECKING:
     from tsghmc_cli.inference.measures.laws import Law, Moments
+    from tsghmc_cli.tables.reading import Reading
     from tsghmc_cli.tables.table import Table
 
 BatchSize = Annotated[int, Rule("a whole number from 1 to 100,000", lambda x: 1 <= x <= 100_000)]
@@ -35,6 +36,7 @@ class Sources:
 
     data_file: str | None = None  # built in, or the user's
     table: Table | None = None  # the user's table, if there is one
+    reading: Reading | None = None  # how it was read
     users_figures: bool = False  # the settings hold a user's own figures, though there is no table
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -42,7 +44,7 @@ class Sources:
 
     @property
     def are_a_users(self) -> bool:
-        return self.table is not None or self.users_figures
+        return self.reading is not None or self.users_figures
 
     def watch(self, path: str) -> None:
         if path not in self.hashes:
@@ -68,6 +70,11 @@ class Problem(Model):
     def name(self) -> str:
         """That of its file or folder."""
         return type(self).__module__.split(".")[2]
+
+    @property
+    def solved(self) -> Model:
+        """What `solve` samples."""
+        return self
 
     def plain_settings(self) -> dict[str, Any]:
         return {"name": self.name, **dataclasses.asdict(self.settings)}

@@ -60,7 +60,19 @@ def open_table(settings: TableSettings, sources: Sources, example: Example | Non
     categorical = _as_list(getattr(settings, "categorical", None)) or []
     if categorical and needs.get("use") is not Use.FEATURES:
         raise BadInput("problem.categorical is for features, so it needs problem.target.")
-    request = Request(
+    table = read_table(request_for(settings, path, columns, categorical=categorical, **needs))
+    sources.data_file = path
+    if settings.data:
+        sources.watch(path)
+        sources.table = table
+        sources.reading = table.reading
+        sources.notes += table.notes
+        sources.warnings += table.warnings
+    return table
+
+
+def request_for(settings: TableSettings, path: str, columns: list[Any] | None, **needs: Any) -> Request:
+    return Request(
         path,
         columns,
         missing=settings.missing,
@@ -69,18 +81,9 @@ def open_table(settings: TableSettings, sources: Sources, example: Example | Non
         missing_values=settings.missing_values,
         exclude=_as_list(settings.exclude) or [],
         group=settings.group,
-        categorical=categorical,
         dates=settings.dates,
         **needs,
     )
-    table = read_table(request)
-    sources.data_file = path
-    if settings.data:
-        sources.watch(path)
-        sources.table = table
-        sources.notes += table.notes
-        sources.warnings += table.warnings
-    return table
 
 
 def _as_list(given: Any) -> list[Any] | None:

@@ -9,7 +9,7 @@ from tsghmc_cli.messages import BadInput
 from tsghmc_cli.report.page import Grid, Page, Picture
 from tsghmc_cli.results.files import as_columns
 from tsghmc_cli.results.result import Result
-from tsghmc_cli.results.summary import Status
+from tsghmc_cli.results.summary import Kind, Status
 
 _HEADLINE_ROWS = 50
 _ANSWER_DIGITS = 6
@@ -73,6 +73,7 @@ def _title(result: Result, module: ModuleType | None) -> str:
 def _page_with_messages(result: Result, title: str) -> Page:
     """A page that holds the findings, warnings and notes which the result has stored."""
     summary = result.job_summary
-    return Page(
-        title, list(summary.findings or []), list(summary.warnings), list(summary.notes), list(summary.method or [])
-    )
+    messages = (summary.findings, summary.warnings, summary.notes, summary.method)
+    findings, warnings, notes, method = (list(each or []) for each in messages)
+    has_failed = result.status == Status.UNVOUCHED and result.kind != Kind.CHECK
+    return Page(title, findings, warnings, notes, method, has_failed=has_failed)

@@ -58,6 +58,7 @@ class Page:
     notes: list[str] = field(default_factory=list)
     method: list[str] = field(default_factory=list)  # how an answer was found, which comes last
     opens_with_answer: bool = False  # the first finding then comes before all else
+    has_failed: bool = False  # its warnings then come before its estimates
     headlines: list[Grid] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Grid] = field(default_factory=list)

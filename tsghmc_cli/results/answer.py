@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tsghmc_cli.models.model import Model
 from tsghmc_cli.results.files import write_arrays, write_csv, write_json
 from tsghmc_cli.results.summary import JobSummary, Minimum, Status, open_folder
 from tsghmc_cli.tables.reading import Reading
@@ -35,6 +36,11 @@ class Answer:
     @property
     def status(self) -> Status:
         return Status.UNVOUCHED if self.failures else Status.OK
+
+    def keep_observations(self, model: Model, seed: int) -> None:
+        """Add what ArviZ and the report's predictive check need, so that a folder does without the model."""
+        if "trajectory" in self.arrays:
+            self.arrays |= model.observation_arrays(self.arrays["trajectory"]["theta"], seed)
 
     def write(self, folder: Path, config: dict[str, Any], summary: JobSummary) -> None:
         """The summary comes last, so a final status means that all the rest is there."""

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 T = TypeVar("T")
+_ARVIZ_GROUPS = ("sample_stats", "observed_data", "log_likelihood")
 _NAME_COLUMNS = dict.fromkeys(("parameter", "asset", "product"), str)  # a user's name such as 007 stays text
 
 
@@ -128,10 +129,11 @@ class Result:
         return (self.solution or {}).get("objective")
 
     def to_arviz(self) -> Any:
-        """The draws as ArviZ's own type. It needs the arviz extra."""
+        """The draws as ArviZ's own type, with what the folder has of the observations. It needs the arviz extra."""
         if not self.draws:
             raise BadInput(f"{self.folder} holds no draws.")
-        return as_arviz(posterior=self.draws)
+        kept = {name: self.arrays(name) for name in _ARVIZ_GROUPS if (self.folder / f"{name}.npz").exists()}
+        return as_arviz(posterior=self.draws, **kept)
 
     @property
     def job_summary(self) -> JobSummary:

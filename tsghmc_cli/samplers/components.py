@@ -6,6 +6,7 @@ import pkgutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import ModuleType
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -123,10 +124,15 @@ def built_in(kind: type[C], name: str, params: dict[str, Any], of_hparams: dict[
     """`params` holds the settings under algorithm.params, and `of_hparams` those of hparams_constants.py."""
     if name not in built_in_names(kind):
         raise BadInput(f"Unknown {kind.KEY} {name}. {suggest(name, built_in_names(kind))} A .py file also works.")
-    namespace = vars(importlib.import_module(f"{__package__}.{kind.FOLDER}.{name}"))
+    return of_module(kind, importlib.import_module(f"{__package__}.{kind.FOLDER}.{name}"), of_hparams | params)
+
+
+def of_module(kind: type[C], module: ModuleType, values: dict[str, Any]) -> C:
+    """`values` holds those of its `Constants`, and maybe others."""
+    namespace = vars(module)
     schema = namespace.get("Constants")
     own_names = list(fields_of(schema)) if schema else []
-    own_values = {key: value for key, value in (of_hparams | params).items() if key in own_names}
+    own_values = {key: value for key, value in values.items() if key in own_names}
     constants = build(schema, own_values, f"{PARAMS_KEY}.") if schema else None
     # A declaration may be a function of the constants.
     resolved = {key: namespace[key](constants) for key in declarable_names(kind) if callable(namespace.get(key))}

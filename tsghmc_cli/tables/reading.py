@@ -20,6 +20,7 @@ class Role(enum.StrEnum):
 class Encoding(enum.StrEnum):
     NUMBER = "number"
     CATEGORY = "category"  # a column of 0 and 1 for each level but the first
+    TEXT = "text"  # as it stands
     LABELS = "labels"  # −1 for the first level, and +1 for the second
 
 

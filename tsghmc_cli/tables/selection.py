@@ -26,6 +26,7 @@ class Selection:
     target: Column | None = None
     target_holds_labels: bool = False
     categories: list[Column] = field(default_factory=list)  # those of the features that are read as text
+    has_free_text: bool = False  # so that those may have any number of spellings
     dates: list[Column] = field(default_factory=list)  # that order the rows
     reasons: dict[Column, str] = field(default_factory=dict)  # for leaving out, where the kind does not say
 

@@ -18,7 +18,7 @@ from tsghmc_cli.compiled.translator.whole_numbers import EXACT, as_jax_has_it
 _PLAIN_TYPES = ("float64", "int64", "int32", "bool")
 _BITWISE = ("and", "or", "xor", "not", "reduce_and", "reduce_or")
 _SUMS = ("add", "add_any", "reduce_sum", "cumsum", "dot_general", "scatter-add")  # of truth values, they mean "or"
-_CALLS = ("jit", "pjit", "closed_call", "core_call", "remat2", "checkpoint", "custom_jvp_call", "custom_vjp_call")
+CALLS = ("jit", "pjit", "closed_call", "core_call", "remat2", "checkpoint", "custom_jvp_call", "custom_vjp_call")
 _MOST_UNROLLED = 20_000  # equations of one loop, over all its turns
 
 _OF_WHOLE_NUMBERS: dict[str, Rule] = {
@@ -30,20 +30,20 @@ _OF_WHOLE_NUMBERS: dict[str, Rule] = {
 def run(closed: Any, inputs: Sequence[Value]) -> list[Value]:
     """The outputs of a jaxpr, with or without its constants."""
     jaxpr = getattr(closed, "jaxpr", closed)
-    values = dict(zip(jaxpr.constvars, map(_known, getattr(closed, "consts", ())), strict=True))
+    values = dict(zip(jaxpr.constvars, map(as_known, getattr(closed, "consts", ())), strict=True))
     values |= dict(zip(jaxpr.invars, inputs, strict=True))
 
     def read(variable: Any) -> Value:
-        return _known(variable.val) if isinstance(variable, Literal) else values[variable]
+        return as_known(variable.val) if isinstance(variable, Literal) else values[variable]
 
     with np.errstate(all="ignore"):
         for equation in jaxpr.eqns:
-            results = _results(equation, [read(variable) for variable in equation.invars])
+            results = results_of(equation, [read(variable) for variable in equation.invars])
             values.update(zip(equation.outvars, results, strict=True))
     return [read(variable) for variable in jaxpr.outvars]
 
 
-def _known(value: Any) -> Any:
+def as_known(value: Any) -> Any:
     """As float64, unless only JAX can work on it, as on a random key or a huge whole number."""
     kind = str(getattr(value, "dtype", "float64"))
     if kind not in _PLAIN_TYPES:
@@ -52,7 +52,7 @@ def _known(value: Any) -> Any:
     return np.asarray(value) if kind == "int64" and (abs(floats) >= EXACT).any() else floats
 
 
-def _results(equation: Any, operands: list[Value]) -> list[Value]:
+def results_of(equation: Any, operands: list[Value]) -> list[Value]:
     try:
         found = _by_rule(equation, operands)
     except Untranslatable:
@@ -65,7 +65,7 @@ def _results(equation: Any, operands: list[Value]) -> list[Value]:
 
 def _shaped(result: Value, shape: tuple[int, ...]) -> Value:
     if not isinstance(result, Unknown):
-        result = _known(result)
+        result = as_known(result)
     return result if result.shape == shape else moved(lambda array: np.broadcast_to(array, shape), result)
 
 
@@ -81,7 +81,7 @@ def _by_jax(equation: Any, operands: list[Value]) -> Any:
 def _by_rule(equation: Any, operands: list[Value]) -> Any:
     name = equation.primitive.name
     parameters = equation.params
-    if name in _CALLS:
+    if name in CALLS:
         return run(parameters.get("jaxpr") or parameters["call_jaxpr"], operands)
     taken = [str(variable.aval.dtype) for variable in equation.invars]
     given = [str(variable.aval.dtype) for variable in equation.outvars]
@@ -133,14 +133,19 @@ def _cond(which: Value, *operands: Value, branches: Any) -> list[Value]:
     return [select(which, *cases) for cases in zip(*by_branch, strict=True)]
 
 
+def scan_counts(parameters: dict[str, Any]) -> tuple[int, int]:
+    """How many of a scan's first operands are constants, and how many of the next are carried."""
+    if "ft_in" in parameters:  # as in JAX 0.12
+        constants, carried, _ = map(len, parameters["ft_in"].unpack())
+        return constants, carried
+    return parameters["num_consts"], parameters["num_carry"]
+
+
 def _scan(operands: list[Value], *, jaxpr: Any, length: int, reverse: bool, **grouping: Any) -> list[Value]:
     """Every turn is written out."""
     if not 0 < length * len(jaxpr.eqns) <= _MOST_UNROLLED:
         raise Untranslatable("it has a long scan")
-    if "ft_in" in grouping:  # as in JAX 0.12
-        num_consts, num_carry, _ = map(len, grouping["ft_in"].unpack())
-    else:
-        num_consts, num_carry = grouping["num_consts"], grouping["num_carry"]
+    num_consts, num_carry = scan_counts(grouping)
     constants = operands[:num_consts]
     carry = operands[num_consts : num_consts + num_carry]
     sequences = operands[num_consts + num_carry :]

@@ -73,7 +73,7 @@ def _simulate_and_measure(
     optimum = None if is_brief and job.samples else reference_minimum(job.problem, finding, cost.minimum_budget(job))
     framing = Framing.of(job, progress)
     setup = set_up(job, framing)
-    running = control("running chains", 0, share, "trajectory.npz")
+    running = control("running chains", 0, share, f"trajectory{framing.tag}.npz")
     path = framing.original_path(simulate(setup, State(framing.starts), settings.iterations, job.records, running))
     if not job.target.holds_at(path.theta[:, -1]):
         shutil.rmtree(folder / _CHECKPOINTS, ignore_errors=True)
@@ -86,7 +86,8 @@ def _simulate_and_measure(
         results.warn(found.warning)
     simulating = path.seconds
     if settings.rmse.enabled:
-        errors, seconds = ladder_errors(framing, setup, control("RMSE ladder", share, 1, "ladder.npz"), shared)
+        climbing = control("RMSE ladder", share, 1, f"ladder{framing.tag}.npz")
+        errors, seconds = ladder_errors(framing, setup, climbing, shared)
         measure_ladder(results, job, errors)
         simulating += seconds
 

@@ -59,7 +59,7 @@ def ladder_errors(
         with contextlib.suppress(*UNREADABLE), np.load(shared.file) as stored:  # if absent or damaged, it is made
             return stored["errors"][own_rungs], 0.0
         all_rungs = dataclasses.replace(rmse, step_sizes=shared.step_sizes)
-        control = dataclasses.replace(control, checkpoint=shared.file.with_suffix(".checkpoint.npz"))
+        control = dataclasses.replace(control, checkpoint=shared.file.with_suffix(f".checkpoint{framing.tag}.npz"))
         errors, seconds = _run(framing, setup, all_rungs, control)
         write_arrays(shared.file, {"errors": errors})
         return errors[own_rungs], seconds

@@ -38,6 +38,18 @@ def posterior_table(draws: np.ndarray, names: list[str]) -> dict[str, np.ndarray
     return {"parameter": np.array(names, object), **table}
 
 
+def interval(draws: np.ndarray) -> np.ndarray:
+    """The two ends of each parameter's 95% interval. Taken a few at a time, since NumPy copies what it sorts."""
+    parts = np.array_split(draws, 1 + min(draws.size // _CELLS_AT_ONCE, draws.shape[2] - 1), axis=2)
+    return np.hstack([np.quantile(part, [0.025, 0.975], axis=(0, 1)) for part in parts])
+
+
+def sides_of(draws: np.ndarray, is_chosen: np.ndarray) -> np.ndarray:
+    """For each parameter, from −1 if the chosen draws lie below all the others to 1 if they lie above."""
+    some = draws[:, :: 1 + draws.shape[1] // 30].reshape(-1, draws.shape[2])
+    return np.nan_to_num(np.mean([np.sign(row - some).mean(axis=0) for row in draws[is_chosen][:200]], axis=0))
+
+
 def _summarise(draws: np.ndarray) -> dict[str, np.ndarray]:
     """Of some parameters, by parameter, chain and draw."""
     _, chains, count = draws.shape

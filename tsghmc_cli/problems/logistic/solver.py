@@ -6,6 +6,7 @@ import numpy as np
 
 from tsghmc_cli.engine.frame import Frame
 from tsghmc_cli.inference import posterior
+from tsghmc_cli.inference.modes import Mode, Search
 from tsghmc_cli.inference.tuner import Tuner
 from tsghmc_cli.messages import announcing, listed, number, percent
 from tsghmc_cli.problems.logistic import Logistic, newton
@@ -23,7 +24,8 @@ def solve(problem: Logistic, tuner: Tuner) -> Answer:
         unbounded = newton.unbounded(problem.signed_rows, mode)
     rows = len(problem.signed_rows)
     frame = Frame.whitening(mode, rows * problem.hessian(mode), unit=1 / rows)
-    answer = posterior.sample(problem, frame, tuner, modes=[])
+    search = Search([Mode(frame, rows * problem.target.value(mode))], starts=mode[None], ends=mode[None])
+    answer = posterior.sample(problem, search, rows, tuner)
 
     answer.solution |= {"objective": problem.target.value(mode), "gap": None, "rows": rows}
     answer.arrays["figure_data"] = {"spreads": 1 / np.diag(problem.to_original)}

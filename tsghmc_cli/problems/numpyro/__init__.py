@@ -1,6 +1,5 @@
 """A NumPyro model from a user's file, whose arguments are filled from `problem.data` and `problem.params`."""
 
-import dataclasses
 import importlib.util
 from dataclasses import dataclass
 from typing import Any
@@ -12,9 +11,10 @@ from tsghmc_cli.models import arguments
 from tsghmc_cli.models.files import randomness
 from tsghmc_cli.models.files.loading import load_file
 from tsghmc_cli.models.files.params import Params, names_read
+from tsghmc_cli.models.model import Model
 from tsghmc_cli.models.precision import double_precision_from_import_on
-from tsghmc_cli.problems.base import BatchSize, Problem
-from tsghmc_cli.problems.reading import TableSettings, columns_among, open_table
+from tsghmc_cli.problems.base import BatchSize, Problem, Sources
+from tsghmc_cli.problems.reading import TableSettings, columns_among, request_for
 from tsghmc_cli.validation import File
 
 
@@ -37,7 +37,7 @@ class Numpyro(Problem):
             raise BadInput('problem=numpyro needs the numpyro extra: pip install ".[numpyro]".')
         self.origin = path = settings.file
         with randomness.shared_generators_seeded(0), double_precision_from_import_on():
-            from tsghmc_cli.models.numpyro_model import NumpyroModel
+            from tsghmc_cli.models.numpyro.model import NumpyroModel
 
             self.code = load_file(path, Params("problem.params", settings.params))
         function = self.code.namespace.get("model")
@@ -61,6 +61,10 @@ class Numpyro(Problem):
         )
         self.sources.hashes |= self.code.hashes()
 
+    @property
+    def solved(self) -> Model:
+        return self.model
+
     def reported(self, theta: np.ndarray) -> np.ndarray:
         return self.model.reported(theta)
 
@@ -71,30 +75,40 @@ class Numpyro(Problem):
         for name in given:
             if name not in wanted and read_as_global is not None and name not in read_as_global:
                 raise BadInput(f"Nothing reads problem.params.{name}. {suggest(name, [*wanted, *read_as_global])}")
-        filled, available = self._data([name for name in wanted if name not in given])
+        filled: dict[str, Any] = {}
+        available: list[str] = []
+        if path := self.settings.data:
+            filled, available, _ = read_data(
+                self.settings, [name for name in wanted if name not in given], self.sources
+            )
+            self.sources.data_file = path
+            self.sources.watch(path)
         for name in wanted.keys() & given.keys():
             filled[name] = np.asarray(given[name]) if isinstance(given[name], list) else given[name]
         self.sources.warnings += arguments.check_filled(self.code.path, self.terms, wanted, filled, available)
         return filled
 
-    def _data(self, wanted: list[str]) -> tuple[dict[str, Any], list[str]]:
-        """The wanted entries of problem.data, and the names of all that it has."""
-        path = self.settings.data
-        if path is None:
-            return {}, []
-        if path.lower().endswith(arguments.NAMED_ARRAY_FILES):
-            self.sources.data_file = path
-            self.sources.watch(path)
-            return arguments.read_named_arrays(path, wanted)
-        found, available = columns_among(self.settings, wanted)
-        excluded = self.settings.exclude if isinstance(self.settings.exclude, list) else [self.settings.exclude]
-        if taken := [column for column in found.values() if column in excluded]:
-            raise BadInput(f"problem.exclude leaves out {taken[0]}, which the model takes as an argument. Remove one.")
-        if not found:
-            return {}, available
-        table = open_table(dataclasses.replace(self.settings, columns=list(found.values())), self.sources)
-        columns = dict(zip(table.names, table.values.T, strict=True))
-        return {name: arguments.whole_if_possible(columns[column]) for name, column in found.items()}, available
+
+def read_data(
+    settings: NumpyroSettings, wanted: list[str], sources: Sources
+) -> tuple[dict[str, Any], list[str], np.ndarray | None]:
+    """The wanted entries of problem.data, the names of all that it has, and for a table the number of each row."""
+    from tsghmc_cli.tables.arguments import read_arguments
+
+    path = str(settings.data)
+    if path.lower().endswith(arguments.NAMED_ARRAY_FILES):
+        return *arguments.read_named_arrays(path, wanted), None
+    found, available = columns_among(settings, wanted)
+    request = request_for(settings, path, list(found.values()))
+    if taken := [column for column in found.values() if column in request.exclude]:
+        raise BadInput(f"problem.exclude leaves out {taken[0]}, which the model takes as an argument. Remove one.")
+    if not found:
+        return {}, available, None
+    table = read_arguments(request)
+    sources.reading = table.reading
+    sources.notes += table.remarks.notes
+    sources.warnings += table.remarks.warnings
+    return dict(zip(found, table.columns, strict=True)), available, table.rows
 
 
 PROBLEM = Numpyro

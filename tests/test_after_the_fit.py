@@ -1,0 +1,118 @@
+"""ArviZ, predictions for new rows, and the figures of a NumPyro model's posterior."""
+
+from pathlib import Path
+
+import arviz
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+import pytest
+from scipy import stats
+
+import tsghmc_cli as tsghmc
+from tests.helpers import write
+
+RNG = np.random.default_rng(0)
+TOWNS = np.array(["Ayr", "Bath", "Cork", "Derby", "Ely", "Fife"])
+ROWS = pd.DataFrame({"town": RNG.choice(TOWNS, 60), "x": RNG.standard_normal(60)})
+ROWS["y"] = 2.0 * np.searchsorted(TOWNS, ROWS.town) + 3 * ROWS.x + RNG.standard_normal(60)
+NEW = pd.DataFrame({"town": ["Fife", "Cork"], "x": [1.0, -2.0], "y": [12.0, -2.5]})
+
+
+def towns(town, x, y=None, slope_scale=10.0):
+    names, index = np.unique(town, return_inverse=True)
+    level = numpyro.sample("level", dist.Normal(0, 10).expand([len(names)]))
+    slope = numpyro.sample("slope", dist.Normal(0, slope_scale))
+    numpyro.sample("y", dist.Normal(level[index] + slope * x, 1), obs=y)
+
+
+def predictive_law(fitted, new):
+    old, rows = (np.column_stack([each.town.to_numpy()[:, None] == TOWNS, each.x]) for each in (fitted, new))
+    covariance = np.linalg.inv(old.T @ old + np.eye(7) / 100)
+    return stats.norm(rows @ covariance @ old.T @ fitted.y, np.sqrt(1 + np.diag(rows @ covariance @ rows.T)))
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return tsghmc.sample(towns, ROWS)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_arviz_summarises_draws_and_compares_by_loo(fit):
+    converted = fit.to_arviz()
+    summary = arviz.summary(converted, round_to="none")
+    assert list(summary.r_hat) == pytest.approx(list(fit.posterior.r_hat))
+    assert arviz.plot_trace(converted, var_names="slope") is not None and arviz.bfmi(converted).min() > 0.5
+    exact = sum(predictive_law(ROWS.drop(k), ROWS.loc[[k]]).logpdf(ROWS.y[k])[0] for k in ROWS.index)
+    assert arviz.loo(converted).elpd_loo == pytest.approx(exact, abs=0.3)
+    flat = tsghmc.sample(towns, dict(ROWS, slope_scale=0.001)).to_arviz()
+    assert list(arviz.compare({"flat": flat, "sloped": converted}).index) == ["sloped", "flat"]
+
+
+def test_new_rows_keep_the_numbers_that_the_model_gave_its_groups(fit):
+    draws, law = fit.predict(NEW[["town", "x"]])["y"], predictive_law(ROWS, NEW)
+    assert draws.mean(axis=(0, 1)) == pytest.approx(law.mean(), abs=0.1)
+    assert draws.std(axis=(0, 1)) == pytest.approx(law.std(), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ({"town": ["Bude"], "x": [1.0]}, "never saw Bude in town"),
+        ({"town": ["Ayr"]}, "lacks x"),
+        ({"town": ["Ayr"], "x": [np.nan]}, "x in 1, first at index 0"),
+        ({"town": [3], "x": [1.0]}, "town holds numbers"),
+        ({"town": ["Ayr"], "x": [1.0, 2.0]}, "differ in their number of rows"),
+        ({"other": [1.0]}, "none of the model's columns"),
+    ],
+)
+def test_rows_that_cannot_be_predicted_are_refused(fit, rows, message):
+    with pytest.raises(ValueError, match=message):
+        fit.predict(rows)
+
+
+def test_a_new_group_is_drawn_from_its_prior_and_a_moved_mean_is_refused():
+    def centred(group, x, count, y=None):
+        level = numpyro.sample("level", dist.Normal(0, 3).expand([count]))
+        numpyro.sample("y", dist.Normal(level[group] + x - x.mean(), 1), obs=y)
+
+    fit = tsghmc.sample(centred, {"group": [0, 1, 0, 1], "x": [1.0, 2, 3, 4], "count": 2, "y": [5.0, -5, 7, -3]})
+    assert fit.predict({"group": [2], "x": [2.5], "count": 3})["y"].std() == pytest.approx(10**0.5, rel=0.1)
+    with pytest.raises(ValueError, match="group holds 2, and the array that it indexes ends at index 1"):
+        fit.predict({"group": [2], "x": [2.5]})
+    with pytest.raises(ValueError, match="from a whole column"):
+        fit.predict({"group": [0], "x": [40.0]})
+
+
+def test_the_command_line_reports_predicts_and_hands_on_to_arviz(cli, fit):
+    write("model.py", "from tests.test_after_the_fit import towns as model\n")
+    ROWS.to_csv("rows.csv", index=False)
+    NEW.to_csv("new.csv", index=False)
+    solved = cli("solve problem=numpyro problem.file=model.py problem.data=rows.csv")
+    assert {"forest", "predictive_check"} < {path.stem for path in solved.folder.glob("figures/*.png")}
+    assert (solved.result.solution["sampler"], solved.result.solution["divergences"]) == ("tamed_hmc", 0)
+    assert arviz.loo(solved.result.to_arviz()).elpd_loo == pytest.approx(arviz.loo(fit.to_arviz()).elpd_loo, abs=0.01)
+
+    table, law = cli("predict", solved.folder, "new.csv").result.predictions, predictive_law(ROWS, NEW)
+    truth = np.transpose([[2, 3], law.mean(), law.std(), *law.interval(0.95), law.logpdf(NEW.y)])
+    assert list(table) == ["row", "predicted", "sd", "low", "high", "log_density"]
+    np.testing.assert_allclose(table, truth, atol=0.2)
+    NEW[["town", "x"]].to_csv("new.csv", index=False)
+    assert "log_density" not in cli("predict", solved.folder, "new.csv").result.predictions
+    Path("model.py").write_text("model = None")
+    assert "has changed since the fit" in cli("predict", solved.folder, "new.csv", code=2).err
+
+
+def test_classes_are_predicted_as_chances(cli):
+    write(
+        "model.py",
+        "import numpy as np, numpyro, numpyro.distributions as dist\ndef model(y):\n"
+        "    numpyro.sample('y', dist.Categorical(numpyro.sample('p', dist.Dirichlet(np.ones(3)))), obs=y)\n",
+    )
+    pd.DataFrame({"y": [0, 2, 2, 2, 1, 2, 2]}).to_csv("y.csv", index=False)
+    solved = cli("solve problem=numpyro problem.file=model.py problem.data=y.csv report=false")
+    row = cli("predict", solved.folder, write("new.csv", "y\n1\n")).result.predictions.iloc[0]
+    assert dict(row) == pytest.approx(
+        {"row": 2, "predicted": 2, "p=0": 0.2, "p=1": 0.2, "p=2": 0.6, "log_density": np.log(0.2)}, abs=0.03
+    )

@@ -1,0 +1,89 @@
+"""Says where a posterior is hard to sample, why that is likely so, and what to change."""
+
+import numpy as np
+
+from tsghmc_cli.inference.draws import Draws
+from tsghmc_cli.inference.faults import HEAVY_TAILS, MOST_DIVERGENT, Fault, Fix
+from tsghmc_cli.inference.jumps import Jump
+from tsghmc_cli.inference.measures.posterior import sides_of
+from tsghmc_cli.inference.modes import Search
+from tsghmc_cli.inference.warm_up import WarmedUp
+from tsghmc_cli.messages import number
+from tsghmc_cli.models.model import Model
+
+_APART = 3.0  # the chains' means differ by this many of their own sds
+_HEAVY = 50.0  # interquartile ranges that the draws span, where normal ones span 5
+_RUNAWAY = 1e4  # times as far out as the starts
+
+
+def likely_cause(fault: Fault, draws: Draws, warmed: WarmedUp, search: Search) -> str:
+    model = draws.model
+    means = draws.chain_moments[0]
+    sizes = np.median(abs(draws.transition.frame.centre + means), axis=0) / (1 + abs(search.starts).max(axis=0))
+    if fault.fix is Fix.NONE:
+        return fault.advice
+    if sizes.max() > _RUNAWAY and not search.modes and not warmed.has_settled:
+        return (
+            f"The chains run off along {model.names[sizes.argmax()]}, so the posterior is likely improper. "
+            "Give it a proper prior."
+        )
+    if fault.parameter and (apart := _separate_modes(draws, fault.parameter, len(search.modes) > 1)):
+        return apart
+    if warmed.jump:
+        return f"{describe_jump(warmed.jump, model)} {_ADVICE_AT_JUMPS[warmed.jump.is_wall]}"
+    if fault.parameter and _has_heavy_tails(draws.values[..., model.reported_names.index(fault.parameter)]):
+        return HEAVY_TAILS
+    if draws.divergent_share > MOST_DIVERGENT / 5:
+        return (
+            f"{_where_divergent(draws)}, as in the neck of a funnel. Write what depends on it in non-centred form, or "
+            "give it a prior that keeps it from there."
+        )
+    return fault.advice or (
+        "Raise iterations. If that does not help, look for parameters that the data cannot tell apart, and give them "
+        "tighter priors."
+    )
+
+
+_ADVICE_AT_JUMPS = {
+    False: "Smooth the jump, as with a sigmoid, or make the parameter discrete, so that it is summed out.",
+    True: "Give the parameter a prior whose support ends there, or write it as an exponential.",
+}
+
+
+def describe_jump(jump: Jump, model: Model) -> str:
+    name = model.names[jump.coordinate].removeprefix("unconstrained ")
+    if jump.is_wall:
+        return f"The density ends at a wall along {name}, and is taken to be 0 where it is not finite."
+    return f"The density jumps along {name}, which its gradient does not show."
+
+
+def _has_heavy_tails(values: np.ndarray) -> bool:
+    least, low, high, greatest = np.quantile(values, [0.001, 0.25, 0.75, 0.999])
+    return bool(greatest - least > _HEAVY * (high - low))
+
+
+def _where_divergent(draws: Draws) -> str:
+    """The parameter whose draws at a divergence lie furthest to one side."""
+    is_divergent = draws.statistics["diverging"] > 0
+    if not is_divergent.any():
+        return "Some transitions diverge"
+    sides = sides_of(draws.values, is_divergent)
+    worst = int(abs(sides).argmax())
+    side = "high" if sides[worst] > 0 else "low"
+    place = number(float(np.median(draws.values[is_divergent, worst])), 2)
+    return f"Divergences gather where {draws.model.reported_names[worst]} is {side}, near {place}"
+
+
+def _separate_modes(draws: Draws, parameter: str, are_known: bool) -> str | None:
+    """Chains that each keep to a place of their own, and have settled there."""
+    values = draws.values[..., draws.model.reported_names.index(parameter)]
+    means = values.mean(axis=1)
+    own_sd = np.median(values.std(axis=1))
+    early, late = (half.mean(axis=1) for half in np.array_split(values, 2, axis=1))
+    if not are_known and not (np.ptp(means) > _APART * own_sd and np.median(abs(early - late)) < own_sd / 2):
+        return None
+    return (
+        f"The posterior has separate modes: some chains stay near {parameter} = {number(float(means.min()), 3)}, and "
+        f"others near {number(float(means.max()), 3)}. If the modes differ only in their labels or signs, order or "
+        "constrain the parameters. Otherwise sample each under a prior that rules out the others."
+    )

@@ -1,0 +1,65 @@
+"""L-BFGS from many starts at once, since the engine's kernels take eight points in the time of one."""
+
+import collections
+from collections.abc import Callable
+
+import numpy as np
+
+from tsghmc_cli.engine.frame import FramedTarget
+from tsghmc_cli.inference.tuner import Tuner
+
+_MEMORY = 8
+_LEAST_GAIN = 1e-3  # of a step, in the frame's unit
+
+
+def descend(
+    target: FramedTarget, z: np.ndarray, steps: int, is_done: Callable[[np.ndarray], np.ndarray], tuner: Tuner
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where each row gets to, and the objective there. A step that fails is tried shorter at the next turn."""
+    block = target.block(z, exact=True)
+
+    def evaluate(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        tuner.gradients += len(points)
+        block.by_chain("theta")[:] = points
+        return target.gradient_of(block).copy(), target.value_of(block).copy()
+
+    slopes, values = evaluate(z)
+    history: collections.deque[tuple[np.ndarray, ...]] = collections.deque(maxlen=_MEMORY)
+    scales = 1 / np.maximum(1.0, np.linalg.norm(slopes, axis=1))  # each row's guess at the inverse curvature
+    lengths = np.ones(len(z))
+    for _ in range(steps):
+        moves = -lengths[:, None] * _inverse_hessian_times(slopes, history, scales)
+        expected = -_dots(moves, slopes)
+        if not np.any(~is_done(z) & (expected > _LEAST_GAIN * np.minimum(lengths, scales))):
+            break
+        new_slopes, new_values = evaluate(z + moves)
+        changes = new_slopes - slopes
+        curvatures = _dots(moves, changes)
+        is_lower = (new_values <= values - 1e-4 * expected) & np.isfinite(curvatures + new_values)
+        teaches = is_lower & (curvatures > 0)
+        history.append((moves, np.where(teaches[:, None], changes, 0.0), np.where(teaches, 1 / curvatures, 0.0)))
+        scales = np.where(teaches, curvatures / _dots(changes, changes), scales)
+        lengths = np.where(teaches, np.minimum(1.0, 10 * lengths), np.where(is_lower, 4 * lengths, lengths / 5))
+        z = np.where(is_lower[:, None], z + moves, z)
+        slopes = np.where(is_lower[:, None], new_slopes, slopes)
+        values = np.where(is_lower, new_values, values)
+    return z, values
+
+
+def _inverse_hessian_times(
+    slopes: np.ndarray, history: collections.deque[tuple[np.ndarray, ...]], scales: np.ndarray
+) -> np.ndarray:
+    """By the two-loop recursion."""
+    result = slopes.copy()
+    shares = []
+    for moves, changes, inverse_curvatures in reversed(history):
+        shares.append(inverse_curvatures * _dots(moves, result))
+        result -= shares[-1][:, None] * changes
+    result *= scales[:, None]
+    for moves, changes, inverse_curvatures in history:
+        result += (shares.pop() - inverse_curvatures * _dots(changes, result))[:, None] * moves
+    return result
+
+
+def _dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", a, b)

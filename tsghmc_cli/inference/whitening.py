@@ -1,0 +1,66 @@
+"""The frame in which some draws are nearest to standard normal."""
+
+import numpy as np
+
+from tsghmc_cli.engine.frame import MOST_DENSE, Frame
+
+_LEAST_STRETCH = 1.25  # a direction that is off by less is not worth its cost at every step
+_LEADING = 32  # directions that are sought among the draws, and among the gradients, in many dimensions
+
+
+def whitening_frame(
+    points: np.ndarray, slopes: np.ndarray | None, unit: float, rng: np.random.Generator
+) -> Frame | None:
+    """For rows θ with their gradients of u/unit. None if they tell no scale.
+
+    The covariance is the geometric mean of the draws' and the inverse of their gradients', as in nutpie. For a Gaussian
+    that is exact, even from draws that have not mixed. Without `slopes`, it is the draws' own.
+    """
+    count, dim = points.shape
+    centre = points.mean(axis=0)
+    scales = points.std(axis=0)
+    if slopes is not None:  # along a straight slope, only the draws tell the scale
+        scales = np.sqrt(scales / np.maximum(slopes.std(axis=0), 1e-3 * abs(slopes).mean(axis=0) + 1e-8 / scales))
+    if not (np.isfinite(scales).all() and scales.min() > 0):
+        return None
+    samples = [(points - centre) / scales, *([] if slopes is None else [(slopes - slopes.mean(axis=0)) * scales])]
+    if dim <= MOST_DENSE:
+        basis = np.eye(dim)
+    else:
+        basis = np.linalg.qr(np.hstack([leading_directions(each, _LEADING, rng) for each in samples]))[0]
+    ridge = dim / count if count < 10 * dim else 1e-10  # which shrinks what is only chance
+    covariance, *precision = (_second_moment(each @ basis) + ridge * np.eye(basis.shape[1]) for each in samples)
+    variances, directions = np.linalg.eigh(
+        _geometric_mean(covariance, *precision) if precision else covariance / (1 + ridge)
+    )
+    stretches = np.sqrt(np.maximum(variances, 1e-12 * variances.max()))
+    is_kept = abs(np.log(stretches)) > np.log(_LEAST_STRETCH)
+    return Frame(centre, scales, unit, (basis @ directions[:, is_kept]).T, stretches[is_kept])
+
+
+def leading_directions(rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Orthonormal columns that span about the directions in which the rows are widest, by subspace iteration."""
+    basis = rng.standard_normal((rows.shape[1], count))
+    for _ in range(4):
+        basis = np.linalg.qr(rows.T @ (rows @ basis))[0]
+    return basis
+
+
+def widest_sd(z: np.ndarray, rng: np.random.Generator) -> float:
+    """Of draws by chain. Half the chains choose the direction and the others measure it, or chance would widen it."""
+    centred = z - z.mean(axis=(0, 1))
+    halves = np.array_split(centred.reshape(-1, z.shape[2]), 2)
+    along = [np.sqrt(np.mean((a @ leading_directions(b, 1, rng)) ** 2)) for a, b in (halves, halves[::-1])]
+    return float(max(np.mean(along), np.quantile(centred.std(axis=(0, 1)), 0.99)))
+
+
+def _second_moment(rows: np.ndarray) -> np.ndarray:
+    return rows.T @ rows / len(rows)
+
+
+def _geometric_mean(covariance: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(precision)
+    root = vectors * np.sqrt(np.maximum(values, 1e-14 * values.max()))
+    inverse_root = vectors / np.linalg.norm(root, axis=0)
+    values, vectors = np.linalg.eigh(root.T @ covariance @ root)
+    return inverse_root @ (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T @ inverse_root.T

@@ -1,0 +1,1 @@
+"""An ordinary NumPyro model as a target: its sites, its centring, its data and its predictions."""

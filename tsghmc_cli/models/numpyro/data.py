@@ -1,0 +1,37 @@
+"""A model's data as arrays that serve NumPy and JAX alike."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+
+class Data(np.ndarray):
+    """NumPy can work on it while JAX traces the model. Like JAX's arrays, it has `at`, and takes a traced index."""
+
+    @property
+    def at(self) -> Any:
+        return jnp.asarray(self).at
+
+    def __getitem__(self, index: Any) -> Any:
+        if any(isinstance(part, jax.core.Tracer) for part in jax.tree.leaves(index)):
+            return jnp.asarray(self)[index]
+        return super().__getitem__(index)
+
+    def __array_wrap__(self, array: np.ndarray, *_: Any, **__: Any) -> Any:
+        """A maximum or a sum is a plain number."""
+        return array.view(Data) if array.ndim else array.view(np.ndarray)[()]
+
+
+def as_data(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Read-only, since the model is run many times."""
+
+    def converted(value: Any) -> Any:
+        if not isinstance(value, np.ndarray):
+            return value
+        view = value.view(Data)
+        view.flags.writeable = False
+        return view
+
+    return {name: converted(value) for name, value in arguments.items()}

@@ -1,0 +1,54 @@
+"""The location and the scale of a site's distribution, in the coordinates that have no constraints.
+
+They need not be exact: any two functions of the earlier sites give a valid change of coordinates.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpyro.distributions as dist
+
+_LOCATION_SCALE = (dist.Normal, dist.StudentT, dist.Cauchy, dist.Laplace, dist.Logistic, dist.Gumbel, dist.LogNormal)
+_WRAPPERS = (dist.ExpandedDistribution, dist.Independent, dist.MaskedDistribution)
+MOST_COMPONENTS = 100  # of a multivariate normal
+
+
+def layers(distribution: Any) -> list[Any]:
+    """From the outermost wrapper to the family's own distribution."""
+    return [distribution, *layers(distribution.base_dist)] if isinstance(distribution, _WRAPPERS) else [distribution]
+
+
+def location_and_scale(distribution: Any) -> tuple[Any, Any] | None:
+    """None for another family. The scale of a multivariate normal is its Cholesky factor."""
+    family = layers(distribution)[-1]
+    if isinstance(family, _LOCATION_SCALE):
+        return family.loc, family.scale
+    if isinstance(family, dist.MultivariateNormal) and family.event_shape[0] <= MOST_COMPONENTS:
+        return family.loc, family.scale_tril
+    if isinstance(family, dist.GaussianRandomWalk):
+        return 0.0, jnp.expand_dims(family.scale, -1)
+    if isinstance(family, dist.ZeroSumNormal):
+        return 0.0, jnp.reshape(family.scale, jnp.shape(family.scale) + (1,) * family.event_dim)
+    if isinstance(family, dist.HalfNormal | dist.HalfCauchy):
+        return jnp.log(family.scale), 1.0
+    if isinstance(family, dist.Exponential):
+        return -jnp.log(family.rate), 1.0
+    if isinstance(family, dist.Gamma):
+        return jnp.log(family.concentration / family.rate), jnp.sqrt(_variance_of_a_logarithm(family.concentration))
+    if isinstance(family, dist.Beta):
+        a, b = family.concentration1, family.concentration0
+        return jnp.log(a / b), jnp.sqrt(_variance_of_a_logarithm(a) + _variance_of_a_logarithm(b))
+    return None
+
+
+def _variance_of_a_logarithm(concentration: Any) -> Any:
+    """Of a Gamma variable, roughly."""
+    return 1 / concentration + 1 / concentration**2
+
+
+def is_multivariate(distribution: Any) -> bool:
+    return isinstance(layers(distribution)[-1], dist.MultivariateNormal)
+
+
+def is_walk(distribution: Any) -> bool:
+    return isinstance(layers(distribution)[-1], dist.GaussianRandomWalk)

@@ -1,0 +1,300 @@
+"""What one traced run shows of a model: its sites, and mistakes that would give a wrong answer without an error."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpyro import handlers
+from numpyro.distributions import MaskedDistribution, biject_to, constraints
+from numpyro.primitives import Messenger
+
+from tsghmc_cli.messages import BadInput, listed, number
+from tsghmc_cli.models.jax_function import trace
+from tsghmc_cli.models.known_values import StrayIndex, known_outputs
+from tsghmc_cli.models.numpyro import families
+
+_MOST_DETERMINISTIC = 2000  # entries that are reported, or as many as the model has parameters
+
+Site = dict[str, Any]  # as NumPyro's trace holds it
+
+
+@dataclass
+class Latent:
+    """A continuous site, in the coordinates that have no constraints."""
+
+    shape: tuple[int, ...]
+    is_constrained: bool
+    walk_length: int = 0
+    is_hierarchical: bool = False  # its location or scale depends on other parameters
+    location: Any = 0.0  # of its prior, where that is known
+    scale: Any = 1.0
+    moved: np.ndarray | None = None  # the flat places of the entries that are parameters, if not all are
+
+    @property
+    def free_shape(self) -> tuple[int, ...]:
+        return self.shape if self.moved is None else self.moved.shape
+
+
+@dataclass
+class Sites:
+    latent: dict[str, Latent] = field(default_factory=dict)
+    discrete: list[str] = field(default_factory=list)  # latent ones that are summed out
+    shapes: dict[str, tuple[int, ...]] = field(default_factory=dict)  # of those that are reported, on their own scales
+    observed: list[str] = field(default_factory=list)
+    walled: list[str] = field(default_factory=list)  # observed ones whose support depends on the parameters
+    has_factors: bool = False  # terms that numpyro.factor adds to the log density
+    plate_depth: int = 0
+    plate: str | None = None  # the one whose rows may be drawn in batches
+    rows: int = 0
+    batch_size: int = 0
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+class ChosenRows(Messenger):
+    """Gives one subsampled plate these rows, and every other all of its own."""
+
+    def __init__(self, model: Any, plate: str | None = None, rows: Any = None) -> None:
+        super().__init__(model)
+        self.plate = plate
+        self.rows = rows
+        self.subsample_sizes: dict[str, int] = {}
+
+    def process_message(self, message: Site) -> None:
+        if message["type"] == "sample" and isinstance(message["value"], np.ndarray):
+            message["value"] = jnp.asarray(message["value"])  # NumPyro would hand it to NumPy, with a traced bound
+        if message["type"] != "plate" or message["args"][1] is None:
+            return
+        size, self.subsample_sizes[message["name"]] = message["args"]
+        is_chosen = message["name"] == self.plate and self.rows is not None
+        message["value"] = self.rows if is_chosen else jnp.arange(size)
+        message["args"] = (size, len(message["value"]))
+
+
+def is_latent(site: Site) -> bool:
+    return site["type"] == "sample" and not site["is_observed"]
+
+
+def is_observation(site: Site) -> bool:
+    return site["type"] == "sample" and site["is_observed"] and not site["infer"].get("is_auxiliary")
+
+
+def mask_of(site: Site) -> Any:
+    masks = [layer._mask for layer in families.layers(site["fn"]) if isinstance(layer, MaskedDistribution)]
+    return jnp.all(jnp.stack(jnp.broadcast_arrays(*masks)), axis=0) if masks else True
+
+
+def outside_support(site: Site) -> Any:
+    """Which of a site's observations count, and cannot come from its distribution. A bound itself may be met."""
+    support, value = site["fn"].support, site["value"]
+    base = getattr(support, "base_constraint", support)
+    if support.is_discrete:
+        is_inside = base(value)
+    else:
+        is_inside = (value >= getattr(base, "lower_bound", -math.inf)) & (
+            value <= getattr(base, "upper_bound", math.inf)
+        )
+    within_an_event = site["fn"].event_dim - (base.event_dim if support.is_discrete else 0)
+    return jnp.logical_not(jnp.all(is_inside, axis=tuple(range(-within_an_event, 0)))) & mask_of(site)
+
+
+class Inspection:
+    """The run has one unknown for all continuous sites and one for all discrete, to show what depends on which."""
+
+    def __init__(self, function: Any, arguments: dict[str, Any], origin: str) -> None:
+        self.arguments = arguments
+        self.origin = origin
+        self.whole = ChosenRows(function)
+        self.trace: dict[str, Site] = {}
+        self.questions: list[tuple[str, str]] = []  # the site and the kind of each of the run's outputs
+        self.sites = Sites()
+        self.closed = trace(self._run, (), ())
+        self.known = self._answers(continuous=None)
+        self.without_discrete = self._answers(continuous=np.array(0.1)) if self.sites.discrete else None
+        self._note_latent()
+        self._note_deterministic()
+        self._note_observed()
+        self._note_plates()
+
+    def _run(self, continuous: Any, discrete: Any) -> list[Any]:
+        def any_value(site: Site) -> Any:
+            if not is_latent(site):
+                return None
+            shape = site["fn"].shape(site["kwargs"]["sample_shape"])
+            if site["fn"].support.is_discrete:
+                return jnp.full(shape, discrete).astype(int)
+            transform = biject_to(site["fn"].support)
+            return transform(jnp.full(transform.inverse_shape(shape), continuous))
+
+        model = handlers.seed(handlers.substitute(self.whole, substitute_fn=any_value), 0)
+        self.trace = handlers.trace(model).get_trace(**self.arguments)
+        asked = {}
+        for name, site in self.trace.items():
+            if site["type"] == "deterministic" or is_observation(site):
+                asked[name, "value"] = site["value"]
+            if is_observation(site):
+                asked[name, "outside"] = outside_support(site)
+            elif is_latent(site) and site["fn"].support.is_discrete:
+                self.sites.discrete.append(name)
+            elif is_latent(site):
+                self._add_latent(name, site)
+                asked[name, "mask"] = mask_of(site)
+                if family := families.location_and_scale(site["fn"]):
+                    asked[name, "location"], asked[name, "scale"] = family
+        self.questions = list(asked)
+        distributions = [site["fn"] for site in self.trace.values() if site["type"] == "sample"]
+        # Their parameters are outputs too, or their indexing would be pruned before it is checked.
+        traced = [leaf for leaf in jax.tree.leaves(distributions) if isinstance(leaf, jax.Array)]
+        return [jnp.asarray(value) for value in asked.values()] + traced
+
+    def _add_latent(self, name: str, site: Site) -> None:
+        support = site["fn"].support
+        shape = tuple(biject_to(support).inverse_shape(jnp.shape(site["value"])))
+        self.sites.latent[name] = Latent(shape, getattr(support, "base_constraint", support) is not constraints.real)
+        self.sites.shapes[name] = jnp.shape(site["value"])
+
+    def _answers(self, continuous: np.ndarray | None) -> dict[tuple[str, str], Any]:
+        try:
+            return dict(zip(self.questions, known_outputs(self.closed, [continuous, None]), strict=False))
+        except StrayIndex as stray:
+            raise BadInput(f"{self.origin}: {describe_stray(stray, self.arguments)}") from None
+
+    def _depends_on_discrete(self, *questions: tuple[str, str]) -> bool:
+        return self.without_discrete is not None and any(self.without_discrete[each] is None for each in questions)
+
+    def _note_latent(self) -> None:
+        sites = self.sites
+        if endless := [name for name in sites.discrete if not self.trace[name]["fn"].has_enumerate_support]:
+            raise BadInput(
+                f"{self.origin}: {listed(endless)} is discrete and not observed, and has too many values to sum over. "
+                "Give it its data, or a distribution with a few values, such as Categorical."
+            )
+        if sites.discrete:
+            sites.notes.append(f"The discrete site {listed(sites.discrete)} is summed out.")
+        for name, latent in sites.latent.items():
+            self._note_prior(name, self.trace[name], latent)
+        if not sum(math.prod(each.free_shape) for each in sites.latent.values()):
+            raise BadInput(
+                f"{self.origin}: the model has no continuous parameter. Give it one with numpyro.sample(name, prior)."
+            )
+        if fixed := [name for name, site in self.trace.items() if site["type"] == "param"]:
+            sites.warnings.append(
+                f"{listed(fixed)} stays at its first value, since numpyro.param has no prior. Use numpyro.sample."
+            )
+
+    def _note_prior(self, name: str, site: Site, latent: Latent) -> None:
+        is_unobserved = self.known[name, "mask"]
+        if name.endswith("_unobserved") and is_unobserved is not None:  # obs_mask leaves the other entries flat
+            by_entry = np.reshape(is_unobserved, np.shape(is_unobserved) + (1,) * site["fn"].event_dim)
+            latent.moved = np.flatnonzero(np.broadcast_to(by_entry, latent.shape))
+            return
+        questions = [(name, "location"), (name, "scale")]
+        if questions[0] not in self.known or self._depends_on_discrete(*questions):
+            return
+        location, scale = (self.known[each] for each in questions)
+        latent.is_hierarchical = location is None or scale is None
+        latent.walk_length = latent.shape[-1] if families.is_walk(site["fn"]) else 0
+        if not latent.is_hierarchical:
+            latent.location = location
+            latent.scale = np.linalg.norm(scale, axis=-1) if families.is_multivariate(site["fn"]) else scale
+
+    def _note_deterministic(self) -> None:
+        sites = self.sites
+        room = max(_MOST_DETERMINISTIC, sum(map(math.prod, sites.shapes.values())))
+        for name, site in self.trace.items():
+            if site["type"] != "deterministic":
+                continue
+            shape = jnp.shape(site["value"])
+            if self._depends_on_discrete((name, "value")):
+                sites.notes.append(f"{name} is not reported, since it depends on a site that is summed out.")
+            elif math.prod(shape) > room:
+                sites.notes.append(f"The deterministic site {name} is too large to report.")
+            else:
+                room -= math.prod(shape)
+                sites.shapes[name] = shape
+
+    def _note_observed(self) -> None:
+        sites = self.sites
+        for name, site in self.trace.items():
+            if not is_observation(site):
+                sites.has_factors |= site["type"] == "sample" and site["is_observed"]
+                continue
+            sites.observed.append(name)
+            self._check_broadcasting(name, site)
+            is_outside = self.known[name, "outside"]
+            if is_outside is None:
+                sites.walled += [] if self._depends_on_discrete((name, "outside")) else [name]
+            elif np.any(is_outside):
+                raise BadInput(f"{self.origin}: {self._describe_outside(name, site, is_outside > 0)}")
+
+    def _check_broadcasting(self, name: str, site: Site) -> None:
+        given = jnp.shape(site["value"])[: jnp.ndim(site["value"]) - site["fn"].event_dim]
+        used = np.broadcast_shapes(given, site["fn"].batch_shape)
+        count = math.prod(given)
+        if not 1 < count < math.prod(used):
+            return
+        message = (
+            f"the {count:,} observations of {name}, of shape {given}, are broadcast to {used}, so that each counts "
+            f"{math.prod(used) // count:,} times. Give them and the distribution one shape, as with ravel()."
+        )
+        if math.prod(used) == count**2:
+            raise BadInput(f"{self.origin}: {message}")
+        self.sites.warnings.append(f"In {self.origin}, {message}")
+
+    def _describe_outside(self, name: str, site: Site, is_outside: np.ndarray) -> str:
+        place = tuple(np.argwhere(is_outside)[0])
+        values = np.broadcast_to(self.known[name, "value"], is_outside.shape + site["fn"].event_shape)
+        at = f" at index {', '.join(map(str, place))}" if place else ""
+        if np.isnan(values[place]).any():
+            return f"the site {name} observes NaN{at}. {about_blanks(self.arguments)}"
+        first = number(float(values[place]), 6) if values[place].ndim == 0 else str(values[place])
+        count = np.count_nonzero(is_outside)
+        return (
+            f"{count:,} {'observation of {} lies' if count == 1 else 'observations of {} lie'} outside the support of "
+        ).format(name) + (
+            f"its distribution, such as {first}{at}. Check the distribution's bounds, and the coding of that column: "
+            "a Bernoulli takes 0 and 1, and a Poisson whole counts."
+        )
+
+    def _note_plates(self) -> None:
+        samples = [site for site in self.trace.values() if site["type"] == "sample"]
+        dims = [frame.dim for site in samples for frame in site["cond_indep_stack"] if frame.dim is not None]
+        self.sites.plate_depth = -min(dims, default=0)
+        holding_parameters = {frame.name for site in filter(is_latent, samples) for frame in site["cond_indep_stack"]}
+        subsampled = self.whole.subsample_sizes
+        sizes = {name: self.trace[name]["args"][0] for name in subsampled if name not in holding_parameters}
+        if sizes and not self.sites.discrete:
+            plate = max(sizes, key=sizes.__getitem__)
+            self.sites.plate = plate
+            self.sites.rows = sizes[plate]
+            self.sites.batch_size = subsampled[plate]
+
+
+def describe_stray(stray: StrayIndex, arguments: dict[str, Any]) -> str:
+    greatest = stray.indices.max()
+    arrays = {name: each for name, each in arguments.items() if isinstance(each, np.ndarray) and each.size}
+    holders = [name for name, each in arrays.items() if each.dtype.kind == "i" and each.max() == greatest]
+    holder = next((name for name in holders if np.array_equal(arrays[name].ravel(), stray.indices)), None)
+    found = f"{holder} holds {greatest:.0f}" if holder else f"the model takes index {greatest:.0f}"
+    fix = f"Check the array's size{f', and the values of {listed(holders)}' if holders else ''}."
+    if holder and greatest == stray.length and arrays[holder].min() >= 1:
+        fix = f"Indices count from 0, so subtract 1 from {holder}."
+    return f"{found}, and the array that it indexes ends at index {stray.length - 1}. {fix}"
+
+
+def about_blanks(arguments: dict[str, Any]) -> str:
+    """Where the data has NaN, and what to do. Nothing if it has none."""
+    numeric = {
+        name: each for name, each in arguments.items() if isinstance(each, np.ndarray) and each.dtype.kind == "f"
+    }
+    blanks = {name: np.argwhere(np.isnan(each)) for name, each in numeric.items()}
+    found = [f"{name} in {len(at):,}, first at index {at[0, 0]}" for name, at in blanks.items() if len(at)]
+    if not found:
+        return ""
+    return (
+        f"The data is blank or NaN in some entries: {listed(found)}. Drop those rows, or impute them, or mask them "
+        "and put any number in their place."
+    )
