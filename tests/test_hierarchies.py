@@ -99,7 +99,7 @@ def test_any_centring_keeps_the_sites_and_their_density():
     with model.recentring():
         y = 0.5 * rng.standard_normal((1, 50, dim))
         before = model.reported(y)
-        y = model.recentre(y)
+        y = model.recentre(y, y)
         np.testing.assert_allclose(model.reported(y), before, atol=1e-10)
         model._centring[:] = rng.random(model._centring.shape)
         x, *moved = free(y[0, 0] + 1e-7 * np.vstack([np.zeros(dim), np.eye(dim)]))

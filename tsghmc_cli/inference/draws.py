@@ -11,6 +11,7 @@ from tsghmc_cli.inference.measures.posterior import posterior_table
 from tsghmc_cli.inference.measures.slopes_at_draws import gradients_at
 from tsghmc_cli.inference.measures.temperature import Coordinates, Reading
 from tsghmc_cli.inference.transitions import Baoab, Transition, is_unstable
+from tsghmc_cli.machine import usable_cores
 from tsghmc_cli.models.model import Model
 
 _BURN_IN = 10  # transitions
@@ -18,7 +19,7 @@ _DRAWS_AN_ESS = 8  # that are kept at the most, or fewer if they are large. A lo
 _LEAST_DRAWS_AN_ESS = 3
 _USUAL_CELLS = 10_000_000
 _CELLS_AT_ONCE = 2_000_000
-_WATCHED = 12  # parameters
+_WATCHED = 8  # parameters, by their means and by their variances
 
 
 class Draws:
@@ -102,15 +103,16 @@ class Draws:
 
     @functools.cached_property
     def table(self) -> dict[str, np.ndarray]:
-        return posterior_table(self.values, self.model.reported_names)
+        return posterior_table(self.values, self.model.reported_names, self.tuner.threads or usable_cores())
 
     def table_of_the_slowest(self) -> dict[str, np.ndarray]:
         """For a quick first look: the parameters on which the chains agree least."""
-        if self.values.shape[2] <= 2 * _WATCHED:
+        if self.values.shape[2] <= 3 * _WATCHED:
             return self.table
         means, squares = self.reported_moments
-        disagreement = np.nan_to_num(means.var(axis=0) / np.mean(squares - means**2, axis=0))
-        slowest = np.argsort(disagreement)[-_WATCHED:]
+        variances = squares - means**2
+        disagreements = [means.var(axis=0) / variances.mean(axis=0), variances.std(axis=0) / variances.mean(axis=0)]
+        slowest = np.unique(np.argsort(np.nan_to_num(disagreements))[:, -_WATCHED:])
         names = self.model.reported_names
         return posterior_table(self.values[..., slowest], [names[k] for k in slowest])
 

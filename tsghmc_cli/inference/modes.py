@@ -1,5 +1,6 @@
 """The modes of a density ∝ exp(−βu), each with the Gaussian that fits there."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ _MOST_MODES = 6
 _LIKE_MASS = 0.002  # a lighter mode changes no 95% interval
 _PASSES = 6
 _STEPS = 25  # of a descent, in each pass
+_DRAWS_FOR_CENTRING = 32
 _MOST_RESCALINGS = 20
 _PROBES = 16  # of a curvature that is too large to take whole
 
@@ -41,7 +43,8 @@ class Mode:
 class Search:
     modes: list[Mode]  # of like mass, the heaviest first. A hierarchical model may have none
     starts: np.ndarray  # those at which the density is finite
-    ends: np.ndarray  # where a first short descent from each led
+    ends: np.ndarray  # where a first short descent from each led, if that is not far above the lowest
+    frame: Frame  # the heaviest mode's, or else a diagonal one at the lowest end
 
 
 class ModeFinder:
@@ -55,11 +58,14 @@ class ModeFinder:
     def search(self) -> Search:
         starts = self._starts()
         if not len(starts):
-            return Search([], starts, starts)
+            return Search([], starts, starts, Frame(np.zeros(0), np.zeros(0)))
         self.tuner.show(f"looking for modes from {len(starts)} starts")
         plain = Frame(np.median(starts, axis=0), np.ones(self.target.dim), 1 / self.beta)
         points, heights = self._descend(plain, starts)
-        ends = points
+        if self.model.recentres:
+            points, heights = self._recentre(points, heights)
+        lowest = points[heights.argmin()]
+        ends = points[heights < heights.min() + 10 * (math.sqrt(self.target.dim) + 3)]
         for _ in range(_MOST_MODES):
             mode, points, heights = self._lowest_mode(points, heights)
             self.modes += filter(None, [mode])
@@ -67,7 +73,8 @@ class ModeFinder:
                 break
         self.modes.sort(key=lambda mode: -mode.log_mass)
         heavy = [mode for mode in self.modes if mode.log_mass - self.modes[0].log_mass > math.log(_LIKE_MASS)]
-        return Search(heavy, starts, ends)
+        frame = heavy[0].frame if heavy else self._frame_at(lowest, is_diagonal=True)
+        return Search(heavy, starts, ends, frame or dataclasses.replace(plain, centre=lowest))
 
     def _starts(self) -> np.ndarray:
         """Where few of the first candidates will do, as beside a wall, there are many more."""
@@ -89,6 +96,27 @@ class ModeFinder:
 
         z, heights = lbfgs.descend(frame.around(self.target), frame.from_original(points), _STEPS, is_done, self.tuner)
         return frame.to_original(z), heights
+
+    def _recentre(self, points: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Fit a hierarchy's centring to the curvature, and descend, until that gains little.
+
+        The densest place is then about the mode of the top level, with the levels below integrated out. In the centred
+        form it lies in a funnel's neck, and in the non-centred one at far too large a scale.
+        """
+        for _ in range(_PASSES):
+            lowest = heights.argmin()
+            if (frame := self._frame_at(points[lowest], is_diagonal=True)) is None:
+                break
+            z = self.tuner.rng.standard_normal((_DRAWS_FOR_CENTRING // 2, self.target.dim))
+            z /= np.sqrt(np.mean(z**2, axis=0))
+            points = self.model.recentre(frame.to_original(np.vstack([z, -z])), points)
+            heights = np.nan_to_num(self._heights(points), nan=np.inf, posinf=np.inf)
+            before = heights[lowest]
+            if frame := self._frame_at(points[lowest], is_diagonal=True):
+                points, heights = self._descend(frame, points[np.isfinite(heights)])
+            if before - heights.min() < 1:
+                break
+        return points, heights
 
     def _is_known(self, points: np.ndarray) -> np.ndarray:
         return np.any([np.zeros(len(points), bool), *(mode.distances(points) < 1 for mode in self.modes)], axis=0)
@@ -114,11 +142,13 @@ class ModeFinder:
         is_left = heights > heights.min()
         return None, points[is_left], heights[is_left]
 
-    def _frame_at(self, centre: np.ndarray) -> Frame | None:
+    def _frame_at(self, centre: np.ndarray, is_diagonal: bool = False) -> Frame | None:
         """The differences are taken over a third of a deviation, which suits any units and smooths a kink."""
         scales = 1e-3 * np.maximum(abs(centre), 1e-2)
         for _ in range(_MOST_RESCALINGS):
-            curvature = self._curvature(centre, scales)
+            curvature = self._curvature(
+                centre, scales, is_whole=len(centre) <= (_PROBES if is_diagonal else MOST_DENSE)
+            )
             if not np.isfinite(curvature).all():
                 scales = scales / 30
                 continue
@@ -129,16 +159,15 @@ class ModeFinder:
                 break
         else:
             return None
-        if curvature.ndim == 1:
+        if is_diagonal or curvature.ndim == 1:
             return Frame(centre, scales, 1 / self.beta)
         values, vectors = np.linalg.eigh(factors[:, None] * curvature * factors)
         root = vectors / np.sqrt(np.maximum(abs(values), 1e-10)) @ vectors.T
         return Frame(centre, scales[:, None] * root, 1 / self.beta)
 
-    def _curvature(self, centre: np.ndarray, scales: np.ndarray) -> np.ndarray:
-        """The Hessian of βu in units of `scales`. In many dimensions, only the length of each of its rows."""
+    def _curvature(self, centre: np.ndarray, scales: np.ndarray, is_whole: bool) -> np.ndarray:
+        """The Hessian of βu in units of `scales`. Or else only the length of each of its rows."""
         dim = len(centre)
-        is_whole = dim <= MOST_DENSE
         moves = np.eye(dim) if is_whole else self.tuner.rng.choice([-1.0, 1.0], (_PROBES, dim))
         slopes = self._slopes(centre + np.concatenate([moves, -moves]) * scales / 3) * scales
         changes = 1.5 * (slopes[: len(moves)] - slopes[len(moves) :])

@@ -40,7 +40,7 @@ def _solve(model: Model, tuner: Tuner, beta: float) -> Answer:
         raise BadInput(
             f"{model.origin}: the density or its gradient is not finite at any start. {model.why_not_finite()}"
         )
-    answer = sample(model, search, beta, tuner)
+    answer = sample(model, search, tuner)
     answer.shapes = model.shapes
     assert answer.points is not None
     uses_batches = answer.solution["gradient"] != "exact"
@@ -63,9 +63,9 @@ class _Outcome:
     fault: Fault | None  # what is still wrong, once more work is spent or would be in vain
 
 
-def sample(model: Model, search: Search, beta: float, tuner: Tuner) -> Answer:
-    warmed = warm_up(model, search, beta, tuner)
-    outcome = _refine(warmed, model) or _refine(warm_up(model, search, beta, tuner, may_take_batches=False), model)
+def sample(model: Model, search: Search, tuner: Tuner) -> Answer:
+    warmed = warm_up(model, search, tuner)
+    outcome = _refine(warmed, model) or _refine(warm_up(model, search, tuner, may_take_batches=False), model)
     assert outcome
     draws, fault = outcome.draws, outcome.fault
     answer = _answer(draws, outcome.coarse, tuner)

@@ -44,13 +44,13 @@ def precondition(
     warning = None
     if samples:
         with ignoring_numerical_warnings():
-            warmed = warm_up(model, search, beta, tuner)
+            warmed = warm_up(model, search, tuner)
         frame = _with_plain_axes(warmed.transition.frame)
         ends = warmed.transition.frame.to_original(warmed.z)
         if not warmed.has_settled:
             warning = "The preconditioner never settled, as happens in a funnel. The chains may miss part of the law."
     else:
-        frame = search.modes[0].frame
+        frame = search.frame
     if len(search.modes) > 1:
         warning = f"The warm-up found {len(search.modes)} modes, and one preconditioner may not suit them all."
     frame, stiffness = _diagonal_of(frame) if kind == "diagonal" else (frame, 1.0)

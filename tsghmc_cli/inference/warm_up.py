@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsghmc_cli.engine.frame import Frame
 from tsghmc_cli.engine.setup import State
 from tsghmc_cli.engine.trajectory import Trajectory
 from tsghmc_cli.inference.batches import Batches, is_long_table
 from tsghmc_cli.inference.jumps import Jump, find_jump
 from tsghmc_cli.inference.measures.slopes_at_draws import gradients_at
-from tsghmc_cli.inference.modes import Mode, Search
+from tsghmc_cli.inference.modes import Search
 from tsghmc_cli.inference.transitions import MOST_LEAPS, TIME, Baoab, Hmc, Transition, is_unstable, usual_step
 from tsghmc_cli.inference.tuner import Tuner
 from tsghmc_cli.inference.whitening import whitening_frame, widest_sd
@@ -22,6 +21,7 @@ _WINDOWS = (15, 15, 15, 20, 25, 40, 60, 40, 40, 40, 40, 40, 40, 40, 40, 40)  # t
 _USUAL_WINDOWS = 7  # the others are for chains that are still on their way
 _FIRST_LEAPS = 8  # at the most, in the first window. Each doubles that
 _GOOD_ENOUGH = 1.8  # times the leapfrog steps that a standard normal law would need
+_CELLS_FOR_CENTRING = 2_000_000
 _BAOAB_STEP = 0.4
 _BAOAB_HEATING = 0.08
 
@@ -34,13 +34,13 @@ class WarmedUp:
     jump: Jump | None
 
 
-def warm_up(model: Model, search: Search, beta: float, tuner: Tuner, may_take_batches: bool = True) -> WarmedUp:
+def warm_up(model: Model, search: Search, tuner: Tuner, may_take_batches: bool = True) -> WarmedUp:
     """It takes about a third of the tuner's steps at the most."""
-    return _WarmUp(model, search, beta, tuner, may_take_batches).run()
+    return _WarmUp(model, search, tuner, may_take_batches).run()
 
 
 class _WarmUp:
-    def __init__(self, model: Model, search: Search, beta: float, tuner: Tuner, may_take_batches: bool) -> None:
+    def __init__(self, model: Model, search: Search, tuner: Tuner, may_take_batches: bool) -> None:
         self.model = model
         self.tuner = tuner
         self.may_restart = len(search.modes) < 2  # that would hide a mode
@@ -48,12 +48,8 @@ class _WarmUp:
         self.expected_width = 1.0  # of the widest direction, by the draws that the frame was fitted to
         self.transition: Transition
         target = model.target
-        if search.modes:
-            frame = search.modes[0].frame
-            self.theta = self._round_modes(search.modes)
-        else:
-            self.theta = search.ends[np.arange(tuner.chains) % len(search.ends)]
-            frame = Frame(np.median(self.theta, axis=0), np.ones(target.dim), 1 / beta)
+        frame = search.frame
+        self.theta = self._first_points(search)
         self.transition = Hmc.usual(target, frame, tuner)
         if may_take_batches and len(search.modes) == 1 and is_long_table(target) and not self._look_for_jump():
             self.transition = Baoab.or_hmc(Batches(target, frame, tuner), frame, _BAOAB_STEP, _BAOAB_HEATING)
@@ -79,15 +75,17 @@ class _WarmUp:
             is_enough = number + 1 >= _USUAL_WINDOWS or self._is_near_standard(width)
             if (has_settled and is_enough) or self.tuner.steps > last_step or number + 1 == len(_WINDOWS):
                 break
-            self._refit(z[donors], recentres=number > 0)
+            self._refit(z[donors])
         return WarmedUp(self.transition, self.transition.frame.from_original(self.theta), has_settled, self.jump)
 
-    def _round_modes(self, modes: list[Mode]) -> np.ndarray:
+    def _first_points(self, search: Search) -> np.ndarray:
         """Each mode gets its share of the chains. So R-hat shows it if they cannot pass from one to another."""
-        chosen = [modes[chain % len(modes)].frame for chain in range(self.tuner.chains)]
-        points = np.array(
-            [frame.to_original(0.7 * self.tuner.rng.standard_normal(len(frame.centre))) for frame in chosen]
-        )
+        frames = [mode.frame for mode in search.modes] or [
+            dataclasses.replace(search.frame, centre=end) for end in search.ends
+        ]
+        chosen = [frames[chain % len(frames)] for chain in range(self.tuner.chains)]
+        z = 0.7 * self.tuner.rng.standard_normal((len(chosen), self.model.target.dim))
+        points = np.array([frame.to_original(each) for frame, each in zip(chosen, z, strict=True)])
         is_finite = np.isfinite(self.model.target.values(points))
         return np.where(is_finite[:, None], points, [frame.centre for frame in chosen])
 
@@ -131,7 +129,7 @@ class _WarmUp:
         own = np.arange(len(path.theta))
         if not (self.may_restart and path.recorded_statistics):
             return own
-        log_densities = path.recorded_statistics["lp"][:, late]
+        log_densities = np.nan_to_num(path.recorded_statistics["lp"][:, late], nan=-np.inf)
         margin = 10 * (math.sqrt(path.theta.shape[2]) + 3) if number < 3 else 3 * (math.sqrt(path.theta.shape[2]) + 3)
         is_kept = log_densities.max(axis=1) > np.median(log_densities) - margin
         is_kept &= (
@@ -139,11 +137,11 @@ class _WarmUp:
         )
         return np.where(is_kept, own, self.tuner.rng.choice(own[is_kept], len(own))) if is_kept.any() else own
 
-    def _refit(self, z: np.ndarray, recentres: bool) -> None:
+    def _refit(self, z: np.ndarray) -> None:
         """The centring, and then the frame."""
         old = self.transition
         theta = old.frame.to_original(z)
-        theta = self.model.recentre(theta) if recentres else theta
+        theta = self.model.recentre(theta[:, :: 1 + theta.size // _CELLS_FOR_CENTRING], theta)
         self.theta = theta[:, -1]
         sample = gradients_at(theta, old.target, 0.0, self.tuner.rng)
         self.tuner.gradients += sample.full_gradients

@@ -36,6 +36,7 @@ class Model:
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
     gradient_is_trusted = False  # so that it need not be tested against the objective's differences
+    recentres = False  # whether `recentre` has anything to choose
     shapes: dict[str, list[int]] | None = None  # of the named arrays that `reported` lays end to end, if it does
 
     @functools.cached_property
@@ -66,9 +67,9 @@ class Model:
         """Within this, `recentre` may change what θ stands for."""
         return contextlib.nullcontext()
 
-    def recentre(self, theta: np.ndarray) -> np.ndarray:
-        """Choose the coordinates of a hierarchy that suit these draws best. Returns the draws in them."""
-        return theta
+    def recentre(self, draws: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Choose the coordinates of a hierarchy that suit these draws best. Returns the points in them."""
+        return points
 
     def why_not_finite(self) -> str:
         """For when the density or its gradient is so at every start."""

@@ -12,7 +12,7 @@ from tsghmc_cli.compiled.translator.graph import PLACE_BITS, Graph, Source, Untr
 
 # Past either, XLA is the better choice: to compile in the first case, and to run in the second.
 _MOST_NODES = 15_000
-_MOST_CELLS = 2**17
+_MOST_CELLS = 2**19
 
 
 class Schedule:

@@ -5,6 +5,7 @@ The private functions take arrays of (parameters, chains, draws).
 """
 
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -26,15 +27,19 @@ def stuck_chains(draws: np.ndarray) -> np.ndarray:
     return movement <= 1e-3 * np.quantile(movement, 0.9)
 
 
-def posterior_table(draws: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
+def posterior_table(draws: np.ndarray, names: list[str], threads: int = 1) -> dict[str, np.ndarray]:
     """`draws` is (chains, draws, parameters). What cannot be worked out is NaN."""
     table = {column: np.full(len(names), np.nan) for column in _COLUMNS}
     at_once = max(1, _CELLS_AT_ONCE // (draws.shape[0] * draws.shape[1]))
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        for first in range(0, len(names), at_once):
-            part = slice(first, first + at_once)
+
+    def fill(first: int) -> None:
+        part = slice(first, first + at_once)
+        with np.errstate(all="ignore"):
             for column, values in _summarise(np.ascontiguousarray(np.moveaxis(draws[..., part], 2, 0))).items():
                 table[column][part] = values
+
+    with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(threads) as pool:
+        list(pool.map(fill, range(0, len(names), at_once)))
     return {"parameter": np.array(names, object), **table}
 
 

@@ -11,6 +11,7 @@ A `setting` holds p and h for each entry. A negative p stands for the model as w
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
@@ -20,8 +21,9 @@ from jax.scipy.linalg import solve_triangular
 from tsghmc_cli.models.numpyro import families
 
 AS_WRITTEN = -1.0
-_CHOICES = np.append(0.0, np.geomspace(0.1, 1e4, 11))  # of σ²p, at a usual σ
+_CHOICES = np.append(0.0, np.geomspace(0.1, 1e4, 14))  # of σ²p, at a usual σ
 _WEIGHT_OF_THE_SD = 0.2
+_ROUNDING = 1e-13
 
 
 def as_written(distribution: Any, y: Any, p: Any, h: Any) -> Any:
@@ -38,10 +40,12 @@ def as_written(distribution: Any, y: Any, p: Any, h: Any) -> Any:
     return jnp.where(p < 0, y, own + share * location)
 
 
-def log_jacobian(site: dict[str, Any], p: Any) -> Any:
-    """Of a traced site's x with respect to its y."""
-    sigma = location_and_scale(site, p.shape)[1]
-    return jnp.sum(jnp.where(p < 0, 0.0, jnp.log(sigma) - jnp.log1p(sigma**2 * jnp.maximum(p, 0.0)) / 2))
+def log_jacobian(site: dict[str, Any], p: Any, h: Any) -> Any:
+    """Of a traced site's x with respect to its y. Where rounding would swallow y, the density must not be believed."""
+    location, sigma = location_and_scale(site, p.shape)
+    log_spread = jnp.log(sigma) - jnp.log1p(sigma**2 * jnp.maximum(p, 0.0)) / 2
+    is_swallowed = sigma < _ROUNDING * abs(h if families.is_walk(site["fn"]) else location)
+    return jnp.sum(jnp.where(p < 0, 0.0, jnp.where(is_swallowed, -math.inf, log_spread)))
 
 
 def location_and_scale(site: dict[str, Any], shape: tuple[int, ...]) -> tuple[Any, Any]:
@@ -74,38 +78,50 @@ def _solved(factor: Any, vectors: Any) -> Any:
     return solve_triangular(factor, vectors[..., None], lower=True)[..., 0]
 
 
-def recentred(
-    y: np.ndarray, location: np.ndarray, sigma: np.ndarray, setting: np.ndarray, walk_length: int
-) -> np.ndarray:
-    """The draws y, a row each, under the setting that suits them best. `setting` is changed in place.
+@dataclass(frozen=True)
+class Entries:
+    """Those of one site, with a row for each draw."""
 
-    h puts y's mean at 0. The best p makes y nearest to independent normal, which is where log sd(y) + E log ∂x/∂y is
-    least. Where that cannot choose, an sd of 1 does. The entries of a random walk share one p, by its steps.
-    """
+    x: np.ndarray
+    location: np.ndarray
+    sigma: np.ndarray
+    walk_length: int  # 0 unless they are random walks
 
-    def terms(p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    @classmethod
+    def of(
+        cls, y: np.ndarray, location: np.ndarray, sigma: np.ndarray, walk_length: int, setting: np.ndarray
+    ) -> "Entries":
+        prior, pull, spread = cls(y, location, sigma, walk_length)._terms(setting[0])
+        return cls(prior + pull * setting[1] + spread * y, location, sigma, walk_length)
+
+    def y_under(self, setting: np.ndarray) -> np.ndarray:
+        prior, pull, spread = self._terms(setting[0])
+        return (self.x - prior - pull * setting[1]) / spread
+
+    def best_setting(self) -> np.ndarray:
+        choices = _CHOICES[:, None] * np.exp(-2 * np.log(self.sigma).mean(axis=0))
+        costs = np.nan_to_num([self._fit(p)[1] for p in choices], nan=math.inf, neginf=math.inf)
+        p = np.choose(costs.argmin(axis=0), choices)
+        return np.array([p, self._fit(p)[0]])
+
+    def _terms(self, p: np.ndarray) -> tuple[np.ndarray, Any, np.ndarray]:
         """Such that x = prior + pull·h + spread·y."""
-        share = _share_of_the_prior(sigma, p)
-        return share * location, _pull(sigma, share, bool(walk_length)), sigma * np.sqrt(share)
+        share = _share_of_the_prior(self.sigma, p)
+        return share * self.location, _pull(self.sigma, share, bool(self.walk_length)), self.sigma * np.sqrt(share)
 
-    def under(p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """y, h and the cost."""
-        prior, pull, spread = terms(p)
-        h = np.mean((x - prior) / spread, axis=0) / np.mean(pull / spread, axis=0)
-        y = (x - prior - pull * h) / spread
-        if walk_length:
-            steps = np.diff(y.reshape(len(y), -1, walk_length), prepend=0.0)
-            return y, h, np.full(len(h), np.log(steps.std(axis=0)).mean() + np.log(spread).mean())
-        log_sd = np.log(y.std(axis=0))
-        return y, h, log_sd + np.log(spread).mean(axis=0) + _WEIGHT_OF_THE_SD * log_sd**2
+    def _fit(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The h that puts y's mean at 0, and a cost that is least where y is nearest to independent normal.
 
-    prior, pull, spread = terms(setting[0])
-    x = prior + pull * setting[1] + spread * y
-    choices = _CHOICES[:, None] * np.exp(-2 * np.log(sigma).mean(axis=0))
-    costs = np.nan_to_num([under(p)[2] for p in choices], nan=math.inf, neginf=math.inf)
-    p = np.choose(costs.argmin(axis=0), choices)
-    moved, h, _ = under(p)
-    if not (np.isfinite(moved).all() and np.isfinite(p).all()):
-        return y
-    setting[:] = p, h
-    return moved
+        That is log sd(y) + E log ∂x/∂y. Where this cannot choose, an sd of 1 does. A random walk has one cost, by its steps.
+        """
+        prior, pull, spread = self._terms(p)
+        y, pull = (self.x - prior) / spread, pull / spread
+        h = y.mean(axis=0) / pull.mean(axis=0)
+        y -= pull * h
+        log_spread = np.log(spread).mean(axis=0)
+        if self.walk_length:
+            log_sd = np.log(np.diff(y.reshape(len(y), -1, self.walk_length), prepend=0.0).std(axis=0)).mean()
+            log_spread[:] = log_spread.mean()
+        else:
+            log_sd = np.log(y.std(axis=0))
+        return h, log_sd + log_spread + _WEIGHT_OF_THE_SD * log_sd**2

@@ -94,6 +94,8 @@ class NumpyroModel(Model):
         points = self._starts(rng, count)
         for name, part in split(points, self._free_shapes).items():
             latent = self.sites.latent[name]
+            if latent.is_hierarchical:  # entries that are far from their data would drive their scale to 0
+                part /= 20
             part[0::3] = latent.location + part[0::3] * np.minimum(latent.scale, 1.0) / 2
             part[1::3] = latent.location + part[1::3] * latent.scale
         return points
@@ -102,25 +104,38 @@ class NumpyroModel(Model):
     def recentring(self) -> Iterator[None]:
         """It begins with the non-centred form, whose densest place is no funnel's neck."""
         self._centring[:] = 0
+        self.recentres = bool(self._hierarchical)
         try:
             yield
         finally:
+            self.recentres = False
             self._centring[:] = [[centring.AS_WRITTEN], [0.0]]
 
-    def recentre(self, theta: np.ndarray) -> np.ndarray:
+    def recentre(self, draws: np.ndarray, points: np.ndarray) -> np.ndarray:
         if not self._hierarchical:
-            return theta
-        points = theta.reshape(-1, self.target.dim).copy()
+            return points
+        moved = points.reshape(-1, self.target.dim).copy()
+        of_draws, of_points = self._entries(draws.reshape(-1, self.target.dim)), self._entries(moved)
+        parts = split(moved, _flat(self._free_shapes))
+        for name, setting in split(self._centring, _flat(self._hierarchical)).items():
+            best = of_draws[name].best_setting()
+            if np.isfinite(y := of_points[name].y_under(best)).all():
+                setting[:], parts[name][:] = best, y
+        return moved.reshape(points.shape)
+
+    def _entries(self, points: np.ndarray) -> dict[str, centring.Entries]:
         with self.calling():
             (found,) = self._reporter(points, wanted=slice(1, 2))
-        flat_shapes = {name: (math.prod(shape),) for name, shape in self._free_shapes.items()}
-        of_hierarchy = {name: flat_shapes[name] for name in self._hierarchical}
-        draws = split(points, flat_shapes)
-        locations, scales = (split(half, of_hierarchy) for half in np.split(found, 2, axis=1))
-        for name, setting in split(self._centring, of_hierarchy).items():
-            walk_length = self.sites.latent[name].walk_length
-            draws[name][:] = centring.recentred(draws[name], locations[name], scales[name], setting, walk_length)
-        return points.reshape(theta.shape)
+        y = split(points, _flat(self._free_shapes))
+        locations, scales, settings = (
+            split(each, _flat(self._hierarchical)) for each in (*np.hsplit(found, 2), self._centring)
+        )
+        return {
+            name: centring.Entries.of(
+                y[name], locations[name], scales[name], self.sites.latent[name].walk_length, setting
+            )
+            for name, setting in settings.items()
+        }
 
     def why_not_finite(self) -> str:
         """It names the first site at which the density fails."""
@@ -191,8 +206,8 @@ class NumpyroModel(Model):
     def _energy(self, theta: Any, setting: Any, rows: Any = None) -> Any:
         """Minus the log density, or with `rows` an estimate of it."""
         log_joint, sites = self.log_joint(handlers.seed(self._at(theta, setting, rows), 0))
-        for name, (p, _) in split(setting, self._hierarchical).items():
-            log_joint += centring.log_jacobian(sites[name], p)
+        for name, (p, h) in split(setting, self._hierarchical).items():
+            log_joint += centring.log_jacobian(sites[name], p, h)
         for name in self.sites.walled:
             log_joint += jnp.where(outside_support(sites[name]).any(), -math.inf, 0.0)
         return -log_joint
@@ -219,3 +234,7 @@ class NumpyroModel(Model):
 
     def _free_name(self, site: str) -> str:
         return f"unconstrained {site}" if self.sites.latent[site].is_constrained else site
+
+
+def _flat(shapes: dict[str, tuple[int, ...]]) -> dict[str, tuple[int]]:
+    return {name: (math.prod(shape),) for name, shape in shapes.items()}

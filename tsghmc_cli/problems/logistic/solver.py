@@ -24,8 +24,8 @@ def solve(problem: Logistic, tuner: Tuner) -> Answer:
         unbounded = newton.unbounded(problem.signed_rows, mode)
     rows = len(problem.signed_rows)
     frame = Frame.whitening(mode, rows * problem.hessian(mode), unit=1 / rows)
-    search = Search([Mode(frame, rows * problem.target.value(mode))], starts=mode[None], ends=mode[None])
-    answer = posterior.sample(problem, search, rows, tuner)
+    search = Search([Mode(frame, rows * problem.target.value(mode))], starts=mode[None], ends=mode[None], frame=frame)
+    answer = posterior.sample(problem, search, tuner)
 
     answer.solution |= {"objective": problem.target.value(mode), "gap": None, "rows": rows}
     answer.arrays["figure_data"] = {"spreads": 1 / np.diag(problem.to_original)}
