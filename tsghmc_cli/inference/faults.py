@@ -121,11 +121,13 @@ def _mixing_fault(table: dict[str, np.ndarray], least_ess: int) -> Fault | None:
 def _tail_fault(draws: Draws) -> Fault | None:
     """With heavy tails, draws that are many enough for a mean are too few for an sd.
 
-    A constrained parameter may have heavy tails on its own scale or on θ's. It is enough that one of the two is known.
+    A constrained parameter may have no sd on its own scale. It is then enough that the one on θ's is known.
     """
     errors = errors_of_sds(draws.chain_moments)
-    error = min(errors.max(), np.nanmax(errors_of_sds(draws.reported_moments), initial=0.0))
+    error = np.nanmax(errors_of_sds(draws.reported_moments), initial=0.0)
     allowed = _WANTED_ERROR * math.sqrt(max(1, USUAL_ESS / draws.tuner.ess))
+    if error > 2 * allowed:
+        error = min(error, errors.max())
     if draws.steps > draws.tuner.iterations / 8:
         allowed = max(allowed, _MOST_ERROR)
     if error <= allowed:

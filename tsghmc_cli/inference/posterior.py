@@ -107,7 +107,8 @@ def _refine(warmed: WarmedUp, model: Model) -> _Outcome | None:
         draws = Draws(transition, model, starts)
         while (fault := first_fault(draws, coarse)) and fault.fix is Fix.LONGER_RUN and _is_in_reach(fault, draws):
             lagging = coarse if coarse and not fault.parameter and coarse.transitions < draws.transitions else draws
-            lagging.lengthen(float(np.clip(1.1 * fault.factor, 1.15, _MOST_GROWTH)))
+            spare = 0.1 * math.log10(max(10, draws.width))  # the worst of many is often another at the next look
+            lagging.lengthen(min((1 + spare) * max(fault.factor, 1.05), _MOST_GROWTH))
         is_spent = tuner.steps_left < 2 * draws.steps or (isinstance(transition, Hmc) and not warmed.has_settled)
         if fault is None or fault.fix is not Fix.SHORTER_STEP or is_spent or halvings == _MOST_HALVINGS:
             break

@@ -20,7 +20,7 @@ from tsghmc_cli.samplers import tuned_hmc
 from tsghmc_cli.samplers.components import Integrator, of_module
 from tsghmc_cli.settings import Hparams
 
-TIME = 2.6  # of HMC's longest trajectory, in sds of the widest direction
+TIME = 2.3  # of HMC's longest trajectory, in sds of the widest direction
 MOST_LEAPS = 1024
 _ACCEPTANCE = 0.85
 _ACCEPTANCE_AT_JUMPS = 0.6  # a jump rejects at any step size, so a high rate would only stop the chains

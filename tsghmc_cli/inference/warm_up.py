@@ -108,7 +108,7 @@ class _WarmUp:
         is_suspect = step_size < usual / 3 or statistics["outside"].any()
         if not self.jump and is_suspect and self._look_for_jump():
             step_size, factor = usual / 3, math.inf
-        leaps = 4 / usual if self.jump else min(TIME * max(width, 0.7) / step_size, MOST_LEAPS)
+        leaps = 4 / usual if self.jump else min(TIME * max(width, 0.9) / step_size, MOST_LEAPS)
         self.transition = dataclasses.replace(hmc, step_size=step_size, leaps=leaps, meets_jumps=bool(self.jump))
         return 0.4 < factor < 2.5
 

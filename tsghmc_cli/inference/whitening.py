@@ -48,10 +48,15 @@ def leading_directions(rows: np.ndarray, count: int, rng: np.random.Generator) -
 
 def widest_sd(z: np.ndarray, rng: np.random.Generator) -> float:
     """Of draws by chain. Half the chains choose the direction and the others measure it, or chance would widen it."""
-    centred = z - z.mean(axis=(0, 1))
-    halves = np.array_split(centred.reshape(-1, z.shape[2]), 2)
-    along = [np.sqrt(np.mean((a @ leading_directions(b, 1, rng)) ** 2)) for a, b in (halves, halves[::-1])]
-    return float(max(np.mean(along), np.quantile(centred.std(axis=(0, 1)), 0.99)))
+    halves = np.array_split((z - z.mean(axis=(0, 1))).reshape(-1, z.shape[2]), 2)
+    variances = [
+        [
+            np.mean((measured @ leading_directions(choosing, 1, rng)) ** 2),
+            np.mean(measured[:, choosing.var(axis=0).argmax()] ** 2),
+        ]
+        for choosing, measured in (halves, halves[::-1])
+    ]
+    return float(np.sqrt(np.mean(variances, axis=0).max()))
 
 
 def _second_moment(rows: np.ndarray) -> np.ndarray:

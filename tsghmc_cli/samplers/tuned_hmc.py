@@ -30,7 +30,7 @@ step_statistics = (
 )
 ACCEPTANCE, DIVERGING, OUTSIDE, ENERGY, LOG_DENSITY, STEP_SIZE, LEAPS_TAKEN, FACTOR, TEMPERATURE = range(1, 10)
 
-_SHORTEST = 0.3  # a trajectory, as a share of the longest
+_SHORTEST = 0.45  # a trajectory, as a share of the longest
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread the lengths evenly, and need no random numbers
 _SHORT_SHARE = 0.1  # of the transitions take a quarter of the step, which gets a chain in and out of tight places
 _DIVERGENCE = 100.0  # an error in the energy
