@@ -12,11 +12,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, write
 
 pytestmark = pytest.mark.slow
 
 ARGUMENTS = {"engine": ["cvar", "regression"], "release": ["cvar"], "models": ["quartic", "eight_schools"]}
+LEVEL = """import numpyro, numpyro.distributions as dist
+def model(y):
+    numpyro.sample("y", dist.Normal(numpyro.sample("level", dist.Normal())), obs=y)
+"""
 PARTS = [
     path.stem
     for path in sorted(ROOT.glob("tests/benchmarks/*.py"))
@@ -40,11 +44,21 @@ def made_up_clone():
     return Path("clone").absolute()
 
 
+def made_up_models():
+    Path("models").mkdir()
+    write("models/level.py", LEVEL)
+    write("models/level.json", '{"y": [3.0]}')
+    write("models/level.truth.json", '{"level": {"mean": [1.5], "sd": [0.707]}}')
+    return Path("models").absolute()
+
+
 @pytest.mark.parametrize("part", PARTS)
 def test_it_prints_a_table_of_numbers(part):
     if part == "limit" and (platform.system(), platform.machine()) != ("Linux", "x86_64"):
         pytest.skip("it traces x86 instructions")
-    arguments = [made_up_clone(), "kidiq"] if part == "posteriors" else ARGUMENTS.get(part, [])
+    arguments = (ARGUMENTS | {"posteriors": [made_up_clone(), "kidiq"], "hierarchies": [made_up_models()]}).get(
+        part, []
+    )
     command = [sys.executable, "-m", "tests.benchmarks", part, *arguments]
     ended = subprocess.run(command, cwd=ROOT, env=os.environ | {"TINY_BENCHMARKS": "1"}, capture_output=True, text=True)
     assert ended.returncode == 0, ended.stderr

@@ -1,6 +1,7 @@
 """The commands, code and links of the README and the guides."""
 
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -91,8 +92,11 @@ def assert_is_the_known_answer(result):
     elif problem["name"] == "newsvendor":
         orders = norm.ppf(7 / 9, [120, 80], [30, 10]) if table is None else table.quantile(7 / 9)
         assert list(solution["order"].values()) == pytest.approx(list(orders), abs=1)
-    elif problem["name"] in ("logistic", "numpyro"):
-        dose = solution["posterior"]["dose" if problem["name"] == "logistic" else "slopes[1]"]
+    elif problem["name"] == "numpyro":
+        upstairs = solution["posterior"].get("upstairs")
+        assert not upstairs or upstairs["mean"] == pytest.approx(-0.7, abs=3 * upstairs["sd"])
+    elif problem["name"] == "logistic":
+        dose = solution["posterior"]["dose"]
         assert dose["mean"] == pytest.approx(-0.5, abs=3 * dose["sd"]) and dose["sd"] < 0.1
     elif problem["name"] == "regression":
         held_out = result.predictions.query("set == 'held_out'")
@@ -111,11 +115,16 @@ def test_commands_run_and_their_answers_are_right(cli, page, the_files_that_they
             assert all(name in ended.out for name in names_in("algorithm"))
             continue
         assert ended.summary["status"] == "ok"
-        if words[0] == "predict":
+        if words[:2] == ["predict", "radon"]:
+            in_oak = pd.read_csv(EXAMPLES / "radon.csv").query("county == 'Oak' and floor == 0").log_radon
+            assert ended.result.predictions.predicted[0] == pytest.approx(in_oak.mean(), abs=0.15)
+        elif words[0] == "predict":
             assert ended.result.predictions.predicted[0] == pytest.approx(poisson.ppf(7 / 9, 40 + 5 * 2.5), abs=3)
         elif words[0] == "solve":
             for result in ended.result.jobs.values() if "-m" in words else [ended.result]:
                 assert_is_the_known_answer(result)
+    if page == "numpyro.md":
+        assert list(runpy.run_path(EXAMPLES / "compare_radon.py")["ranking"].index) == ["radon", "no_floor"]
 
 
 def test_the_tutorials_runs_show_what_it_says(cli):

@@ -54,13 +54,20 @@ def test_a_command_gives_the_released_numbers(cli, release, name):
     assert_has_the_recorded_numbers(cli("", *words).folder, release, name)
 
 
-@pytest.mark.parametrize(("release", "name"), each("interrupted"))
+@pytest.mark.parametrize(("release", "name"), [case for case in each("interrupted") if "solve" not in str(case)])
 def test_a_released_checkpoint_is_carried_on_unless_it_lacks_the_gradient(cli, release, name):
     folder = copy_of(release, "interrupted", name)
     starts_again = "starts again" in cli("resume", folder).err
     goes_on = any("Going on from" in log.read_text() for log in folder.rglob("run.log"))
     assert (starts_again, goes_on) == (name == "lead", name != "lead")
     assert_has_the_recorded_numbers(folder, release, f"unbroken {name}")
+
+
+def test_a_released_solve_that_was_interrupted_starts_again_and_is_right(cli):
+    """Its checkpoints hold another sampler's chains. By quadrature, the quartic law has E θ² = 0.4679."""
+    result = cli("resume", copy_of("4f7436a", "interrupted", "solve")).result
+    assert result.status == "ok" and abs(result.theta.mean()) < 0.07
+    assert result.theta.var() == pytest.approx(0.4679, rel=0.1)
 
 
 @pytest.mark.parametrize(("release", "name"), each("folders"))

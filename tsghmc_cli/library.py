@@ -86,7 +86,7 @@ def sample_density(
 ) -> Posterior:
     """Sample the density whose logarithm, up to a constant, is this JAX function of a pytree shaped like `init`.
 
-    It must be finite for all real values: write a positive parameter as an exponential. The rest is as for `sample`.
+    Where it is not finite, the density is taken to be 0. The rest is as for `sample`.
     """
     _require("jax", extra="autodiff", function=log_density, argument="log_density")
     from tsghmc_cli.models.functions import DensityModel

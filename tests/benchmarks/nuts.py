@@ -1,6 +1,7 @@
-"""The peer of posteriors.py: a NumPyro script with dense NUTS and its summary. It samples until the ESS is 2,000.
+"""The peer of posteriors.py: a NumPyro script with NUTS. It samples until the ESS is 2,000.
 
-It prints the seconds that `MCMC.run` took, compiling included.
+After each run it prints the seconds that `MCMC.run` has taken, compiling included. A model in a file of its own gets NumPyro's default mass,
+and one of posterior_models.py the dense one.
 """
 
 import itertools
@@ -14,10 +15,13 @@ numpyro.set_host_device_count(2)
 numpyro.enable_x64()
 
 import inspect  # noqa: E402
+import runpy  # noqa: E402
 import zipfile  # noqa: E402
+from pathlib import Path  # noqa: E402
 
 import jax  # noqa: E402
 import numpy as np  # noqa: E402
+import pandas as pd  # noqa: E402
 from arviz_stats.base import array_stats  # noqa: E402
 from numpyro.infer import MCMC, NUTS  # noqa: E402
 
@@ -28,10 +32,16 @@ LEAST_ESS = 2000
 
 def least_ess(draws):
     entries = np.concatenate([values.reshape(*values.shape[:2], -1) for values in draws.values()], axis=2)
-    return min(float(array_stats.ess(entries[..., i], method="bulk")) for i in range(entries.shape[2]))
+    varying = np.flatnonzero(np.ptp(entries, axis=(0, 1)))
+    return min(float(array_stats.ess(entries[..., i], method="bulk")) for i in varying)
 
 
 def model_and_arguments(name, data):
+    if str(name).endswith(".py"):
+        model = runpy.run_path(name, {"jax": jax})["model"]
+        entries = pd.read_csv(data) if str(data).endswith(".csv") else json.loads(Path(data).read_text())
+        wanted = {key: np.asarray(entries[key]) for key in inspect.signature(model).parameters if key in entries}
+        return model, {key: value if value.ndim else value.item() for key, value in wanted.items()}
     model = getattr(posterior_models, name)
     with zipfile.ZipFile(data) as archive:
         entries = json.loads(archive.read(archive.namelist()[0]))
@@ -41,18 +51,18 @@ def model_and_arguments(name, data):
 
 def main(name, data):
     model, arguments = model_and_arguments(name, data)
-    mcmc = MCMC(NUTS(model, dense_mass=True), num_warmup=1000, num_samples=2000, num_chains=2, progress_bar=False)
+    is_dense = not name.endswith(".py")
+    kernel = NUTS(model, dense_mass=is_dense)
+    mcmc = MCMC(kernel, num_warmup=1000, num_samples=2000, num_chains=2, progress_bar=False)
     draws, seeds, running = {}, itertools.count(), 0.0
     while not draws or least_ess(draws) < LEAST_ESS:
+        mcmc.post_warmup_state = mcmc.last_state
         began = time.monotonic()
         mcmc.run(jax.random.key(next(seeds)), **arguments)
         more = {key: np.asarray(values) for key, values in mcmc.get_samples(group_by_chain=True).items()}
         running += time.monotonic() - began
         draws = {key: np.concatenate([draws[key], more[key]], axis=1) for key in more} if draws else more
-        if least_ess(draws) < LEAST_ESS:
-            mcmc.post_warmup_state = mcmc.last_state
-    mcmc.print_summary()
-    print(json.dumps(running))
+        print(json.dumps(running), flush=True)
 
 
 if __name__ == "__main__":

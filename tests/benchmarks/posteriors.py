@@ -59,11 +59,13 @@ def errors(result, reference):
     return max(means), max(abs(ours.sd[name] / draws.std() - 1) for name, draws in reference.items())
 
 
-def in_a_process(script, clone, name, cache=None):
+def in_a_process(script, name, data, cache=None, timeout=None):
     """What the script prints last."""
     environment = os.environ | ({"TSGHMC_CACHE": str(cache)} if cache else {})
-    command = [sys.executable, "-m", f"tests.benchmarks.{script}", name, data_file(clone, name)]
-    printed = subprocess.check_output(command, cwd=ROOT, env=environment, text=True, stderr=subprocess.DEVNULL)
+    command = [sys.executable, "-m", f"tests.benchmarks.{script}", name, data]
+    printed = subprocess.check_output(
+        command, cwd=ROOT, env=environment, text=True, stderr=subprocess.DEVNULL, timeout=timeout
+    )
     return json.loads(printed.splitlines()[-1])
 
 
@@ -79,37 +81,45 @@ def accuracy_and_cost(clone, name, folder):
     gradients = np.median([result.gradients for result in results])
     ess = np.median([result.solution["agreement"]["ess"] for result in results])
     seconds = np.median([result.summary["seconds"]["total"] for result in results])
-    dense, low_rank = in_a_process("nuts_sampling", clone, name)
+    dense, low_rank = in_a_process("nuts_sampling", name, data_file(clone, name))
     row = [f"`{name}`", f"{passed} of {SEEDS}", f"{worst[0]:.3f}", f"{worst[1]:.1%}", f"{ess:,.0f}"]
     row.append(" / ".join(f"{each / 1000:,.0f}" for each in (gradients, dense["gradients"], low_rank["gradients"])))
-    return [*row, f"{seconds:.2f} / {dense['seconds']:.2f}"], seconds / dense["seconds"]
+    row.append(f"{seconds:.2f} / {dense['seconds']:.2f}")
+    return row, seconds / dense["seconds"], gradients / low_rank["gradients"]
 
 
 def first_calls(clone, name, folder, kernels):
     """A row of the second table, and our time over NumPyro's. The cache `kernels` holds the engine, and no model."""
     cache = shutil.copytree(kernels, Path(folder, f"{name} cache"))
-    first, second = in_a_process("first_call", clone, name, cache)
-    first_ever, _ = in_a_process("first_call", clone, name, Path(folder, f"{name} empty cache"))
-    theirs = in_a_process("nuts", clone, name)
+    data = data_file(clone, name)
+    first, second = in_a_process("first_call", name, data, cache)
+    first_ever, _ = in_a_process("first_call", name, data, Path(folder, f"{name} empty cache"))
+    theirs = in_a_process("nuts", name, data)
     return [
         f"`{name}`",
         *(f"{each:.2f}" for each in (first, theirs, first / theirs, second, first_ever)),
     ], first / theirs
 
 
+def cache_of_the_engine(folder):
+    kernels = Path(folder, "kernels")
+    script = "import tsghmc_cli; tsghmc_cli.sample_density(lambda x: -x * x, 0.0, progress=False)"
+    subprocess.run([sys.executable, "-c", script], env=os.environ | {"TSGHMC_CACHE": str(kernels)}, check=True)
+    return kernels
+
+
 def main(words):
     clone, *names = words
     with tempfile.TemporaryDirectory() as folder:
-        kernels = Path(folder, "kernels")
-        script = "import tsghmc_cli; tsghmc_cli.sample_density(lambda x: -x * x, 0.0, progress=False)"
-        subprocess.run([sys.executable, "-c", script], env=os.environ | {"TSGHMC_CACHE": str(kernels)}, check=True)
-
+        kernels = cache_of_the_engine(folder)
         rows, ratios = zip(*(first_calls(clone, name, folder, kernels) for name in names or REFERENCES), strict=True)
         heads = ["posterior", "first call", "`MCMC.run`", "ratio", "second call", "first call with an empty cache"]
         table("Seconds of `sample` to an ESS of 2,000, compiling included", heads, rows)
         print(f"A first call takes {spread(ratios)} of NumPyro's time.\n")
 
-        rows, ratios = zip(*(accuracy_and_cost(clone, name, folder) for name in names or REFERENCES), strict=True)
+        rows, ratios, of_gradients = zip(
+            *(accuracy_and_cost(clone, name, folder) for name in names or REFERENCES), strict=True
+        )
         heads = ["posterior", "exit 0", "mean", "sd", "our ESS", "1,000s of gradients: ours / NumPyro / nutpie"]
         table("The largest errors over the seeds, and the cost", [*heads, "sampling, s: ours / NumPyro"], rows)
-        print(f"Sampling takes {spread(ratios)} of NumPyro's time.\n")
+        print(f"Sampling takes {spread(ratios)} of NumPyro's time, and {spread(of_gradients)} of nutpie's gradients.\n")

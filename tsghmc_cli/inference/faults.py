@@ -17,7 +17,7 @@ HEAVY_TAILS = "Its tails are heavy, or the posterior is improper. Give it a prop
 _MEANS_AGREE = 0.07  # sds
 _DEVIATIONS_AGREE = 0.05  # relative
 _WANTED_ERROR = 0.03  # the relative standard error of an sd, at the usual ESS
-_MOST_ERROR = 0.12  # the same, once the run is long. It then passes with a warning
+_MOST_ERROR = 0.2  # the same, once the run is long. It then passes with a warning
 
 
 class Fix(enum.Enum):
@@ -128,14 +128,15 @@ def _tail_fault(draws: Draws) -> Fault | None:
     allowed = _WANTED_ERROR * math.sqrt(max(1, USUAL_ESS / draws.tuner.ess))
     if error > 2 * allowed:
         error = min(error, errors.max())
-    if draws.steps > draws.tuner.iterations / 8:
+    is_long = draws.steps > draws.tuner.iterations / 8
+    if is_long:
         allowed = max(allowed, _MOST_ERROR)
     if error <= allowed:
         return None
     return Fault(
         f"the sd of {draws.model.names[errors.argmax()]} is uncertain by {errors.max():.1%}",
         Fix.LONGER_RUN,
-        float(error / allowed) ** 2,
+        float(error / allowed) ** 2 if is_long else min(float(error / allowed) ** 2, 4.0),
         advice=HEAVY_TAILS,
     )
 

@@ -10,7 +10,7 @@ from tsghmc_cli.inference.tuner import Tuner
 
 _LEAST_JUMP = 0.02  # in the log density
 _HALVINGS = 36
-_FAR_BELOW = 30.0  # in the log density. Where it has fallen so far, it may end unnoticed
+_FAR_BELOW = 15.0  # in the log density. Where it has fallen so far, it may end unnoticed
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def find_jump(target: Target, frame: Frame, starts: np.ndarray, ends: np.ndarray
 
     dim = target.dim
     low, high = probe(starts), probe(ends)
-    ceiling = np.max(low[:, -1]) + _FAR_BELOW + dim
+    ceiling = np.max(low[:, -1]) + _FAR_BELOW + dim / 4
     for _ in range(_HALVINGS):
         is_open = unexplained(low, high) > _LEAST_JUMP
         if not is_open.any():

@@ -1,6 +1,5 @@
 """The modes of a density ∝ exp(−βu), each with the Gaussian that fits there."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -19,7 +18,7 @@ _MOST_MODES = 6
 _LIKE_MASS = 0.002  # a lighter mode changes no 95% interval
 _PASSES = 6
 _STEPS = 25  # of a descent, in each pass
-_DRAWS_FOR_CENTRING = 32
+_SHORT_DESCENTS = 12
 _MOST_RESCALINGS = 20
 _PROBES = 16  # of a curvature that is too large to take whole
 
@@ -43,8 +42,15 @@ class Mode:
 class Search:
     modes: list[Mode]  # of like mass, the heaviest first. A hierarchical model may have none
     starts: np.ndarray  # those at which the density is finite
-    ends: np.ndarray  # where a first short descent from each led, if that is not far above the lowest
+    ends: np.ndarray  # where chains should begin
     frame: Frame  # the heaviest mode's, or else a diagonal one at the lowest end
+
+
+@dataclass(frozen=True)
+class _Rough:
+    points: np.ndarray
+    frame: Frame  # a diagonal one at the lowest of them
+    log_mass: float  # a lower bound on the whole, from that frame's Gaussian
 
 
 class ModeFinder:
@@ -60,21 +66,25 @@ class ModeFinder:
         if not len(starts):
             return Search([], starts, starts, Frame(np.zeros(0), np.zeros(0)))
         self.tuner.show(f"looking for modes from {len(starts)} starts")
-        plain = Frame(np.median(starts, axis=0), np.ones(self.target.dim), 1 / self.beta)
-        points, heights = self._descend(plain, starts)
-        if self.model.recentres:
-            points, heights = self._recentre(points, heights)
-        lowest = points[heights.argmin()]
-        ends = points[heights < heights.min() + 10 * (math.sqrt(self.target.dim) + 3)]
+        rough = self._climb(starts) if self.model.recentres else None
+        points, heights = (
+            self._descend(rough.frame, rough.points) if rough else self._descend(self._plain(starts), starts)
+        )
         for _ in range(_MOST_MODES):
             mode, points, heights = self._lowest_mode(points, heights)
             self.modes += filter(None, [mode])
             if not self.modes or not len(points):
                 break
         self.modes.sort(key=lambda mode: -mode.log_mass)
-        heavy = [mode for mode in self.modes if mode.log_mass - self.modes[0].log_mass > math.log(_LIKE_MASS)]
-        frame = heavy[0].frame if heavy else self._frame_at(lowest, is_diagonal=True)
-        return Search(heavy, starts, ends, frame or dataclasses.replace(plain, centre=lowest))
+        known_mass = max([rough.log_mass if rough else -math.inf, *(mode.log_mass for mode in self.modes)])
+        doubt = math.sqrt(self.target.dim) / 2 if self.target.dim > MOST_DENSE else 0.0  # of a mass from probes
+        heavy = [mode for mode in self.modes if mode.log_mass + doubt > known_mass + math.log(_LIKE_MASS)]
+        if heavy:
+            return Search(heavy, starts, np.array([mode.frame.centre for mode in heavy]), heavy[0].frame)
+        rough = rough or self._climb(starts)
+        heights = self._heights(rough.points)
+        is_near = heights < np.nanmin(heights) + 10 * (math.sqrt(self.target.dim) + 3)
+        return Search([], starts, rough.points[is_near], rough.frame)
 
     def _starts(self) -> np.ndarray:
         """Where few of the first candidates will do, as beside a wall, there are many more."""
@@ -90,33 +100,45 @@ class ModeFinder:
                 break
         return found[:count]
 
-    def _descend(self, frame: Frame, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _descend(self, frame: Frame, points: np.ndarray, steps: int = _STEPS) -> tuple[np.ndarray, np.ndarray]:
         def is_done(z: np.ndarray) -> np.ndarray:
             return self._is_known(frame.to_original(z))
 
-        z, heights = lbfgs.descend(frame.around(self.target), frame.from_original(points), _STEPS, is_done, self.tuner)
-        return frame.to_original(z), heights
+        z, heights = lbfgs.descend(frame.around(self.target), frame.from_original(points), steps, is_done, self.tuner)
+        return frame.to_original(z), np.nan_to_num(heights, nan=np.inf, posinf=np.inf)
 
-    def _recentre(self, points: np.ndarray, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Fit a hierarchy's centring to the curvature, and descend, until that gains little.
+    def _climb(self, points: np.ndarray) -> _Rough:
+        """Short descents, for as long as they gain mass and not only density, as they would down a funnel's neck.
 
-        The densest place is then about the mode of the top level, with the levels below integrated out. In the centred
-        form it lies in a funnel's neck, and in the non-centred one at far too large a scale.
+        Before each, a hierarchy's centring is fitted to the curvature. Its densest place is then about the mode of its
+        top level, with the levels below integrated out.
         """
-        for _ in range(_PASSES):
-            lowest = heights.argmin()
-            if (frame := self._frame_at(points[lowest], is_diagonal=True)) is None:
+        rough = self._rough(points)
+        for _ in range(_SHORT_DESCENTS):
+            if self.model.recentres and rough.log_mass > -math.inf:
+                rough = self._rough(self.model.recentre(rough.frame.to_original(self._normals()), rough.points))
+            further = self._rough(self._descend(rough.frame, rough.points, _STEPS // 2)[0])
+            has_gained = not further.log_mass < rough.log_mass + 1
+            rough = max(further, rough, key=lambda each: each.log_mass)
+            if not has_gained:
                 break
-            z = self.tuner.rng.standard_normal((_DRAWS_FOR_CENTRING // 2, self.target.dim))
-            z /= np.sqrt(np.mean(z**2, axis=0))
-            points = self.model.recentre(frame.to_original(np.vstack([z, -z])), points)
-            heights = np.nan_to_num(self._heights(points), nan=np.inf, posinf=np.inf)
-            before = heights[lowest]
-            if frame := self._frame_at(points[lowest], is_diagonal=True):
-                points, heights = self._descend(frame, points[np.isfinite(heights)])
-            if before - heights.min() < 1:
-                break
-        return points, heights
+        return rough
+
+    def _rough(self, points: np.ndarray) -> _Rough:
+        heights = np.nan_to_num(self._heights(points), nan=np.inf, posinf=np.inf)
+        frame = self._frame_at(points[heights.argmin()], is_diagonal=True)
+        if frame is None:
+            return _Rough(points, self._plain(points), -math.inf)
+        around = np.nan_to_num(self._heights(frame.to_original(self._normals())), nan=np.inf, posinf=np.inf)
+        return _Rough(points, frame, Mode(frame, float(np.median(around)) - self.target.dim / 2).log_mass)
+
+    def _plain(self, points: np.ndarray) -> Frame:
+        return Frame(np.median(points, axis=0), np.ones(self.target.dim), 1 / self.beta)
+
+    def _normals(self) -> np.ndarray:
+        """Rows whose columns have a mean of exactly 0, and a variance of exactly 1."""
+        z = self.tuner.rng.standard_normal((_PROBES, self.target.dim))
+        return np.vstack([z, -z]) / np.sqrt(np.mean(z**2, axis=0))
 
     def _is_known(self, points: np.ndarray) -> np.ndarray:
         return np.any([np.zeros(len(points), bool), *(mode.distances(points) < 1 for mode in self.modes)], axis=0)

@@ -164,6 +164,10 @@ def _add_remarks(answer: Answer, draws: Draws, jump: Jump | None) -> None:
     """On draws that passed their checks."""
     if jump:
         answer.warnings.append(f"{causes.describe_jump(jump, draws.model)} Metropolis's test keeps the draws exact.")
+    elif (outside := np.mean(draws.statistics.get("outside", 0.0))) > MOST_DIVERGENT / 10:
+        answer.warnings.append(
+            f"The density was not finite at {outside:.1%} of the proposals, and is taken to be 0 there."
+        )
     if draws.divergences:
         answer.notes.append(
             f"{draws.divergences:,} of {draws.transitions * len(draws.values):,} transitions diverged, which is under "

@@ -114,7 +114,7 @@ class _WarmUp:
 
     def _look_for_jump(self) -> bool:
         frame = self.transition.frame
-        ends = self.theta + frame.moves(1.5 * self.tuner.rng.standard_normal(self.theta.shape))
+        ends = frame.to_original(1.2 * self.tuner.rng.standard_normal(self.theta.shape))
         self.jump = find_jump(self.model.target, frame, self.theta, ends, self.tuner)
         return bool(self.jump)
 

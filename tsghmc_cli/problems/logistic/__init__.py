@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.functions import exp, log, maximum
-from tsghmc_cli.compiled.packs import absolute, fma, packs, spread
+from tsghmc_cli.compiled.packs import Pack, Span, absolute, fma, packs, spread
 from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.engine.target import Batch, Inputs, Target, Work
 from tsghmc_cli.inference.measures.laws import Law, grid_law
@@ -27,25 +28,56 @@ _PAPERS_ETA = 1e-3
 _LEAST_SPREAD = 0.25
 
 
+@inline
+def _four_margins(s: Points, row: int, c: Span) -> tuple[Pack, Pack, Pack, Pack]:
+    """Of this row and the next three. Taken together, no sum waits for another."""
+    first = second = third = fourth = spread(0.0)
+    for i in range(s.dim):
+        first = fma(s.table[row, i], s.theta[i, c], first)
+        second = fma(s.table[row + 1, i], s.theta[i, c], second)
+        third = fma(s.table[row + 2, i], s.theta[i, c], third)
+        fourth = fma(s.table[row + 3, i], s.theta[i, c], fourth)
+    return first, second, third, fourth
+
+
+@inline
+def _pull(s: Points, margin: Pack) -> Pack:
+    return -(1 / s.batch) / (1.0 + exp(margin))
+
+
+@inline
+def _loss(margin: Pack) -> Pack:
+    return maximum(0.0 - margin, 0.0) + log(1.0 + exp(0.0 - absolute(margin)))
+
+
 def gradient(s: Points) -> None:
-    share = 1 / s.batch
+    in_fours = s.rows // 4 * 4 if s.exact else 0
     for c in packs(s.lanes):
         for i in range(s.dim):
             s.gradient[i, c] = s.constants[ETA] * s.theta[i, c]
-        for b in range(s.batch):
+        for row in range(0, in_fours, 4):
+            first, second, third, fourth = _four_margins(s, row, c)
+            first, second, third, fourth = _pull(s, first), _pull(s, second), _pull(s, third), _pull(s, fourth)
+            for i in range(s.dim):
+                total = fma(second, s.table[row + 1, i], fma(first, s.table[row, i], s.gradient[i, c]))
+                s.gradient[i, c] = fma(fourth, s.table[row + 3, i], fma(third, s.table[row + 2, i], total))
+        for b in range(in_fours, s.batch):
             ask_for_next_row(s, b, c)
-            margin = plus_drawn_row_times_theta(s, spread(0.0), b, c)
-            add_kept_row_to_gradient(s, -share / (1.0 + exp(margin)), c)
+            add_kept_row_to_gradient(s, _pull(s, plus_drawn_row_times_theta(s, spread(0.0), b, c)), c)
 
 
 def objective(s: Points) -> None:
+    in_fours = s.rows // 4 * 4
     for c in packs(s.lanes):
         total = spread(0.0)
-        for row in range(s.rows):
+        for row in range(0, in_fours, 4):
+            first, second, third, fourth = _four_margins(s, row, c)
+            total = total + _loss(first) + _loss(second) + _loss(third) + _loss(fourth)
+        for row in range(in_fours, s.rows):
             margin = spread(0.0)
             for i in range(s.dim):
                 margin = fma(s.table[row, i], s.theta[i, c], margin)
-            total += maximum(0.0 - margin, 0.0) + log(1.0 + exp(0.0 - absolute(margin)))
+            total += _loss(margin)
         s.value[c] = total / s.rows + penalty(s, c, s.constants[ETA], 0.0)
 
 
