@@ -41,10 +41,13 @@ def one_step(*words, **grids):
 
 
 def pairs_of_problem_and_algorithm():
-    """A Metropolis sampler is no method for minimising, and its run says so."""
-    for problem in names_in("problem"):
+    """A Metropolis sampler is no method for minimising, and its run says so. Most pairs are long tests."""
+    for row, problem in enumerate(names_in("problem")):
         samples = "task: sample" in (ROOT / f"conf/problem/{problem}.yaml").read_text()
-        yield from ((problem, each) for each in names_in("algorithm") if samples or each not in ("mala", "hmc"))
+        for column, algorithm in enumerate(names_in("algorithm")):
+            if samples or algorithm not in ("mala", "hmc"):
+                is_quick = (row + column) % 4 == 0 or algorithm == "tsghmc" or (problem, algorithm) in REFUSED
+                yield pytest.param(problem, algorithm, marks=() if is_quick else pytest.mark.slow)
 
 
 @pytest.mark.parametrize(("problem", "algorithm"), list(pairs_of_problem_and_algorithm()))

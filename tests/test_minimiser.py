@@ -32,7 +32,7 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 def test_rescaling_or_shifting_a_coordinate_does_not_change_the_answer(shape, seed):
     rng = np.random.default_rng(seed)
     scales = rng.permutation([1e-6, 10 ** rng.uniform(-6, 6), 1e6]) * 10 ** rng.uniform(-3, 3)

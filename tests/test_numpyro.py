@@ -111,7 +111,7 @@ def test_latent_sites_inside_scan():
             "0 and 1",
         ),
         ("def model(ragged):\n    pass", "ragged must hold only numbers or only text"),
-        (f"{SEEN}dist.Normal(a[colours + 1]), obs=counts)", "the model takes index 3, and the array that it indexes"),
+        (f"{SEEN}dist.Normal(a[colours + 2]), obs=counts)", "the model takes index 4, and the array that it indexes"),
         (f"{SEEN}dist.Normal(a[ranks]), obs=counts)", "ranks holds 3, and the array that it indexes ends at index 2. "),
         (f"{SEEN}dist.Normal(a[3]), obs=counts)", "the model takes index 3"),
         (f"{SEEN}dist.Normal(jnp.zeros(3).at[ranks].add(a[0])[0]), obs=counts)", "so subtract 1 from ranks"),

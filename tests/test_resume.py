@@ -121,7 +121,7 @@ def test_a_stop_that_a_library_turns_into_an_error_fails_no_job(cli, monkeypatch
             raise ValueError("Can't close the ZIP file")
 
     with monkeypatch.context() as patch, pytest.raises(stop):
-        patch.setattr(np, "savez", cut_short)
+        patch.setattr(np, "save", cut_short)
         cli(f"run {QUICK} out=run")
     assert numbers_of(cli("resume run").folder) == numbers_of(cli(f"run {QUICK}").folder)
 

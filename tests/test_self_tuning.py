@@ -96,13 +96,21 @@ def test_a_narrow_law_with_kinks_at_which_bfgs_stalls():
     [
         (lambda x: -((abs(x) - 20) ** 2) / 2, "separate modes", lambda x: -((x - 20) ** 2) / 2, 20, 1),
         (lambda x: -jnp.log(1 + x**2), "tails are heavy", lambda x: -8 * jnp.log(1 + x**2), 0, 13**-0.5),
+        (lambda x: jnp.logaddexp(9 - 5e7 * x**2, -(x**2) / 2), "beyond its draws", lambda x: -5e7 * x**2, 0, 1e-4),
+        (lambda x: jnp.logaddexp(-(x**2) / 2, -15), "beyond its draws", lambda x: -(x**2) / 2, 0, 1),
     ],
-    ids=["two modes", "no variance"],
+    ids=["two modes", "no variance", "a spike in a slab", "a plateau"],
 )
 def test_what_cannot_be_sampled_fails_its_checks_and_its_easy_twin_passes(log_density, reason, twin, mean, sd):
     with pytest.warns(UserWarning, match=reason):
         assert tsghmc_cli.sample_density(log_density, 0.0, iterations=50_000).status == "unvouched"
     assert_matches(tsghmc_cli.sample_density(twin, 0.0, iterations=50_000), mean, [sd])
+
+
+def test_an_sd_that_heavy_tails_would_understate_is_warned_of():
+    with pytest.warns(UserWarning, match="Heavy tails make the mean and the sd of theta unreliable"):
+        fit = tsghmc_cli.sample_density(lambda x: -2 * jnp.log1p(x**2 / 3), 0.0)
+    assert fit.status == "ok" and fit.posterior.q95[0] == pytest.approx(2.353, rel=0.1)  # Student's, with 3 degrees
 
 
 def test_a_wall_is_sampled_and_named():

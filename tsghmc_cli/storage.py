@@ -14,7 +14,7 @@ from filelock import FileLock
 from tsghmc_cli.messages import BadInput
 
 PARTIAL = ".partial"  # ends the name of a file that is still being written
-_MOST_KEPT = 1000  # files in the cache
+_MOST_KEPT = 4000  # files in the cache
 
 
 @contextlib.contextmanager
@@ -70,6 +70,8 @@ def cached(key: object, make: Callable[[], bytes]) -> bytes:
             content = make()
             with contextlib.suppress(OSError):
                 _keep(path, content)
+        with contextlib.suppress(OSError):
+            os.utime(path)
         return content
 
 
@@ -83,7 +85,7 @@ def _read_if_whole(path: Path) -> bytes | None:
 
 
 def _keep(path: Path, content: bytes) -> None:
-    """The oldest files make room."""
+    """The files that have gone unused the longest make room."""
     with atomic(path) as file:
         file.write(hashlib.sha256(content).digest() + content)
     files = [each for each in path.parent.iterdir() if not each.suffix]

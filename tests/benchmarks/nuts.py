@@ -1,7 +1,7 @@
 """The peer of posteriors.py: a NumPyro script with NUTS. It samples until the ESS is 2,000.
 
-After each run it prints the seconds that `MCMC.run` has taken, compiling included. A model in a file of its own gets NumPyro's default mass,
-and one of posterior_models.py the dense one.
+After each run it prints the seconds that `MCMC.run` has taken, compiling included.
+A model in a file of its own gets NumPyro's default mass, and one of posterior_models.py the dense one.
 """
 
 import itertools

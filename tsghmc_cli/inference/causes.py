@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tsghmc_cli.inference.beyond import Missed
 from tsghmc_cli.inference.draws import Draws
 from tsghmc_cli.inference.faults import HEAVY_TAILS, MOST_DIVERGENT, Fault, Fix
 from tsghmc_cli.inference.jumps import Jump
@@ -27,17 +28,20 @@ def likely_cause(fault: Fault, draws: Draws, warmed: WarmedUp, search: Search) -
             f"The chains run off along {model.names[sizes.argmax()]}, so the posterior is likely improper. "
             "Give it a proper prior."
         )
-    if fault.parameter and (apart := _separate_modes(draws, fault.parameter, len(search.modes) > 1)):
-        return apart
+    values = draws.values[..., model.reported_names.index(fault.parameter)] if fault.parameter else None
+    if values is not None and len(search.modes) > 1:
+        return _describe_modes(values, fault)
     if warmed.jump:
         return f"{describe_jump(warmed.jump, model)} {_ADVICE_AT_JUMPS[warmed.jump.is_wall]}"
-    if fault.parameter and _has_heavy_tails(draws.values[..., model.reported_names.index(fault.parameter)]):
-        return HEAVY_TAILS
-    if draws.divergent_share > MOST_DIVERGENT / 5:
+    if draws.divergent_share > MOST_DIVERGENT / 20 or draws.transition.step_size < warmed.transition.step_size:
         return (
             f"{_where_divergent(draws)}, as in the neck of a funnel. Write what depends on it in non-centred form, or "
             "give it a prior that keeps it from there."
         )
+    if values is not None and _has_heavy_tails(values):
+        return HEAVY_TAILS
+    if values is not None and _stay_apart(values):
+        return _describe_modes(values, fault)
     return fault.advice or (
         "Raise iterations. If that does not help, look for parameters that the data cannot tell apart, and give them "
         "tighter priors."
@@ -57,6 +61,16 @@ def describe_jump(jump: Jump, model: Model) -> str:
     return f"The density jumps along {name}, which its gradient does not show."
 
 
+def describe_missed(missed: Missed, model: Model) -> str:
+    name = model.names[missed.coordinate]
+    if missed.mass < 0.1:
+        return f"most of the variance of {name} lies beyond its draws. {HEAVY_TAILS}"
+    return (
+        f"about {missed.mass:.0%} of the mass along {name} lies beyond its draws. The posterior has a spike in "
+        "a wide slab, or a plateau that makes it improper. Give it a proper prior of one scale."
+    )
+
+
 def _has_heavy_tails(values: np.ndarray) -> bool:
     least, low, high, greatest = np.quantile(values, [0.001, 0.25, 0.75, 0.999])
     return bool(greatest - least > _HEAVY * (high - low))
@@ -64,9 +78,11 @@ def _has_heavy_tails(values: np.ndarray) -> bool:
 
 def _where_divergent(draws: Draws) -> str:
     """The parameter whose draws at a divergence lie furthest to one side."""
+    if "diverging" not in draws.statistics:
+        return "The curvature varies much"
     is_divergent = draws.statistics["diverging"] > 0
-    if not is_divergent.any():
-        return "Some transitions diverge"
+    if not is_divergent.any():  # at this shorter step, the nearest to one are those least likely to be accepted
+        is_divergent = draws.statistics["acceptance_rate"] <= np.quantile(draws.statistics["acceptance_rate"], 0.002)
     sides = sides_of(draws.values, is_divergent)
     worst = int(abs(sides).argmax())
     side = "high" if sides[worst] > 0 else "low"
@@ -74,14 +90,15 @@ def _where_divergent(draws: Draws) -> str:
     return f"Divergences gather where {draws.model.reported_names[worst]} is {side}, near {place}"
 
 
-def _separate_modes(draws: Draws, parameter: str, are_known: bool) -> str | None:
-    """Chains that each keep to a place of their own, and have settled there."""
-    values = draws.values[..., draws.model.reported_names.index(parameter)]
-    means = values.mean(axis=1)
+def _stay_apart(values: np.ndarray) -> bool:
+    """Whether the chains each keep to a place of their own, and have settled there."""
     own_sd = np.median(values.std(axis=1))
     early, late = (half.mean(axis=1) for half in np.array_split(values, 2, axis=1))
-    if not are_known and not (np.ptp(means) > _APART * own_sd and np.median(abs(early - late)) < own_sd / 2):
-        return None
+    return bool(np.ptp(values.mean(axis=1)) > _APART * own_sd and np.median(abs(early - late)) < own_sd / 2)
+
+
+def _describe_modes(values: np.ndarray, fault: Fault) -> str:
+    parameter, means = fault.parameter, values.mean(axis=1)
     return (
         f"The posterior has separate modes: some chains stay near {parameter} = {number(float(means.min()), 3)}, and "
         f"others near {number(float(means.max()), 3)}. If the modes differ only in their labels or signs, order or "

@@ -10,7 +10,7 @@ from tsghmc_cli.engine.trajectory import Trajectory
 from tsghmc_cli.inference.measures.posterior import posterior_table
 from tsghmc_cli.inference.measures.slopes_at_draws import gradients_at
 from tsghmc_cli.inference.measures.temperature import Coordinates, Reading
-from tsghmc_cli.inference.transitions import Baoab, Transition, is_unstable
+from tsghmc_cli.inference.transitions import Baoab, Hmc, Transition, is_unstable
 from tsghmc_cli.machine import usable_cores
 from tsghmc_cli.models.model import Model
 
@@ -23,7 +23,7 @@ _WATCHED = 8  # parameters, by their means and by their variances
 
 
 class Draws:
-    """`values` holds the reported quantities, by chain and draw. Of θ, only each chain's sums are kept."""
+    """`values` holds the reported quantities, by chain and draw. Of θ, only sums and extremes are kept."""
 
     def __init__(self, transition: Transition, model: Model, starts: np.ndarray) -> None:
         self.transition = transition
@@ -34,12 +34,14 @@ class Draws:
         self.values = np.zeros((chains, 0, len(model.reported_names)))
         self.statistics: dict[str, np.ndarray] = {}  # of HMC, by chain and draw
         self.sums = np.zeros((3, chains, dim))  # of the powers 0 to 2 of θ less the frame's centre
+        self.extremes = np.array([[np.inf], [-np.inf]]).repeat(dim, axis=1)  # the least and the greatest of that
         self.transitions = 0  # of each chain
         self.stride = 1  # transitions between two draws
         self.divergences = 0
         self.first_step = tuner.steps
         self.end = State(starts)
         self.is_stable = True
+        self.was_held_back = False  # by the taming, since it was last lengthened
         if isinstance(transition, Baoab):  # at another step size it has another law
             self._run(_BURN_IN)
         self._lengthen(max(40, math.ceil(tuner.ess / chains)) if self.is_stable else 1)
@@ -50,6 +52,7 @@ class Draws:
         return self.tuner.steps - self.first_step
 
     def lengthen(self, factor: float) -> None:
+        self.was_held_back = False
         ess = self.tuner.ess
         most = np.clip(_USUAL_CELLS / self.width, _LEAST_DRAWS_AN_ESS * ess, _DRAWS_AN_ESS * max(ess, 2000))
         chains, count, _ = self.values.shape
@@ -69,6 +72,12 @@ class Draws:
             path = self._run(min(values.shape[1] - count, max(_BURN_IN, _CELLS_AT_ONCE // (chains * self.width))))
             moves = self.transition.frame.moves(path.theta[:, 1:])
             self.sums += [np.sum(moves**power, axis=1) for power in range(3)]
+            self.extremes = np.array(
+                [
+                    np.minimum(self.extremes[0], moves.min(axis=(0, 1))),
+                    np.maximum(self.extremes[1], moves.max(axis=(0, 1))),
+                ]
+            )
             values[:, count : count + moves.shape[1]] = self.model.in_users_units(self.transition.frame.centre + moves)
             count += moves.shape[1]
             self.transitions += moves.shape[1] * self.stride
@@ -83,6 +92,10 @@ class Draws:
         path = self.transition.run(f"sampling at λ = {self.transition.step_size:.2g}", self.end, records, self.stride)
         self.end = path.end
         self.is_stable &= not is_unstable(path)
+        if isinstance(self.transition, Hmc):
+            widened = self.transition.untamed_at(path.theta)
+            self.was_held_back |= widened is not self.transition
+            self.transition = widened
         self.latest = path.theta[:, 1:]  # in the frame
         return path
 

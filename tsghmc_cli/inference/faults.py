@@ -123,6 +123,8 @@ def _tail_fault(draws: Draws) -> Fault | None:
 
     A constrained parameter may have no sd on its own scale. It is then enough that the one on θ's is known.
     """
+    if draws.was_held_back:
+        return Fault("the draws keep reaching further out", Fix.LONGER_RUN, advice=HEAVY_TAILS)
     errors = errors_of_sds(draws.chain_moments)
     error = np.nanmax(errors_of_sds(draws.reported_moments), initial=0.0)
     allowed = _WANTED_ERROR * math.sqrt(max(1, USUAL_ESS / draws.tuner.ess))

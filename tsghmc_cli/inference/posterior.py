@@ -7,6 +7,7 @@ import numpy as np
 
 from tsghmc_cli.engine.target import Target
 from tsghmc_cli.inference import causes, checks
+from tsghmc_cli.inference.beyond import Missed, missed_by
 from tsghmc_cli.inference.draws import Draws
 from tsghmc_cli.inference.faults import MOST_DIVERGENT, Difference, Fault, Fix, errors_of_sds, first_fault
 from tsghmc_cli.inference.jumps import Jump
@@ -63,18 +64,21 @@ class _Outcome:
     fault: Fault | None  # what is still wrong, once more work is spent or would be in vain
 
 
-def sample(model: Model, search: Search, tuner: Tuner) -> Answer:
+def sample(model: Model, search: Search, tuner: Tuner, is_log_concave: bool = False) -> Answer:
     warmed = warm_up(model, search, tuner)
     outcome = _refine(warmed, model) or _refine(warm_up(model, search, tuner, may_take_batches=False), model)
     assert outcome
     draws, fault = outcome.draws, outcome.fault
     answer = _answer(draws, outcome.coarse, tuner)
-    if fault:
+    missed = None if fault or is_log_concave else missed_by(draws)
+    if missed and missed.is_grave:
+        answer.failures.append(f"This posterior failed its checks: {causes.describe_missed(missed, model)}")
+    elif fault:
         cause = causes.likely_cause(fault, draws, outcome.warmed, search)
         answer.failures.append(f"This posterior failed its checks: {fault.reason}. {cause}")
     else:
         answer.method.append(_describe_evidence(answer.solution, outcome))
-        _add_remarks(answer, draws, outcome.warmed.jump)
+        _add_remarks(answer, draws, outcome.warmed.jump, missed)
     answer.method.append(_describe_choices(outcome, tuner))
     return answer
 
@@ -115,7 +119,7 @@ def _refine(warmed: WarmedUp, model: Model) -> _Outcome | None:
         if draws.is_stable:
             starts = draws.end.theta
         coarse = draws if takes_batches and draws.is_stable else None
-        transition = transition.with_shorter_step()
+        transition = draws.transition.with_shorter_step()
     return _Outcome(warmed, draws, coarse, fault)
 
 
@@ -160,7 +164,7 @@ def _answer(draws: Draws, coarse: Draws | None, tuner: Tuner) -> Answer:
     return answer
 
 
-def _add_remarks(answer: Answer, draws: Draws, jump: Jump | None) -> None:
+def _add_remarks(answer: Answer, draws: Draws, jump: Jump | None, missed: Missed | None) -> None:
     """On draws that passed their checks."""
     if jump:
         answer.warnings.append(f"{causes.describe_jump(jump, draws.model)} Metropolis's test keeps the draws exact.")
@@ -174,8 +178,9 @@ def _add_remarks(answer: Answer, draws: Draws, jump: Jump | None) -> None:
             f"the limit of {MOST_DIVERGENT:.0%}."
         )
     is_unsure = errors_of_sds(draws.reported_moments) > _UNSURE_SD * math.sqrt(max(1, USUAL_ESS / draws.tuner.ess))
-    if is_unsure.any():
-        names = listed(draws.table["parameter"][is_unsure], 4)
+    unsure = [*draws.table["parameter"][is_unsure], *([draws.model.names[missed.coordinate]] if missed else [])]
+    if unsure:
+        names = listed(dict.fromkeys(unsure), 4)
         answer.warnings.append(
             f"Heavy tails make the mean and the sd of {names} unreliable. Read the interval instead."
         )

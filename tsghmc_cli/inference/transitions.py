@@ -24,6 +24,7 @@ TIME = 2.3  # of HMC's longest trajectory, in sds of the widest direction
 MOST_LEAPS = 1024
 _ACCEPTANCE = 0.85
 _ACCEPTANCE_AT_JUMPS = 0.6  # a jump rejects at any step size, so a high rate would only stop the chains
+_UNTAMED = 2 / 3  # within this share of its reach, the taming changes the gradient by under 2%
 _FRICTION = 0.7
 _HEATING = 0.01  # the share of the temperature that gradient noise may add
 _TIME_A_TRANSITION = 1.2  # of BAOAB
@@ -40,8 +41,8 @@ def usual_step(dim: int) -> float:
     return 1.3 * dim**-0.25
 
 
-def _tamed(gradient: str, step_size: float, dim: int) -> Sampler:
-    hparams = Hparams(step_size, _FRICTION, beta=1.0, r=2.0, m=1.0, taming_level=reach(dim) ** 8)
+def _tamed(gradient: str, step_size: float, radius: float) -> Sampler:
+    hparams = Hparams(step_size, _FRICTION, beta=1.0, r=2.0, m=1.0, taming_level=radius**8)
     return Sampler.named("baoab", "tsghmc", gradient, hparams)
 
 
@@ -54,6 +55,7 @@ class Hmc:
     leaps: float  # of the longest trajectory
     meets_jumps: bool = False
     gain: float = 0.0  # of each chain's adaptation of its step
+    widening: float = 1.0  # of the taming's reach
 
     name = "tamed_hmc"
     estimator = "exact"
@@ -67,10 +69,15 @@ class Hmc:
         """`stride` transitions lie between two records."""
         acceptance = _ACCEPTANCE_AT_JUMPS if self.meets_jumps else _ACCEPTANCE
         constants = {"leaps": self.leaps, "acceptance": acceptance, "gain": self.gain}
-        sampler = _tamed(self.estimator, self.step_size, self.target.dim)
+        sampler = _tamed(self.estimator, self.step_size, self.widening * reach(self.target.dim))
         sampler = dataclasses.replace(sampler, integrator=of_module(Integrator, tuned_hmc, constants))
         target = self.frame.around(self.target, guarded=True)
         return self.tuner.simulate(stage, target, sampler, start, records * stride, records, name="chains")
+
+    def untamed_at(self, z: np.ndarray) -> "Hmc":
+        """Itself, unless these draws feel the taming. It has no bias, but it keeps chains from a heavy tail."""
+        furthest = float(np.linalg.norm(z, axis=-1).max()) / reach(self.target.dim)
+        return self if furthest < _UNTAMED * self.widening else dataclasses.replace(self, widening=8 * furthest)
 
     def with_shorter_step(self) -> "Hmc":
         return dataclasses.replace(self, step_size=self.step_size / 2, leaps=min(2 * self.leaps, MOST_LEAPS))
@@ -98,7 +105,7 @@ class Baoab:
 
     def run(self, stage: str, start: State, records: int, stride: int = 1) -> Trajectory:
         steps = records * stride * round(_TIME_A_TRANSITION / self.step_size)
-        sampler = _tamed(self.estimator, self.step_size, self.target.dim)
+        sampler = _tamed(self.estimator, self.step_size, reach(self.target.dim))
         target = self.frame.around(self.batched, guarded=True)
         return self.tuner.simulate(stage, target, sampler, start, steps, records, name="chains")
 
@@ -110,13 +117,10 @@ Transition = Hmc | Baoab
 
 
 def is_unstable(path: Trajectory) -> bool:
-    """Of BAOAB, whose velocity should be standard normal, and which has no test to undo what the taming does.
-
-    Within two thirds of the reach, the taming changes the gradient by under 2%.
-    """
+    """Of BAOAB, whose velocity should be standard normal, and which has no test to undo what the taming does."""
     if path.velocity is None:
         return False
     late = slice(path.theta.shape[1] // 2, None)  # before that, the chains may be falling still
     velocity = path.velocity[:, late]
-    is_untamed = np.linalg.norm(path.theta[:, late], axis=2).max() < 2 / 3 * reach(path.theta.shape[2])
+    is_untamed = np.linalg.norm(path.theta[:, late], axis=2).max() < _UNTAMED * reach(path.theta.shape[2])
     return not (is_untamed and abs(velocity).max() < 8 and np.mean(velocity**2, axis=(0, 1)).max() < 2)

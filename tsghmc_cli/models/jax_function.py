@@ -105,7 +105,7 @@ class JaxFunction:
     def _on_packs(self, result: int, arrays: Sequence[np.ndarray]) -> np.ndarray:
         program = self.program(result)
         found = np.empty((len(arrays[0]), program.outputs))
-        at_once = int(np.clip(_CELLS_AT_ONCE // (1 + program.outputs + arrays[0].shape[1]), WIDTH, _POINTS_AT_ONCE))
+        at_once = int(np.clip(_CELLS_AT_ONCE // (1 + program.outputs + arrays[0][:1].size), WIDTH, _POINTS_AT_ONCE))
         for first in range(0, len(found), at_once):
             rows = [array[first : first + at_once] for array in arrays]
             count = len(rows[0])

@@ -23,6 +23,7 @@ class Terms:
     data: str
     argument: str  # the way to set one of a NumPyro model's, with {} for its name
     see_check: str
+    drop_blanks: str = "Drop those rows"
 
 
 COMMAND_LINE = Terms("init(rng)", "problem.data", "problem.params.{}=…", " `tsghmc check` says more.")

@@ -1,11 +1,11 @@
 """Coordinates in which a hierarchy has no funnel, and how they are learnt from draws.
 
-An entry x has a prior of location μ and scale σ. If the data told of x as a normal likelihood exp(hx − px²/2) does, then
+An entry x has a prior of location μ and scale σ. If its likelihood were the normal one exp(hx − px²/2), then
 
     x = (μ + σ²h) / (1 + σ²p) + σ / √(1 + σ²p) · y
 
-would make y standard normal at every μ and σ. So the chains move y. Where σ²p is small this is the non-centred form, and
-where it is large the centred one. Any p ≥ 0 and h leave the posterior as it is.
+would make y standard normal at every μ and σ. So the chains move y. Where σ²p is small this is the non-centred form,
+and where it is large the centred one. Any p ≥ 0 and h leave the posterior as it is.
 
 A `setting` holds p and h for each entry. A negative p stands for the model as written, x = y.
 """
@@ -30,10 +30,11 @@ def as_written(distribution: Any, y: Any, p: Any, h: Any) -> Any:
     """x."""
     location, scale = families.location_and_scale(distribution) or (0.0, 1.0)
     is_multivariate = families.is_multivariate(distribution)
-    sigma, below = _parts(scale) if is_multivariate else (scale, None)
+    sigma: Any = _parts(scale)[0] if is_multivariate else scale
     share = _share_of_the_prior(sigma, jnp.maximum(p, 0.0))
     own = _pull(sigma, share, families.is_walk(distribution)) * h + sigma * jnp.sqrt(share) * y
     if is_multivariate:  # each component's location depends on the ones before it, through z = L⁻¹(x − μ)
+        below = _parts(scale)[1]
         factor = sigma[..., None] * np.eye(y.shape[-1]) + (1 - share)[..., None] * below
         z = _solved(factor, own - (1 - share) * location)
         location = location + (below * z[..., None, :]).sum(axis=-1)
@@ -112,7 +113,8 @@ class Entries:
     def _fit(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The h that puts y's mean at 0, and a cost that is least where y is nearest to independent normal.
 
-        That is log sd(y) + E log ∂x/∂y. Where this cannot choose, an sd of 1 does. A random walk has one cost, by its steps.
+        That is log sd(y) + E log ∂x/∂y. Where this cannot choose, an sd of 1 does.
+        A random walk has one cost, by its steps.
         """
         prior, pull, spread = self._terms(p)
         y, pull = (self.x - prior) / spread, pull / spread

@@ -49,7 +49,7 @@ class NumpyroModel(Model):
         self.terms = terms
         self.arguments = as_data(arguments)
         with self.calling():
-            self.sites = sites = Inspection(function, self.arguments, origin).sites
+            self.sites = sites = Inspection(function, self.arguments, origin, terms).sites
         if sites.discrete and importlib.util.find_spec("funsor") is None:
             raise BadInput(f'To sum out {listed(sites.discrete)}, install the numpyro extra: pip install ".[numpyro]".')
         self.warnings: list[str] = sites.warnings
@@ -149,7 +149,7 @@ class NumpyroModel(Model):
         start = self.spread_starts(np.random.default_rng(0), 1)[0]
         with self.calling():
             terms = known_outputs(trace(by_site, start.shape), [start])
-        advice = about_blanks(self.arguments) or super().why_not_finite()
+        advice = about_blanks(self.arguments, self.terms) or super().why_not_finite()
         for name, each in zip(names, terms, strict=True):
             if not np.isfinite(each).all():
                 return (

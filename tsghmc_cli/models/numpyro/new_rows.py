@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed
+from tsghmc_cli.models.model import PYTHON
 from tsghmc_cli.models.numpyro import families
 from tsghmc_cli.models.numpyro.data import as_data
 from tsghmc_cli.models.numpyro.model import NumpyroModel
@@ -123,7 +124,7 @@ class NewRows:
     def _refuse_blanks(self) -> None:
         """A model may impute them. If it does not, they reach a distribution."""
         leaves = jax.tree.leaves(self.predictive.once(_parameters, self.reported))
-        if any(np.isnan(leaf).any() for leaf in leaves) and (blanks := about_blanks(self.given)):
+        if any(np.isnan(leaf).any() for leaf in leaves) and (blanks := about_blanks(self.given, PYTHON)):
             raise BadInput(f"{self.source}: {blanks}")
 
     def _differ(self, function: Any, filled: list[str], sites: list[str]) -> bool:

@@ -14,6 +14,7 @@ from numpyro.primitives import Messenger
 from tsghmc_cli.messages import BadInput, listed, number
 from tsghmc_cli.models.jax_function import trace
 from tsghmc_cli.models.known_values import StrayIndex, known_outputs
+from tsghmc_cli.models.model import Terms
 from tsghmc_cli.models.numpyro import families
 
 _MOST_DETERMINISTIC = 2000  # entries that are reported, or as many as the model has parameters
@@ -104,7 +105,8 @@ def outside_support(site: Site) -> Any:
 class Inspection:
     """The run has one unknown for all continuous sites and one for all discrete, to show what depends on which."""
 
-    def __init__(self, function: Any, arguments: dict[str, Any], origin: str) -> None:
+    def __init__(self, function: Any, arguments: dict[str, Any], origin: str, terms: Terms) -> None:
+        self.terms = terms
         self.arguments = arguments
         self.origin = origin
         self.whole = ChosenRows(function)
@@ -249,7 +251,7 @@ class Inspection:
         values = np.broadcast_to(self.known[name, "value"], is_outside.shape + site["fn"].event_shape)
         at = f" at index {', '.join(map(str, place))}" if place else ""
         if np.isnan(values[place]).any():
-            return f"the site {name} observes NaN{at}. {about_blanks(self.arguments)}"
+            return f"the site {name} observes NaN{at}. {about_blanks(self.arguments, self.terms)}"
         first = number(float(values[place]), 6) if values[place].ndim == 0 else str(values[place])
         count = np.count_nonzero(is_outside)
         return (
@@ -285,7 +287,7 @@ def describe_stray(stray: StrayIndex, arguments: dict[str, Any]) -> str:
     return f"{found}, and the array that it indexes ends at index {stray.length - 1}. {fix}"
 
 
-def about_blanks(arguments: dict[str, Any]) -> str:
+def about_blanks(arguments: dict[str, Any], terms: Terms) -> str:
     """Where the data has NaN, and what to do. Nothing if it has none."""
     numeric = {
         name: each for name, each in arguments.items() if isinstance(each, np.ndarray) and each.dtype.kind == "f"
@@ -295,6 +297,6 @@ def about_blanks(arguments: dict[str, Any]) -> str:
     if not found:
         return ""
     return (
-        f"The data is blank or NaN in some entries: {listed(found)}. Drop those rows, or impute them, or mask them "
+        f"The data is blank or NaN in some entries: {listed(found)}. {terms.drop_blanks}, or impute them, or mask them "
         "and put any number in their place."
     )

@@ -1,5 +1,6 @@
 """A NumPyro model from a user's file, whose arguments are filled from `problem.data` and `problem.params`."""
 
+import dataclasses
 import importlib.util
 from dataclasses import dataclass
 from typing import Any
@@ -44,8 +45,11 @@ class Numpyro(Problem):
         if not callable(function):
             raise BadInput(f"{path} must define a function named model.")
         filled = self._arguments(arguments.wanted_by(function))
+        terms = self.terms
+        if self.sources.reading:
+            terms = dataclasses.replace(terms, drop_blanks="Drop those rows with problem.missing=drop")
         with randomness.shared_generators_seeded(0):
-            self.model = model = NumpyroModel(function, filled, path, path, self.terms, settings.batch_size)
+            self.model = model = NumpyroModel(function, filled, path, path, terms, settings.batch_size)
         if settings.data:
             model.refuse_if_nothing_is_observed()
         if settings.batch_size and not model.sites.plate:
