@@ -16,6 +16,7 @@ _SHORT_TABLE = 5000  # rows
 # A batch must be this many times shorter than the table. It is read twice and out of order, and BAOAB needs several
 # times the steps of HMC.
 _LEAST_SAVING = 32
+_SLOWNESS_OF_XLA = 8
 _TRIAL_BATCH = 256
 _POINTS_FOR_INFLUENCE = 3
 
@@ -43,7 +44,8 @@ class Batches:
         variance_of_a_row = trial.batch.rows * gradient_noise(z, trial, True, self.tuner.rng).var(axis=0).max()
         self.tuner.gradients += 4 * z.shape[1] * trial.batch.rows / self.rows
         needed = variance_of_a_row * step_over_friction / (2 * heating)
-        if not _LEAST_SAVING * needed < self.rows:
+        only_batches_are_compiled = self.target.calls_python(exact=True) and not trial.calls_python(exact=False)
+        if not _LEAST_SAVING * needed < self.rows * (_SLOWNESS_OF_XLA if only_batches_are_compiled else 1):
             return None
         batch_size = int(2 ** (math.ceil(2 * math.log2(max(needed, 32))) / 2))  # few sizes: JAX compiles for each
         return self.strata.around(self.target, batch_size)
