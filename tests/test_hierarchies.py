@@ -36,6 +36,7 @@ def groups(errors, y=None, unit=1.0):
         numpyro.sample("y", dist.Normal(effects, errors), obs=y)
 
 
+@pytest.mark.filterwarnings("ignore:Heavy tails")  # which a vague group has, since its scale is uncertain
 @pytest.mark.parametrize("unit", [1.0, 1e-4, 1e5])
 def test_a_centred_hierarchy_of_sure_and_vague_groups_in_any_units(unit):
     rng = np.random.default_rng(0)
