@@ -4,8 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 VERSIONS := $(subst $(VENV),$(VENV)-versions,$(BIN))/python -m
-OLDEST := jax==0.10.0 jaxlib==0.10.0 numpyro==0.20.1
-JAX_TESTS := tests/test_translator.py tests/test_numpyro.py
+OLDEST := jax==0.10.0 jaxlib==0.10.0 numpyro==0.21.0 funsor==0.4.7
+JAX_TESTS := tests/test_translator.py tests/test_numpyro.py tests/test_hierarchies.py
 
 .DEFAULT_GOAL := help
 .PHONY: help run sweep reproduce test test-long lint bench test-bench test-package test-versions test-kills test-slurm clean
@@ -45,7 +45,7 @@ test-package: $(VENV)/.dev ## Install a wheel, an sdist and a git URL outside th
 
 test-versions: ## The JAX and NumPyro tests on the oldest versions that the extras allow, and then on the newest
 	$(PYTHON) -m venv $(VENV)-versions
-	$(VERSIONS) pip install --quiet --editable ".[numpyro]" arviz-base hypothesis pytest-xdist $(OLDEST)
+	$(VERSIONS) pip install --quiet --editable ".[numpyro,arviz]" arviz-base hypothesis pytest-xdist $(OLDEST)
 	$(VERSIONS) pytest -q -n 2 $(JAX_TESTS) $(ARGS)
 	$(VERSIONS) pip install --quiet --upgrade jax jaxlib numpyro funsor
 	$(VERSIONS) pytest -q -n 2 $(JAX_TESTS) $(ARGS)

@@ -1,6 +1,7 @@
 """Centred hierarchies, jumps, walls and discrete sites, against quadrature and closed forms."""
 
 import itertools
+import warnings
 
 import jax
 import jax.numpy as jnp
@@ -36,12 +37,12 @@ def groups(errors, y=None, unit=1.0):
         numpyro.sample("y", dist.Normal(effects, errors), obs=y)
 
 
-@pytest.mark.filterwarnings("ignore:Heavy tails")  # which a vague group has, since its scale is uncertain
 @pytest.mark.parametrize("unit", [1.0, 1e-4, 1e5])
 def test_a_centred_hierarchy_of_sure_and_vague_groups_in_any_units(unit):
     rng = np.random.default_rng(0)
     errors = np.append(np.full(3, 0.5), np.full(12, 10.0))
     y = 1000 + np.hypot(1.0, errors) * rng.standard_normal(15)
+    warnings.filterwarnings("ignore", "Heavy tails")  # which a vague group has, since its scale is uncertain
     fit = tsghmc.sample(groups, {"errors": errors * unit, "y": y * unit, "unit": unit})
     taus = 25 * GRID
     evidence = [stats.multivariate_normal(cov=25 + np.diag(tau**2 + errors**2)).logpdf(y - 1000) for tau in taus]

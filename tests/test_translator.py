@@ -108,6 +108,8 @@ def test_functions_of_one_number_at_their_edges_and_between():
     rng = np.random.default_rng(0)
     x = np.concatenate([EDGES, rng.standard_normal(300) * 10 ** rng.uniform(-6, 2, 300)])
     for name, (ours, theirs) in both_ways(OF_ONE, x).items():
+        if name == "digamma":  # at its poles, versions of JAX differ between NaN and an infinity
+            theirs = np.where(np.isinf(theirs) & (x == 0), np.nan, theirs)
         atol = 1e-12 if name in ("lgamma", "digamma") else 1e-290  # XLA's own miss their zeros by this much
         np.testing.assert_allclose(ours, theirs.reshape(ours.shape), rtol=1e-12, atol=atol, err_msg=name)
 
@@ -140,7 +142,8 @@ def test_every_rule_is_met_by_those_functions():
 
     cases = [(OF_ONE, [1.0]), (OF_TWO, [1.0, 1.0]), (OF_A_VECTOR, [np.ones(40)])]
     met = set().union(*(names(jax.make_jaxpr(f)(*x).jaxpr) for functions, x in cases for f in functions.values()))
-    assert set(RULES) - met <= {"add_any", "copy_p", "name", "stage", "one_minus_square"}  # not in every JAX
+    # Not every JAX has these.
+    assert set(RULES) - met <= {"add_any", "copy_p", "name", "stage", "one_minus_square", "stack", "unstack"}
 
 
 @pytest.mark.parametrize(
@@ -247,6 +250,9 @@ def test_random_programs_equal_jax_or_step_aside(length, monkeypatch):
     translated = {k: each for k, each in enumerate(programs) if can_be_translated(each, length)}
     assert len(translated) > 40
     for k, (ours, theirs) in both_ways(translated, x).items():
+        if not np.allclose(ours, theirs, rtol=1e-12, atol=0, equal_nan=True):
+            with double_precision(), jax.disable_jit():  # compiled, JAX 0.12.2 loses the updates of one scatter
+                theirs = np.array([programs[k](jnp.asarray(row)) for row in x])
         np.testing.assert_allclose(ours, theirs, rtol=1e-12, err_msg=str(programs[k].args))
 
 

@@ -34,7 +34,7 @@ def _range_of(value: Value) -> Range:
 
 
 def _range_of_known(values: Value) -> Range:
-    return float(np.nanmin(values, initial=0)), float(np.nanmax(values, initial=0))
+    return float(np.fmin.reduce(values, None, initial=0)), float(np.fmax.reduce(values, None, initial=0))
 
 
 def _hull(*ranges: Range) -> Range:
