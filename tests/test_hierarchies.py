@@ -197,12 +197,12 @@ def test_a_gradient_that_hides_the_data_is_named():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_simulation_based_calibration_of_a_centred_hierarchy():
     """Under a right sampler, the rank of each true value among its posterior's draws is uniform."""
     rng = np.random.default_rng(0)
     errors = np.array([0.5, 1, 2, 5, 5, 10, 10, 20.0])
     ranks, failures = [], 0
+    warnings.simplefilter("ignore", UserWarning)
     for seed in range(300):
         mu, tau = rng.normal(1000, 5), abs(rng.normal(0, 5))
         effects = rng.normal(mu, tau, len(errors))

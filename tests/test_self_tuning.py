@@ -145,10 +145,13 @@ def test_a_funnel_without_sites_is_right_or_named(seed, centred):
 
 
 @pytest.mark.slow
-def test_a_sum_in_place_of_a_mean_over_a_long_table_is_not_vouched_for(cli):
-    homes(40_000)
+def test_a_sum_in_place_of_a_mean_misleads_the_batches_and_so_the_whole_table_is_read(cli):
+    features, price = homes(40_000)
     write("model.py", SQUARES.replace(" / len(batch)", ""))
-    assert "batches' gradients" in cli(f"{SAMPLE} problem.data=homes.csv iterations=5000", code=3).err
+    result = cli(f"{SAMPLE} problem.data=homes.csv").result
+    deviations = np.sqrt(np.diag(1e8 * np.linalg.inv(features.T @ features)))
+    assert_matches(result, np.linalg.lstsq(features, price)[0], deviations)
+    assert result.solution["sampler"] == "tamed_hmc"
 
 
 def test_starts_that_are_all_the_same_are_warned_of(cli):

@@ -178,9 +178,10 @@ def _add_remarks(answer: Answer, draws: Draws, jump: Jump | None, missed: Missed
             f"the limit of {MOST_DIVERGENT:.0%}."
         )
     is_unsure = errors_of_sds(draws.reported_moments) > _UNSURE_SD * math.sqrt(max(1, USUAL_ESS / draws.tuner.ess))
-    unsure = [*draws.table["parameter"][is_unsure], *([draws.model.names[missed.coordinate]] if missed else [])]
-    if unsure:
-        names = listed(dict.fromkeys(unsure), 4)
+    if missed:
+        is_unsure |= draws.table["parameter"] == draws.model.names[missed.coordinate]
+    if is_unsure.any():
+        names = listed(draws.table["parameter"][is_unsure], 4)
         answer.warnings.append(
             f"Heavy tails make the mean and the sd of {names} unreliable. Read the interval instead."
         )
