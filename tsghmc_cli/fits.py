@@ -37,8 +37,8 @@ class Fit:
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write a result folder, which `load` and `tsghmc report` open. One that holds results is refused."""
-        self._answer.keep_observations(self._model, self._summary.seed)
         with new_folder(os.path.expanduser(folder), "folder") as claimed:
+            self._answer.keep_observations(self._model, self._summary.seed)
             self._answer.write(claimed, self._config, self._summary)
         return claimed
 

@@ -15,14 +15,16 @@ from tsghmc_cli.models.model import Model
 _APART = 3.0  # the chains' means differ by this many of their own sds
 _HEAVY = 50.0  # interquartile ranges that the draws span, where normal ones span 5
 _RUNAWAY = 1e4  # times as far out as the starts
+_AT_A_JUMP = "Smooth the jump, as with a sigmoid, or make the parameter discrete, so that it is summed out."
+_AT_A_WALL = "Give the parameter a prior whose support ends there, or write it as an exponential."
 
 
 def likely_cause(fault: Fault, draws: Draws, warmed: WarmedUp, search: Search) -> str:
+    if fault.fix is Fix.NONE:
+        return fault.advice
     model = draws.model
     means = draws.chain_moments[0]
     sizes = np.median(abs(draws.transition.frame.centre + means), axis=0) / (1 + abs(search.starts).max(axis=0))
-    if fault.fix is Fix.NONE:
-        return fault.advice
     if sizes.max() > _RUNAWAY and not search.modes and not warmed.has_settled:
         return (
             f"The chains run off along {model.names[sizes.argmax()]}, so the posterior is likely improper. "
@@ -32,7 +34,7 @@ def likely_cause(fault: Fault, draws: Draws, warmed: WarmedUp, search: Search) -
     if values is not None and len(search.modes) > 1:
         return _describe_modes(values, fault)
     if warmed.jump:
-        return f"{describe_jump(warmed.jump, model)} {_ADVICE_AT_JUMPS[warmed.jump.is_wall]}"
+        return f"{describe_jump(warmed.jump, model)} {_AT_A_WALL if warmed.jump.is_wall else _AT_A_JUMP}"
     if draws.divergent_share > MOST_DIVERGENT / 20 or draws.transition.step_size < warmed.transition.step_size:
         return (
             f"{_where_divergent(draws)}, as in the neck of a funnel. Write what depends on it in non-centred form, or "
@@ -46,12 +48,6 @@ def likely_cause(fault: Fault, draws: Draws, warmed: WarmedUp, search: Search) -
         "Raise iterations. If that does not help, look for parameters that the data cannot tell apart, and give them "
         "tighter priors."
     )
-
-
-_ADVICE_AT_JUMPS = {
-    False: "Smooth the jump, as with a sigmoid, or make the parameter discrete, so that it is summed out.",
-    True: "Give the parameter a prior whose support ends there, or write it as an exponential.",
-}
 
 
 def describe_jump(jump: Jump, model: Model) -> str:

@@ -127,7 +127,7 @@ def _tail_fault(draws: Draws) -> Fault | None:
         return Fault("the draws keep reaching further out", Fix.LONGER_RUN, advice=HEAVY_TAILS)
     errors = errors_of_sds(draws.chain_moments)
     error = np.nanmax(errors_of_sds(draws.reported_moments), initial=0.0)
-    allowed = _WANTED_ERROR * math.sqrt(max(1, USUAL_ESS / draws.tuner.ess))
+    allowed = error_at_ess(_WANTED_ERROR, draws.tuner.ess)
     if error > 2 * allowed:
         error = min(error, errors.max())
     is_long = draws.steps > draws.tuner.iterations / 8
@@ -141,6 +141,11 @@ def _tail_fault(draws: Draws) -> Fault | None:
         float(error / allowed) ** 2 if is_long else min(float(error / allowed) ** 2, 4.0),
         advice=HEAVY_TAILS,
     )
+
+
+def error_at_ess(usual_error: float, ess: int) -> float:
+    """A user who asks for less than the usual ESS accepts a larger error."""
+    return usual_error * math.sqrt(max(1, USUAL_ESS / ess))
 
 
 def errors_of_sds(moments: np.ndarray) -> np.ndarray:

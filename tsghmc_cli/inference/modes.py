@@ -1,5 +1,6 @@
 """The modes of a density ∝ exp(−βu), each with the Gaussian that fits there."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -42,7 +43,7 @@ class Mode:
 class Search:
     modes: list[Mode]  # of like mass, the heaviest first. A hierarchical model may have none
     starts: np.ndarray  # those at which the density is finite
-    ends: np.ndarray  # where chains should begin
+    places: list[Frame]  # round which chains should begin: each mode's frame, or else one at each end of the search
     frame: Frame  # the heaviest mode's, or else a diagonal one at the lowest end
 
 
@@ -64,7 +65,7 @@ class ModeFinder:
     def search(self) -> Search:
         starts = self._starts()
         if not len(starts):
-            return Search([], starts, starts, Frame(np.zeros(0), np.zeros(0)))
+            return Search([], starts, [], Frame(np.zeros(0), np.zeros(0)))
         self.tuner.show(f"looking for modes from {len(starts)} starts")
         rough = self._climb(starts) if self.model.recentres else None
         points, heights = (
@@ -80,11 +81,12 @@ class ModeFinder:
         doubt = math.sqrt(self.target.dim) / 2 if self.target.dim > MOST_DENSE else 0.0  # of a mass from probes
         heavy = [mode for mode in self.modes if mode.log_mass + doubt > known_mass + math.log(_LIKE_MASS)]
         if heavy:
-            return Search(heavy, starts, np.array([mode.frame.centre for mode in heavy]), heavy[0].frame)
+            return Search(heavy, starts, [mode.frame for mode in heavy], heavy[0].frame)
         rough = rough or self._climb(starts)
         heights = self._heights(rough.points)
-        is_near = heights < np.nanmin(heights) + 10 * (math.sqrt(self.target.dim) + 3)
-        return Search([], starts, rough.points[is_near], rough.frame)
+        is_near = heights < heights.min() + 10 * (math.sqrt(self.target.dim) + 3)
+        places = [dataclasses.replace(rough.frame, centre=end) for end in rough.points[is_near]]
+        return Search([], starts, places, rough.frame)
 
     def _starts(self) -> np.ndarray:
         """Where few of the first candidates will do, as beside a wall, there are many more."""
@@ -125,11 +127,11 @@ class ModeFinder:
         return rough
 
     def _rough(self, points: np.ndarray) -> _Rough:
-        heights = np.nan_to_num(self._heights(points), nan=np.inf, posinf=np.inf)
+        heights = self._heights(points)
         frame = self._frame_at(points[heights.argmin()], is_diagonal=True)
         if frame is None:
             return _Rough(points, self._plain(points), -math.inf)
-        around = np.nan_to_num(self._heights(frame.to_original(self._normals())), nan=np.inf, posinf=np.inf)
+        around = self._heights(frame.to_original(self._normals()))
         return _Rough(points, frame, Mode(frame, float(np.median(around)) - self.target.dim / 2).log_mass)
 
     def _plain(self, points: np.ndarray) -> Frame:
@@ -199,11 +201,13 @@ class ModeFinder:
         """Whether the density falls anything like the Gaussian does. It does not at a saddle, or deep in a funnel."""
         dim = self.target.dim
         z = self.tuner.rng.standard_normal((8, dim))
-        rises = np.nan_to_num(self._heights(mode.frame.to_original(z)) - mode.height, nan=np.inf)
+        rises = self._heights(mode.frame.to_original(z)) - mode.height
         return bool(rises.min() > -1 and rises.min() < 10 * dim + 50)
 
     def _heights(self, points: np.ndarray) -> np.ndarray:
-        return self.beta * self.target.values(points)
+        """βu at each row, with infinity in place of NaN."""
+        heights = self.beta * self.target.values(points)
+        return np.where(np.isnan(heights), np.inf, heights)
 
     def _slopes(self, points: np.ndarray) -> np.ndarray:
         self.tuner.gradients += len(points)

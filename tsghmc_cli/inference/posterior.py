@@ -9,7 +9,7 @@ from tsghmc_cli.engine.target import Target
 from tsghmc_cli.inference import causes, checks
 from tsghmc_cli.inference.beyond import Missed, missed_by
 from tsghmc_cli.inference.draws import Draws
-from tsghmc_cli.inference.faults import MOST_DIVERGENT, Difference, Fault, Fix, errors_of_sds, first_fault
+from tsghmc_cli.inference.faults import MOST_DIVERGENT, Difference, Fault, Fix, error_at_ess, errors_of_sds, first_fault
 from tsghmc_cli.inference.jumps import Jump
 from tsghmc_cli.inference.measures.posterior import estimates_for_people, interval
 from tsghmc_cli.inference.modes import ModeFinder, Search
@@ -19,7 +19,6 @@ from tsghmc_cli.inference.warm_up import WarmedUp, warm_up
 from tsghmc_cli.messages import BadInput, listed, number
 from tsghmc_cli.models.model import Model
 from tsghmc_cli.results.answer import Answer
-from tsghmc_cli.settings import USUAL_ESS
 
 _MOST_CELLS = 10**8  # ess × parameters
 _MOST_GROWTH = 4.0  # of a run, before it is looked at again
@@ -177,7 +176,7 @@ def _add_remarks(answer: Answer, draws: Draws, jump: Jump | None, missed: Missed
             f"{draws.divergences:,} of {draws.transitions * len(draws.values):,} transitions diverged, which is under "
             f"the limit of {MOST_DIVERGENT:.0%}."
         )
-    is_unsure = errors_of_sds(draws.reported_moments) > _UNSURE_SD * math.sqrt(max(1, USUAL_ESS / draws.tuner.ess))
+    is_unsure = errors_of_sds(draws.reported_moments) > error_at_ess(_UNSURE_SD, draws.tuner.ess)
     if missed:
         is_unsure |= draws.table["parameter"] == draws.model.names[missed.coordinate]
     if is_unsure.any():

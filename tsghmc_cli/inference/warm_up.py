@@ -80,10 +80,7 @@ class _WarmUp:
 
     def _first_points(self, search: Search) -> np.ndarray:
         """Each mode gets its share of the chains. So R-hat shows it if they cannot pass from one to another."""
-        frames = [mode.frame for mode in search.modes] or [
-            dataclasses.replace(search.frame, centre=end) for end in search.ends
-        ]
-        chosen = [frames[chain % len(frames)] for chain in range(self.tuner.chains)]
+        chosen = [search.places[chain % len(search.places)] for chain in range(self.tuner.chains)]
         z = 0.7 * self.tuner.rng.standard_normal((len(chosen), self.model.target.dim))
         points = np.array([frame.to_original(each) for frame, each in zip(chosen, z, strict=True)])
         is_finite = np.isfinite(self.model.target.values(points))

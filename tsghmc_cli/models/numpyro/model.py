@@ -60,6 +60,7 @@ class NumpyroModel(Model):
         self.names = entry_names({self._free_name(name): shape for name, shape in self._free_shapes.items()})
 
         self._hierarchical = {name: each.shape for name, each in sites.latent.items() if each.is_hierarchical}
+        self.recentres = bool(self._hierarchical)
         self._centring = np.zeros((2, sum(map(math.prod, self._hierarchical.values()))))  # p and h of each entry
         self._centring[0] = centring.AS_WRITTEN
         with self.calling():
@@ -104,15 +105,13 @@ class NumpyroModel(Model):
     def recentring(self) -> Iterator[None]:
         """It begins with the non-centred form, whose densest place is no funnel's neck."""
         self._centring[:] = 0
-        self.recentres = bool(self._hierarchical)
         try:
             yield
         finally:
-            self.recentres = False
             self._centring[:] = [[centring.AS_WRITTEN], [0.0]]
 
     def recentre(self, draws: np.ndarray, points: np.ndarray) -> np.ndarray:
-        if not self._hierarchical:
+        if not self.recentres:
             return points
         moved = points.reshape(-1, self.target.dim).copy()
         of_draws, of_points = self._entries(draws.reshape(-1, self.target.dim)), self._entries(moved)

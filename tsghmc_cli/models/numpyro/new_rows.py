@@ -55,7 +55,10 @@ class NewRows:
         self._refuse_if_it_changes_the_fit()
         self._refuse_if_fillers_matter()
         self._refuse_blanks()
-        self.has_target = not self._differ(lambda site: site["value"], self.absent, [self.target])
+
+    def has_target(self) -> bool:
+        """Whether the new rows give the target's values too."""
+        return not self._differ(lambda site: site["value"], self.absent, [self.target])
 
     def _count(self) -> int:
         counts = {name: len(np.atleast_1d(self.given[name])) for name in self.columns if name in self.given}
@@ -123,8 +126,11 @@ class NewRows:
 
     def _refuse_blanks(self) -> None:
         """A model may impute them. If it does not, they reach a distribution."""
+        blanks = about_blanks(self.given, PYTHON)
+        if not blanks:
+            return
         leaves = jax.tree.leaves(self.predictive.once(_parameters, self.reported))
-        if any(np.isnan(leaf).any() for leaf in leaves) and (blanks := about_blanks(self.given, PYTHON)):
+        if any(np.isnan(leaf).any() for leaf in leaves):
             raise BadInput(f"{self.source}: {blanks}")
 
     def _differ(self, function: Any, filled: list[str], sites: list[str]) -> bool:

@@ -24,7 +24,7 @@ def solve(problem: Logistic, tuner: Tuner) -> Answer:
         unbounded = newton.unbounded(problem.signed_rows, mode)
     rows = len(problem.signed_rows)
     frame = Frame.whitening(mode, rows * problem.hessian(mode), unit=1 / rows)
-    search = Search([Mode(frame, rows * problem.target.value(mode))], starts=mode[None], ends=mode[None], frame=frame)
+    search = Search([Mode(frame, rows * problem.target.value(mode))], starts=mode[None], places=[frame], frame=frame)
     answer = posterior.sample(problem, search, tuner, is_log_concave=True)
 
     answer.solution |= {"objective": problem.target.value(mode), "gap": None, "rows": rows}

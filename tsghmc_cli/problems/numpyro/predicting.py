@@ -86,7 +86,7 @@ def _columns(rows: NewRows, values: np.ndarray, seed: int) -> dict[str, np.ndarr
             raise BadInput(f"{target} has several values for each row, and a table takes one. Use `predict` in Python.")
         low, high = np.quantile(draws, [0.025, 0.975], axis=0)
         columns = {"predicted": draws.mean(axis=0), "sd": draws.std(axis=0), "low": low, "high": high}
-    if rows.has_target:
+    if rows.has_target():
         terms = of_target(predictive.log_likelihood(values, seed))
         columns["log_density"] = logsumexp(terms, axis=0) - math.log(len(terms))
     return columns
