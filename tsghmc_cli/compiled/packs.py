@@ -252,7 +252,7 @@ def _next_span(context: Any, builder: Any, signature: Any, values: Any, result: 
     builder.store(builder.add(start, I64(WIDTH)), iterator.next)
 
 
-# `array[span]` takes the array as flat; `array[row, span]` stays within a row.
+# `array[span]` takes the array as flat; `array[row, span]` stays within a row. A flat one may hold float32.
 _ROW_SPAN = types.Tuple((types.intp, span))
 
 
@@ -274,18 +274,20 @@ def _locate(context: Any, builder: Any, signature: Any, values: Any) -> tuple[An
         row, start = cgutils.unpack_tuple(builder, values[1])
         length = builder.extract_value(array.shape, 1)
         offset = builder.add(builder.mul(row, length), start)
-    return builder.bitcast(builder.gep(array.data, [offset]), FLOATS.as_pointer()), length
+    cells = ir.VectorType(context.get_value_type(signature.args[0].dtype), WIDTH)
+    return builder.bitcast(builder.gep(array.data, [offset]), cells.as_pointer()), length
 
 
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.load(_locate(context, builder, signature, values)[0], align=8)
+    address = _locate(context, builder, signature, values)[0]
+    return builder.fpext(builder.load(address, align=signature.args[0].dtype.bitwidth // 8), FLOATS)
 
 
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     address, length = _locate(context, builder, signature, values)
     value = _widen(context, builder, values[2], signature.args[2], floats)
     if length is None:
-        builder.store(value, address, align=8)
+        builder.store(builder.fptrunc(value, address.type.pointee), address, signature.args[0].dtype.bitwidth // 8)
         return context.get_dummy_value()
     # Rows shorter than a pack let a few chains in many dimensions go without empty lanes.
     with builder.if_else(builder.icmp_signed("<", length, I64(WIDTH)), likely=False) as (short, whole):

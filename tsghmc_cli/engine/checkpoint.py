@@ -58,7 +58,7 @@ def read(path: Path) -> Checkpoint:
 
 
 def check_fit(stored: Mapping[str, np.ndarray], live: Mapping[str, np.ndarray]) -> None:
-    if stored.keys() != live.keys() or any(stored[name].shape != live[name].shape for name in live):
+    if not stored.keys() >= live.keys() or any(stored[name].shape != live[name].shape for name in live):
         raise ValueError("its arrays are not those of this run")
 
 

@@ -155,8 +155,8 @@ class Target:
         return s
 
     def state_of(self, s: Points) -> dict[str, np.ndarray]:
-        """What the kernels keep on a block from step to step. A checkpoint holds it."""
-        return {"scratch": s.scratch}
+        """What the kernels keep on a block from step to step, for a checkpoint. The built-in ones keep nothing."""
+        return {}
 
     def raise_if_failed(self, s: Points) -> None:
         """Raise what a kernel could not, since no exception crosses compiled code. Built-in kernels never fail."""

@@ -65,6 +65,9 @@ class ModelTarget(Target):
         with blaming(self.path, ModelError), double_precision():
             return self.server.holds_at(points[np.isfinite(points).all(axis=1)])
 
+    def state_of(self, s: Points) -> dict[str, np.ndarray]:
+        return {"scratch": s.scratch}
+
     def raise_if_failed(self, s: Points) -> None:
         error = s.held.get("error")
         if error is not None:
