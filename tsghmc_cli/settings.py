@@ -10,7 +10,7 @@ from tsghmc_cli.messages import BadInput
 from tsghmc_cli.validation import OTHER_KEYS, Count, NonNegative, Positive, PositiveOrInfinite, Rule, Seed, Whole
 
 MOST_STEPS = 10**13
-BETA_FOR_MINIMISING = 1e10  # the fallback of conf/config.yamlUSUAL_ESS = 2000
+BETA_FOR_MINIMISING = 1e10  # the fallback of conf/config.yaml
 USUAL_ESS = 2000
 
 Exponent = Annotated[float, Rule("a number from 0 to 1000", lambda x: 0 <= x <= 1000)]

@@ -1,10 +1,12 @@
 """Reads new rows as an earlier table was read, so that a fitted answer can score them. Nothing is guessed again."""
 
+import dataclasses
+
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed, suggest
 from tsghmc_cli.tables import cleaning
-from tsghmc_cli.tables.categories import dummies, level_of
+from tsghmc_cli.tables.categories import dummies, is_blank_text, level_of
 from tsghmc_cli.tables.cells import AMBIGUOUS_NUMBER, Mark, evident_mark, parse_number, split_number
 from tsghmc_cli.tables.columns import Column
 from tsghmc_cli.tables.contents import Contents
@@ -17,8 +19,12 @@ from tsghmc_cli.tables.table import Table, open_layout, refusing_unreadable
 from tsghmc_cli.tables.values import read_contents
 
 
-def read_new_rows(path: str, earlier: Reading) -> Table:
-    """With a column for each of the earlier features. A row that lacks a value is refused, or dropped if those were."""
+def read_new_rows(path: str, earlier: Reading, with_target: bool = False) -> Table:
+    """With a column for each of the earlier features. A row that lacks a value is refused, or dropped if those were.
+
+    `with_target` also reads the target if the file has it. That is NaN in a row where it is not known.
+    """
+    (earlier_target,) = earlier.with_role(Role.TARGET)
     features = earlier.with_role(Role.VALUE)
     names = [feature.name for feature in features]
     request = Request(path, names, missing=earlier.missing, missing_values=earlier.missing_values)
@@ -31,8 +37,13 @@ def read_new_rows(path: str, earlier: Reading) -> Table:
             columns, categories=[column for each, column in pairs if each.encoding is Encoding.CATEGORY]
         )
         earlier_marks = {column: Mark[each.decimal.upper()] for each, column in pairs if each.decimal}
-        set_decimal_marks(layout, selection.numeric, "auto", remarks, earlier_marks)
-        contents = read_contents(layout, selection, earlier.missing_values, remarks)
+        target = column_named(layout, earlier_target.name, "target") if with_target and earlier.has_header else None
+        if target and earlier_target.decimal:
+            earlier_marks[target] = Mark[earlier_target.decimal.upper()]
+        numeric = [*selection.numeric, target] if target in earlier_marks else selection.numeric
+        set_decimal_marks(layout, list(filter(None, numeric)), "auto", remarks, earlier_marks)
+        with_text_target = dataclasses.replace(selection, target=target, target_holds_labels=True)
+        contents = read_contents(layout, with_text_target, earlier.missing_values, remarks)
     try:
         cleaning.drop_incomplete_rows(request, selection, contents, remarks)
     except BadInput as error:  # its advice is about keys that predict does not take
@@ -49,7 +60,27 @@ def read_new_rows(path: str, earlier: Reading) -> Table:
     all_names = [name for feature in features for name in feature.feature_names]
     reading = Reading(path, features, len(contents.rows), int(contents.rows[0]), int(contents.rows[-1]))
     notes = [reading.lines()[0], *remarks.notes]
-    return Table(reading, all_names, np.column_stack(parts), contents.rows, notes=notes, warnings=remarks.warnings)
+    table = Table(reading, all_names, np.column_stack(parts), contents.rows, notes=notes, warnings=remarks.warnings)
+    if target:
+        table.target = _known_targets(contents, target, earlier, remarks)
+    return table
+
+
+def _known_targets(contents: Contents, column: Column, earlier: Reading, remarks: Remarks) -> np.ndarray:
+    texts = contents.texts[column]
+    levels = earlier.with_role(Role.TARGET)[0].levels
+    places = {level_of(level): place for place, level in enumerate(levels or [])}
+    codes = {level_of(str(code)) for code in earlier.missing_values or ()}
+    values = np.array(
+        [places.get(level_of(cell)) if levels else parse_number(cell, column.mark) for cell in texts.spellings], float
+    )
+    is_blank = np.array([is_blank_text(cell) or bool(codes and level_of(cell) in codes) for cell in texts.spellings])
+    if (is_strange := (~np.isfinite(values) & ~is_blank)[texts.codes]).any():
+        fault = "a class that the fit never saw" if levels else "not a number"
+        remarks.warnings.append(
+            f"In row {listed(contents.rows[is_strange], 5)}, {column.name} is {fault}, so log_density is left blank."
+        )
+    return np.where(is_blank | np.isinf(values), np.nan, values)[texts.codes]
 
 
 def _same_columns(layout: Layout, earlier: Reading) -> list[Column]:

@@ -33,6 +33,7 @@ class Request:
     columns: Sequence[Name] | None = None  # None takes every column that suits the use
     target: Name | None = None  # the column to predict, which is kept apart from the others
     labels: bool = False  # whether the target holds two labels, not numbers
+    may_classify: bool = False  # a target of text, or one among `categorical`, then holds any number of classes
     positive: object = None  # the label that becomes +1; None judges by the labels themselves
     missing: str = "refuse"  # or "drop": what to do with a row that has a blank cell
     decimal: str = "auto"  # or "point" or "comma"

@@ -69,6 +69,9 @@ def select_columns(request: Request, layout: Layout, remarks: Remarks) -> Select
     named, selection.series = _columns_or_series(request, layout, closes, request.columns or [], "columns")
     categorical = [find_column(layout, name, "categorical") for name in request.categorical]
     _refuse_conflicts(named, selection.target, excluded)
+    if request.may_classify and (target := selection.target):
+        is_coded = target in categorical or _has_levels_in_words(target, request, remarks)
+        selection.target_holds_labels = is_coded or not target.holds_numbers
     selection.reasons = dict.fromkeys(excluded, "excluded")
 
     free = [each for each in layout.columns if each not in (selection.target, *excluded, *selection.may_group)]

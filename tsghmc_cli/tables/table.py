@@ -34,7 +34,7 @@ class Table:
     names: list[str]
     values: np.ndarray  # a column for each name
     rows: np.ndarray  # the number in the file of each row
-    target: np.ndarray = field(default_factory=lambda: np.zeros(0))  # numbers, or ±1 for labels
+    target: np.ndarray = field(default_factory=lambda: np.zeros(0))  # numbers, ±1 for labels, or places of classes
     target_name: str = ""
     cell_rows: np.ndarray | None = None  # of a long table: the number in the file of each cell's row
     is_download: bool = False  # of prices
@@ -225,7 +225,12 @@ def _encoded_target(
     target = selection.target
     if target is None:
         return [], np.zeros(0)
-    if not request.labels:
-        return [ColumnReading(target.name, Role.TARGET, Encoding.NUMBER)], contents.values[:, -1].copy()
+    if not selection.target_holds_labels:
+        reading = ColumnReading(target.name, Role.TARGET, Encoding.NUMBER, decimal=target.mark.word)
+        return [reading], contents.values[:, -1].copy()
+    if request.may_classify:
+        levels, places = levels_of(contents.texts[target])
+        _warn_of_lone_levels(target, contents, remarks)
+        return [ColumnReading(target.name, Role.TARGET, Encoding.CATEGORY, levels=levels)], places.astype(float)
     signs, levels = encode_labels(contents, target, request.positive, remarks)
     return [ColumnReading(target.name, Role.TARGET, Encoding.LABELS, levels=levels)], signs

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tsghmc_cli.problems.calibration import Calibration, by_bins
 from tsghmc_cli.problems.logistic import Logistic, newton
 
 _FOLDS = 5
 _LEAST_ROWS = 20
 _MOST_WORK = 2e8  # rows × features². Past it, only one of the folds is held out
-_MOST_BINS = 10
-_ROWS_A_BIN = 20
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,7 @@ class HeldOut:
     base_log_loss: float  # of giving every row the share of positive labels
     auc: float
     calibration_error: float  # the mean gap between the predicted and the observed share, over the bins
-    calibration: dict[str, list[float]]  # by bin: its rows, and those two shares
+    calibration: Calibration
 
 
 def cross_validate(problem: Logistic, mode: np.ndarray, rng: np.random.Generator) -> HeldOut | None:
@@ -46,12 +45,7 @@ def _scores(margins: np.ndarray, is_positive: np.ndarray) -> HeldOut:
     log_odds = np.where(is_positive, margins, -margins)
     chances = (1 + np.tanh(log_odds / 2)) / 2
     share = is_positive.mean()
-    bins = np.array_split(np.argsort(chances, kind="stable"), int(np.clip(len(chances) // _ROWS_A_BIN, 2, _MOST_BINS)))
-    calibration = {
-        "rows": [len(rows) for rows in bins],
-        "predicted": [chances[rows].mean() for rows in bins],
-        "observed": [is_positive[rows].mean() for rows in bins],
-    }
+    calibration = by_bins(chances, is_positive)
     gaps = abs(np.subtract(calibration["predicted"], calibration["observed"]))
     return HeldOut(
         rows=len(margins),

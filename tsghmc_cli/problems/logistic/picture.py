@@ -4,6 +4,7 @@ from typing import Any
 
 from tsghmc_cli.inference.measures.posterior import estimates_for_people
 from tsghmc_cli.messages import number, to_error
+from tsghmc_cli.problems import calibration
 from tsghmc_cli.report import layout, scales, style
 from tsghmc_cli.report.page import Picture
 from tsghmc_cli.results.files import as_columns
@@ -42,19 +43,8 @@ def more_pictures(result: Result) -> list[Picture]:
         "Held-out rows in groups by their predicted chance. On the line, chances mean what they say. "
         "Bars are ±2 standard errors."
     )
-    return [Picture("calibration", caption, lambda: _calibration(result.table("calibration")))]
-
-
-def _calibration(groups: Any) -> Any:
-    figure, (axes,) = layout.panels(width=3.8, height=3.6)
-    errors = 2 * (groups.predicted * (1 - groups.predicted) / groups.rows) ** 0.5
-    top = min(1.0, 1.1 * max(groups.predicted.max(), groups.observed.max()))
-    axes.plot([0, top], [0, top], color=style.GREY, lw=0.8)
-    axes.errorbar(groups.predicted, groups.observed, errors, fmt="o", color=style.BLUE, lw=1)
-    axes.set(xlabel="predicted chance", ylabel="observed share")
-    scales.percent_ticks(axes.xaxis)
-    scales.percent_ticks(axes.yaxis)
-    return figure
+    groups = result.table("calibration")
+    return [Picture("calibration", caption, lambda: calibration.draw(groups, "predicted chance", "observed share"))]
 
 
 def draw(result: Result, table: Any) -> Any:

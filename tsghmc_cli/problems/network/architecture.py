@@ -6,9 +6,12 @@ from typing import Literal
 import numpy as np
 
 from tsghmc_cli.engine.target import Batch, Inputs, Starts, Target, Work
+from tsghmc_cli.models.model import refuse_size
 from tsghmc_cli.problems.network import kernels
 
 Precision = Literal["double", "single"]
+_MOST_LAYERS = 20
+_MOST_WEIGHTS = 100_000
 _SECONDS_A_WEIGHT = 5e-11  # for each row
 
 
@@ -16,6 +19,18 @@ _SECONDS_A_WEIGHT = 5e-11  # for each row
 class Architecture:
     sizes: tuple[int, ...]  # the inputs, each hidden layer's units, and the outputs
     loss: int  # one of those in kernels.py
+
+    @classmethod
+    def predicting(cls, inputs: int, hidden: list[int], classes: int, key: str) -> "Architecture":
+        """For a number if there are no classes. A refusal names `key` as the setting to lower."""
+        made = cls((inputs, *hidden, classes or 2), kernels.CLASSES if classes else kernels.NORMAL)
+        refuse_size(key, len(hidden), _MOST_LAYERS, "hidden layers")
+        refuse_size(f"{key}, or use fewer columns", made.dim, _MOST_WEIGHTS, "weights")
+        return made
+
+    @property
+    def classifies(self) -> bool:
+        return self.loss == kernels.CLASSES
 
     @property
     def weight_counts(self) -> list[int]:

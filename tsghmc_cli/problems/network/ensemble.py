@@ -1,8 +1,10 @@
 """Networks drawn from a posterior, which predict by their mixture."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+import functools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -11,9 +13,12 @@ from tsghmc_cli.problems.network.architecture import Architecture
 from tsghmc_cli.problems.network.kernels import CLASSES, LEAST_SD, NORMAL
 from tsghmc_cli.problems.network.scaling import Scaling
 
+LEVEL = 0.95  # of an interval
 _ROWS_AT_ONCE = 1024
 _LARGEST_LOG_SD = 20.0
 _QUANTILE_STEPS = 60
+
+Columns = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,10 @@ class Mixture:
     def log_density(self, values: np.ndarray) -> np.ndarray:
         each = -0.5 * ((values - self.means) / self.sds) ** 2 - np.log(self.sds * np.sqrt(2 * np.pi))
         return special.logsumexp(each, axis=0) - np.log(len(each))
+
+    def columns(self, classes: list[str]) -> Columns:
+        low, high = (self.quantile(share) for share in ((1 - LEVEL) / 2, (1 + LEVEL) / 2))
+        return {"predicted": self.mean(), "sd": self.sd(), "low": low, "high": high}
 
     def quantile(self, share: float) -> np.ndarray:
         """By Newton's method, with bisection wherever a step would leave the bracket."""
@@ -59,18 +68,28 @@ class Mixture:
 
 
 @dataclass(frozen=True, eq=False)
+class Chances:
+    logs: np.ndarray  # (rows, classes)
+
+    def log_density(self, places: np.ndarray) -> np.ndarray:
+        """NaN where the class is not known."""
+        found = self.logs[np.arange(len(places)), np.nan_to_num(places).astype(int)]
+        return np.where(np.isnan(places), np.nan, found)
+
+    def columns(self, classes: list[str]) -> Columns:
+        chances = {f"p={name}": np.exp(logs) for name, logs in zip(classes, self.logs.T, strict=True)}
+        return {"predicted": np.array(classes, object)[self.logs.argmax(axis=1)], **chances}
+
+
+@dataclass(frozen=True, eq=False)
 class Ensemble:
     architecture: Architecture
     theta: np.ndarray  # a row for each network
     scaling: Scaling
 
-    @property
-    def classifies(self) -> bool:
-        return self.architecture.loss == CLASSES
-
     def arrays(self) -> dict[str, np.ndarray]:
         """What networks.npz holds."""
-        shape = {"sizes": self.architecture.sizes, "classifies": self.classifies, "theta": self.theta}
+        shape = {"sizes": self.architecture.sizes, "classifies": self.architecture.classifies, "theta": self.theta}
         return {name: np.asarray(value) for name, value in (shape | vars(self.scaling)).items()}
 
     @classmethod
@@ -79,25 +98,30 @@ class Ensemble:
         scaling = Scaling(*(arrays[each.name][()] for each in dataclasses.fields(Scaling)))
         return cls(architecture, arrays["theta"], scaling)
 
-    def log_chances(self, inputs: np.ndarray) -> np.ndarray:
-        """As (rows, classes)."""
-        parts = [special.logsumexp(special.log_softmax(outputs, axis=2), axis=0) for _, outputs in self._outputs(inputs)]
-        return np.concatenate(parts) - np.log(len(self.theta))
-
-    def mixtures(self, inputs: np.ndarray) -> Iterator[tuple[slice, Mixture]]:
-        """Some rows at a time, in the target's units."""
+    def law(self, inputs: np.ndarray) -> Mixture | Chances:
+        """What it predicts for these rows. For many, use `in_parts`."""
+        scaled = self.scaling.inputs(inputs).T
+        outputs = (_forward(self.architecture.layers(theta.astype(float)), scaled) for theta in self.theta)
+        if self.architecture.classifies:
+            total = functools.reduce(np.logaddexp, (special.log_softmax(each, axis=0) for each in outputs))
+            return Chances(total.T - np.log(len(self.theta)))
+        means, log_sds = np.stack(list(outputs), axis=1)
         centre, spread = self.scaling.target_centre, self.scaling.target_spread
-        for rows, outputs in self._outputs(inputs):
-            sds = LEAST_SD + np.exp(np.minimum(outputs[:, :, 1], _LARGEST_LOG_SD))
-            yield rows, Mixture(centre + spread * outputs[:, :, 0], spread * sds)
+        return Mixture(centre + spread * means, spread * (LEAST_SD + np.exp(np.minimum(log_sds, _LARGEST_LOG_SD))))
 
-    def _outputs(self, inputs: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-        """Some rows at a time, as (networks, rows, outputs)."""
-        networks = [self.architecture.layers(theta.astype(float)) for theta in self.theta]
-        for first in range(0, len(inputs), _ROWS_AT_ONCE):
-            rows = slice(first, first + _ROWS_AT_ONCE)
-            scaled = self.scaling.inputs(inputs[rows]).T
-            yield rows, np.array([_forward(layers, scaled) for layers in networks]).transpose(0, 2, 1)
+    def in_parts(self, inputs: np.ndarray, describe: Callable[[Any, slice], Columns]) -> Columns:
+        """The columns that `describe` makes from the law of each part of the rows, joined."""
+        parts = [slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(inputs), _ROWS_AT_ONCE)]
+        found = [describe(self.law(inputs[rows]), rows) for rows in parts]
+        return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+
+    def predictions(self, inputs: np.ndarray, classes: list[str], actual: np.ndarray) -> Columns:
+        """Those of predictions.csv. `actual` may be empty."""
+
+        def describe(law: Mixture | Chances, rows: slice) -> Columns:
+            return law.columns(classes) | ({"log_density": law.log_density(actual[rows])} if len(actual) else {})
+
+        return self.in_parts(inputs, describe)
 
 
 def _forward(layers: list[tuple[np.ndarray, np.ndarray]], values: np.ndarray) -> np.ndarray:

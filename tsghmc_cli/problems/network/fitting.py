@@ -1,0 +1,71 @@
+"""From arrays to sampled networks and a verdict on them. `solve` and the scikit-learn classes both call `fit`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsghmc_cli.engine.target import Target
+from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.problems.network import Design, held_out
+from tsghmc_cli.problems.network.architecture import Architecture
+from tsghmc_cli.problems.network.ensemble import Ensemble
+from tsghmc_cli.problems.network.held_out import Scores
+from tsghmc_cli.problems.network.reach import Reach
+from tsghmc_cli.problems.network.sampling import Draws, NetworkChains, Recipe, batch_size
+from tsghmc_cli.problems.network.scaling import Scaling
+
+LEAST_ROWS = 20  # to hold some out
+LEAST_STEPS = 100
+_ADAM_SHARE = 0.1  # of the steps
+_FIRST_SHARE = 0.4  # without the held-out rows. The rest are on all rows
+CLASS_TEMPERATURE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """What the networks that had not seen the held-out rows made of them."""
+
+    rows: np.ndarray
+    networks: Ensemble
+    scores: dict[str, Scores]  # of "networks", "adam", "linear" and "constant"
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    networks: Ensemble
+    reach: Reach
+    draws: Draws
+    temperature: float
+    check: Check | None  # None if there are too few rows
+
+
+def fit(
+    inputs: np.ndarray, target: np.ndarray, architecture: Architecture, design: Design, tuner: Tuner, recipe: Recipe
+) -> Fit:
+    """`target` holds numbers, or the places of classes."""
+    classifies = architecture.classifies
+    temperature = design.temperature or (CLASS_TEMPERATURE if classifies else 1.0)
+    fitted, held = held_out.split(target, classifies, tuner.rng)
+    if len(target) < LEAST_ROWS:
+        fitted, held = np.append(fitted, held), held[:0]
+    scaling = Scaling.of(inputs, None if classifies else target)
+    rows = scaling.table(inputs, target, np.append(fitted, held))
+
+    def posterior(count: int) -> Target:
+        return architecture.posterior(rows[:count], batch_size(count), design.prior_scale, design.precision)
+
+    def ensemble(theta: np.ndarray) -> Ensemble:
+        return Ensemble(architecture, theta.reshape(-1, architecture.dim).astype(np.float32), scaling)
+
+    steps = tuner.iterations
+    first = posterior(len(fitted))
+    chains = NetworkChains(first, design.prior_scale, temperature, recipe, tuner, int(_ADAM_SHARE * steps))
+    unseeing = ensemble(chains.sample("Sampling, with rows held out", first, int(_FIRST_SHARE * steps)).theta)
+    draws = chains.sample("Sampling on all rows", posterior(len(rows)), tuner.steps_left)
+    check = None
+    if len(held):
+        models = {"networks": unseeing, "adam": ensemble(chains.trained)}
+        models |= held_out.simpler_models(unseeing, rows[: len(fitted)])
+        scores = {name: Scores.of(model.law(inputs[held]), target[held]) for name, model in models.items()}
+        check = Check(held, unseeing, scores)
+    return Fit(ensemble(draws.theta), Reach.of(rows[:, :-1]), draws, temperature, check)
