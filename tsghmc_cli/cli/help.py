@@ -47,7 +47,7 @@ Answer a question about your own data or model, in its units, with no tuning.
   tsghmc solve problem=newsvendor problem.data=demand.csv problem.holding=0.2 problem.shortage=0.7
   tsghmc solve problem=newsvendor problem.data=days.csv problem.target=sold problem.holding=0.2 problem.shortage=0.7
   tsghmc solve problem=logistic problem.data=patients.csv problem.target=outcome
-  tsghmc solve problem=regression problem.data=mixes.csv problem.target=strength
+  tsghmc solve problem=network problem.data=mixes.csv problem.target=strength
   tsghmc solve problem=numpyro problem.file=model.py problem.data=data.json
   tsghmc solve problem=custom problem.file=loss.py problem.data=rows.csv
   tsghmc solve -m problem=cvar problem.data=claims.csv problem.level=0.9,0.95,0.99
@@ -61,7 +61,8 @@ Score new rows by the result of a solve.
 
   tsghmc predict outputs/2026-01-15/09-30-00 new_patients.csv
 
-DIR holds a logistic regression, a network or an ordering rule. FILE needs the same columns, in any order.""",
+DIR holds networks, a NumPyro model, a logistic regression or an ordering rule.
+FILE needs the same columns, in any order.""",
     "check": f"""[KEY=VALUE…]
 Test a problem's gradients and settings before a long run.
 

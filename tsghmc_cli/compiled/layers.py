@@ -112,7 +112,9 @@ class _Writer:
         with self.loop(count, start=whole) as first:
             yield first, 1
 
-    def product_block(self, starts: list[Value], weights: list[Value], stride: Value, lines: Value, count: Value) -> Any:
+    def product_block(
+        self, starts: list[Value], weights: list[Value], stride: Value, lines: Value, count: Value
+    ) -> Any:
         """For each unit and vector of a block: its start, plus the sum over k of weights[k·stride] × lines[k]."""
         totals = [[self.accumulator(start) for _ in range(_VECTORS)] for start in starts]
         with self.loop(count) as k:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, number, percent
+from tsghmc_cli.problems import part_of
 from tsghmc_cli.problems.regression.solver import apply_network
 from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.result import Result
@@ -20,12 +21,8 @@ _CELLS_AT_ONCE = 2**20
 
 def predict(fitted: Result, path: str) -> Answer:
     _refuse_if_no_answer(fitted)
-    if fitted.job_summary.problem == "numpyro":
-        from tsghmc_cli.problems.numpyro.predicting import predict_rows
-
-        answer = predict_rows(fitted, path)
-    else:
-        answer = _from_features(fitted, path)
+    own = part_of(fitted.job_summary.problem, "predicting")
+    answer = own.predict_rows(fitted, path) if own else _from_features(fitted, path)
     answer.notes.append(f"The fit is that of {fitted.folder}.")
     if fitted.status == Status.UNVOUCHED:
         answer.failures.append(f"These predictions come from a fit that failed its checks. See {fitted.folder}.")
@@ -66,7 +63,7 @@ def _scorer_of(fitted: Result) -> Callable[[Result, Table], Columns]:
         return _by_rule
     raise BadInput(
         f"{fitted.folder} holds an answer for {problem} that has no features to apply. "
-        "predict takes numpyro, logistic or regression on a table, or newsvendor with problem.target."
+        "predict takes network, numpyro, logistic or regression on a table, or newsvendor with problem.target."
     )
 
 

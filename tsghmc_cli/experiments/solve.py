@@ -60,7 +60,7 @@ def solve_into(folder: Path, job: Job, command: str, progress: Progress, as_any_
             answer = solver.solve(problem, tuner) if solver else _by_the_library(job, tuner)
         if "data" in settings.problem and not (problem.sources.are_a_users or problem.origin):
             answer.notes.append("No problem.data was given, so this is the answer for the built-in example.")
-        answer.reading = problem.sources.reading
+        answer.reading = answer.reading or problem.sources.reading
         summary = tuner.added_to(job.opening_summary(command, Kind.SOLVE), time.monotonic() - began)
         answer.keep_observations(problem.solved, settings.seed)
         answer.write(folder, settings.plain(), summary)

@@ -1,7 +1,7 @@
 """The problems. Each is a file or a folder that defines `PROBLEM`, and a YAML file in conf/problem/ names it.
 
-A folder may also hold `solver.py`, its own recipe for `tsghmc solve`, and `picture.py`, which presents that answer.
-docs/architecture.md says what each defines.
+A folder may also hold `solver.py`, its own recipe for `tsghmc solve`, `picture.py`, which presents that answer, and
+`predicting.py`, which applies it. docs/architecture.md says what each defines.
 """
 
 import functools
@@ -31,7 +31,7 @@ def has_solver(name: str) -> bool:
 
 
 def part_of(name: str, part: str) -> ModuleType | None:
-    """A problem's "solver" or "picture", if it has one."""
+    """A problem's "solver", "picture" or "predicting", if it has one."""
     return importlib.import_module(f"{__name__}.{name}.{part}") if (_FOLDER / name / f"{part}.py").is_file() else None
 
 

@@ -48,13 +48,17 @@ class Network(Problem):
             raise BadInput("Name the column to predict with problem.target=NAME.")
         predicted = "compressive_strength" if settings.target is None else settings.target
         example = Example("concrete.csv")
-        data = self.data = open_table(settings, self.sources, example, target=predicted, use=Use.FEATURES, may_classify=True)
+        data = self.data = open_table(
+            settings, self.sources, example, target=predicted, use=Use.FEATURES, may_classify=True
+        )
         self.classes = data.reading.with_role(Role.TARGET)[0].levels or []
         self._review_target()
-        architecture = Architecture.predicting(len(data.names), settings.layers, len(self.classes), "problem.hidden")
+        self.architecture = Architecture.predicting(
+            len(data.names), settings.layers, len(self.classes), "problem.hidden"
+        )
         scaling = Scaling.of(data.values, None if self.classes else data.target)
         rows = scaling.table(data.values, data.target, np.arange(len(data.rows)))
-        self.target = architecture.posterior(rows, settings.batch_size, settings.prior_scale, settings.precision)
+        self.target = self.architecture.posterior(rows, settings.batch_size, settings.prior_scale, settings.precision)
         if settings.temperature is not None:
             beta = len(rows) / settings.temperature
             self.only_for_solve = f"problem.temperature is for solve. Leave it out, and set task=sample β={beta:g}."

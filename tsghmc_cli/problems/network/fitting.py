@@ -6,6 +6,7 @@ import numpy as np
 
 from tsghmc_cli.engine.target import Target
 from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.messages import BadInput
 from tsghmc_cli.problems.network import Design, held_out
 from tsghmc_cli.problems.network.architecture import Architecture
 from tsghmc_cli.problems.network.ensemble import Ensemble
@@ -15,7 +16,7 @@ from tsghmc_cli.problems.network.sampling import Draws, NetworkChains, Recipe, b
 from tsghmc_cli.problems.network.scaling import Scaling
 
 LEAST_ROWS = 20  # to hold some out
-LEAST_STEPS = 100
+_LEAST_STEPS = 100
 _ADAM_SHARE = 0.1  # of the steps
 _FIRST_SHARE = 0.4  # without the held-out rows. The rest are on all rows
 CLASS_TEMPERATURE = 0.1
@@ -43,6 +44,8 @@ def fit(
     inputs: np.ndarray, target: np.ndarray, architecture: Architecture, design: Design, tuner: Tuner, recipe: Recipe
 ) -> Fit:
     """`target` holds numbers, or the places of classes."""
+    if tuner.iterations < _LEAST_STEPS:
+        raise BadInput(f"iterations must be at least {_LEAST_STEPS} for networks, not {tuner.iterations}.")
     classifies = architecture.classifies
     temperature = design.temperature or (CLASS_TEMPERATURE if classifies else 1.0)
     fitted, held = held_out.split(target, classifies, tuner.rng)

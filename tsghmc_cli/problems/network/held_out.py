@@ -72,7 +72,11 @@ def simpler_models(like: Ensemble, rows: np.ndarray) -> dict[str, Ensemble]:
         target = architecture.posterior(some, 1, _CLASS_PRIOR_SCALE, "double")
         options = {"maxiter": 100}
         found = optimize.minimize(
-            target.value, constant, jac=lambda theta: target.gradients(theta[None])[0], method="L-BFGS-B", options=options
+            target.value,
+            constant,
+            jac=lambda theta: target.gradients(theta[None])[0],
+            method="L-BFGS-B",
+            options=options,
         )
         linear = found.x
     else:
@@ -84,7 +88,9 @@ def simpler_models(like: Ensemble, rows: np.ndarray) -> dict[str, Ensemble]:
         weights[0] = slopes[:-1]
         linear = np.append(weights, [slopes[-1], np.log(np.mean(left_out_errors**2)) / 2])
     thetas = {"linear": linear, "constant": constant}
-    return {name: dataclasses.replace(like, architecture=architecture, theta=each[None]) for name, each in thetas.items()}
+    return {
+        name: dataclasses.replace(like, architecture=architecture, theta=each[None]) for name, each in thetas.items()
+    }
 
 
 def is_positive_beyond_chance(gains: np.ndarray) -> bool:

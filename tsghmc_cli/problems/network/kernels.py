@@ -108,7 +108,9 @@ def _predict(s: Points, tile: Cells, theta: Cells, count: int) -> None:
         outputs = line(tile, first_output)
         given = line(tile, first_given)
         relu = layer < s.coefficient_rows - 1
-        pass_forward(outputs, given, starting_at(theta, weights), starting_at(theta, biases), units, inputs, vectors, relu)
+        pass_forward(
+            outputs, given, starting_at(theta, weights), starting_at(theta, biases), units, inputs, vectors, relu
+        )
 
 
 @inline

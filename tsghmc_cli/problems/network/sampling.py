@@ -18,6 +18,7 @@ _BURN_IN = 0.3  # of a stage's steps
 _BURN_IN_ROUNDS = 3
 _KEPT = 240  # networks, over all chains
 _EXCESS_HEAT = 0.25  # that the batches may add, as a share of the temperature
+_MOST_CUT = 0.3  # of the step size, in one round
 _FRICTION = 0.3
 _CLIP = 2.0  # times the usual size of a batch's error
 _BATCH = 128
@@ -35,7 +36,7 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    theta: np.ndarray  # (chains, draws, dim), of the chains that stayed finite
+    theta: np.ndarray  # (chains, draws, dim)
     heat: float  # their mean ν², over what the temperature asks for
     step_size: float
     lost_chains: int
@@ -49,7 +50,9 @@ def batch_size(rows: int) -> int:
 class NetworkChains:
     """They start on one target, and may go on to another that has more rows."""
 
-    def __init__(self, target: Target, prior_scale: float, temperature: float, recipe: Recipe, tuner: Tuner, steps: int):
+    def __init__(
+        self, target: Target, prior_scale: float, temperature: float, recipe: Recipe, tuner: Tuner, steps: int
+    ):
         self.prior_precision = prior_scale**-2
         self.temperature = temperature
         self.recipe = recipe
@@ -69,8 +72,7 @@ class NetworkChains:
             if self.recipe.cools and excess > _EXCESS_HEAT:  # the excess is about proportional to the step size
                 self.step_size *= max(_EXCESS_HEAT / excess, _MOST_CUT)
         path = self._run(stage, target, steps - _BURN_IN_ROUNDS * burn_in, records=-(-_KEPT // self.tuner.chains))
-        is_finite = path.diverged_at < 0
-        return Draws(path.theta[is_finite, 1:], self._heat(path), self.step_size, int((~is_finite).sum()))
+        return Draws(path.theta[:, 1:], self._heat(path), self.step_size, int((path.diverged_at >= 0).sum()))
 
     def _run(self, stage: str, target: Target, steps: int, records: int) -> Trajectory:
         path = self.tuner.simulate(stage, target, self._sampler(target), self.state, steps, records)
@@ -97,8 +99,8 @@ class NetworkChains:
         taming = built_in(Taming, self.recipe.taming, constants, {})
         integrator, estimator = (of_module(kind, dynamics, constants) for kind in (Integrator, Estimator))
         return dataclasses.replace(
-            Sampler.named("baoab", "none", "stochastic", hparams), integrator=integrator, taming=taming, estimator=estimator
+            Sampler.named("baoab", "none", "stochastic", hparams),
+            integrator=integrator,
+            taming=taming,
+            estimator=estimator,
         )
-
-
-_MOST_CUT = 0.3

@@ -1,0 +1,51 @@
+"""`solve` for networks: fits and judges them, and keeps what `predict` and the report need."""
+
+import numpy as np
+
+from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.messages import BadInput, number
+from tsghmc_cli.problems.network import Network, fitting
+from tsghmc_cli.problems.network.sampling import Recipe
+from tsghmc_cli.problems.network.verdict import judge
+from tsghmc_cli.results.answer import Answer
+
+
+def solve(problem: Network, tuner: Tuner) -> Answer:
+    data = problem.data
+    if len(data.rows) < fitting.LEAST_ROWS:
+        raise BadInput(
+            f"{data.file} has {len(data.rows)} rows. Networks need at least {fitting.LEAST_ROWS}, so that some can be "
+            "held out to test them."
+        )
+    fit = fitting.fit(data.values, data.target, problem.architecture, problem.settings, tuner, Recipe())
+    answer = judge(fit, data.target_name)
+    assert fit.check
+    answer.reading = data.reading  # of the built-in example too, which `predict` then takes
+    held, draws = fit.check.rows, fit.draws
+    actual = np.array(problem.classes)[data.target[held].astype(int)] if problem.classes else data.target[held]
+    predictions = fit.check.networks.predictions(data.values[held], problem.classes, data.target[held])
+    answer.tables["held_out"] = {"row": data.rows[held], "actual": actual} | predictions
+    answer.arrays["networks"] = fit.networks.arrays() | {
+        "reach_rows": fit.reach.rows,
+        "reach_radius": np.array(fit.reach.radius),
+    }
+    answer.solution |= {
+        "objective": float(problem.target.values(draws.theta[:, -1]).mean()),
+        "gap": None,
+        "rows": len(data.rows),
+        "target": data.target_name,
+        "networks": len(fit.networks.theta),
+        "temperature": fit.temperature,
+        "heat": draws.heat,
+    }
+    answer.notes.append(
+        "The final networks have seen all rows, and `tsghmc predict` applies them to new ones. The held-out rows were "
+        "drawn at random, so their scores hold for rows like these, and not for a later time or another source."
+    )
+    answer.method.append(
+        f"{tuner.chains} networks of {problem.architecture.dim:,} weights were trained by Adam, and then moved by "
+        f"clipped Langevin dynamics at a step size of {number(draws.step_size, 2)}. The prediction is the mixture of "
+        f"{len(fit.networks.theta)} of their states. The chains ran at {draws.heat:.2f} times the temperature of "
+        f"{fit.temperature:g}."
+    )
+    return answer
