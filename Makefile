@@ -34,7 +34,7 @@ lint: $(VENV)/.dev ## ruff, mypy and the import layers
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.bench ## Speed beside peers. ARGS names one part: see docs/performance.md
+bench: $(VENV)/.bench $(if $(filter networks,$(ARGS)),.venv-bde/.done) ## Speed beside peers. ARGS names one part: see docs/performance.md
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 test-bench: $(VENV)/.dev $(VENV)/.bench ## Run every benchmark at a tiny size, to see that it works
@@ -57,11 +57,16 @@ test-slurm: $(VENV)/.dev ## A real one-node Slurm. Needs root, and Debian's slur
 	$(BIN)/python -m pytest -q -m slow tests/test_slurm.py $(ARGS)
 
 clean: ## Remove .venv, builds and caches. outputs/ stays
-	rm -rf $(VENV) $(VENV)-versions build dist *.egg-info .*_cache .hypothesis
+	rm -rf $(VENV) $(VENV)-versions .venv-bde build dist *.egg-info .*_cache .hypothesis
 	find conf docs tests tsghmc_cli -name __pycache__ -prune -exec rm -rf {} +
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
+
+.venv-bde/.done:  # a peer whose pins clash with the other peers'
+	$(PYTHON) -m venv .venv-bde
+	.venv-bde/bin/python -m pip install --quiet --disable-pip-version-check sklearn-contrib-bde
+	@touch $@
 
 $(VENV)/.base: pyproject.toml | $(BIN)/python
 	$(INSTALL) .

@@ -52,13 +52,21 @@ def made_up_models():
     return Path("models").absolute()
 
 
+def made_up_splits():
+    x = np.random.default_rng(0).normal(size=60)
+    Path("tables").mkdir()
+    write("tables/line.csv", "x,y\n" + "".join(f"{each},{np.sin(each)}\n" for each in x))
+    write("tables/test_rows.json", '{"line": [[0, 1, 2]]}')
+    return Path("tables").absolute()
+
+
 @pytest.mark.parametrize("part", PARTS)
 def test_it_prints_a_table_of_numbers(part):
     if part == "limit" and (platform.system(), platform.machine()) != ("Linux", "x86_64"):
         pytest.skip("it traces x86 instructions")
-    arguments = (ARGUMENTS | {"posteriors": [made_up_clone(), "kidiq"], "hierarchies": [made_up_models()]}).get(
-        part, []
-    )
+    folders = {"posteriors": [made_up_clone(), "kidiq"], "hierarchies": [made_up_models()]}
+    folders |= dict.fromkeys(["networks", "network_tamings"], (made_up_splits(),))
+    arguments = (ARGUMENTS | folders).get(part, [])
     command = [sys.executable, "-m", "tests.benchmarks", part, *arguments]
     ended = subprocess.run(command, cwd=ROOT, env=os.environ | {"TINY_BENCHMARKS": "1"}, capture_output=True, text=True)
     assert ended.returncode == 0, ended.stderr

@@ -34,8 +34,8 @@ class _Networks(BaseEstimator):
         self,
         hidden: tuple[int, ...] | int = (32, 32),
         *,
-        prior_scale: float = 1.0,
-        temperature: float | None = None,
+        prior_scale: float | None = None,
+        temperature: float = 1.0,
         chains: int = 8,
         iterations: int = 20_000,
         random_state: Any = 0,
@@ -84,8 +84,9 @@ class _Networks(BaseEstimator):
 class NetworkRegressor(RegressorMixin, _Networks):
     """Predicts a number with its error, by a mixture of ReLU networks drawn from their posterior.
 
-    `hidden` has the units of each hidden layer, and `prior_scale` is the sd of each weight's prior. A `temperature`
-    below 1 sharpens the posterior. Each of the `chains` takes `iterations` steps. Inputs need no scaling.
+    `hidden` has the units of each hidden layer, and `prior_scale` is the sd of each weight's prior: 1 unless given,
+    or 0.5 for classes. A `temperature` below 1 sharpens the posterior. Each of the `chains` takes `iterations` steps.
+    Inputs need no scaling.
     After `fit`, `held_out_` has the scores on rows that were held out at first. If those fail their checks, `fit`
     warns, and `status_` is "unvouched".
     """

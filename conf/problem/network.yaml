@@ -2,8 +2,8 @@
 #   u = minus the log posterior over the number of rows n, so `run` samples it at β = n
 name: network
 hidden: [32, 32]   # the units of each hidden layer
-prior_scale: 1.0   # the standard deviation of every weight's normal prior
-temperature: null  # for solve. Below 1 it sharpens the posterior. null: 1 for a number, and 0.1 for classes
+prior_scale: null  # the sd of every weight's normal prior. null: 1 for a number, and 0.5 for classes
+temperature: 1.0   # for solve. Below 1 it sharpens the posterior
 batch_size: 128    # rows a step, for run
 precision: single  # of the gradient, or double. θ and u are in float64
 data: null         # a CSV, TSV or xlsx file. null: the concrete data

@@ -28,7 +28,7 @@ TRACE_ME, PEEK_USER, SINGLE_STEP = 0, 3, 9  # requests of ptrace
 INSTRUCTION_POINTER = 128  # its offset among the registers
 LANES = 8
 REPEATS = 200_000
-CASES = [*plain.PROBLEMS, "regression problem.precision=single"]
+CASES = [*plain.PROBLEMS, "regression problem.precision=single", "network"]
 
 
 def arithmetic(s: Chains) -> None:

@@ -25,13 +25,17 @@ class Design:
     """What a user may choose about the networks, from the command line or from scikit-learn."""
 
     hidden: list[Count] | Count
-    prior_scale: Moderate
-    temperature: Moderate | None
+    prior_scale: Moderate | None
+    temperature: Moderate
     precision: Precision
 
     @property
     def layers(self) -> list[int]:
         return self.hidden if isinstance(self.hidden, list) else [self.hidden]
+
+    def prior_sd(self, architecture: Architecture) -> float:
+        """Under a wide prior, log odds run into the hundreds, and the networks are sure of rows that they get wrong."""
+        return self.prior_scale or (0.5 if architecture.classifies else 1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,8 +62,9 @@ class Network(Problem):
         )
         scaling = Scaling.of(data.values, None if self.classes else data.target)
         rows = scaling.table(data.values, data.target, np.arange(len(data.rows)))
-        self.target = self.architecture.posterior(rows, settings.batch_size, settings.prior_scale, settings.precision)
-        if settings.temperature is not None:
+        prior_sd = settings.prior_sd(self.architecture)
+        self.target = self.architecture.posterior(rows, settings.batch_size, prior_sd, settings.precision)
+        if settings.temperature != 1:
             beta = len(rows) / settings.temperature
             self.only_for_solve = f"problem.temperature is for solve. Leave it out, and set task=sample β={beta:g}."
 
@@ -77,8 +82,8 @@ class Network(Problem):
             )
         if not self.classes and len(values) <= _FEW_VALUES:
             self.sources.warnings.append(
-                f"{data.target_name} takes only {len(values)} values, but is predicted as a number, with normal errors. "
-                f"If they stand for classes, set {setting('categorical', data.target_name)}."
+                f"{data.target_name} takes only {len(values)} values, but is predicted as a number, with normal "
+                f"errors. If they stand for classes, set {setting('categorical', data.target_name)}."
             )
 
 

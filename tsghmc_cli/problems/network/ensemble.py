@@ -76,6 +76,10 @@ class Chances:
         found = self.logs[np.arange(len(places)), np.nan_to_num(places).astype(int)]
         return np.where(np.isnan(places), np.nan, found)
 
+    def raised_to(self, power: float | np.ndarray) -> "Chances":
+        """Temperature scaling: above 1 the chances are surer, and their order stays."""
+        return Chances(special.log_softmax(power * self.logs, axis=1))
+
     def columns(self, classes: list[str]) -> Columns:
         chances = {f"p={name}": np.exp(logs) for name, logs in zip(classes, self.logs.T, strict=True)}
         return {"predicted": np.array(classes, object)[self.logs.argmax(axis=1)], **chances}
@@ -86,17 +90,19 @@ class Ensemble:
     architecture: Architecture
     theta: np.ndarray  # a row for each network
     scaling: Scaling
+    power: float = 1.0  # to which the chances of classes are raised
 
     def arrays(self) -> dict[str, np.ndarray]:
         """What networks.npz holds."""
-        shape = {"sizes": self.architecture.sizes, "classifies": self.architecture.classifies, "theta": self.theta}
-        return {name: np.asarray(value) for name, value in (shape | vars(self.scaling)).items()}
+        shape = {"sizes": self.architecture.sizes, "classifies": self.architecture.classifies}
+        values = shape | {"theta": self.theta, "power": self.power} | vars(self.scaling)
+        return {name: np.asarray(value) for name, value in values.items()}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Ensemble":
         architecture = Architecture(tuple(arrays["sizes"].tolist()), CLASSES if arrays["classifies"] else NORMAL)
         scaling = Scaling(*(arrays[each.name][()] for each in dataclasses.fields(Scaling)))
-        return cls(architecture, arrays["theta"], scaling)
+        return cls(architecture, arrays["theta"], scaling, float(arrays["power"]))
 
     def law(self, inputs: np.ndarray) -> Mixture | Chances:
         """What it predicts for these rows. For many, use `in_parts`."""
@@ -104,7 +110,7 @@ class Ensemble:
         outputs = (_forward(self.architecture.layers(theta.astype(float)), scaled) for theta in self.theta)
         if self.architecture.classifies:
             total = functools.reduce(np.logaddexp, (special.log_softmax(each, axis=0) for each in outputs))
-            return Chances(total.T - np.log(len(self.theta)))
+            return Chances(total.T).raised_to(self.power)
         means, log_sds = np.stack(list(outputs), axis=1)
         centre, spread = self.scaling.target_centre, self.scaling.target_spread
         return Mixture(centre + spread * means, spread * (LEAST_SD + np.exp(np.minimum(log_sds, _LARGEST_LOG_SD))))

@@ -9,7 +9,7 @@ from tsghmc_cli.inference.tuner import Tuner
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.problems.network import Design, held_out
 from tsghmc_cli.problems.network.architecture import Architecture
-from tsghmc_cli.problems.network.ensemble import Ensemble
+from tsghmc_cli.problems.network.ensemble import Chances, Ensemble, Mixture
 from tsghmc_cli.problems.network.held_out import Scores
 from tsghmc_cli.problems.network.reach import Reach
 from tsghmc_cli.problems.network.sampling import Draws, NetworkChains, Recipe, batch_size
@@ -19,7 +19,6 @@ LEAST_ROWS = 20  # to hold some out
 _LEAST_STEPS = 100
 _ADAM_SHARE = 0.1  # of the steps
 _FIRST_SHARE = 0.4  # without the held-out rows. The rest are on all rows
-CLASS_TEMPERATURE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +26,7 @@ class Check:
     """What the networks that had not seen the held-out rows made of them."""
 
     rows: np.ndarray
-    networks: Ensemble
+    law: Mixture | Chances
     scores: dict[str, Scores]  # of "networks", "adam", "linear" and "constant"
 
 
@@ -36,7 +35,6 @@ class Fit:
     networks: Ensemble
     reach: Reach
     draws: Draws
-    temperature: float
     check: Check | None  # None if there are too few rows
 
 
@@ -47,7 +45,7 @@ def fit(
     if tuner.iterations < _LEAST_STEPS:
         raise BadInput(f"iterations must be at least {_LEAST_STEPS} for networks, not {tuner.iterations}.")
     classifies = architecture.classifies
-    temperature = design.temperature or (CLASS_TEMPERATURE if classifies else 1.0)
+    prior_sd = design.prior_sd(architecture)
     fitted, held = held_out.split(target, classifies, tuner.rng)
     if len(target) < LEAST_ROWS:
         fitted, held = np.append(fitted, held), held[:0]
@@ -55,20 +53,22 @@ def fit(
     rows = scaling.table(inputs, target, np.append(fitted, held))
 
     def posterior(count: int) -> Target:
-        return architecture.posterior(rows[:count], batch_size(count), design.prior_scale, design.precision)
+        return architecture.posterior(rows[:count], batch_size(count), prior_sd, design.precision)
 
-    def ensemble(theta: np.ndarray) -> Ensemble:
-        return Ensemble(architecture, theta.reshape(-1, architecture.dim).astype(np.float32), scaling)
+    def ensemble(theta: np.ndarray, power: float = 1.0) -> Ensemble:
+        return Ensemble(architecture, theta.reshape(-1, architecture.dim).astype(np.float32), scaling, power)
 
     steps = tuner.iterations
     first = posterior(len(fitted))
-    chains = NetworkChains(first, design.prior_scale, temperature, recipe, tuner, int(_ADAM_SHARE * steps))
+    chains = NetworkChains(first, prior_sd, design.temperature, recipe, tuner, int(_ADAM_SHARE * steps))
     unseeing = ensemble(chains.sample("Sampling, with rows held out", first, int(_FIRST_SHARE * steps)).theta)
     draws = chains.sample("Sampling on all rows", posterior(len(rows)), tuner.steps_left)
-    check = None
+    check, power = None, 1.0
     if len(held):
-        models = {"networks": unseeing, "adam": ensemble(chains.trained)}
-        models |= held_out.simpler_models(unseeing, rows[: len(fitted)])
-        scores = {name: Scores.of(model.law(inputs[held]), target[held]) for name, model in models.items()}
-        check = Check(held, unseeing, scores)
-    return Fit(ensemble(draws.theta), Reach.of(rows[:, :-1]), draws, temperature, check)
+        law = unseeing.law(inputs[held])
+        if isinstance(law, Chances):
+            power, law = held_out.calibrated(law, target[held])
+        others = {"adam": ensemble(chains.trained)} | held_out.simpler_models(unseeing, rows[: len(fitted)])
+        laws = {"networks": law} | {name: model.law(inputs[held]) for name, model in others.items()}
+        check = Check(held, law, {name: Scores.of(each, target[held]) for name, each in laws.items()})
+    return Fit(ensemble(draws.theta, power), Reach.of(rows[:, :-1]), draws, check)

@@ -16,6 +16,8 @@ _MOST_LINEAR_ROWS = 20_000
 _LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, LEVEL)
 _RESAMPLES = 400
 _CLASS_PRIOR_SCALE = 3.0  # of the linear model
+_POWERS = np.exp(np.arange(-20, 21) / 20)
+_POWER_PRIOR_SCALE = 0.15
 _TOLERATED_GAP = 0.15  # that is 3.6 points at 95%, and 7.6 at 50%
 
 
@@ -58,6 +60,17 @@ def split(target: np.ndarray, classifies: bool, rng: np.random.Generator) -> tup
     is_held[by_stratum[~is_first][1::_FOLDS]] = True
     is_held &= is_held.cumsum() <= _MOST_ROWS
     return order[~is_held], order[is_held]
+
+
+def calibrated(chances: Chances, actual: np.ndarray) -> tuple[float, Chances]:
+    """The best power for these rows' chances, and each row's chances at the power that the other rows choose.
+
+    A Laplace prior on the logarithm keeps the power at 1 until the rows show a need.
+    """
+    logs = np.array([chances.raised_to(power).log_density(actual) for power in _POWERS])
+    totals = logs.sum(axis=1) - abs(np.log(_POWERS)) / _POWER_PRIOR_SCALE
+    of_the_others = _POWERS[(totals[:, None] - logs).argmax(axis=0)]
+    return float(_POWERS[totals.argmax()]), chances.raised_to(of_the_others[:, None])
 
 
 def simpler_models(like: Ensemble, rows: np.ndarray) -> dict[str, Ensemble]:

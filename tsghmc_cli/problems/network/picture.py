@@ -26,7 +26,7 @@ def for_people(result: Result, rows: list[dict[str, Any]]) -> list[dict[str, Any
 
 def caption(result: Result) -> str:
     if _classes(result):
-        return f"The mean chance that held-out rows were given for their true class. At most the {_MOST_CLASSES} lowest are shown."
+        return f"The mean chance that held-out rows were given for their true class, for up to {_MOST_CLASSES} classes."
     return f"Up to {_MOST_ROWS} held-out rows, with their 95% intervals. Those in red lie outside theirs."
 
 

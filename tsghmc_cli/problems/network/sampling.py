@@ -11,6 +11,7 @@ from tsghmc_cli.engine.target import Target
 from tsghmc_cli.engine.trajectory import Trajectory
 from tsghmc_cli.inference.tuner import DESCENT, Tuner
 from tsghmc_cli.problems.network import dynamics
+from tsghmc_cli.samplers import hparams_constants
 from tsghmc_cli.samplers.components import Estimator, Integrator, Taming, built_in, of_module
 
 _ADAM_RATE = 0.01
@@ -52,7 +53,7 @@ class NetworkChains:
 
     def __init__(
         self, target: Target, prior_scale: float, temperature: float, recipe: Recipe, tuner: Tuner, steps: int
-    ):
+    ) -> None:
         self.prior_precision = prior_scale**-2
         self.temperature = temperature
         self.recipe = recipe
@@ -94,13 +95,9 @@ class NetworkChains:
             schedule="constant",
             gamma=_FRICTION,
             beta=1 / self.temperature,
+            constants=hparams_constants.with_defaults({}),
             taming_level=target.dim / self.prior_precision,  # for the paper's taming: |θ|² under the prior
         )
         taming = built_in(Taming, self.recipe.taming, constants, {})
         integrator, estimator = (of_module(kind, dynamics, constants) for kind in (Integrator, Estimator))
-        return dataclasses.replace(
-            Sampler.named("baoab", "none", "stochastic", hparams),
-            integrator=integrator,
-            taming=taming,
-            estimator=estimator,
-        )
+        return Sampler(integrator, taming, estimator, hparams)

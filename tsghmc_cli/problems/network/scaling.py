@@ -33,7 +33,7 @@ class Scaling:
         is_far = abs(scaled) > _LINEAR_UP_TO
         far = scaled[is_far]
         scaled[is_far] = np.sign(far) * (_LINEAR_UP_TO + np.log1p(abs(far) - _LINEAR_UP_TO))
-        scaled *= min(1.0, (_USUAL_INPUTS / values.shape[1]) ** SHRINK)
+        scaled *= min(1.0, np.sqrt(_USUAL_INPUTS / values.shape[1]))
         return scaled
 
     def table(self, inputs: np.ndarray, target: np.ndarray, order: np.ndarray) -> np.ndarray:
@@ -44,9 +44,6 @@ class Scaling:
             rows[part, :-1] = self.inputs(inputs[order[part]])
         rows[:, -1] = (target[order] - self.target_centre) / self.target_spread
         return rows
-
-
-SHRINK = 0.5
 
 
 def _centres_and_spreads(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

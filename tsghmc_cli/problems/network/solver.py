@@ -23,7 +23,7 @@ def solve(problem: Network, tuner: Tuner) -> Answer:
     answer.reading = data.reading  # of the built-in example too, which `predict` then takes
     held, draws = fit.check.rows, fit.draws
     actual = np.array(problem.classes)[data.target[held].astype(int)] if problem.classes else data.target[held]
-    predictions = fit.check.networks.predictions(data.values[held], problem.classes, data.target[held])
+    predictions = fit.check.law.columns(problem.classes) | {"log_density": fit.check.scores["networks"].log_densities}
     answer.tables["held_out"] = {"row": data.rows[held], "actual": actual} | predictions
     answer.arrays["networks"] = fit.networks.arrays() | {
         "reach_rows": fit.reach.rows,
@@ -35,7 +35,7 @@ def solve(problem: Network, tuner: Tuner) -> Answer:
         "rows": len(data.rows),
         "target": data.target_name,
         "networks": len(fit.networks.theta),
-        "temperature": fit.temperature,
+        "power": fit.networks.power,
         "heat": draws.heat,
     }
     answer.notes.append(
@@ -46,6 +46,11 @@ def solve(problem: Network, tuner: Tuner) -> Answer:
         f"{tuner.chains} networks of {problem.architecture.dim:,} weights were trained by Adam, and then moved by "
         f"clipped Langevin dynamics at a step size of {number(draws.step_size, 2)}. The prediction is the mixture of "
         f"{len(fit.networks.theta)} of their states. The chains ran at {draws.heat:.2f} times the temperature of "
-        f"{fit.temperature:g}."
+        f"{problem.settings.temperature:g}."
     )
+    if fit.networks.power != 1:
+        answer.method.append(
+            f"To calibrate the chances, they are raised to the power {fit.networks.power:.2f}, which the held-out rows "
+            "chose. Each of those rows is scored at the power that the others choose."
+        )
     return answer

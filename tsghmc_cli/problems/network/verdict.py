@@ -44,7 +44,8 @@ def _add_scores(answer: Answer, check: Check, target_name: str) -> None:
         answer.findings.append(
             f"{unseen} name the right {target_name} for {percent(own['accuracy'])}, against "
             f"{percent(means['constant']['accuracy'])} for the commonest class. Their log loss is "
-            f"{number(-own['log_density'], 3)}, against {number(-means['linear']['log_density'], 3)} for a linear model."
+            f"{number(-own['log_density'], 3)}, against {number(-means['linear']['log_density'], 3)} for a linear "
+            "model."
         )
     else:
         answer.findings.append(
