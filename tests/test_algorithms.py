@@ -19,7 +19,8 @@ from tsghmc_cli.samplers.chains import Chains
 from tsghmc_cli.samplers.components import Integrator, built_in_names
 from tsghmc_cli.samplers.schedules import elapsed_time
 
-REFUSED = {(name, each) for name in ("regression", "funnel", "banana", "eight_schools") for each in ("tse", "tobabo")}
+WITHOUT_A_RADIUS = ("regression", "network", "funnel", "banana", "eight_schools")
+REFUSED = {(name, each) for name in WITHOUT_A_RADIUS for each in ("tse", "tobabo")}
 FAR_STARTS = {"funnel": f"[2.5{',60' * 9}]", "mixture": 9}  # 2.5 is far enough for the other laws
 
 

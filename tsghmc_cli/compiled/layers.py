@@ -37,7 +37,8 @@ def line(typing: Any, tile: Any, number: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         writer = _Writer(context, builder, signature, values)
         view = context.make_array(tile)(context, builder, values[0])
-        view.data = writer.at(*writer.arguments, writer.line)
+        start, lines = writer.arguments
+        view.data = writer.at(start, lines, writer.line)
         return view._getvalue()
 
     return tile(tile, types.int64), lower

@@ -40,6 +40,7 @@ class Points(Struct):
     table = array("rows", "columns")
     constants = array("constant_count")
     coefficients = array("coefficient_rows", "coefficient_columns")
+    coefficient_rows = integer()
     scratch = array("scratch_size")
 
     inner = link("Points")  # for a target that wraps another

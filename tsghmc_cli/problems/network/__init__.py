@@ -24,7 +24,7 @@ Moderate = Annotated[float, Rule("a number from 0.001 to 1000", lambda x: 1e-3 <
 class Design:
     """What a user may choose about the networks, from the command line or from scikit-learn."""
 
-    hidden: list[Count] | Count
+    hidden: Count | list[Count]
     prior_scale: Moderate | None
     temperature: Moderate
     precision: Precision

@@ -99,7 +99,7 @@ class Ensemble:
         return {name: np.asarray(value) for name, value in values.items()}
 
     @classmethod
-    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Ensemble":
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> "Ensemble":
         architecture = Architecture(tuple(arrays["sizes"].tolist()), CLASSES if arrays["classifies"] else NORMAL)
         scaling = Scaling(*(arrays[each.name][()] for each in dataclasses.fields(Scaling)))
         return cls(architecture, arrays["theta"], scaling, float(arrays["power"]))

@@ -28,6 +28,7 @@ class Check:
     rows: np.ndarray
     law: Mixture | Chances
     scores: dict[str, Scores]  # of "networks", "adam", "linear" and "constant"
+    mismatched: np.ndarray  # the log density that each row's prediction gives to another row's target
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,5 +71,6 @@ def fit(
             power, law = held_out.calibrated(law, target[held])
         others = {"adam": ensemble(chains.trained)} | held_out.simpler_models(unseeing, rows[: len(fitted)])
         laws = {"networks": law} | {name: model.law(inputs[held]) for name, model in others.items()}
-        check = Check(held, law, {name: Scores.of(each, target[held]) for name, each in laws.items()})
+        scores = {name: Scores.of(each, target[held]) for name, each in laws.items()}
+        check = Check(held, law, scores, mismatched=law.log_density(np.roll(target[held], 1)))
     return Fit(ensemble(draws.theta, power), Reach.of(rows[:, :-1]), draws, check)

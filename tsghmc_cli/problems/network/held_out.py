@@ -40,8 +40,12 @@ class Scores:
             likelier = (chances * (law.logs > logs[:, None])).sum(axis=1)
             return cls(1.0 - is_right, logs, likelier < LEVEL, by_bins(chances.max(axis=1), is_right), True)
         widths = abs(2 * law.share_below(actual) - 1)  # of the narrowest central interval that holds the row
-        observed = [np.mean(widths <= level) for level in _LEVELS]
-        calibration = {"rows": [len(actual)] * len(_LEVELS), "predicted": list(_LEVELS), "observed": observed}
+        observed = [float(np.mean(widths <= level)) for level in _LEVELS]
+        calibration: Calibration = {
+            "rows": [len(actual)] * len(_LEVELS),
+            "predicted": list(_LEVELS),
+            "observed": observed,
+        }
         return cls((law.mean() - actual) ** 2, law.log_density(actual), widths <= LEVEL, calibration, False)
 
     def means(self) -> dict[str, float]:

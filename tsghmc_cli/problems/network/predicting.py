@@ -38,7 +38,7 @@ def predict_rows(fitted: Result, path: str) -> Answer:
                 {key: each[is_known] for key, each in columns.items()}, table.target[is_known], target.levels
             )
         )
-    is_far = Reach(arrays["reach_rows"], arrays["reach_radius"][()]).is_beyond(networks.scaling.inputs(table.values))
+    is_far = Reach(arrays["reach_rows"], float(arrays["reach_radius"])).is_beyond(networks.scaling.inputs(table.values))
     if is_far.any():
         answer.warnings.append(
             f"Row {listed(table.rows[is_far], 5)}: far from the rows of the fit. No held-out row has tested the "
@@ -49,10 +49,11 @@ def predict_rows(fitted: Result, path: str) -> Answer:
 
 def _describe_scores(columns: dict[str, np.ndarray], actual: np.ndarray, classes: list[str] | None) -> str:
     if classes:
-        error = f"{percent(np.mean(columns['predicted'] == np.array(classes)[actual.astype(int)]))} are right"
+        is_right = columns["predicted"] == np.array(classes)[actual.astype(int)]
+        error = f"{percent(is_right.mean())} are right"
     else:
         rmse = np.sqrt(np.mean((columns["predicted"] - actual) ** 2))
         covered = np.mean((columns["low"] <= actual) & (actual <= columns["high"]))
-        error = f"the RMSE is {number(rmse, 3)}, the intervals hold {percent(covered)}"
+        error = f"the RMSE is {number(rmse, 3)}, the intervals hold {percent(float(covered))}"
     log_density = number(columns["log_density"].mean(), 3)
     return f"Against the {len(actual):,} actual values in the file, {error}, and the mean log density is {log_density}."

@@ -99,5 +99,6 @@ class NetworkChains:
             taming_level=target.dim / self.prior_precision,  # for the paper's taming: |θ|² under the prior
         )
         taming = built_in(Taming, self.recipe.taming, constants, {})
-        integrator, estimator = (of_module(kind, dynamics, constants) for kind in (Integrator, Estimator))
-        return Sampler(integrator, taming, estimator, hparams)
+        return Sampler(
+            of_module(Integrator, dynamics, constants), taming, of_module(Estimator, dynamics, constants), hparams
+        )

@@ -1,5 +1,7 @@
 """What there is to say of fitted networks. It rests on their predictions, and never on whether weights mix."""
 
+import numpy as np
+
 from tsghmc_cli.messages import number, percent
 from tsghmc_cli.problems.network.fitting import LEAST_ROWS, Check, Fit
 from tsghmc_cli.problems.network.held_out import is_positive_beyond_chance, worst_miscalibration
@@ -57,8 +59,10 @@ def _add_scores(answer: Answer, check: Check, target_name: str) -> None:
 
 def _compare_with_simpler_models(answer: Answer, check: Check) -> None:
     own, linear, constant = (check.scores[name] for name in ("networks", "linear", "constant"))
-    has_less_error = is_positive_beyond_chance(constant.losses - own.losses)
-    if not (has_less_error or is_positive_beyond_chance(own.log_densities - constant.log_densities)):
+    gains = (constant.losses - own.losses, own.log_densities - constant.log_densities)
+    # A mixture can beat a normal constant by its shape alone. The gain is bounded, so that no outlier decides.
+    uses_the_columns = is_positive_beyond_chance(np.tanh(own.log_densities - check.mismatched))
+    if not (uses_the_columns and any(map(is_positive_beyond_chance, gains))):
         answer.failures.append(
             "The networks failed their checks: on the held-out rows they do not clearly beat a constant. Do not use "
             "them to predict. The columns may say nothing of the target, or the rows may be too few to show it."
