@@ -4,6 +4,7 @@ import json
 import pickle
 import subprocess
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +78,7 @@ def bde(x, y, new, actual):
 
 
 def main(words):
+    warnings.simplefilter("ignore")  # the table gives the coverage
     tables = splits(words[0])
     timed_splits = tables.get("concrete", next(iter(tables.values())))[:FIRST_SPLITS]
     ours(*timed_splits[0])  # compiles

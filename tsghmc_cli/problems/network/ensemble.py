@@ -28,6 +28,8 @@ class Mixture:
     means: np.ndarray
     sds: np.ndarray
 
+    MOST_GAIN = 1.0  # in log density, that one row counts for in choosing a power. An outlier would decide alone
+
     def mean(self) -> np.ndarray:
         return self.means.mean(axis=0)
 
@@ -40,6 +42,11 @@ class Mixture:
     def log_density(self, values: np.ndarray) -> np.ndarray:
         each = -0.5 * ((values - self.means) / self.sds) ** 2 - np.log(self.sds * np.sqrt(2 * np.pi))
         return special.logsumexp(each, axis=0) - np.log(len(each))
+
+    def raised_to(self, power: float | np.ndarray) -> "Mixture":
+        """Narrowed as a normal law would be. One network in four stays as it is, which keeps the tails for outliers."""
+        widths = np.where(np.arange(len(self.means))[:, None] % 4, power**-0.5, 1.0)
+        return Mixture(self.mean() + widths * (self.means - self.mean()), widths * self.sds)
 
     def columns(self, classes: list[str]) -> Columns:
         low, high = (self.quantile(share) for share in ((1 - LEVEL) / 2, (1 + LEVEL) / 2))
@@ -71,6 +78,8 @@ class Mixture:
 class Chances:
     logs: np.ndarray  # (rows, classes)
 
+    MOST_GAIN = np.inf
+
     def log_density(self, places: np.ndarray) -> np.ndarray:
         """NaN where the class is not known."""
         found = self.logs[np.arange(len(places)), np.nan_to_num(places).astype(int)]
@@ -78,7 +87,7 @@ class Chances:
 
     def raised_to(self, power: float | np.ndarray) -> "Chances":
         """Temperature scaling: above 1 the chances are surer, and their order stays."""
-        return Chances(special.log_softmax(power * self.logs, axis=1))
+        return Chances(special.log_softmax(np.reshape(power, (-1, 1)) * self.logs, axis=1))
 
     def columns(self, classes: list[str]) -> Columns:
         chances = {f"p={name}": np.exp(logs) for name, logs in zip(classes, self.logs.T, strict=True)}
@@ -90,7 +99,7 @@ class Ensemble:
     architecture: Architecture
     theta: np.ndarray  # a row for each network
     scaling: Scaling
-    power: float = 1.0  # to which the chances of classes are raised
+    power: float = 1.0  # to which its law is raised, to calibrate it
 
     def arrays(self) -> dict[str, np.ndarray]:
         """What networks.npz holds."""
@@ -113,7 +122,8 @@ class Ensemble:
             return Chances(total.T).raised_to(self.power)
         means, log_sds = np.stack(list(outputs), axis=1)
         centre, spread = self.scaling.target_centre, self.scaling.target_spread
-        return Mixture(centre + spread * means, spread * (LEAST_SD + np.exp(np.minimum(log_sds, _LARGEST_LOG_SD))))
+        sds = LEAST_SD + np.exp(np.minimum(log_sds, _LARGEST_LOG_SD))
+        return Mixture(centre + spread * means, spread * sds).raised_to(self.power)
 
     def in_parts(self, inputs: np.ndarray, describe: Callable[[Any, slice], Columns]) -> Columns:
         """The columns that `describe` makes from the law of each part of the rows, joined."""

@@ -66,9 +66,7 @@ def fit(
     draws = chains.sample("Sampling on all rows", posterior(len(rows)), tuner.steps_left)
     check, power = None, 1.0
     if len(held):
-        law = unseeing.law(inputs[held])
-        if isinstance(law, Chances):
-            power, law = held_out.calibrated(law, target[held])
+        power, law = held_out.calibrated(unseeing.law(inputs[held]), target[held])
         others = {"adam": ensemble(chains.trained)} | held_out.simpler_models(unseeing, rows[: len(fitted)])
         laws = {"networks": law} | {name: model.law(inputs[held]) for name, model in others.items()}
         scores = {name: Scores.of(each, target[held]) for name, each in laws.items()}

@@ -16,7 +16,7 @@ _MOST_LINEAR_ROWS = 20_000
 _LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, LEVEL)
 _RESAMPLES = 400
 _CLASS_PRIOR_SCALE = 3.0  # of the linear model
-_POWERS = np.exp(np.arange(-20, 21) / 20)
+_POWERS = np.exp(np.arange(-10, 11) / 10)
 _POWER_PRIOR_SCALE = 0.15
 _TOLERATED_GAP = 0.15  # that is 3.6 points at 95%, and 7.6 at 50%
 
@@ -66,15 +66,16 @@ def split(target: np.ndarray, classifies: bool, rng: np.random.Generator) -> tup
     return order[~is_held], order[is_held]
 
 
-def calibrated(chances: Chances, actual: np.ndarray) -> tuple[float, Chances]:
-    """The best power for these rows' chances, and each row's chances at the power that the other rows choose.
+def calibrated(law: Mixture | Chances, actual: np.ndarray) -> tuple[float, Mixture | Chances]:
+    """The best power for these rows' law, and each row's law at the power that the other rows choose.
 
     A Laplace prior on the logarithm keeps the power at 1 until the rows show a need.
     """
-    logs = np.array([chances.raised_to(power).log_density(actual) for power in _POWERS])
-    totals = logs.sum(axis=1) - abs(np.log(_POWERS)) / _POWER_PRIOR_SCALE
-    of_the_others = _POWERS[(totals[:, None] - logs).argmax(axis=0)]
-    return float(_POWERS[totals.argmax()]), chances.raised_to(of_the_others[:, None])
+    logs = np.array([law.raised_to(power).log_density(actual) for power in _POWERS])
+    gains = np.clip(logs - law.log_density(actual), -law.MOST_GAIN, law.MOST_GAIN)
+    totals = gains.sum(axis=1) - abs(np.log(_POWERS)) / _POWER_PRIOR_SCALE
+    of_the_others = _POWERS[(totals[:, None] - gains).argmax(axis=0)]
+    return float(_POWERS[totals.argmax()]), law.raised_to(of_the_others)
 
 
 def simpler_models(like: Ensemble, rows: np.ndarray) -> dict[str, Ensemble]:

@@ -50,7 +50,7 @@ def solve(problem: Network, tuner: Tuner) -> Answer:
     )
     if fit.networks.power != 1:
         answer.method.append(
-            f"To calibrate the chances, they are raised to the power {fit.networks.power:.2f}, which the held-out rows "
+            f"To calibrate it, the prediction is raised to the power {fit.networks.power:.2f}, which the held-out rows "
             "chose. Each of those rows is scored at the power that the others choose."
         )
     return answer
