@@ -5,10 +5,11 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 VERSIONS := $(subst $(VENV),$(VENV)-versions,$(BIN))/python -m
 OLDEST := jax==0.10.0 jaxlib==0.10.0 numpyro==0.21.0 funsor==0.4.7
+TORCH ?= torch==2.13.0
 JAX_TESTS := tests/test_translator.py tests/test_numpyro.py tests/test_hierarchies.py
 
 .DEFAULT_GOAL := help
-.PHONY: help run sweep reproduce test test-long lint bench test-bench test-package test-versions test-kills test-slurm clean
+.PHONY: help run sweep reproduce test test-torch test-long lint bench test-bench test-package test-versions test-kills test-slurm clean
 
 help: ## Show these lines
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -25,6 +26,9 @@ reproduce: $(VENV)/.base ## The whole paper, with a verdict on each number and c
 test: $(VENV)/.dev ## The tests
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
+test-torch: $(VENV)/.dev $(VENV)/.torch ## The tests of the PyTorch optimisers
+	$(BIN)/python -m pytest -q tests/test_torch.py $(ARGS)
+
 test-long: $(VENV)/.dev ## The slower tests that have no other target
 	$(BIN)/python -m pytest -q -m slow $(addprefix --ignore=tests/test_,benchmarks.py package.py resume.py slurm.py) $(ARGS)
 
@@ -34,10 +38,10 @@ lint: $(VENV)/.dev ## ruff, mypy and the import layers
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.bench $(if $(filter networks,$(ARGS)),.venv-bde/.done) ## Speed beside peers. ARGS names one part: see docs/performance.md
+bench: $(VENV)/.bench $(if $(filter optimisers,$(ARGS)),$(VENV)/.torch) $(if $(filter networks,$(ARGS)),.venv-bde/.done) ## Speed beside peers. ARGS names one part: see docs/performance.md
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
-test-bench: $(VENV)/.dev $(VENV)/.bench ## Run every benchmark at a tiny size, to see that it works
+test-bench: $(VENV)/.dev $(VENV)/.bench $(VENV)/.torch ## Run every benchmark at a tiny size, to see that it works
 	$(BIN)/python -m pytest -q -n 2 -m slow tests/test_benchmarks.py $(ARGS)
 
 test-package: $(VENV)/.dev ## Install a wheel, an sdist and a git URL outside the checkout, and run them
@@ -66,6 +70,10 @@ $(BIN)/python:
 .venv-bde/.done:  # a peer whose pins clash with the other peers'
 	$(PYTHON) -m venv .venv-bde
 	.venv-bde/bin/python -m pip install --quiet --disable-pip-version-check sklearn-contrib-bde
+	@touch $@
+
+$(VENV)/.torch: pyproject.toml | $(BIN)/python
+	$(INSTALL) ".[torch]" $(TORCH)
 	@touch $@
 
 $(VENV)/.base: pyproject.toml | $(BIN)/python

@@ -1,0 +1,101 @@
+"""The Optax transformations."""
+
+import subprocess
+import sys
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+from flax import nnx
+
+from tests.optimisers import CASES, RATE, START, STEPS, engines_end, quartic, stationary_variance
+from tsghmc_cli.optax import diagnostics, tsghmc, tusla
+
+KINDS = {"tsghmc": tsghmc, "tusla": tusla}
+
+
+def run(optimiser, loss, params, steps):
+    def step(carried, _):
+        params, state = carried
+        updates, state = optimiser.update(jax.grad(loss)(params), state, params)
+        return (optax.apply_updates(params, updates), state), None
+
+    return jax.lax.scan(step, (params, optimiser.init(params)), length=steps)[0]
+
+
+def bowl(params):
+    return optax.tree.norm(params, squared=True) / 2
+
+
+@pytest.mark.parametrize(("name", "keywords", "words"), CASES)
+def test_the_steps_are_the_engines(name, keywords, words):
+    with jax.enable_x64():
+        start = {"a": START[:2], "b": [START[2:]]}
+        end, _ = run(KINDS[name](RATE, **keywords), lambda params: quartic(2 * bowl(params)), start, STEPS)
+    np.testing.assert_allclose(np.concatenate(jax.tree.leaves(end)), engines_end(name, words), rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:Taming dominates")
+@pytest.mark.parametrize(("name", "keywords", "factor"), [("tsghmc", {}, 1), ("tusla", {"r": 0}, 1 / (1 + 0.2**0.5))])
+def test_chains_under_vmap_follow_the_known_law_independently(name, keywords, factor):
+    optimiser = KINDS[name](0.2, beta=4.0, **keywords)
+    starts = np.random.default_rng(0).normal(size=(2, 2, 25_000))
+    ends, state = jax.jit(jax.vmap(lambda start: run(optimiser, bowl, list(start), 100)))(starts)
+    parts = np.concatenate(ends)
+    variance = stationary_variance(name, 0.2 * factor, 4.0 * factor)
+    assert parts.var() == pytest.approx(variance, rel=0.02)
+    assert abs(np.corrcoef(parts) - np.eye(4)).max() < 0.03
+    assert diagnostics(state)["temperature"] == pytest.approx(variance, rel=0.15)
+
+
+def test_in_a_chain_it_is_sgd_with_momentum_at_the_documented_settings():
+    ours = tsghmc(optax.constant_schedule(0.05**0.5), gamma=0.1 / 0.05**0.5, taming="none")
+    ends = [run(optax.chain(optax.clip(1), each), bowl, START, 30) for each in (ours, optax.sgd(0.05, 0.9))]
+    np.testing.assert_allclose(ends[0][0], ends[1][0], rtol=1e-4)
+    assert diagnostics(ends[0][1])["taming_factor"] == 1
+
+
+def test_a_schedule_and_injected_settings_are_followed():
+    rate = optax.exponential_decay(0.04, 1, 0.25)
+    for optimiser in (tusla(rate, r=0), optax.inject_hyperparams(tusla)(rate, r=0.0)):
+        assert run(optimiser, jnp.sum, jnp.zeros(()), 2)[0] == pytest.approx(-0.04 / 1.2 - 0.01 / 1.1)
+    plain, injected = (
+        run(make(0.1, beta=2.0), bowl, START, 5)[0] for make in (tsghmc, optax.inject_hyperparams(tsghmc))
+    )
+    np.testing.assert_allclose(plain, injected, rtol=1e-5)
+
+
+def test_it_trains_flax_models():
+    x = np.random.default_rng(0).normal(size=(64, 3))
+    y = x @ [[1.0], [-2.0], [0.5]]
+    layer = nn.Dense(1, param_dtype=jnp.bfloat16)
+    end, _ = run(tsghmc(0.3), lambda p: jnp.mean((layer.apply(p, x) - y) ** 2), layer.init(jax.random.key(0), x), 100)
+    np.testing.assert_allclose(end["params"]["kernel"].astype(float).ravel(), [1, -2, 0.5], atol=0.02)
+
+    model = nnx.Linear(3, 1, rngs=nnx.Rngs(0))
+    optimiser = nnx.Optimizer(model, tsghmc(0.3, beta=1e8), wrt=nnx.Param)
+    step = nnx.jit(lambda model, own: own.update(model, nnx.grad(lambda m: jnp.mean((m(x) - y) ** 2))(model)))
+    for _ in range(100):
+        step(model, optimiser)
+    np.testing.assert_allclose(model.kernel[...].ravel(), [1, -2, 0.5], atol=0.01)
+    assert diagnostics(optimiser.opt_state)["taming_factor"] > 0.99
+
+
+def test_diagnostics_warn_when_taming_dominates():
+    with pytest.warns(UserWarning, match="Taming dominates.*Raise taming_level"):
+        found = diagnostics(run(tsghmc(0.1, taming_level=1), bowl, START, 1)[1])
+    assert found["taming_factor"] == pytest.approx((1 + START @ START) ** -0.5)
+
+
+@pytest.mark.parametrize("wrong", [{"gamma": 0}, {"r": -1}, {"taming": "Clip"}, {"taming_level": "x"}, {"gamma": 30}])
+def test_bad_settings_are_refused_by_name(wrong):
+    with pytest.raises(ValueError, match=next(iter(wrong))):
+        tsghmc(0.1, **wrong)
+
+
+def test_it_imports_with_optax_alone():
+    blocked = "import sys; sys.modules.update(dict.fromkeys(['numba', 'pandas', 'hydra', 'torch']))"
+    subprocess.run([sys.executable, "-c", f"{blocked}; import tsghmc_cli.optax"], check=True)

@@ -1,0 +1,254 @@
+"""tSGHMC and TUSLA as PyTorch optimisers. This file needs only PyTorch. See docs/optimisers.md."""
+
+import collections
+import concurrent.futures
+import copy
+import math
+import random
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn.functional import logsigmoid
+from torch.optim.optimizer import ParamsT
+
+Group = dict[str, Any]
+Tensors = list[Tensor]
+
+_CHECK_EVERY = 50  # steps, for the warning
+_PIECE = 2**18  # numbers whose noise one thread draws at a time
+_SEED_STRIDE = 0x9E3779B97F4A7C15  # odd, so that even the CPU's 32-bit seeds come round only after 2³² draws
+_ABOVE_0 = ("a number above 0", lambda x: not isinstance(x, str) and x > 0)
+_AT_LEAST_0 = ("a finite number of 0 or more", lambda x: not isinstance(x, str) and 0 <= x < math.inf)
+_RULES: dict[str, tuple[str, Callable[[Any], bool]]] = {
+    "lr": _AT_LEAST_0,
+    "gamma": _ABOVE_0,
+    "beta": _ABOVE_0,
+    "r": _AT_LEAST_0,
+    "m": _AT_LEAST_0,
+    "taming_level": ('"auto" or a number above 0', lambda x: x == "auto" or _ABOVE_0[1](x)),
+    "taming": ('"tsghmc", "clip" or "none"', lambda x: x in ("tsghmc", "clip", "none")),
+    "update": ('"semi_implicit" or "explicit"', lambda x: x in ("semi_implicit", "explicit")),
+}
+
+
+class _Tamed(torch.optim.Optimizer):
+    """What the two share. A subclass gives the factor by which taming multiplies the gradient, and the move."""
+
+    _REMEDY: str
+
+    def __init__(self, params: ParamsT, defaults: Group, seed: int) -> None:
+        super().__init__(params, defaults)
+        # The noise depends on these alone, so replicas agree, and a saved state goes on to the same bits.
+        self.state["shared"] = {"noise_seed": random.Random(int(seed)).getrandbits(62), "steps": 0, "factors": []}
+
+    def add_param_group(self, param_group: Group) -> None:
+        settings = self.defaults | param_group
+        for name in self.defaults.keys() & _RULES.keys():
+            wanted, holds = _RULES[name]
+            if not holds(settings[name]):
+                raise ValueError(f"{name} must be {wanted}, not {settings[name]!r}.")
+        if settings["lr"] * settings.get("gamma", 0) >= 2:
+            raise ValueError("lr × gamma must be below 2, or the velocity grows without bound. Lower either.")
+        super().add_param_group(param_group)
+
+    @torch.no_grad()
+    def step(self, closure: Callable[[], Any] | None = None) -> Any:
+        with torch.enable_grad():
+            loss = closure() if closure else None
+        params = [p for group in self.param_groups for p in group["params"]]
+        if any(p.grad.is_sparse or p.is_complex() for p in params if p.grad is not None):
+            raise ValueError("Sparse or complex gradients are not supported. Use dense, real parameters.")
+        shared = self.state["shared"]
+        shared["factors"] = self._factors(params)
+        for group, factor in zip(self.param_groups, shared["factors"], strict=True):
+            alike = collections.defaultdict(list)
+            for p in group["params"]:
+                if p.grad is not None:
+                    alike[p.device, p.dtype].append(p)
+            for (device, _), batch in alike.items():
+                self._step_alike(batch, group, factor.to(device, _wide(batch[0])))
+        shared["steps"] += 1
+        if shared["steps"] % _CHECK_EVERY == 0:
+            # It reads the copy that it asked for last time, so it never waits for the device.
+            self._warn_if_dominated(shared.get("copied", []))
+            shared["copied"] = [factor.to("cpu", non_blocking=True) for factor in shared["factors"]]
+        return loss
+
+    def diagnostics(self) -> dict[str, float]:
+        """Of the last step: `taming_factor`, by which it multiplied the gradient, and `temperature`, ideally 1/β."""
+        factors = self.state["shared"]["factors"]
+        self._warn_if_dominated(factors)
+        factor = min(map(float, factors), default=1.0)
+        return {"taming_factor": factor, "temperature": self._temperature(factor)}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        """PyTorch's own would round the state to each parameter's type, and share it with `state_dict`."""
+        if "shared" not in state_dict["state"]:
+            raise ValueError("That state is from another kind of optimiser.")
+        super().load_state_dict(state_dict)
+        saved = copy.deepcopy(state_dict["state"])
+        self.state["shared"] = saved["shared"]
+        for group, saved_group in zip(self.param_groups, state_dict["param_groups"], strict=True):
+            for p, key in zip(group["params"], saved_group["params"], strict=True):
+                self.state[p] = {name: tensor.to(p.device) for name, tensor in saved.get(key, {}).items()}
+
+    def _step_alike(self, params: Tensors, group: Group, factor: Tensor) -> None:
+        """Parameters with gradients, on one device and of one type."""
+        theta = params
+        if params[0].dtype != factor.dtype:  # 16 bits would round small steps away, so what they miss is carried on
+            theta = self._buffers(params, "remainder")
+            torch._foreach_add_(theta, params)
+        self._move(params, theta, [p.grad.to(factor.dtype) for p in params], factor, group)
+        if theta is not params:
+            torch._foreach_copy_(params, theta)
+            torch._foreach_sub_(theta, params)
+
+    def _buffers(self, params: Tensors, name: str) -> Tensors:
+        for p in params:
+            if name not in self.state[p]:
+                self.state[p][name] = torch.zeros_like(p, dtype=_wide(p))
+        return [self.state[p][name] for p in params]
+
+    def _add_noise(self, tensors: Tensors, variance: float) -> None:
+        """A CPU generator uses one core, so each piece of a tensor gets its own, and threads share them out."""
+        if not variance:
+            return
+
+        def add(piece: Tensor, seed: int) -> None:
+            generator = torch.Generator(piece.device).manual_seed(seed * _SEED_STRIDE % 2**64)
+            piece.add_(torch.empty_like(piece).normal_(0, math.sqrt(variance), generator=generator))
+
+        pieces = [torch.atleast_1d(each.detach()) for each in tensors]
+        is_long = tensors[0].is_cpu and sum(each.numel() for each in tensors) > _PIECE
+        if is_long:
+            pieces = [piece for each in pieces for piece in each.chunk(1 + each.numel() // _PIECE)]
+        shared = self.state["shared"]
+        shared["noise_seed"] += len(pieces)
+        seeds = range(shared["noise_seed"] - len(pieces), shared["noise_seed"])
+        with concurrent.futures.ThreadPoolExecutor(torch.get_num_threads()) as pool:
+            list((pool.map if is_long else map)(add, pieces, seeds))
+
+    def _warn_if_dominated(self, factors: Tensors) -> None:
+        for group, factor in zip(self.param_groups, map(float, factors), strict=False):
+            samples = math.isfinite(group["beta"])
+            if factor < (0.9 if samples else 0.25) and not self.state["shared"].get("has_warned"):
+                self.state["shared"]["has_warned"] = True
+                effect = f"the chain runs {1 / max(factor, 1e-300):.3g} times too hot" if samples else "training slows"
+                message = f"Taming dominates: it multiplies the gradient by {factor:.2g}, so {effect}. {self._REMEDY}"
+                warnings.warn(message, stacklevel=3)
+
+    def _factors(self, params: Tensors) -> Tensors:
+        """One for each group."""
+        raise NotImplementedError
+
+    def _move(self, params: Tensors, theta: Tensors, gradients: Tensors, factor: Tensor, group: Group) -> None:
+        """Change `theta`, which holds the values of `params`."""
+        raise NotImplementedError
+
+    def _temperature(self, factor: float) -> float:
+        raise NotImplementedError
+
+
+class TSGHMC(_Tamed):
+    """Tamed stochastic gradient Hamiltonian Monte Carlo. With λ = `lr`, H the gradient and ξ standard normal:
+
+        G = mθ + (H − mθ) / √(1 + |θ|^(4r) / L)     or, with taming="clip",  G = H / √(1 + |H|² / L²)
+        ν ← ν − λ(γν + G) + √(2λγ/β) ξ
+        θ ← θ + λν                                  with the new ν, or the old one if update="explicit"
+
+    L is `taming_level`, and norms are over all parameters. A finite `beta` samples exp(−β × loss). SGD with rate η
+    and momentum μ is lr = √η and gamma = (1 − μ)/√η. Every replica of a model needs the same `seed`.
+    """
+
+    _REMEDY = "Raise taming_level."
+
+    def __init__(
+        self,
+        params: ParamsT,
+        lr: float,
+        *,
+        gamma: float = 1.0,
+        beta: float = math.inf,
+        r: float = 0.5,
+        m: float = 0.0,
+        taming_level: float | str = "auto",
+        taming: str = "tsghmc",
+        update: str = "semi_implicit",
+        seed: int = 0,
+    ) -> None:
+        tamings = {"r": r, "m": m, "taming_level": taming_level, "taming": taming}
+        super().__init__(params, {"lr": lr, "gamma": gamma, "beta": beta, "update": update} | tamings, seed)
+
+    def _factors(self, params: Tensors) -> Tensors:
+        tamings = {group["taming"] for group in self.param_groups}
+        norm = _norm(params if "tsghmc" in tamings else [], params[0])
+        gradient_norm = _norm([p.grad for p in params if p.grad is not None and "clip" in tamings], params[0])
+        dim = sum(p.numel() for p in params)
+        factors = []
+        for group in self.param_groups:  # in logarithms, since a power of a norm overflows long before the factor does
+            level, r = group["taming_level"], group["r"]
+            if group["taming"] == "clip":
+                level = max(1.0, 10 * math.sqrt(dim / group["beta"])) if level == "auto" else level
+                log_excess = 2 * (gradient_norm.log() - math.log(level))
+            else:
+                log_level = math.log(100) + 2 * r * math.log(dim) if level == "auto" else math.log(level)
+                log_excess = torch.xlogy(4 * r, norm) - log_level
+            factors.append(torch.ones_like(norm) if group["taming"] == "none" else (logsigmoid(-log_excess) / 2).exp())
+        return factors
+
+    def _move(self, params: Tensors, theta: Tensors, gradients: Tensors, factor: Tensor, group: Group) -> None:
+        lr, gamma = float(group["lr"]), group["gamma"]
+        velocity = self._buffers(params, "velocity")
+        old_velocity = torch._foreach_mul(velocity, 1.0) if group["update"] == "explicit" else None
+        torch._foreach_mul_(velocity, 1 - lr * gamma)
+        _add_product(velocity, -lr, factor, gradients)
+        if group["m"] and group["taming"] == "tsghmc":
+            _add_product(velocity, -lr * group["m"], 1 - factor, theta)
+        self._add_noise(velocity, 2 * lr * gamma / group["beta"])
+        torch._foreach_add_(theta, old_velocity or velocity, alpha=lr)
+
+    def _temperature(self, factor: float) -> float:
+        velocity = [state["velocity"] for state in self.state.values() if "velocity" in state]
+        return float(_norm(velocity, velocity[0])) ** 2 / sum(each.numel() for each in velocity) if velocity else 0.0
+
+
+class TUSLA(_Tamed):
+    """The tamed unadjusted stochastic Langevin algorithm: θ ← θ − λH / (1 + √λ |θ|^(2r)) + √(2λ/β) ξ, with λ = `lr`."""
+
+    _REMEDY = "Lower r."
+
+    def __init__(self, params: ParamsT, lr: float, *, beta: float = math.inf, r: float = 0.5, seed: int = 0) -> None:
+        super().__init__(params, {"lr": lr, "beta": beta, "r": r}, seed)
+
+    def _factors(self, params: Tensors) -> Tensors:
+        norm = _norm(params, params[0])
+        return [1 / (1 + math.sqrt(group["lr"]) * norm ** (2 * group["r"])) for group in self.param_groups]
+
+    def _move(self, params: Tensors, theta: Tensors, gradients: Tensors, factor: Tensor, group: Group) -> None:
+        _add_product(theta, -float(group["lr"]), factor, gradients)
+        self._add_noise(theta, 2 * float(group["lr"]) / group["beta"])
+
+    def _temperature(self, factor: float) -> float:
+        """It has no velocity to measure. A drift that is too weak by a factor acts as that much more heat."""
+        return 1 / self.param_groups[0]["beta"] / max(factor, 1e-300)
+
+
+def _add_product(sums: Tensors, number: float, factor: Tensor, terms: Tensors) -> None:
+    if factor.is_cpu:  # where a temporary would cost more than the rest of the step
+        torch._foreach_addcmul_(sums, terms, [factor] * len(sums), value=number)
+    else:
+        torch._foreach_add_(sums, torch._foreach_mul(terms, factor), alpha=number)
+
+
+def _wide(tensor: Tensor) -> torch.dtype:
+    return torch.promote_types(tensor.dtype, torch.float32)
+
+
+def _norm(tensors: Tensors, like: Tensor) -> Tensor:
+    """Over all of them, on the device of `like`."""
+    dtype = torch.float64 if any(each.dtype == torch.float64 for each in tensors) else torch.float32
+    norms = torch._foreach_norm(tensors, 2, dtype=dtype) if tensors else [like.new_zeros((), dtype=dtype)]
+    return torch.linalg.vector_norm(torch.stack([each.to(like.device) for each in norms]))
