@@ -10,7 +10,7 @@ hydra:
   sweeper:
     params:
       algorithm: tsghmc,tusla
-      problem.seed: range(5)  # the paper's direction v is one random draw
+      problem.seed: range(3)  # the paper's direction v is one random draw
 
 study:
   analysis: paper

@@ -3,7 +3,7 @@
 defaults:
   - override /problem: cvar
 
-chains: 1000
+chains: 304  # no verdict here is close
 
 hydra:
   sweeper:

@@ -15,7 +15,7 @@ hydra:
   sweeper:
     params:
       algorithm: tsghmc,tusla
-      problem.seed: range(40)  # the paper's data set is one random draw, and the RMSE varies most with that
+      problem.seed: range(20)  # the paper's data set is one random draw, and the RMSE varies most with that
 
 study:
   analysis: paper
