@@ -22,6 +22,7 @@ budget: null        # data-row gradients for each chain. If set, iterations = bu
 init: null          # null: the problem's random start. Or a number for all coordinates, or a list
 records: null       # states kept after the start. null: 500, or 100,000 draws in all for task=sample
 burn_in: 0.5        # the share of the records that the sampling measures skip
+average: false      # true: the excess risk is that of the mean of the records after the burn-in, not of the last
 precondition: none     # or diagonal, dense: a warm-up whitens the problem, and the algorithm runs on that
 reference: null        # trusted draws, for moment_error: a table, a .json.zip of posteriordb, or a result folder
 measures: all          # or error: only the one that jobs are ranked by, as in the trials of a leaderboard

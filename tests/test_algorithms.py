@@ -54,11 +54,16 @@ def pairs_of_problem_and_algorithm():
 @pytest.mark.parametrize(("problem", "algorithm"), list(pairs_of_problem_and_algorithm()))
 def test_every_algorithm_descends_on_every_problem_or_says_why_not(problem, algorithm):
     words = [f"problem={problem}", f"algorithm={algorithm}", "records=10", "chains=16"]
+    if problem == "stream" and "gradient: exact" in (ROOT / f"conf/algorithm/{algorithm}.yaml").read_text():
+        with pytest.raises(Unsuitable):
+            job_of(*words)
+        return
     if (problem, algorithm) in REFUSED:
         with pytest.raises(Unsuitable, match=r"hparams\.radius"):
             job_of(*words)
         return
     shortened = {"regression": ["iterations=400", "chains=2"], "logistic": ["beta=1e4", "lambda=0.01", "init=2"]}
+    shortened |= {"network": ["iterations=2000", "chains=2"], "stream": ["init=0.5", "lambda=2e-4", "γ=1"]}
     from_afar = [f"init={FAR_STARTS.get(problem, 2.5)}", "iterations=5000"]
     if algorithm in ("mala", "hmc") and problem not in shortened:  # far out, every long move is rejected
         from_afar.append("lambda=1e-4" if problem == "funnel" else "lambda=0.01")

@@ -12,7 +12,8 @@ import tsghmc_cli
 from tests.helpers import EXAMPLES, interrupted_on_writing, write
 from tsghmc_cli.report import style
 
-BOARD = "run experiment=leaderboard study.retest_seeds=3 chains=8 report=false"
+SEARCH = "run experiment=leaderboard study.retest_seeds=3 chains=8 report=false"
+BOARD = f"{SEARCH} study.refinements=0 study.shared_choices=false"
 SHIFTED = """
 import numpy as np
 dim = 2
@@ -130,7 +131,7 @@ def test_without_a_loss_or_a_reference_samplers_are_not_ranked(cli):
 
 
 def test_a_stopped_search_resumes_to_the_same_table(cli):
-    line = f"{BOARD} problem=quartic algorithm=sgld study.trials=4 budget=2000"
+    line = f"{SEARCH} problem=quartic algorithm=sgld study.trials=4 study.refinements=1 budget=2000"
     whole = cli(line).result.tables["leaderboard"]
     with interrupted_on_writing("5/trajectory.npz"):
         tsghmc_cli.run(*line.split()[1:], "out=stopped")
@@ -146,6 +147,88 @@ def test_a_users_algorithm_has_its_constants_tuned(cli):
     assert result.sweep["algorithm.params.keep"].notna().any()
 
 
+def board(cli, words):
+    return cli(f"{SEARCH} {words}").result.tables["leaderboard"].set_index("algorithm")
+
+
+def test_a_tamed_algorithm_tries_the_best_settings_of_its_untamed_limit(cli):
+    jobs = cli(
+        f"{SEARCH} problem=cvar algorithm=tsghmc,clipped_sghmc,sghmc study.trials=2 study.refinements=1 budget=2000"
+    ).result.sweep
+    best = jobs[jobs.variant.isna() & (jobs.stage != "retest")].groupby("algorithm").excess_risk.min()
+    assert max(best["tsghmc"], best["clipped_sghmc"]) <= best["sghmc"] * (1 + 1e-9)
+
+
+def test_a_range_is_widened_while_the_best_is_at_its_edge(cli):
+    algorithm = "integrator: euler\ntaming: none\ngradient: exact\nsearch: {hparams: {step_size: [1.0e-5, 1.0e-4]}}\n"
+    write("own/algorithm/timid.yaml", algorithm + "presets: {hparams: {step_size: 2.0e-5}}\n")
+    words = "problem=gaussian task=optimize β=inf algorithm=timid budget=100 study.trials=2 study.refinements=1"
+    assert board(cli, f"{words} --config-dir own").step_size["timid"] > 1e-5 * 3**5
+
+
+def test_the_search_chooses_an_estimator_at_an_equal_budget(cli):
+    result = cli(f"{SEARCH} problem=cvar algorithm=sgld,lmc study.trials=8 study.refinements=1 budget=216700").result
+    steps = {
+        (job.summary["algorithm"], job.config["gradient"], job.summary["iterations"])
+        for job in result.jobs.values()
+        if job.config["budget"]
+    }
+    assert steps <= {
+        ("lmc", "exact", 100),
+        ("sgld", "exact", 100),
+        ("sgld", "svrg", 72233),
+        ("sgld", "stochastic", 216700),
+    }
+    assert len(steps) > 2 and set(result.sweep["hparams.schedule"]) == {"constant", "cosine", "polynomial"}
+    row = result.tables["leaderboard"].set_index("algorithm").loc["sgld"]
+    again = cli(
+        f"run problem=cvar algorithm=sgld chains=8 budget=216700 seed=1 rmse.enabled=false report=false {row.settings}"
+    )
+    retest = result.sweep.query("algorithm == 'sgld' and stage == 'retest' and seed == 1")
+    assert again.summary["excess_risk"]["mean"] == pytest.approx(retest.excess_risk.item(), rel=1e-9)
+
+
+def test_averaging_scores_the_mean_of_the_later_records(cli):
+    result = cli("run problem=gaussian task=optimize average=true iterations=1000 records=9 report=false").result
+    assert result.summary["excess_risk"]["mean"] == pytest.approx(np.mean(result.theta[:, 5:].mean(axis=1) ** 2) / 2)
+
+
+def test_chains_that_have_not_mixed_get_no_rank_and_errors_under_the_floor_share_one(cli):
+    table = board(
+        cli, "problem=gaussian algorithm=mala,sghmc,hmc λ=0.001,0.002 study.trials=2 study.refinements=0 budget=4000"
+    )
+    assert not table.mixed.any() and table["rank"].isna().all()
+    table = board(
+        cli,
+        "problem=gaussian task=optimize β=inf init=1 algorithm=lmc,klmc,adam study.trials=4 study.refinements=1 budget=5000",
+    )
+    assert table.mixed.all() and table.error.nunique() > 1 and list(table["rank"]) == [1, 1, 1]
+
+
+def test_no_finding_rests_on_a_reconstruction(cli):
+    ended = cli(
+        f"{BOARD} problem=quartic task=optimize β=inf init=3 algorithm=tobabo,adam λ=0.01 study.trials=2 budget=100"
+    )
+    assert "tOBABO †" in ended.out and "Adam has the lowest" in ended.out
+    assert ended.result.tables["leaderboard"].algorithm[0] == "tobabo"
+
+
+def test_a_network_is_ranked_on_rows_that_it_has_not_seen(cli):
+    x = np.random.default_rng(0).normal(size=(60, 6))
+    pd.DataFrame(x).add_prefix("x").to_csv("noise.csv", index=False)
+    problem = "problem=regression problem.data=noise.csv problem.target=x5 problem.eta=0 problem.held_out=0.5"
+    table = board(cli, f"{problem} algorithm=adam λ=1e-5,0.01 study.trials=8 study.refinements=0 budget=200000")
+    assert (table.measure["adam"], table.step_size["adam"]) == ("held_out_error", 1e-5)  # the other learns the noise
+
+
+def test_a_stream_has_no_exact_gradient_and_starts_from_1_to_1000(cli):
+    for words in ("algorithm=lmc", "gradient=svrg", "gradient=control_variate"):
+        assert "a stream has none" in cli(f"run problem=stream {words}", code=2).err
+    result = cli("run problem=stream chains=8 report=false").result
+    assert np.linalg.norm(result.theta[:, 0] - 1, axis=1) == pytest.approx(np.geomspace(1, 1000, 8))
+    assert abs(result.theta[:, -1] - 1).max() < 0.2
+
+
 def test_every_algorithm_keeps_a_colour_of_its_own():
     names = ["sgld", "tsghmc", "mine", "tusla"]
     colours = [look["color"] for look in style.styles_of(names)]
@@ -157,7 +240,7 @@ def test_every_algorithm_keeps_a_colour_of_its_own():
 def test_the_atlas_gives_each_error_over_the_best(cli):
     write(
         "own/experiment/small.yaml",
-        "# @package _global_\nchains: 8\nbudget: 2000\nrmse: {enabled: false}\n"
+        "# @package _global_\nchains: 8\nbudget: 50000\nrmse: {enabled: false}\n"
         "hydra: {sweeper: {params: {algorithm: 'tsghmc,sgld'}}}\n"
         "study: {analysis: atlas, trials: 2, retest_seeds: 2,\n"
         "  fields: {far: [problem=quartic, init=100], jumps: [problem=cvar]}}\n",
@@ -169,9 +252,11 @@ def test_the_atlas_gives_each_error_over_the_best(cli):
     expected = errors.error / errors.error.groupby("problem").transform("min")
     assert ratios.ratio.to_dict() == pytest.approx(expected.to_dict())
     assert ratios.ratio["far", "tsghmc"] == 1
-    assert "level with it, on: far" in ended.out and (ended.folder / "figures/atlas.pdf").exists()
+    assert "Beside the best of the others, tuned tSGHMC" in ended.out and (ended.folder / "figures/atlas.pdf").exists()
 
 
 def test_too_many_trials_are_refused_by_name_before_any_is_composed(cli, monkeypatch):
-    monkeypatch.setattr("tsghmc_cli.cli.trials.draw_trials", lambda *_, **__: pytest.fail("It drew the trials."))
+    monkeypatch.setattr(
+        "tsghmc_cli.experiments.trials.draw_trials", lambda *_, **__: pytest.fail("It drew the trials.")
+    )
     assert "study.trials=20000" in cli(f"{BOARD} problem=cvar study.trials=20000", code=2).err

@@ -24,8 +24,8 @@ SMALL = {
     "experiment=stability": "λ=0.03,0.1 init=1,1000 algorithm=sghmc,tusla horizon=5",
     "experiment=rate": "λ=0.01,0.02,0.03 horizon=20",
     "experiment=taming_bias": "λ=0.05 hparams.taming_level=1,64 horizon=20",
-    "experiment=leaderboard": "study.trials=2 study.retest_seeds=2 budget=40000",
-    "experiment=atlas": "study.trials=1 study.retest_seeds=1 algorithm=sgld budget=600",
+    "experiment=leaderboard": "study.trials=2 study.refinements=0 study.retest_seeds=2 budget=40000",
+    "experiment=atlas": "study.trials=1 study.refinements=0 study.retest_seeds=1 algorithm=sgld budget=600 ess=400",
 }
 
 

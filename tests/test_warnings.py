@@ -15,7 +15,7 @@ CASES = {
     "diverged": ("problem=quartic task=optimize algorithm=sgld init=10 λ=0.1 iterations=5000", "λ=0.005"),
     "finite but": ("problem=quartic init=100 λ=0.3 iterations=2000 records=50", "init=1 λ=0.05"),
     "has not converged": (f"{BOWL} β=1e4 λ=0.01 iterations=100", "iterations=5000"),
-    "Taming bias": ("problem=newsvendor", "hparams.taming_level=1000"),
+    "Taming bias": ("problem=newsvendor", "m=0"),
     "not mixed": ("problem=gaussian iterations=400", "iterations=200000 records=1000"),
     "worth only": ("problem=gaussian algorithm=sgld λ=1 β=1 chains=1 iterations=400", "iterations=4000"),
     "Stuck": ("problem=gaussian algorithm=sgld λ=1e-300 init=1 iterations=400", "λ=0.1"),

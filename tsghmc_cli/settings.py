@@ -12,6 +12,7 @@ from tsghmc_cli.validation import OTHER_KEYS, Count, NonNegative, Positive, Posi
 MOST_STEPS = 10**13
 BETA_FOR_MINIMISING = 1e10  # the fallback of conf/config.yaml
 USUAL_ESS = 2000
+STEP_SIZE = "hparams.step_size"
 
 Exponent = Annotated[float, Rule("a number from 0 to 1000", lambda x: 0 <= x <= 1000)]
 Share = Annotated[float, Rule("a share from 0 up to, but not including, 1", lambda x: 0 <= x < 1)]
@@ -113,6 +114,7 @@ class Settings:
     minimum_seconds: Positive | None = None
     ess: Ess = USUAL_ESS
     progress: bool = True
+    average: bool = False
 
     def plain(self) -> dict[str, Any]:
         """As config.yaml holds them."""
@@ -155,6 +157,8 @@ class Study:
     variants: dict[str, Any] = field(default_factory=dict)  # further jobs: a name, and the overrides that make it
     fields: dict[str, Any] = field(default_factory=dict)  # the sweep runs on each: a name, and its overrides
     trials: Whole = 0  # tune each algorithm with this many, from the ranges in its file
+    refinements: Whole = 0  # rounds of moves from each algorithm's best trial
+    shared_choices: bool = False  # the search also chooses a schedule, averaging and an estimator
     skip_unsuitable: bool = False  # leave out an algorithm that cannot run on the problem, with the reason
     retest_seeds: Whole = 0  # run each algorithm's best job again on this many fresh seeds
     paper: dict[str, Any] = field(default_factory=dict)  # how the paper ran it, and what it claims

@@ -8,5 +8,5 @@ search:  # what a leaderboard tunes: [low, high], even in the logarithm, or a li
   hparams:
     step_size: [1.0e-4, 3]
     gamma: [0.05, 20]
-    taming_level: [1, 1.0e+6]
+    taming_level: [1, 1.0e+6, .inf]  # the limit is tried too, which is SGHMC
     update: [explicit, semi_implicit]

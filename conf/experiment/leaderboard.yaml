@@ -16,6 +16,8 @@ hydra:
 study:
   analysis: leaderboard
   trials: 32             # for each algorithm, from the `search` ranges in its file
+  refinements: 4         # rounds of moves from its best trial
+  shared_choices: true   # the search also chooses a schedule, averaging and an estimator
   skip_unsuitable: true  # an algorithm that cannot run here is left out, with the reason
   retest_seeds: 5        # the best of many noisy results flatters, so each winner runs again
   variants:              # only λ is tuned for these

@@ -6,6 +6,7 @@ eta: 1.0e-3      # η
 power: 0.5       # p. The paper calls it r too, but hparams.r never changes the objective
 batch_size: 256  # rows a step
 precision: double  # or single: the gradient in float32, which is faster. θ and u stay in float64
+held_out: 0      # for run: the share of the rows to leave out, and to rank by. solve makes its own split
 data: null       # a CSV, TSV or xlsx file. null: the concrete data
 target: null     # the column to predict
 columns: null    # names or numbers from 1, as in [A,B]. null: every number and category
@@ -30,7 +31,7 @@ presets:
       horizon: 10
       reference_step: 1.0e-4
       step_sizes: [5.0e-4, 6.95e-4, 9.65e-4, 1.34e-3, 1.86e-3, 2.59e-3, 3.6e-3, 5.0e-3]
-  sgld,lmc,mtula,theopoula,sghmc,klmc,tklmc,ssav:  # these are not stable at λ = 0.5
+  sgld,lmc,mtula,theopoula,sghmc,clipped_sghmc,klmc,tklmc,ssav:  # these are not stable at λ = 0.5
     hparams: {step_size: 0.03}
   adam,psgld:
     hparams: {step_size: 3.0e-3}

@@ -32,7 +32,7 @@ presets:
       horizon: 10
       reference_step: 1.0e-5
       step_sizes: [5.0e-5, 6.95e-5, 9.65e-5, 1.34e-4, 1.86e-4, 2.59e-4, 3.6e-4, 5.0e-4]
-  sgld,sghmc,theopoula,adam:  # nothing shrinks their gradient noise, so they need a shorter step
+  sgld,sghmc,clipped_sghmc,theopoula,adam:  # nothing shrinks their gradient noise, so they need a shorter step
     hparams: {step_size: 5.0e-3}
   solve:  # `tsghmc solve` adds no penalty unless you set one, and takes `iterations` as its most
     chains: 8

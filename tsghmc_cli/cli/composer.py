@@ -13,8 +13,8 @@ from tsghmc_cli.cli.catalogue import CONF, GROUPS, choices
 from tsghmc_cli.cli.hydra_calls import composed, files_of_group, quoted, resolve
 from tsghmc_cli.cli.overrides import MOST_JOBS, Override, parse_override, refuse_deep_nesting, set_key
 from tsghmc_cli.messages import BadInput, suggest
-from tsghmc_cli.results.plan import Plan, PlannedJob, is_tunable
-from tsghmc_cli.settings import Study, flatten
+from tsghmc_cli.results.plan import ESTIMATOR, Plan, PlannedJob, contender_of, is_tunable
+from tsghmc_cli.settings import STEP_SIZE, Study, flatten
 from tsghmc_cli.validation import build
 
 Overrides = dict[str, Override]  # by key
@@ -44,6 +44,7 @@ class Composer:
         self.purpose = purpose
         self.stored = stored
         self.files = {group: choices(group, config_dirs) for group in GROUPS}
+        self._ranges: dict[str, dict[str, Any]] = {}
         self._compositions: dict[tuple[str, ...], dict[str, Any]] = {}
         for word in words:
             refuse_deep_nesting(word)
@@ -78,7 +79,7 @@ class Composer:
         if self.study == Study():
             return Plan(jobs)
         overridden = {key: override.values for key, override in self.overrides.items()}
-        return Plan(jobs, {experiment: replace(self.study, overridden=overridden)})
+        return Plan(jobs, {experiment: replace(self.study, overridden=overridden)}, ranges=self._ranges)
 
     def launcher(self) -> dict[str, Any]:
         return dict(self.hydra["launcher"])
@@ -188,7 +189,7 @@ class Composer:
 
     def _trials(self, overrides: Overrides, experiment: str, labels: dict[str, Any]) -> list[PlannedJob]:
         """For each contender. A key that is given one value keeps it, and one given several takes only those."""
-        from tsghmc_cli.cli.trials import Choice, declared_ranges, draw_trials
+        from tsghmc_cli.experiments.trials import Choice, declared_ranges, draw_trials
 
         if self.study.trials > MOST_JOBS:
             raise BadInput(f"study.trials={self.study.trials} is over the limit of {MOST_JOBS:,} jobs. Lower it.")
@@ -200,13 +201,15 @@ class Composer:
         contenders = {key: each for key, each in overrides.items() if key not in typed}
         searches = []
         for values in _combinations(contenders):
+            values = self._task_of_the_problem(values) | values
             declared = declared_ranges(self._with_values(values)["algorithm"].get("search"))
+            declared = {key: Choice(each) for key, each in self._shared_choices(values).items()} | declared
             free = {key: each for key, each in declared.items() if key not in overrides}
             if "variant" in labels:
-                free = {key: each for key, each in free.items() if key == presets.STEP}
+                free = {key: each for key, each in free.items() if key == STEP_SIZE}
             swept = labels | {key: values[key] for key, each in contenders.items() if each.swept}
             trials = draw_trials(free | typed, self.study.trials, seed=0, typed=set(typed))
-            searches.append((self._task_of_the_problem(values) | values, swept, free | typed, trials))
+            searches.append((values, swept, free | typed, trials))
             if sum(len(search[-1]) for search in searches) * max(1, len(self.study.fields)) > MOST_JOBS:
                 raise BadInput(
                     f"study.trials={self.study.trials} makes over {MOST_JOBS:,} jobs, which is the limit. "
@@ -214,11 +217,27 @@ class Composer:
                 )
         jobs = []
         for values, swept, ranges, trials in searches:
+            self._ranges[repr(contender_of(swept))] = {key: vars(each) for key, each in ranges.items()}
             for number, trial in enumerate(trials):
                 settings = self.settings(values | trial, swept_steps=[])
                 tuned = {key: flatten(settings).get(key) for key in ranges}
                 jobs.append(PlannedJob(swept | {"trial": number} | tuned, settings, experiment))
         return jobs
+
+    def _shared_choices(self, values: dict[str, Any]) -> dict[str, list[Any]]:
+        """Those that this algorithm can use on this problem."""
+        from tsghmc_cli.problems import load_problem  # slow to import
+
+        if not self.study.shared_choices:
+            return {}
+        settings = self.settings(values, swept_steps=[])
+        choices: dict[str, list[Any]] = {"hparams.schedule": ["constant", "cosine", "polynomial"]}
+        if settings["task"] == "optimize":
+            choices["average"] = [False, True]
+        is_free = settings["gradient"] == "stochastic" and "gradient" not in values
+        if is_free and load_problem(settings["problem"]).target.draws_table_rows:
+            choices[ESTIMATOR] = ["stochastic", "svrg", "exact"]
+        return choices
 
     def _task_of_the_problem(self, values: dict[str, Any]) -> dict[str, Any]:
         """All contenders get the same, though a problem's presets may give an optimiser another."""
@@ -229,7 +248,7 @@ class Composer:
     def _jobs(self, overrides: Overrides, experiment: str, labels: dict[str, Any]) -> list[PlannedJob]:
         """One for each combination of the values."""
         swept_keys = [key for key, override in overrides.items() if override.swept]
-        swept_steps = overrides[presets.STEP].values if presets.STEP in swept_keys else []
+        swept_steps = overrides[STEP_SIZE].values if STEP_SIZE in swept_keys else []
         jobs = []
         for values in _combinations(overrides):
             swept = {key: values[key] for key in swept_keys} | labels

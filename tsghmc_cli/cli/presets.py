@@ -7,7 +7,6 @@ from typing import Any
 from tsghmc_cli.settings import assign, flatten
 
 AUTO = "auto"
-STEP = "hparams.step_size"
 
 
 def fill(config: dict[str, Any], given: Collection[str], purpose: str, swept_steps: list[Any]) -> None:

@@ -206,6 +206,12 @@ def _check_against_problem(job: Job) -> None:
         raise BadInput(
             f"A dense preconditioner takes up to {MOST_DENSE} parameters, not {dim:,}. Use precondition=diagonal."
         )
+    estimator = job.sampler.estimator
+    if job.problem.is_a_stream and (estimator.exact or estimator.needs_anchor or estimator.moves_anchor):
+        raise Unsuitable(
+            f"{settings.algorithm.name} with gradient={settings.gradient} needs an exact gradient, and a stream has "
+            "none. Use gradient=stochastic."
+        )
     if job.target.objective is None:
         fix = "Define loss or objective in the model file."
         if settings.precondition != "none":

@@ -51,6 +51,7 @@ class Supervisor:
         self.progress = progress
         self.plan = Plan.from_config(sweep.config)
         self.estimated_seconds = sweep.sweep_summary.estimated_seconds or []
+        self._finished_up_to = 0  # so that a search does not read its earlier stages again
 
     def finish_jobs(self) -> None:
         (self.folder / STOP).unlink(missing_ok=True)
@@ -71,7 +72,9 @@ class Supervisor:
             shutil.rmtree(ladders, ignore_errors=True)
 
     def _unfinished(self) -> list[int]:
-        return unfinished(self.folder, range(len(self.plan.jobs)))
+        found = unfinished(self.folder, range(self._finished_up_to, len(self.plan.jobs)))
+        self._finished_up_to = found[0] if found else len(self.plan.jobs)
+        return found
 
     def _run_unfinished(self) -> None:
         pending = self._unfinished()

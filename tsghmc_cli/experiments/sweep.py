@@ -70,8 +70,8 @@ class _CheckedJobs:
         resolved = dataclasses.replace(planned, settings=settings)
         share = 1.0
         if study.trials and "stage" not in planned.swept:
-            resolved = search.in_round(resolved, 1, search.rounds_for(study.trials))
-            share = search.share_of_a_trial(study.trials, study.retest_seeds)
+            resolved = search.first_trial(planned, settings, study)
+            share = search.share_of_a_trial(study)
         seconds = 1.0 if self.solves else self.cost.add(job, with_ladder=ladder not in self._ladders, share=share)
         self._ladders.add(ladder)
         self.jobs.append(resolved)

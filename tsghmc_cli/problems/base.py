@@ -15,6 +15,7 @@ from tsghmc_cli.storage import file_sha256
 from tsghmc_cli.validation import Rule
 
 if TYPE_CHECKING:
+    from tsghmc_cli.engine.target import Target
     from tsghmc_cli.inference.measures.laws import Law, Moments
     from tsghmc_cli.tables.reading import Reading
     from tsghmc_cli.tables.table import Table
@@ -56,6 +57,8 @@ class Problem(Model):
 
     Settings: ClassVar[Any]  # the dataclass of its keys
     only_for_solve: str | None = None  # why `run` must refuse it
+    is_a_stream = False  # an algorithm may then use batches alone, and no exact gradient
+    held_out: Target | None = None  # whose objective is the error on rows that `target` lacks
 
     def __init__(self, settings: Any) -> None:
         self.settings = settings

@@ -7,9 +7,10 @@ import numpy as np
 
 from tsghmc_cli.inference.measures.excess_risk import excess_risk_table
 from tsghmc_cli.inference.measures.intervals import Z, resampled_means, rmse_slope, rmse_table, slope
-from tsghmc_cli.report.joined import STEP_SIZE, Line, Member
+from tsghmc_cli.report.joined import Line, Member
 from tsghmc_cli.report.plots import Curve
 from tsghmc_cli.results.summary import Estimate, JobSummary
+from tsghmc_cli.settings import STEP_SIZE
 
 _TIME_TOLERANCE = 1e-3  # relative. It forgives the part of a step that ⌊T/λ⌋ leaves out
 _W2_RESAMPLES = 1000

@@ -15,9 +15,7 @@ from tsghmc_cli.report.labels import algorithm_name, settings_label
 from tsghmc_cli.results.plan import Plan
 from tsghmc_cli.results.result import Damaged, Result
 from tsghmc_cli.results.summary import SUMMARY_FILE, JobSummary, Kind, Status
-from tsghmc_cli.settings import Study, flatten
-
-STEP_SIZE = "hparams.step_size"
+from tsghmc_cli.settings import STEP_SIZE, Study, flatten
 
 _KEYS_WITHOUT_EFFECT = ("report", "progress", "threads", "checkpoint_seconds")  # on a job's numbers
 _NOTABLE_PREFIXES = ("hparams.", "chains", "iterations", "seed", "init")
@@ -109,16 +107,13 @@ class Member:
     def has_measure(self, measure: str) -> bool:
         """Whether it is judged by this one. A job that diverged may have no figure for it."""
         samples = self.settings["task"] == "sample" and math.isfinite(float(self.settings["hparams"]["beta"]))
-        if measure == "excess_risk":
+        if measure in ("excess_risk", "held_out_error"):
             return not samples
         return samples and (measure in (self.summary.sampling or {}) or self.status == Status.DIVERGED)
 
     def measured(self, measure: str) -> Measured:
-        """The final "excess_risk", or a sampling measure such as "w2"."""
-        if measure == "excess_risk":
-            return Measured(self.summary.excess_risk.mean, self.summary.excess_risk.se)
-        taken = self.summary.measure(measure)
-        return Measured(taken.value, taken.se)
+        taken = self.summary.measured(measure)
+        return Measured(taken.mean, taken.se)
 
     @property
     def algorithm(self) -> str:
@@ -269,4 +264,6 @@ def ranking_measure(members: list[Member]) -> str:
     """Which measure these jobs are ranked by. For samplers that is never the excess risk."""
     if any(math.isfinite(member.w2) for member in members):
         return "w2"
-    return "excess_risk" if all(member.has_measure("excess_risk") for member in members) else "moment_error"
+    if not all(member.has_measure("excess_risk") for member in members):
+        return "moment_error"
+    return "held_out_error" if any(member.summary.held_out_error for member in members) else "excess_risk"

@@ -6,7 +6,12 @@ from typing import Any
 from tsghmc_cli.messages import number, to_error
 from tsghmc_cli.results.summary import Estimate
 
-MEASURE_NAMES = {"excess_risk": "final excess risk", "w2": "W₂ to the target", "moment_error": "moment error"}
+MEASURE_NAMES = {
+    "excess_risk": "final excess risk",
+    "w2": "W₂ to the target",
+    "moment_error": "moment error",
+    "held_out_error": "held-out error",
+}
 RMSE_MEANING = (
     "The RMSE compares a scheme with its own fine-step limit. A lower one does not mean closer to the target, "
     "since the taming bias is in both runs."
@@ -15,6 +20,7 @@ STEP_SIZE_AXIS = "step size λ"
 
 _ALGORITHM_NAMES = {
     "adam": "Adam",
+    "clipped_sghmc": "clipped SGHMC",
     "hmc": "HMC",
     "klmc": "KLMC",
     "lmc": "LMC",
@@ -52,7 +58,7 @@ def algorithm_name(name: str) -> str:
 
 def key_name(key: str) -> str:
     """A setting's short name, such as λ for hparams.step_size."""
-    short = key.removeprefix("hparams.").removeprefix("algorithm.params.")
+    short = key.removeprefix("hparams.").removeprefix("algorithm.params.").replace("algorithm.gradient", "gradient")
     return _SYMBOLS.get(short, short)
 
 

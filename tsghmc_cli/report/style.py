@@ -63,6 +63,7 @@ _COLOURS = {
     "mala": "#777777",
     "hmc": "#004949",
     "tsghmc_paper": "#7FA8C9",
+    "clipped_sghmc": "#B8860B",
 }
 _ALGORITHMS = tuple(_COLOURS)
 _COLOURS_FOR_OTHERS = ("#E4007C", "#66B800", "#FF0000", "#00C2C7", "#9400D3", "#C9B800")  # no built-in one has these

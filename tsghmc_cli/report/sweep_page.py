@@ -13,13 +13,14 @@ from tsghmc_cli.inference.measures.intervals import rmse_table
 from tsghmc_cli.messages import number
 from tsghmc_cli.report import answers_page, joined, sweep_status
 from tsghmc_cli.report.curves import ran_for_equal_times, slopes_of, step_sizes_of
-from tsghmc_cli.report.joined import STEP_SIZE, Member
+from tsghmc_cli.report.joined import Member
 from tsghmc_cli.report.labels import MEASURE_NAMES, key_name, settings_label
 from tsghmc_cli.report.page import Grid, Page
 from tsghmc_cli.report.sweep_pictures import pictures
 from tsghmc_cli.results.plan import RETEST
 from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import Kind, MeanOverChains, Status
+from tsghmc_cli.settings import STEP_SIZE
 
 
 def joined_page(result: Result) -> tuple[Page, Status]:
@@ -147,6 +148,8 @@ def jobs_table(members: list[Member]) -> pd.DataFrame:
             row["biased"] = summary.biased
             row["moment_error"] = summary.measure("moment_error").value
             row["moment_error_floor"] = summary.measure("moment_error").floor
+        if summary.held_out_error:
+            row["held_out_error"] = summary.held_out_error.mean
         for name in statistics:
             row.setdefault(name, (summary.statistics or {}).get(name, MeanOverChains()).mean)
     return pd.DataFrame(rows, dtype=object)

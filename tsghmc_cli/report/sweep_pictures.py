@@ -21,17 +21,18 @@ from tsghmc_cli.report.curves import (
     rmse_curve,
 )
 from tsghmc_cli.report.heat_maps import ColourScale, HeatMap, colour_bar
-from tsghmc_cli.report.joined import STEP_SIZE, Line, Member
+from tsghmc_cli.report.joined import Line, Member
 from tsghmc_cli.report.labels import MEASURE_NAMES, RMSE_MEANING, STEP_SIZE_AXIS, axis_name, key_name, settings_label
 from tsghmc_cli.report.page import Picture
 from tsghmc_cli.report.plots import Curve
+from tsghmc_cli.settings import STEP_SIZE
 
 _MOST_RAW_LINES = 4
 _STRETCHES = 40
 _MOST_KEYS = 3  # that get a figure of their own
 _MOST_HEAT_MAPS = 6
 _LOG_COLOURS_FROM = 10  # the ratio of the largest value to the least
-_FILE_NAMES = {"excess_risk": "final_excess_risk", "w2": "w2", "moment_error": "moment_error"}
+_FILE_NAMES = {measure: measure for measure in MEASURE_NAMES} | {"excess_risk": "final_excess_risk"}
 
 T = TypeVar("T")
 _MOST_IN_ONE_FIGURE = 8

@@ -7,7 +7,9 @@ from tsghmc_cli.results.result import Damaged
 from tsghmc_cli.settings import Study, flatten, nest
 from tsghmc_cli.validation import build
 
+ESTIMATOR = "algorithm.gradient"  # as a search sets it. A `gradient` that the user sweeps makes separate contenders
 RETEST = "retest"  # the stage of a job on a fresh seed
+_OWN_KEYS = ("jobs", "studies", "command", "ranges")
 _SECTIONS = {"problem", "algorithm", "hparams", "rmse"}
 
 
@@ -20,7 +22,9 @@ class PlannedJob:
 
 
 def is_tunable(key: str) -> bool:
-    return key.startswith(("hparams.", "algorithm.params.")) and key != "hparams.beta"
+    return key in ("average", ESTIMATOR) or (
+        key.startswith(("hparams.", "algorithm.params.")) and key != "hparams.beta"
+    )
 
 
 def contender_of(swept: dict[str, Any]) -> dict[str, Any]:
@@ -33,6 +37,7 @@ class Plan:
     jobs: list[PlannedJob]
     studies: dict[str, Study] = field(default_factory=dict)  # by experiment
     command: str = "run"  # or "solve"
+    ranges: dict[str, dict[str, Any]] = field(default_factory=dict)  # of a search, by the repr of its contender
 
     def study_of(self, job: PlannedJob) -> Study:
         return self.studies.get(job.experiment) or Study()
@@ -51,11 +56,12 @@ class Plan:
             jobs.append(entry)
         studies = {name: vars(study) for name, study in self.studies.items()}
         command = {} if self.command == "run" else {"command": self.command}
-        return nest(shared) | command | {"studies": studies, "jobs": jobs}
+        ranges = {"ranges": self.ranges} if self.ranges else {}
+        return nest(shared) | command | ranges | {"studies": studies, "jobs": jobs}
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Plan":
-        shared = flatten({key: value for key, value in config.items() if key not in ("jobs", "studies", "command")})
+        shared = flatten({key: value for key, value in config.items() if key not in _OWN_KEYS})
         try:
             jobs = [
                 PlannedJob(
@@ -72,7 +78,7 @@ class Plan:
             is_whole = False
         if not is_whole:
             raise Damaged("The sweep's config.yaml is damaged: it does not list whole jobs. Restore it from a copy.")
-        return cls(jobs, studies, config.get("command", "run"))
+        return cls(jobs, studies, config.get("command", "run"), config.get("ranges", {}))
 
 
 def _all_have(flats: list[dict[str, Any]], key: str, value: Any) -> bool:

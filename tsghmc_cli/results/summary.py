@@ -124,6 +124,7 @@ class JobSummary(Summary):
 
     optimum: Minimum = Minimum()
     excess_risk: MeanOverChains = MeanOverChains()
+    held_out_error: MeanOverChains | None = _only_if_set()
     rmse_slope: Estimate = field(default_factory=Estimate)
     taming_bias: float | None = None
 
@@ -148,7 +149,7 @@ class JobSummary(Summary):
     def ranking_measure(self) -> str:
         """A sampler is never ranked by its excess risk, since one that barely moves would win."""
         if self.sampling is None:
-            return "excess_risk"
+            return "held_out_error" if self.held_out_error else "excess_risk"
         return "w2" if "w2" in self.sampling else "moment_error"
 
     @property
@@ -156,8 +157,14 @@ class JobSummary(Summary):
         """A job without one is last."""
         return self.error_by(self.ranking_measure)
 
+    def measured(self, measure: str) -> MeanOverChains:
+        """The final "excess_risk" or "held_out_error", or a sampling measure such as "w2"."""
+        if measure in ("excess_risk", "held_out_error"):
+            return getattr(self, measure) or MeanOverChains()
+        return MeanOverChains(self.measure(measure).value, self.measure(measure).se)
+
     def error_by(self, measure: str) -> float:
-        error = self.excess_risk.mean if measure == "excess_risk" else self.measure(measure).value
+        error = self.measured(measure).mean
         return error if self.status == Status.OK and not math.isnan(error) else math.inf
 
 

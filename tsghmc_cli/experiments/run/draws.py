@@ -12,7 +12,7 @@ from tsghmc_cli.experiments.run.bias import judge_bias
 from tsghmc_cli.experiments.run.results import RunResults
 from tsghmc_cli.inference.measures import diagnosis, moment_error, sampling
 from tsghmc_cli.inference.measures.laws import Law, Moments
-from tsghmc_cli.inference.measures.posterior import mixing_warnings, posterior_table
+from tsghmc_cli.inference.measures.posterior import mixing_warnings, plain_r_hat, posterior_table
 from tsghmc_cli.inference.measures.sampling import Row, Wasserstein
 from tsghmc_cli.inference.measures.taming import TAMING_LIMIT
 from tsghmc_cli.messages import listed, number
@@ -22,6 +22,7 @@ from tsghmc_cli.results.summary import SamplingMeasure
 from tsghmc_cli.settings import BETA_FOR_MINIMISING
 
 _MOMENT_TOLERANCE = 0.2  # deviations
+_MOST_R_HAT = 1e6  # JSON has no infinity
 
 
 def measure_draws(results: RunResults, job: Job, framing: Framing, path: Trajectory) -> None:
@@ -95,6 +96,7 @@ def measure_error_alone(results: RunResults, job: Job, path: Trajectory) -> None
         rows.append(Row("moment_error", moment_error.moment_error(_standardised(job, job.truth, draws))))
     results.summary.sampling = {row.measure: SamplingMeasure(row.value) for row in rows}
     if rows:
+        results.summary.r_hat = min(plain_r_hat(draws), _MOST_R_HAT)
         results.tables["sampling"] = as_columns([vars(row) for row in rows])
 
 

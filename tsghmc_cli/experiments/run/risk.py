@@ -13,6 +13,7 @@ from tsghmc_cli.experiments.run.resting_point import taming_bias
 from tsghmc_cli.experiments.run.results import RunResults
 from tsghmc_cli.inference.measures import diagnosis, taming
 from tsghmc_cli.inference.measures.excess_risk import excess_risk_table, objective_values, records_to_score
+from tsghmc_cli.inference.measures.intervals import mean_and_se
 from tsghmc_cli.messages import announcing, number
 from tsghmc_cli.problems import has_solver, load_problem
 from tsghmc_cli.problems.base import Optimum
@@ -33,8 +34,9 @@ def measure_risk(
     scored = records_to_score(job.target, chains, job.records, cost.trajectory_seconds(job))
     if is_brief:
         scored = scored[[0, -1]]
+    points = _late_means(path.theta, job.settings.burn_in) if job.settings.average else path.theta
     if optimum and job.target.objective:
-        values = objective_values(job.target, path.theta, scored, job.threads, progress)
+        values = objective_values(job.target, points, scored, job.threads, progress)
         optimum = _no_worse_than_the_starts(optimum, path.theta[:, 0], values[:, 0])
         excess = values - optimum.value
     else:
@@ -52,6 +54,10 @@ def measure_risk(
     results.summary.time = float(times[-1])
     results.tables["excess_risk"] = table
     results.arrays |= {"iteration": iteration, "time": times, "excess": excess}
+    if job.problem.held_out:
+        errors = objective_values(job.problem.held_out, points, scored, job.threads, progress)
+        results.summary.held_out_error = MeanOverChains(*mean_and_se(errors[:, -1]))
+        results.arrays |= {"held_out_error_records": scored[1:], "held_out_error_path": errors[:, 1:].mean(axis=0)}
     if results.summary.diverged_chains or is_brief:
         return
     if optimum and not math.isnan(final.mean):
@@ -64,6 +70,14 @@ def measure_risk(
     if optimum and job.problem.sources.are_a_users and has_solver(job.problem.name):
         ends = path.end.theta
         results.warn(_not_the_posterior(job) if job.samples else _far_from_the_answer(job, ends, final.mean, optimum))
+
+
+def _late_means(theta: np.ndarray, burn_in: float) -> np.ndarray:
+    """At each record, the mean of those so far, without the first `burn_in` of them."""
+    counts = np.arange(1, theta.shape[1] + 1)
+    skipped = (burn_in * counts).astype(int)
+    sums = np.cumsum(np.insert(theta, 0, 0.0, axis=1), axis=1)
+    return (sums[:, counts] - sums[:, skipped]) / (counts - skipped)[:, None]
 
 
 def _no_worse_than_the_starts(optimum: Optimum, starts: np.ndarray, values: np.ndarray) -> Optimum:
@@ -104,7 +118,7 @@ def _measure_taming_bias(results: RunResults, framing: Framing, path: Trajectory
         )
         return
     results.summary.taming_bias = bias
-    results.warn(taming.biased_minimum(bias, results.summary.excess_risk.mean))
+    results.warn(taming.biased_minimum(bias, results.summary.excess_risk.mean, job.settings.hparams.m))
 
 
 def _not_the_posterior(job: Job) -> str | None:

@@ -43,6 +43,15 @@ def posterior_table(draws: np.ndarray, names: list[str], threads: int = 1) -> di
     return {"parameter": np.array(names, object), **table}
 
 
+def plain_r_hat(draws: np.ndarray) -> float:
+    """The largest split R-hat, of the draws and of their spread. Without ranks it is quick enough for every trial."""
+    if draws.shape[1] < _LEAST_DRAWS:
+        return np.inf
+    halves = _halves(np.moveaxis(draws, 2, 0))
+    distances = abs(halves - halves.mean(axis=(1, 2), keepdims=True))
+    return float(np.nan_to_num(np.maximum(_r_hat(halves), _r_hat(distances)), nan=np.inf).max())
+
+
 def interval(draws: np.ndarray) -> np.ndarray:
     """The two ends of each parameter's 95% interval. Taken a few at a time, since NumPy copies what it sorts."""
     parts = np.array_split(draws, 1 + min(draws.size // _CELLS_AT_ONCE, draws.shape[2] - 1), axis=2)

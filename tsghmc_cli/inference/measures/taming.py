@@ -23,13 +23,13 @@ def taming_strength(target: Target, sampler: Sampler, points: np.ndarray) -> flo
     return float(change / size) if size else 0.0
 
 
-def biased_minimum(bias: float | None, final: float) -> str | None:
+def biased_minimum(bias: float | None, final: float, m: float) -> str | None:
     """A warning, if the bias is a quarter or more of the final excess risk."""
     if bias is None or bias < 1e-12 or bias < 0.25 * final:
         return None
     return (
-        f"Taming bias: the tamed drift rests at an excess risk of {number(bias, 3)}, not at the minimum, and a longer "
-        "run cannot remove that. Raise hparams.taming_level, or set m=0."
+        f"Taming bias keeps the chains {number(bias, 2)} above the lowest loss however long they run, and "
+        f"{'m=0 removes' if m else 'a milder taming lessens'} it."
     )
 
 

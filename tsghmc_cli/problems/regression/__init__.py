@@ -12,6 +12,7 @@ from tsghmc_cli.problems.features import collinearity_warnings
 from tsghmc_cli.problems.network.architecture import Architecture, Precision
 from tsghmc_cli.problems.network.kernels import SQUARED_ERROR
 from tsghmc_cli.problems.reading import Example, FeatureSettings, open_table, standardise
+from tsghmc_cli.settings import Share
 from tsghmc_cli.tables.request import Use
 from tsghmc_cli.validation import Count, NonNegative
 
@@ -22,6 +23,7 @@ class RegressionSettings(FeatureSettings):
     eta: NonNegative
     power: NonNegative
     precision: Precision = "double"
+    held_out: Share = 0.0
 
 
 class Regression(Problem):
@@ -39,6 +41,10 @@ class Regression(Problem):
         refuse_size("problem.hidden", self.architecture.dim)
         rows, _, _ = standardise(np.column_stack([self.data.values, self.data.target]))
         self.sources.warnings += collinearity_warnings(rows[:, :-1], self.data.names, self.data.reading)
+        if settings.held_out:
+            count = max(1, int(settings.held_out * len(rows)))
+            held, rows = np.split(np.random.default_rng(0).permutation(rows), [count])
+            self.held_out = self.make_target(held, settings.batch_size, eta=0.0)
         self.target = self.make_target(rows, settings.batch_size, settings.eta)
 
     def make_target(self, rows: np.ndarray, batch_size: int, eta: float) -> Target:

@@ -1,5 +1,6 @@
 """The leaderboard on problems of different kinds, as each algorithm's error over the best on each."""
 
+import math
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -15,13 +16,13 @@ from tsghmc_cli.report.joined import Member
 from tsghmc_cli.report.page import Grid, Page, Picture
 from tsghmc_cli.results.summary import Estimate
 
-_RESOLUTION = 1e-6  # of the excess risk at the start. Any less is rounding, or below an estimate of u*
-_NEAR = 2.0  # a ratio that still counts as near the best
+_RIVALS = ("clipped_sghmc", "sghmc")
 _MOST_DRAWN = 1000.0
 _CAPTION = (
     "Each tuned algorithm's error over the best one's, with its 95% interval over the fresh seeds. An arrow stands for "
-    f"over {_MOST_DRAWN:,.0f} times or a divergence, and a gap for an algorithm that cannot run there. "
-    "An excess risk under a millionth of the start's counts as that much."
+    f"over {_MOST_DRAWN:,.0f} times or a divergence, a cross for chains that have not mixed, and a gap for an "
+    "algorithm that cannot run there. An error under the problem's floor counts as the floor. The best is never a "
+    "reconstruction (†)."
 )
 
 
@@ -30,7 +31,16 @@ class _Cell:
     field: str
     entry: Entry
     ratio: Estimate
-    is_tied: bool  # its interval overlaps the winner's
+
+    def verdict_beside(self, other: "_Cell") -> str:
+        """By their intervals. Chains that have not mixed, or have diverged, lose to those that have neither."""
+        (low, high), (others_low, others_high) = self._ends, other._ends
+        return "wins" if high < others_low else "loses" if others_high < low else "ties"
+
+    @property
+    def _ends(self) -> tuple[float, float]:
+        value = self.ratio.value if self.entry.mixed else math.inf
+        return (self.ratio.low, self.ratio.high) if self.ratio.low <= value < math.inf else (value, value)
 
 
 def present(members: list[Member], page: Page) -> None:
@@ -47,11 +57,11 @@ def present(members: list[Member], page: Page) -> None:
             "ratio": cell.ratio.value,
             "low": cell.ratio.low,
             "high": cell.ratio.high,
+            "mixed": cell.entry.mixed,
         }
         for cell in cells
     )
-    page.findings += _findings(cells)
-    page.headlines.append(_summary(rankings, cells))
+    _add_verdicts([ranking for ranking in rankings if ranking.trusted], cells, page)
     page.pictures.append(Picture("atlas", _CAPTION, lambda: _figure(rankings, cells)))
     for ranking in rankings:
         leaderboard.add_caveats(ranking, page)
@@ -60,64 +70,51 @@ def present(members: list[Member], page: Page) -> None:
 
 
 def _cells_of(ranking: Ranking) -> list[_Cell]:
-    least = 0.0
-    if ranking.measure == "excess_risk":
-        least = _RESOLUTION * float(ranking.entries[0].retests[0].excess_risk_paths()[:, 0].mean())
-    errors = [np.array(mean_with_interval(np.maximum(entry.errors, least)), float) for entry in ranking.entries]
-    best, _, best_high = min(errors, key=lambda error: error[0])
-    return [
-        _Cell(
-            ranking.problem,
-            entry,
-            Estimate(*(error / best).tolist()),
-            is_tied=bool(error[1] <= best_high or error[0] == best),
-        )
-        for entry, error in zip(ranking.entries, errors, strict=True)
-    ]
+    def floored(entry: Entry) -> np.ndarray:
+        return np.array(mean_with_interval(np.maximum(entry.errors, ranking.floor)), float)
+
+    best = min(floored(entry)[0] for entry in ranking.trusted or ranking.entries)
+    return [_Cell(ranking.problem, entry, Estimate(*(floored(entry) / best).tolist())) for entry in ranking.entries]
 
 
-def _findings(cells: list[_Cell]) -> list[str]:
-    winners = {cell.field: cell for cell in reversed(cells) if cell.ratio.value == 1}
-    own = [cell for cell in cells if cell.entry.key == "tsghmc"]
-    tied = [cell.field for cell in own if cell.is_tied and cell.ratio.value <= _NEAR]
-    near = [cell.field for cell in own if not cell.is_tied and cell.ratio.value <= _NEAR]
-    unclear = [cell.field for cell in own if cell.is_tied and cell.ratio.value > _NEAR]
-    losses = [
-        f"{cell.field} ({number(cell.ratio.value, 2)} times the error of {winners[cell.field].entry.name})"
-        for cell in own
-        if cell.field not in tied + near + unclear and cell.field in winners
-    ]
-    findings = []
-    if own:
-        findings.append(f"Tuned tSGHMC is the best, or level with it, on: {listed(tied) or 'none of them'}.")
-        findings += [f"It is within {_NEAR:g} times the best on: {listed(near)}."] * bool(near)
-        findings += [f"It is further behind, but within chance, on: {listed(unclear)}."] * bool(unclear)
-        findings += [f"It clearly loses on: {listed(losses)}."] * bool(losses)
-    everywhere = {
-        name: np.median(ratios) for name, ratios in _ratios_by_name(cells).items() if len(ratios) == len(winners)
-    }
-    if everywhere:
-        leaders = sorted(everywhere, key=lambda name: float(everywhere[name]))[:3]
-        described = listed(f"{name} ({number(float(everywhere[name]), 2)})" for name in leaders)
-        findings.append(f"Of those that ran on every problem, these have the lowest median ratio: {described}.")
-    return findings
+def _add_verdicts(rankings: list[Ranking], cells: list[_Cell], page: Page) -> None:
+    """Where tSGHMC stands beside clipping, beside no taming, and beside the best of the others."""
+    fields: dict[str, dict[str, list[str]]] = {}  # by rival and verdict
+    rows = []
+    for ranking in rankings:
+        here = {cell.entry.key: cell for cell in cells if cell.field == ranking.problem}
+        trusted = sorted((here[entry.key] for entry in ranking.trusted), key=lambda cell: cell.ratio.value)
+        others = [cell for cell in trusted if cell.entry.algorithm != "tsghmc"]
+        rivals = {here[key].entry.name: here[key] for key in _RIVALS if key in here}
+        if others:
+            rivals["the best of the others"] = others[0]
+        for name, rival in rivals.items():
+            if "tsghmc" in here:
+                fields.setdefault(name, {}).setdefault(here["tsghmc"].verdict_beside(rival), []).append(ranking.problem)
+        firsts = [entry.name for entry in ranking.trusted if entry.rank == ranking.trusted[0].rank]
+        best = firsts[0] if len(firsts) == 1 else f"{len(firsts)} share it"
+        ratios = [_ratio_text(here.get(key)) for key in ("tsghmc", *_RIVALS, "tsghmc_paper")]
+        rows.append([ranking.problem, ranking.measure_name, best, number(ranking.trusted[0].error.value, 2), *ratios])
+    for name, by_verdict in fields.items():
+        verdicts = [
+            f"{verdict} on {listed(problems)}" for verdict, problems in sorted(by_verdict.items(), reverse=True)
+        ]
+        page.findings.append(f"Beside {name}, tuned tSGHMC {'; '.join(verdicts)}.")
+    header = ["problem", "measure", "best", "its error", "tSGHMC over it", "clipped", "untamed", "the paper's settings"]
+    page.headlines.append(Grid("Atlas", header, rows))
+
+
+def _ratio_text(cell: _Cell | None) -> str:
+    if cell is None:
+        return "–"
+    return number(cell.ratio.value, 2) if cell.entry.mixed else "not mixed"
 
 
 def _ratios_by_name(cells: list[_Cell]) -> dict[str, list[float]]:
     ratios: dict[str, list[float]] = {}
     for cell in cells:
-        ratios.setdefault(cell.entry.name, []).append(cell.ratio.value)
+        ratios.setdefault(cell.entry.name, []).append(cell.ratio.value if cell.entry.mixed else math.inf)
     return ratios
-
-
-def _summary(rankings: list[Ranking], cells: list[_Cell]) -> Grid:
-    ratios = {(cell.field, cell.entry.key): number(cell.ratio.value, 2) for cell in cells}
-    rows = [
-        [each.problem, each.measure_name, each.entries[0].name, number(each.entries[0].error.value, 2)]
-        + [ratios.get((each.problem, key), "–") for key in ("tsghmc", "tsghmc_paper")]
-        for each in rankings
-    ]
-    return Grid("Atlas", ["problem", "measure", "best", "its error", "tSGHMC over it", "at the paper's settings"], rows)
 
 
 def _figure(rankings: list[Ranking], cells: list[_Cell]) -> Any:
@@ -131,7 +128,7 @@ def _figure(rankings: list[Ranking], cells: list[_Cell]) -> Any:
     for axes, ranking in zip(panels, rankings, strict=True):
         scales.named_rows(axes, names)
         for cell in (cell for cell in cells if cell.field == ranking.problem):
-            _draw_cell(axes, names.index(cell.entry.name), cell.ratio, looks[cell.entry.name]["color"])
+            _draw_cell(axes, names.index(cell.entry.name), cell, looks[cell.entry.name]["color"])
         if "tSGHMC" in names:
             axes.axhspan(names.index("tSGHMC") - 0.5, names.index("tSGHMC") + 0.5, color=style.BLUE, alpha=0.1, lw=0)
         axes.set(xscale="log", xlim=(0.4, 2 * _MOST_DRAWN), title=style.text(ranking.problem, width=18))
@@ -141,9 +138,12 @@ def _figure(rankings: list[Ranking], cells: list[_Cell]) -> Any:
     return figure
 
 
-def _draw_cell(axes: Any, row: int, ratio: Estimate, colour: Any) -> None:
-    if not ratio.value <= _MOST_DRAWN:
+def _draw_cell(axes: Any, row: int, cell: _Cell, colour: Any) -> None:
+    ratio = cell.ratio
+    if not cell.entry.mixed:
+        axes.plot(min(ratio.value, 1.4 * _MOST_DRAWN), row, "x", color=style.GREY)
+    elif not ratio.value <= _MOST_DRAWN:
         axes.plot(1.4 * _MOST_DRAWN, row, ">", color=colour)
-        return
-    axes.hlines(row, ratio.low, ratio.high, color=colour)
-    axes.plot(ratio.value, row, "o", color=colour)
+    else:
+        axes.hlines(row, ratio.low, ratio.high, color=colour)
+        axes.plot(ratio.value, row, "o", color=colour)

@@ -5,15 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from tsghmc_cli.inference.measures.posterior import R_HAT_LIMIT
 from tsghmc_cli.messages import listed, number
 from tsghmc_cli.report import latex, layout, plots, scales, style
-from tsghmc_cli.report.experiments.ranking import Entry, Ranking
+from tsghmc_cli.report.experiments.ranking import Ranking
 from tsghmc_cli.report.joined import Member
 from tsghmc_cli.report.labels import with_interval
 from tsghmc_cli.report.page import Page, Picture
 
-_COLUMNS = ["problem", "rank", "algorithm", "step_size", "measure", "error", "low", "high", "seconds"]
+_COLUMNS = ["problem", "rank", "algorithm", "step_size", "measure", "error", "low", "high", "seconds", "mixed"]
 _MOST_NAMES = 30  # in one sentence
 _MOST_BAR_DEPTH = 3  # an interval is drawn to at most this factor below its error, since the axis is logarithmic
 _LEADERS = 4  # whose curves are in colour, beside those of tSGHMC and of a user's own
@@ -25,9 +24,10 @@ def present(members: list[Member], page: Page) -> None:
     rankings = Ranking.of_each_problem(members)
     for ranking in rankings:
         add_caveats(ranking, page)
-        if ranking.entries:
+        if ranking.trusted:
             _name_winner(ranking, page)
-            _place_tsghmc(ranking.entries, page)
+            _place_tsghmc(ranking, page)
+        if ranking.entries:
             page.headlines.append(ranking.grid())
             page.pictures.append(picture(ranking, "leaderboard" + (ranking.file_suffix if len(rankings) > 1 else "")))
     add_files(rankings, members, page)
@@ -40,10 +40,13 @@ def add_files(rankings: list[Ranking], members: list[Member], page: Page) -> Non
     if trials := members[0].study.trials:
         page.notes.append(
             f"Each algorithm got up to {trials} trials from the ranges in its file. After each round the better half "
-            "went on, at twice the length. A variant, such as tsghmc_paper, has only its λ tuned."
+            "went on, at twice the length. Any refinements then moved from the best. "
+            "A variant, such as tsghmc_paper, has only its λ tuned."
         )
     else:
         page.notes.append("Only the swept keys are tuned. The others are each algorithm's presets for the problem.")
+    if any(entry.is_reconstruction for ranking in rankings for entry in ranking.entries):
+        page.notes.append("† marks a reconstruction from a description. It is shown, but no finding rests on it.")
 
 
 def picture(ranking: Ranking, name: str) -> Picture:
@@ -56,23 +59,23 @@ def picture(ranking: Ranking, name: str) -> Picture:
 
 
 def _name_winner(ranking: Ranking, page: Page) -> None:
-    best, *others = ranking.entries
+    best, *others = ranking.trusted
     finding = f"On {ranking.problem}, {best.name} has the lowest {ranking.measure_name}: {with_interval(best.error)}."
     if overlapping := [entry.name for entry in others if entry.error.low <= best.error.high]:
         finding += f" Its interval overlaps those of {listed(overlapping)}."
-    if best.error.value < best.floor:
-        finding += f" That is within its floor of {number(best.floor, 2)}, which is chance alone."
-        finding += " A lower budget may tell them apart." * bool(overlapping)
+    if best.error.value < ranking.floor:
+        finding += f" Errors under the floor of {number(ranking.floor, 2)} cannot be told apart, so they share a rank."
     page.findings.append(finding)
 
 
-def _place_tsghmc(entries: list[Entry], page: Page) -> None:
+def _place_tsghmc(ranking: Ranking, page: Page) -> None:
     """Say where tSGHMC stands, if it is not the winner."""
-    for rank, entry in enumerate(entries, start=1):
-        if entry.algorithm == "tsghmc" and rank > 1:
-            clearly_better = [other for other in entries if other.error.high < entry.error.low]
+    ranked = sum(entry.mixed for entry in ranking.entries)
+    for entry in ranking.trusted:
+        if entry.algorithm == "tsghmc" and entry.rank != ranking.trusted[0].rank:
+            clearly_better = [other for other in ranking.trusted if other.error.high < entry.error.low]
             page.findings.append(
-                f"{entry.name} ranks {rank} of {len(entries)}, at {number(entry.error.value, 3)}, "
+                f"{entry.name} ranks {entry.rank} of {ranked}, at {number(entry.error.value, 3)}, "
                 f"and clearly loses to {len(clearly_better) or 'none'}."
             )
 
@@ -93,9 +96,12 @@ def add_caveats(ranking: Ranking, page: Page) -> None:
         "the tuned settings diverged on a fresh seed",
         [entry.name for entry in entries if math.isinf(entry.error.value)],
     )
-    if entries and entries[0].r_hat > R_HAT_LIMIT:
+    unmixed = [entry.name for entry in entries if not entry.mixed]
+    if unmixed and ranking.trusted:
+        page.notes.append(f"Not ranked on {ranking.problem}, as they have not mixed: {listed(unmixed, _MOST_NAMES)}.")
+    elif unmixed:
         page.warnings.append(
-            f"On {ranking.problem}, even the winner's chains have not mixed: R-hat is {entries[0].r_hat:.2f}. "
+            f"On {ranking.problem} there is no winner, as the chains have not mixed. "
             "Raise budget, or for an ill-scaled law add precondition=dense."
         )
 
@@ -127,7 +133,7 @@ def _figure(ranking: Ranking) -> Any:
 
 
 def _draw_final_errors(axes: Any, ranking: Ranking, looks: list[dict[str, Any]]) -> None:
-    rows = scales.named_rows(axes, [entry.name for entry in ranking.entries])
+    rows = scales.named_rows(axes, [entry.name + " (not mixed)" * (not entry.mixed) for entry in ranking.entries])
     for row, entry, look in zip(rows, ranking.entries, looks, strict=True):
         error = entry.error
         axes.hlines(row, max(error.low, error.value / _MOST_BAR_DEPTH), error.high, color=look["color"])

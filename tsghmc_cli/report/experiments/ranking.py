@@ -16,6 +16,7 @@ from tsghmc_cli.results.plan import RETEST, contender_of, is_tunable
 from tsghmc_cli.results.summary import Estimate
 
 _CURVE_POINTS = 40
+_RESOLUTION = 1e-6  # of the excess risk at the nearest start. Any less is rounding, or below an estimate of u*
 _IN_THE_NAME = ("algorithm", "variant", "field", "problem")
 
 
@@ -35,7 +36,8 @@ class Entry:
         self.measure = measure
         self.algorithm = first.algorithm
         self.key = str(first.swept.get("variant") or first.algorithm)
-        self.name = name_of(first)
+        self.is_reconstruction = bool(first.settings["algorithm"].get("reconstruction"))
+        self.name = name_of(first) + " †" * self.is_reconstruction
         self.step_size = first.step_size
         self.tuned = {key: first.setting(key) for key in first.swept if is_tunable(key)}
         self.trials = len({member.swept.get("trial", member.step_size) for member in jobs})
@@ -46,6 +48,8 @@ class Entry:
         self.error = Estimate(*map(float, mean_with_interval(self.errors)))
         self.floor = float(np.median([member.summary.measure(measure).floor for member in retests]))
         self.r_hat = float(np.median([member.summary.r_hat or math.nan for member in retests]))
+        self.mixed = 2 * sum(member.summary.mixed is not False for member in retests) > len(retests)
+        self.rank: int | None = None  # set by its ranking, if it has mixed
         self.seconds = float(np.median(np.array([member.summary.seconds.trajectory for member in retests])))
 
     @property
@@ -106,7 +110,7 @@ class Ranking:
         self.file_suffix = members[0].file_suffix
         self.measure = joined.ranking_measure(members)
         self.measure_name = MEASURE_NAMES[self.measure]
-        self.entries: list[Entry] = []  # the best first
+        self.entries: list[Entry] = []  # the best first, and those that have not mixed last
         self.unranked: list[str] = []
         for jobs in joined.grouped(members, _contender):
             retests = [member for member in joined.with_results(jobs) if member.swept.get("stage") == RETEST]
@@ -114,7 +118,19 @@ class Ranking:
                 self.entries.append(Entry(retests, jobs, self.measure))
             else:
                 self.unranked.append(name_of(jobs[0]))
-        self.entries.sort(key=lambda entry: entry.error.value)
+        self.entries.sort(key=lambda entry: (not entry.mixed, entry.error.value))
+        self.floor = self._floor()
+        mixed = [entry for entry in self.entries if entry.mixed]
+        for entry in mixed:  # those under the floor share the first place
+            entry.rank = 1 + sum(max(other.error.value, self.floor) < entry.error.value for other in mixed)
+        # Those on which advice may rest, the best first.
+        self.trusted = [entry for entry in mixed if not entry.is_reconstruction and entry.error.value < math.inf]
+
+    def _floor(self) -> float:
+        """The error below which differences mean nothing."""
+        if self.entries and self.measure == "excess_risk":
+            return _RESOLUTION * float(self.entries[0].retests[0].excess_risk_paths()[:, 0].min())
+        return min((entry.floor for entry in self.entries if entry.mixed and entry.floor > 0), default=0.0)
 
     @classmethod
     def of_each_problem(cls, members: list[Member]) -> list["Ranking"]:
@@ -127,8 +143,14 @@ class Ranking:
         title = f"{self.problem}, on {len(self.entries[0].retests)} fresh seeds"
         header = ["rank", "algorithm", f"{self.measure_name} (95%)", "seconds", "tuned to"]
         rows = [
-            [str(rank), entry.name, with_interval(entry.error), number(entry.seconds, 2), entry.settings_text]
-            for rank, entry in enumerate(self.entries, start=1)
+            [
+                str(entry.rank or "not mixed"),
+                entry.name,
+                with_interval(entry.error),
+                number(entry.seconds, 2),
+                entry.settings_text,
+            ]
+            for entry in self.entries
         ]
         return Grid(title, header, rows)
 
@@ -136,7 +158,7 @@ class Ranking:
         return [
             {
                 "problem": self.problem,
-                "rank": rank,
+                "rank": entry.rank,
                 "algorithm": entry.key,
                 "step_size": entry.step_size,
                 "measure": self.measure,
@@ -150,8 +172,9 @@ class Ranking:
                 "settings": " ".join(
                     f"{key}={'null' if value is None else value}" for key, value in entry.tuned.items()
                 ),
+                "mixed": entry.mixed,
             }
-            for rank, entry in enumerate(self.entries, start=1)
+            for entry in self.entries
         ]
 
 

@@ -11,10 +11,10 @@ from tsghmc_cli.inference.measures.intervals import log_slopes
 from tsghmc_cli.messages import listed, number
 from tsghmc_cli.report import joined, layout, plots, scales, style
 from tsghmc_cli.report.curves import measure_curve, slopes_of, step_sizes_of
-from tsghmc_cli.report.joined import STEP_SIZE, Line, Member
+from tsghmc_cli.report.joined import Line, Member
 from tsghmc_cli.report.labels import MEASURE_NAMES, STEP_SIZE_AXIS, with_interval
 from tsghmc_cli.report.page import Grid, Page, Picture
-from tsghmc_cli.settings import Hparams
+from tsghmc_cli.settings import STEP_SIZE, Hparams
 
 _THEOREM_RATE = 0.25
 _CLEARANCE = 2  # times the floor, below which a W₂ is mostly sampling noise

@@ -8,9 +8,10 @@ import pandas as pd
 from tsghmc_cli.report import joined, layout, style
 from tsghmc_cli.report.experiments.lost_chains import FAR_OFF_MEANING, LostShares, lost_shares
 from tsghmc_cli.report.heat_maps import ColourScale, HeatMap, colour_bar
-from tsghmc_cli.report.joined import STEP_SIZE, Member
+from tsghmc_cli.report.joined import Member
 from tsghmc_cli.report.labels import STEP_SIZE_AXIS, algorithm_name, settings_label
 from tsghmc_cli.report.page import Grid, Page, Picture
+from tsghmc_cli.settings import STEP_SIZE
 
 _DIVERGED = "diverged"
 _FAR_OFF = "never came back"

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from tsghmc_cli.compiled.functions import squared_norm
 from tsghmc_cli.compiled.packs import any_lane, fma, packs, spread, sqrt, where
 from tsghmc_cli.samplers.chains import Chains
-from tsghmc_cli.validation import Positive
+from tsghmc_cli.validation import PositiveOrInfinite
 
 _SHRINK = 2.0**-600  # after which no square overflows
 
 
 @dataclass(frozen=True)
 class Constants:
-    clip: Positive = 1.0
+    clip: PositiveOrInfinite = 1.0
 
 
 def tame(s: Chains) -> None:
