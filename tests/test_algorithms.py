@@ -63,14 +63,16 @@ def test_every_algorithm_descends_on_every_problem_or_says_why_not(problem, algo
             job_of(*words)
         return
     shortened = {"regression": ["iterations=400", "chains=2"], "logistic": ["beta=1e4", "lambda=0.01", "init=2"]}
-    shortened |= {"network": ["iterations=2000", "chains=2"], "stream": ["init=0.5", "lambda=2e-4", "γ=1"]}
+    shortened |= {"network": ["iterations=3000", "chains=2"], "stream": ["init=0.5", "lambda=2e-4", "γ=1"]}
     from_afar = [f"init={FAR_STARTS.get(problem, 2.5)}", "iterations=5000"]
     if algorithm in ("mala", "hmc") and problem not in shortened:  # far out, every long move is rejected
         from_afar.append("lambda=1e-4" if problem == "funnel" else "lambda=0.01")
     starts_afar = problem in FAR_STARTS or job_of(*words).samples
     job = job_of(*words, *shortened.get(problem, from_afar if starts_afar else []))
     theta = simulate_job(job).theta
-    first, last = (job.target.values(theta[:, k]).mean() - reference_minimum(job.problem).value for k in (0, -1))
+    # A network's noise can shrink far, by overfitting. Its u is 0 at an error of a quarter of the target's sd.
+    goal = 0.0 if problem == "network" else reference_minimum(job.problem).value
+    first, last = (job.target.values(theta[:, k]).mean() - goal for k in (0, -1))
     assert last < first / 3
 
 

@@ -30,7 +30,7 @@ def log_density(recipe, x, y, new, actual):
 
 def main(words):
     tables = splits(words[0])
-    figure, panels = layout.panels(len(tables), width=3.4, height=3.0)
+    figure, panels = layout.panels(columns=len(tables), width=3.4, height=3.0)
     rows = []
     for axes, (name, each) in zip(panels, tables.items(), strict=True):
         for (taming, label), colour in zip(TAMINGS.items(), (style.GREY, style.VERMILION, style.BLUE), strict=True):

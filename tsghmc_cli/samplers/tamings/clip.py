@@ -13,7 +13,7 @@ _SHRINK = 2.0**-600  # after which no square overflows
 
 @dataclass(frozen=True)
 class Constants:
-    clip: PositiveOrInfinite = 1.0
+    clip: PositiveOrInfinite = 100.0
 
 
 def tame(s: Chains) -> None:
