@@ -98,6 +98,8 @@ def assert_is_the_known_answer(result):
     elif problem["name"] == "logistic":
         dose = solution["posterior"]["dose"]
         assert dose["mean"] == pytest.approx(-0.5, abs=3 * dose["sd"]) and dose["sd"] < 0.1
+    elif problem["name"] == "network":
+        assert solution["held_out"]["rmse"] < 1.5
     elif problem["name"] == "regression":
         held_out = result.predictions.query("set == 'held_out'")
         assert (held_out.actual - held_out.predicted).std() < 1.5  # the noise has 1, and a straight line 2.4
@@ -118,6 +120,8 @@ def test_commands_run_and_their_answers_are_right(cli, page, the_files_that_they
         if words[:2] == ["predict", "radon"]:
             in_oak = pd.read_csv(EXAMPLES / "radon.csv").query("county == 'Oak' and floor == 0").log_radon
             assert ended.result.predictions.predicted[0] == pytest.approx(in_oak.mean(), abs=0.15)
+        elif words[:2] == ["predict", "strength"]:
+            assert ended.result.predictions.sd.mean() == pytest.approx(1, abs=0.2)
         elif words[0] == "predict":
             assert ended.result.predictions.predicted[0] == pytest.approx(poisson.ppf(7 / 9, 40 + 5 * 2.5), abs=3)
         elif words[0] == "solve":
@@ -193,3 +197,10 @@ def test_the_bowl_of_the_architecture_page_runs_and_is_solved():
         subprocess.run([*TSGHMC, command, "problem=bowl", f"out={command}"], check=True)
     assert tsghmc_cli.load("run").theta[:, -1] == pytest.approx(3, abs=1e-3)
     assert tsghmc_cli.load("solve").solution["theta"] == pytest.approx([3, 3], abs=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_estimators_of_the_networks_page():
+    names = runpy.run_path(EXAMPLES / "estimators.py")
+    assert np.std((names["y"][300:] - names["mean"]) / names["sd"]) == pytest.approx(1, abs=0.2)
+    assert names["accuracies"].mean() > 0.9

@@ -23,8 +23,10 @@ presets:
     chains: 8
     iterations: 10000
     hparams: {step_size: 0.02, gamma: 2, r: 0.5, m: 0, taming_level: 1.0e+4, update: semi_implicit}
-  sgld,lmc,mtula,theopoula,tusla,mala,adam,psgld:
+  sgld,lmc,mtula,theopoula,mala,adam,psgld:
     hparams: {step_size: 3.0e-3}
+  tusla:  # its taming shortens the step
+    hparams: {step_size: 5.0e-3}
   solve:  # `tsghmc solve` takes all of these steps
     chains: 8
     iterations: 20000

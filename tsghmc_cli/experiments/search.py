@@ -38,7 +38,15 @@ def rounds_for(trials: int) -> int:
 
 def share_of_a_trial(study: Study) -> float:
     """What a search costs for each of its first trials, in runs of full length."""
-    return (2 * rounds_for(study.trials) + _MOVES_A_ROUND * study.refinements + study.retest_seeds) / study.trials
+    return 2 * rounds_for(study.trials) / study.trials + _later_jobs(study)
+
+
+def jobs_of_a_trial(study: Study) -> float:
+    return 2 + _later_jobs(study)
+
+
+def _later_jobs(study: Study) -> float:
+    return (_MOVES_A_ROUND * study.refinements + study.retest_seeds) / study.trials
 
 
 def first_trial(planned: PlannedJob, resolved: dict[str, Any], study: Study) -> PlannedJob:

@@ -14,7 +14,7 @@ from tsghmc_cli.results.plan import Plan, PlannedJob, contender_of
 from tsghmc_cli.results.summary import SweepSummary
 from tsghmc_cli.settings import BETA_FOR_MINIMISING, Study
 
-_OVERHEAD_SECONDS = 0.15  # of a job, for weighing it in the progress bar
+_OVERHEAD_SECONDS = 0.15  # of a job, beyond its chains
 
 
 def check_plan(plan: Plan, out: str | None, command: str, memory: Memory | None) -> tuple[Plan, SweepSummary]:
@@ -72,6 +72,7 @@ class _CheckedJobs:
         if study.trials and "stage" not in planned.swept:
             resolved = search.first_trial(planned, settings, study)
             share = search.share_of_a_trial(study)
+            self.cost.trajectories += _OVERHEAD_SECONDS * search.jobs_of_a_trial(study)
         seconds = 1.0 if self.solves else self.cost.add(job, with_ladder=ladder not in self._ladders, share=share)
         self._ladders.add(ladder)
         self.jobs.append(resolved)
