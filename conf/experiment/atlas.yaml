@@ -20,7 +20,7 @@ study:
   variants:
     tsghmc_paper: [algorithm=tsghmc, hparams.taming_level=null]
   fields:  # each budget is in data-row gradients for each chain
-    far start: [problem=quartic, problem.dim=5, problem.gradient_noise=1, init=100, budget=50000, records=1000]
+    far start: [problem=quartic, problem.dim=5, problem.gradient_noise=1, init=100, budget=100000, records=1000]
     stream: [problem=stream, budget=100000]
     jumping gradient: [problem=cvar, budget=500000]
     tail allocation: [problem=risk_allocation, budget=500000]

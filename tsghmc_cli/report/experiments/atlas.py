@@ -29,8 +29,10 @@ _CAPTION = (
 @dataclass(frozen=True)
 class _Cell:
     field: str
-    entry: Entry
+    key: str
+    name: str
     ratio: Estimate
+    mixed: bool
 
     def verdict_beside(self, other: "_Cell") -> str:
         """By their intervals. Chains that have not mixed, or have diverged, lose to those that have neither."""
@@ -39,7 +41,7 @@ class _Cell:
 
     @property
     def _ends(self) -> tuple[float, float]:
-        value = self.ratio.value if self.entry.mixed else math.inf
+        value = self.ratio.value if self.mixed else math.inf
         return (self.ratio.low, self.ratio.high) if self.ratio.low <= value < math.inf else (value, value)
 
 
@@ -53,11 +55,11 @@ def present(members: list[Member], page: Page) -> None:
     page.files["atlas"] = pd.DataFrame(
         {
             "problem": cell.field,
-            "algorithm": cell.entry.key,
+            "algorithm": cell.key,
             "ratio": cell.ratio.value,
             "low": cell.ratio.low,
             "high": cell.ratio.high,
-            "mixed": cell.entry.mixed,
+            "mixed": cell.mixed,
         }
         for cell in cells
     )
@@ -74,7 +76,10 @@ def _cells_of(ranking: Ranking) -> list[_Cell]:
         return np.array(mean_with_interval(np.maximum(entry.errors, ranking.floor)), float)
 
     best = min(floored(entry)[0] for entry in ranking.trusted or ranking.entries)
-    return [_Cell(ranking.problem, entry, Estimate(*(floored(entry) / best).tolist())) for entry in ranking.entries]
+    return [
+        _Cell(ranking.problem, entry.key, entry.name, Estimate(*(floored(entry) / best).tolist()), entry.mixed)
+        for entry in ranking.entries
+    ] + [_Cell(ranking.problem, key, name, Estimate(math.inf), True) for name, key in ranking.unranked.items()]
 
 
 def _add_verdicts(rankings: list[Ranking], cells: list[_Cell], page: Page) -> None:
@@ -82,10 +87,9 @@ def _add_verdicts(rankings: list[Ranking], cells: list[_Cell], page: Page) -> No
     fields: dict[str, dict[str, list[str]]] = {}  # by rival and verdict
     rows = []
     for ranking in rankings:
-        here = {cell.entry.key: cell for cell in cells if cell.field == ranking.problem}
-        trusted = sorted((here[entry.key] for entry in ranking.trusted), key=lambda cell: cell.ratio.value)
-        others = [cell for cell in trusted if cell.entry.algorithm != "tsghmc"]
-        rivals = {here[key].entry.name: here[key] for key in _RIVALS if key in here}
+        here = {cell.key: cell for cell in cells if cell.field == ranking.problem}
+        others = [here[entry.key] for entry in ranking.trusted if entry.algorithm != "tsghmc"]
+        rivals = {here[key].name: here[key] for key in _RIVALS if key in here}
         if others:
             rivals["the best of the others"] = others[0]
         for name, rival in rivals.items():
@@ -107,20 +111,22 @@ def _add_verdicts(rankings: list[Ranking], cells: list[_Cell], page: Page) -> No
 def _ratio_text(cell: _Cell | None) -> str:
     if cell is None:
         return "–"
-    return number(cell.ratio.value, 2) if cell.entry.mixed else "not mixed"
+    if cell.ratio.value == math.inf:
+        return "diverged"
+    return number(cell.ratio.value, 2) if cell.mixed else "not mixed"
 
 
 def _ratios_by_name(cells: list[_Cell]) -> dict[str, list[float]]:
     ratios: dict[str, list[float]] = {}
     for cell in cells:
-        ratios.setdefault(cell.entry.name, []).append(cell.ratio.value if cell.entry.mixed else math.inf)
+        ratios.setdefault(cell.name, []).append(cell.ratio.value if cell.mixed else math.inf)
     return ratios
 
 
 def _figure(rankings: list[Ranking], cells: list[_Cell]) -> Any:
     ratios = _ratios_by_name(cells)
     names = sorted(ratios, key=lambda name: float(np.median(ratios[name])))
-    keys = {cell.entry.name: cell.entry.key for cell in cells}
+    keys = {cell.name: cell.key for cell in cells}
     looks = dict(zip(names, style.styles_of([keys[name] for name in names]), strict=True))
     figure, panels = layout.panels(
         columns=len(rankings), width=max(1.65, 4.5 / len(rankings)), height=1.3 + 0.21 * len(names), sharey=True
@@ -128,7 +134,7 @@ def _figure(rankings: list[Ranking], cells: list[_Cell]) -> Any:
     for axes, ranking in zip(panels, rankings, strict=True):
         scales.named_rows(axes, names)
         for cell in (cell for cell in cells if cell.field == ranking.problem):
-            _draw_cell(axes, names.index(cell.entry.name), cell, looks[cell.entry.name]["color"])
+            _draw_cell(axes, names.index(cell.name), cell, looks[cell.name]["color"])
         if "tSGHMC" in names:
             axes.axhspan(names.index("tSGHMC") - 0.5, names.index("tSGHMC") + 0.5, color=style.BLUE, alpha=0.1, lw=0)
         axes.set(xscale="log", xlim=(0.4, 2 * _MOST_DRAWN), title=style.text(ranking.problem, width=18))
@@ -140,7 +146,7 @@ def _figure(rankings: list[Ranking], cells: list[_Cell]) -> Any:
 
 def _draw_cell(axes: Any, row: int, cell: _Cell, colour: Any) -> None:
     ratio = cell.ratio
-    if not cell.entry.mixed:
+    if not cell.mixed:
         axes.plot(min(ratio.value, 1.4 * _MOST_DRAWN), row, "x", color=style.GREY)
     elif not ratio.value <= _MOST_DRAWN:
         axes.plot(1.4 * _MOST_DRAWN, row, ">", color=colour)

@@ -20,10 +20,18 @@ _RESOLUTION = 1e-6  # of the excess risk at the nearest start. Any less is round
 _IN_THE_NAME = ("algorithm", "variant", "field", "problem")
 
 
+def _key_of(job: Member) -> str:
+    return str(job.swept.get("variant") or job.algorithm)
+
+
+def _is_reconstruction(job: Member) -> bool:
+    return bool(job.settings["algorithm"].get("reconstruction"))
+
+
 def name_of(job: Member) -> str:
     """Of its contender: the variant or the algorithm, and whatever else the user has swept."""
     others = {key: value for key, value in contender_of(job.swept).items() if key not in _IN_THE_NAME}
-    name = algorithm_name(job.swept.get("variant") or job.algorithm)
+    name = algorithm_name(_key_of(job)) + " †" * _is_reconstruction(job)
     return f"{name}, {settings_label(others)}" if others and job.study.trials else name
 
 
@@ -35,9 +43,9 @@ class Entry:
         self.retests = retests
         self.measure = measure
         self.algorithm = first.algorithm
-        self.key = str(first.swept.get("variant") or first.algorithm)
-        self.is_reconstruction = bool(first.settings["algorithm"].get("reconstruction"))
-        self.name = name_of(first) + " †" * self.is_reconstruction
+        self.key = _key_of(first)
+        self.is_reconstruction = _is_reconstruction(first)
+        self.name = name_of(first)
         self.step_size = first.step_size
         self.tuned = {key: first.setting(key) for key in first.swept if is_tunable(key)}
         self.trials = len({member.swept.get("trial", member.step_size) for member in jobs})
@@ -111,13 +119,13 @@ class Ranking:
         self.measure = joined.ranking_measure(members)
         self.measure_name = MEASURE_NAMES[self.measure]
         self.entries: list[Entry] = []  # the best first, and those that have not mixed last
-        self.unranked: list[str] = []
+        self.unranked: dict[str, str] = {}  # the key, by name, of those with no finite error
         for jobs in joined.grouped(members, _contender):
             retests = [member for member in joined.with_results(jobs) if member.swept.get("stage") == RETEST]
             if any(member.has_measure(self.measure) for member in retests):
                 self.entries.append(Entry(retests, jobs, self.measure))
             else:
-                self.unranked.append(name_of(jobs[0]))
+                self.unranked[name_of(jobs[0])] = _key_of(jobs[0])
         self.entries.sort(key=lambda entry: (not entry.mixed, entry.error.value))
         self.floor = self._floor()
         mixed = [entry for entry in self.entries if entry.mixed]
