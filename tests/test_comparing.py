@@ -200,9 +200,16 @@ def test_chains_that_have_not_mixed_get_no_rank_and_errors_under_the_floor_share
     assert not table.mixed.any() and table["rank"].isna().all()
     table = board(
         cli,
-        "problem=gaussian task=optimize β=inf init=1 algorithm=lmc,klmc,adam study.trials=4 study.refinements=1 budget=5000",
+        "problem=gaussian task=optimize β=inf init=1 algorithm=lmc,klmc,adam study.trials=4 budget=5000",
     )
     assert table.mixed.all() and table.error.nunique() > 1 and list(table["rank"]) == [1, 1, 1]
+
+
+def test_unequal_costs_and_a_biased_winner_are_pointed_out(cli):
+    err = cli(f"{BOARD} problem=gaussian algorithm=sgld,hmc λ=0.8 study.trials=1 iterations=5000").err
+    assert "the costs are unequal: from 5,000 to 50,000" in " ".join(err.split())
+    err = cli(f"{BOARD} problem=gaussian algorithm=sgld λ=0.8 study.trials=1 budget=5000").err
+    assert "draws are biased: SGLD" in " ".join(err.split()) and "unequal" not in err
 
 
 def test_no_finding_rests_on_a_reconstruction(cli):
@@ -250,7 +257,7 @@ def test_the_atlas_gives_each_error_over_the_best(cli):
         ended.result.tables[name].set_index(["problem", "algorithm"]) for name in ("leaderboard", "atlas")
     )
     expected = errors.error / errors.error.groupby("problem").transform("min")
-    assert ratios.ratio.to_dict() == pytest.approx(expected.to_dict())
+    assert ratios.ratio.to_dict() == pytest.approx(expected.to_dict() | {("far", "sgld"): np.inf})  # it diverges
     assert ratios.ratio["far", "tsghmc"] == 1
     assert "Beside the best of the others, tuned tSGHMC" in ended.out and (ended.folder / "figures/atlas.pdf").exists()
 

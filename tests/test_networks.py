@@ -151,6 +151,17 @@ def test_noise_that_is_not_normal_does_not_pass_for_a_signal():
     assert sum(model.status_ == "ok" for model in models) <= 2
 
 
+def test_copied_rows_do_not_give_the_held_out_ones_away_and_replicates_are_no_copies():
+    rng = np.random.default_rng(0)
+    with pytest.warns(UserWarning) as caught:
+        model = NetworkClassifier(**SMALL).fit(
+            rng.normal(size=(100, 8)).repeat(4, 0), rng.integers(2, size=100).repeat(4)
+        )
+    assert model.status_ == "unvouched" and any("75% of the rows are copies" in str(each.message) for each in caught)
+    levels = np.arange(600) % 60
+    assert list(held_out.originals(np.eye(60)[levels], rng.normal(levels))) == list(range(600))
+
+
 def test_a_stopped_fit_resumes_to_the_same_bits(cli):
     wave(200)[0].to_csv("rows.csv", index=False)
     whole = cli(SOLVE, "report=false")

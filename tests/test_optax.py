@@ -99,3 +99,19 @@ def test_bad_settings_are_refused_by_name(wrong):
 def test_it_imports_with_optax_alone():
     blocked = "import sys; sys.modules.update(dict.fromkeys(['numba', 'pandas', 'hydra', 'torch']))"
     subprocess.run([sys.executable, "-c", f"{blocked}; import tsghmc_cli.optax"], check=True)
+
+
+@pytest.mark.parametrize("kind", KINDS.values())
+def test_a_rate_that_rounds_to_below_0_counts_as_0_also_in_16_bits(kind):
+    optimiser = optax.apply_if_finite(kind(lambda _: -1e-9, beta=10.0), 2)
+    assert run(optimiser, bowl, jnp.ones(2, jnp.bfloat16), 2)[0].tolist() == [1, 1]
+
+
+def test_round_starts_and_parts_of_one_model_get_noise_of_their_own():
+    def first_noise(start):
+        optimiser = optax.multi_transform({name: tsghmc(0.1, beta=1.0) for name in "abc"}, {"a": "a", "b": "b"})
+        params = {"a": start, "b": start}
+        return optimiser.update(optax.tree.zeros_like(params), optimiser.init(params), params)[0]
+
+    starts = np.vstack([np.outer([-2, -1, 0, 1, 2], np.ones(512)), np.eye(512)[:2]])
+    assert len(np.unique([each[:, 0] for each in jax.jit(jax.vmap(first_noise))(starts).values()])) == 14

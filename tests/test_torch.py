@@ -13,6 +13,7 @@ import pytest
 import torch
 from scipy import stats
 from torch import nn
+from torch.distributed.checkpoint.state_dict import get_optimizer_state_dict
 
 from tests.helpers import EXAMPLES
 from tests.optimisers import CASES, RATE, START, STEPS, engines_end, quartic, stationary_variance
@@ -168,6 +169,23 @@ def test_a_step_reads_no_value_from_the_device(keywords):
     assert train(model, optimiser, 3).is_meta
 
 
+@BOTH
+def test_pytorchs_checkpoint_helper_takes_it_with_a_frozen_integer(kind):
+    model = network()
+    model[2].count = nn.Parameter(torch.arange(3), requires_grad=False)
+    optimiser = kind(model.parameters(), 0.1, beta=1e3)
+    train(model, optimiser, 2)
+    assert get_optimizer_state_dict(model, optimiser)["param_groups"][0]["lr"] == 0.1
+
+
+def test_a_scheduler_cannot_raise_the_rate_past_stability():
+    model = network()
+    optimiser = TSGHMC(model.parameters(), 0.1, gamma=10.0)
+    torch.optim.lr_scheduler.LambdaLR(optimiser, lambda _: 3)
+    with pytest.raises(ValueError, match="below 2"):
+        train(model, optimiser, 1)
+
+
 def replica(rank, address):
     torch.distributed.init_process_group("gloo", init_method=address, rank=rank, world_size=2)
     model = nn.parallel.DistributedDataParallel(network())
@@ -209,7 +227,15 @@ def test_it_warns_once_when_taming_dominates():
 
 @pytest.mark.parametrize(
     "wrong",
-    [{"lr": -1}, {"gamma": 0}, {"beta": math.nan}, {"taming": "Clip"}, {"taming_level": "high"}, {"gamma": 30.0}],
+    [
+        {"lr": -1},
+        {"gamma": 0},
+        {"beta": math.nan},
+        {"taming": "Clip"},
+        {"taming_level": "high"},
+        {"gamma": 30.0},
+        {"weight_decay": 1},
+    ],
 )
 def test_bad_settings_are_refused_by_name(wrong):
     with pytest.raises(ValueError, match=next(iter(wrong))):

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+import zlib
 from typing import Any, NamedTuple
 
 import jax
@@ -65,17 +66,19 @@ def tsghmc(
         return jnp.exp(jax.nn.log_sigmoid(-log_excess) / 2)
 
     def step(gradient: Tree, state: TamedState, params: Tree = None) -> tuple[Tree, TamedState]:
-        rate, theta, gradient = _inputs(learning_rate, state, params, gradient)
-        dim = optax.tree.size(theta)
-        factor = factor_of(theta, gradient, dim)
+        rate, theta = _inputs(learning_rate, state, params)
+        dim = max(1, optax.tree.size(theta))
+        factor = factor_of(theta, _wide(gradient), dim)
         linear = (1 - factor) * m if taming == "tsghmc" else 0.0
         pushed = jax.tree.map(
             lambda nu, h, x: (nu - rate * (gamma * nu + factor * h + linear * x)).astype(nu.dtype),
-            *(state.velocity, gradient, theta),
+            state.velocity,
+            _wide(gradient),
+            theta,
         )
         velocity = _with_noise(pushed, 2 * rate * gamma, beta, state)
         moving = velocity if update == "semi_implicit" else state.velocity
-        updates = jax.tree.map(lambda nu: (rate * nu).astype(nu.dtype), moving)
+        updates = jax.tree.map(lambda nu, h: (rate * nu).astype(h.dtype), moving, gradient)
         return updates, _next(state, velocity, factor, beta, optax.tree.norm(velocity, squared=True) / dim)
 
     return optax.GradientTransformation(lambda params: _start(params, seed, optax.tree.zeros_like(_wide(params))), step)
@@ -88,11 +91,10 @@ def tusla(
     _check_signs({"beta": beta}, learning_rate=learning_rate, r=r)
 
     def step(gradient: Tree, state: TamedState, params: Tree = None) -> tuple[Tree, TamedState]:
-        rate, theta, gradient = _inputs(learning_rate, state, params, gradient)
+        rate, theta = _inputs(learning_rate, state, params)
         factor = 1 / (1 + jnp.sqrt(rate) * optax.tree.norm(theta) ** (2 * r))
-        updates = _with_noise(
-            jax.tree.map(lambda h: (-rate * factor * h).astype(h.dtype), gradient), 2 * rate, beta, state
-        )
+        moves = _with_noise(jax.tree.map(lambda h: -rate * factor * h, _wide(gradient)), 2 * rate, beta, state)
+        updates = jax.tree.map(lambda move, h: move.astype(h.dtype), moves, gradient)
         # It has no velocity to measure. A drift that is too weak by a factor acts as that much more heat.
         return updates, _next(state, None, factor, beta, temperature=1 / (beta * factor))
 
@@ -120,16 +122,21 @@ def diagnostics(state: Any) -> dict[str, Array]:
 
 
 def _start(params: Tree, seed: int, velocity: Tree) -> TamedState:
-    """The noise depends on the start too, so that chains under `vmap` do not all get the same."""
-    bits = [jax.lax.bitcast_convert_type(jnp.asarray(x, jnp.float32), jnp.uint32) for x in jax.tree.leaves(params)]
-    key = jax.random.fold_in(jax.random.PRNGKey(seed), sum(each.sum(dtype=jnp.uint32) for each in bits))
+    """The noise depends on the names and values at the start too, so that parts and chains do not get the same."""
+    key = jax.random.PRNGKey(seed)
+    for path, leaf in jax.tree.leaves_with_path(params):
+        key = jax.random.fold_in(key, zlib.crc32(jax.tree_util.keystr(path).encode()) >> 1)
+        bits = jax.lax.bitcast_convert_type(jnp.ravel(leaf).astype(jnp.float32), jnp.uint32)
+        hashes = jax.vmap(jax.random.fold_in, (None, 0))(key, bits)[:, 0]
+        key = jax.random.fold_in(key, hashes @ jax.random.bits(key, bits.shape, jnp.uint32))
     one = jnp.ones((), jnp.float32)
     return TamedState(jnp.zeros((), jnp.int32), key, velocity, one, jnp.zeros((), bool), 0 * one)
 
 
-def _inputs(learning_rate: Any, state: TamedState, params: Tree, gradient: Tree) -> tuple[Array, Tree, Tree]:
+def _inputs(learning_rate: Any, state: TamedState, params: Tree) -> tuple[Array, Tree]:
     _require(params is not None, "Taming needs the parameters: call update(gradients, state, params).")
-    return learning_rate(state.count) if callable(learning_rate) else learning_rate, _wide(params), _wide(gradient)
+    rate = learning_rate(state.count) if callable(learning_rate) else learning_rate
+    return jnp.maximum(rate, 0.0), _wide(params)  # a schedule can round to below 0
 
 
 def _next(state: TamedState, velocity: Tree, factor: Array, beta: float, temperature: Array) -> TamedState:

@@ -3,10 +3,11 @@
 import collections
 import concurrent.futures
 import copy
+import itertools
 import math
 import random
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
@@ -38,11 +39,15 @@ class _Tamed(torch.optim.Optimizer):
     """What the two share. A subclass gives the factor by which taming multiplies the gradient, and the move."""
 
     _REMEDY: str
+    _last_factors: Sequence[Tensor] = ()  # one for each group
+    _copied_factors: Sequence[Tensor] = ()
+    _steps = 0
+    _has_warned = False
 
     def __init__(self, params: ParamsT, defaults: Group, seed: int) -> None:
         super().__init__(params, defaults)
-        # The noise depends on these alone, so replicas agree, and a saved state goes on to the same bits.
-        self.state["shared"] = {"noise_seed": random.Random(int(seed)).getrandbits(62), "steps": 0, "factors": []}
+        # The noise depends on this count alone, so replicas agree, and a saved state goes on to the same bits.
+        self.param_groups[0]["noise_seed"] = random.Random(int(seed)).getrandbits(62)
 
     def add_param_group(self, param_group: Group) -> None:
         settings = self.defaults | param_group
@@ -50,8 +55,9 @@ class _Tamed(torch.optim.Optimizer):
             wanted, holds = _RULES[name]
             if not holds(settings[name]):
                 raise ValueError(f"{name} must be {wanted}, not {settings[name]!r}.")
-        if settings["lr"] * settings.get("gamma", 0) >= 2:
-            raise ValueError("lr × gamma must be below 2, or the velocity grows without bound. Lower either.")
+        if settings.get("weight_decay"):
+            raise ValueError("weight_decay is not supported. Add the penalty to the loss.")
+        _rate(settings)
         super().add_param_group(param_group)
 
     @torch.no_grad()
@@ -61,39 +67,38 @@ class _Tamed(torch.optim.Optimizer):
         params = [p for group in self.param_groups for p in group["params"]]
         if any(p.grad.is_sparse or p.is_complex() for p in params if p.grad is not None):
             raise ValueError("Sparse or complex gradients are not supported. Use dense, real parameters.")
-        shared = self.state["shared"]
-        shared["factors"] = self._factors(params)
-        for group, factor in zip(self.param_groups, shared["factors"], strict=True):
+        self._last_factors = self._factors([p for p in params if p.is_floating_point()])
+        for group, factor in zip(self.param_groups, self._last_factors, strict=True):
             alike = collections.defaultdict(list)
             for p in group["params"]:
                 if p.grad is not None:
                     alike[p.device, p.dtype].append(p)
             for (device, _), batch in alike.items():
                 self._step_alike(batch, group, factor.to(device, _wide(batch[0])))
-        shared["steps"] += 1
-        if shared["steps"] % _CHECK_EVERY == 0:
+        self._steps += 1
+        if self._steps % _CHECK_EVERY == 0:
             # It reads the copy that it asked for last time, so it never waits for the device.
-            self._warn_if_dominated(shared.get("copied", []))
-            shared["copied"] = [factor.to("cpu", non_blocking=True) for factor in shared["factors"]]
+            self._warn_if_dominated(self._copied_factors)
+            self._copied_factors = [factor.to("cpu", non_blocking=True) for factor in self._last_factors]
         return loss
 
     def diagnostics(self) -> dict[str, float]:
         """Of the last step: `taming_factor`, by which it multiplied the gradient, and `temperature`, ideally 1/β."""
-        factors = self.state["shared"]["factors"]
-        self._warn_if_dominated(factors)
-        factor = min(map(float, factors), default=1.0)
+        self._warn_if_dominated(self._last_factors)
+        factor = min(map(float, self._last_factors), default=1.0)
         return {"taming_factor": factor, "temperature": self._temperature(factor)}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         """PyTorch's own would round the state to each parameter's type, and share it with `state_dict`."""
-        if "shared" not in state_dict["state"]:
+        first = state_dict["param_groups"][0]
+        if "noise_seed" not in first or ("gamma" in first) != ("gamma" in self.defaults):
             raise ValueError("That state is from another kind of optimiser.")
         super().load_state_dict(state_dict)
         saved = copy.deepcopy(state_dict["state"])
-        self.state["shared"] = saved["shared"]
         for group, saved_group in zip(self.param_groups, state_dict["param_groups"], strict=True):
             for p, key in zip(group["params"], saved_group["params"], strict=True):
-                self.state[p] = {name: tensor.to(p.device) for name, tensor in saved.get(key, {}).items()}
+                if key in saved:
+                    self.state[p] = {name: tensor.to(p.device) for name, tensor in saved[key].items()}
 
     def _step_alike(self, params: Tensors, group: Group, factor: Tensor) -> None:
         """Parameters with gradients, on one device and of one type."""
@@ -125,17 +130,16 @@ class _Tamed(torch.optim.Optimizer):
         is_long = tensors[0].is_cpu and sum(each.numel() for each in tensors) > _PIECE
         if is_long:
             pieces = [piece for each in pieces for piece in each.chunk(1 + each.numel() // _PIECE)]
-        shared = self.state["shared"]
-        shared["noise_seed"] += len(pieces)
-        seeds = range(shared["noise_seed"] - len(pieces), shared["noise_seed"])
+        seeds = itertools.count(self.param_groups[0]["noise_seed"])
+        self.param_groups[0]["noise_seed"] += len(pieces)
         with concurrent.futures.ThreadPoolExecutor(torch.get_num_threads()) as pool:
             list((pool.map if is_long else map)(add, pieces, seeds))
 
-    def _warn_if_dominated(self, factors: Tensors) -> None:
+    def _warn_if_dominated(self, factors: Sequence[Tensor]) -> None:
         for group, factor in zip(self.param_groups, map(float, factors), strict=False):
             samples = math.isfinite(group["beta"])
-            if factor < (0.9 if samples else 0.25) and not self.state["shared"].get("has_warned"):
-                self.state["shared"]["has_warned"] = True
+            if factor < (0.9 if samples else 0.25) and not self._has_warned:
+                self._has_warned = True
                 effect = f"the chain runs {1 / max(factor, 1e-300):.3g} times too hot" if samples else "training slows"
                 message = f"Taming dominates: it multiplies the gradient by {factor:.2g}, so {effect}. {self._REMEDY}"
                 warnings.warn(message, stacklevel=3)
@@ -200,7 +204,7 @@ class TSGHMC(_Tamed):
         return factors
 
     def _move(self, params: Tensors, theta: Tensors, gradients: Tensors, factor: Tensor, group: Group) -> None:
-        lr, gamma = float(group["lr"]), group["gamma"]
+        lr, gamma = _rate(group), group["gamma"]
         velocity = self._buffers(params, "velocity")
         old_velocity = torch._foreach_mul(velocity, 1.0) if group["update"] == "explicit" else None
         torch._foreach_mul_(velocity, 1 - lr * gamma)
@@ -225,15 +229,23 @@ class TUSLA(_Tamed):
 
     def _factors(self, params: Tensors) -> Tensors:
         norm = _norm(params, params[0])
-        return [1 / (1 + math.sqrt(group["lr"]) * norm ** (2 * group["r"])) for group in self.param_groups]
+        return [1 / (1 + math.sqrt(_rate(group)) * norm ** (2 * group["r"])) for group in self.param_groups]
 
     def _move(self, params: Tensors, theta: Tensors, gradients: Tensors, factor: Tensor, group: Group) -> None:
-        _add_product(theta, -float(group["lr"]), factor, gradients)
-        self._add_noise(theta, 2 * float(group["lr"]) / group["beta"])
+        _add_product(theta, -_rate(group), factor, gradients)
+        self._add_noise(theta, 2 * _rate(group) / group["beta"])
 
     def _temperature(self, factor: float) -> float:
         """It has no velocity to measure. A drift that is too weak by a factor acts as that much more heat."""
         return 1 / self.param_groups[0]["beta"] / max(factor, 1e-300)
+
+
+def _rate(group: Group) -> float:
+    """λ. A scheduler may have rounded it to below 0, or raised it too far."""
+    rate = max(0.0, float(group["lr"]))
+    if rate * group.get("gamma", 0) >= 2:
+        raise ValueError(f"lr × gamma must be below 2, or the velocity grows without bound. lr is {rate:g}.")
+    return rate
 
 
 def _add_product(sums: Tensors, number: float, factor: Tensor, terms: Tensors) -> None:

@@ -37,6 +37,7 @@ class Fit:
     reach: Reach
     draws: Draws
     check: Check | None  # None if there are too few rows
+    copied_share: float  # of rows that repeat an earlier one
 
 
 def fit(
@@ -47,11 +48,14 @@ def fit(
         raise BadInput(f"iterations must be at least {_LEAST_STEPS} for networks, not {tuner.iterations}.")
     classifies = architecture.classifies
     prior_sd = design.prior_sd(architecture)
-    fitted, held = held_out.split(target, classifies, tuner.rng)
-    if len(target) < LEAST_ROWS:
-        fitted, held = np.append(fitted, held), held[:0]
+    originals = held_out.originals(inputs, target)
+    order = tuner.rng.permutation(len(target))
+    is_original = originals[order] == order
+    held = held_out.chosen(order[is_original], target, classifies) if len(target) >= LEAST_ROWS else order[:0]
+    is_unseen = np.isin(originals[order], held)
+    fitted = order[~is_unseen]
     scaling = Scaling.of(inputs, None if classifies else target)
-    rows = scaling.table(inputs, target, np.append(fitted, held))
+    rows = scaling.table(inputs, target, np.append(fitted, order[is_unseen]))
 
     def posterior(count: int) -> Target:
         return architecture.posterior(rows[:count], batch_size(count), prior_sd, design.precision)
@@ -71,4 +75,6 @@ def fit(
         laws = {"networks": law} | {name: model.law(inputs[held]) for name, model in others.items()}
         scores = {name: Scores.of(each, target[held]) for name, each in laws.items()}
         check = Check(held, law, scores, mismatched=law.log_density(np.roll(target[held], 1)))
-    return Fit(ensemble(draws.theta, power), Reach.of(rows[:, :-1]), draws, check)
+    return Fit(
+        ensemble(draws.theta, power), Reach.of(rows[:, :-1]), draws, check, copied_share=float(np.mean(~is_original))
+    )

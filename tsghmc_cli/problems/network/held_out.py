@@ -4,6 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, special
 
 from tsghmc_cli.problems.calibration import Calibration, by_bins
@@ -13,6 +14,7 @@ from tsghmc_cli.problems.network.ensemble import LEVEL, Chances, Ensemble, Mixtu
 _FOLDS = 5  # one of which is held out
 _MOST_ROWS = 5000
 _MOST_LINEAR_ROWS = 20_000
+_LEAST_DISTINCT = 50  # rows, below which repeats are the design of the table
 _LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, LEVEL)
 _RESAMPLES = 400
 _CLASS_PRIOR_SCALE = 3.0  # of the linear model
@@ -54,16 +56,26 @@ class Scores:
         return error | {"log_density": float(self.log_densities.mean()), "coverage": float(self.is_covered.mean())}
 
 
-def split(target: np.ndarray, classifies: bool, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The rows to fit and those to hold out, each shuffled. Every class gives its share, and keeps at least one row."""
-    order = rng.permutation(len(target))
+def chosen(order: np.ndarray, target: np.ndarray, classifies: bool) -> np.ndarray:
+    """Those of these shuffled rows to hold out. Every class gives its share, and keeps at least one row."""
     strata = target[order] if classifies else np.zeros(len(order))
     by_stratum = np.argsort(strata, kind="stable")
     is_first = np.diff(strata[by_stratum], prepend=-1) > 0
     is_held = np.zeros(len(order), bool)
     is_held[by_stratum[~is_first][1::_FOLDS]] = True
-    is_held &= is_held.cumsum() <= _MOST_ROWS
-    return order[~is_held], order[is_held]
+    return order[is_held][:_MOST_ROWS]
+
+
+def originals(inputs: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """For each row, the first of which it is a copy. A copy among the fitted rows would give a held-out one away.
+
+    Where equal inputs often come with different targets, they are separate observations, and each is its own original.
+    """
+    of_inputs = pd.util.hash_pandas_object(pd.DataFrame(inputs), index=False).to_numpy()
+    _, firsts, groups = np.unique(of_inputs, return_index=True, return_inverse=True)
+    repeats = len(target) - len(firsts)
+    are_copies = len(firsts) >= _LEAST_DISTINCT and np.sum(target != target[firsts[groups]]) <= 0.05 * repeats
+    return firsts[groups] if are_copies else np.arange(len(target))
 
 
 def calibrated(law: Mixture | Chances, actual: np.ndarray) -> tuple[float, Mixture | Chances]:

@@ -8,6 +8,7 @@ from tsghmc_cli.problems.network.held_out import is_positive_beyond_chance, wors
 from tsghmc_cli.results.answer import Answer
 
 _MOST_HEAT = 1.6  # times the temperature
+_MANY_COPIES = 0.1  # of the rows
 _MODELS = {"networks": "sampled networks", "adam": "before sampling", "linear": "linear model", "constant": "constant"}
 
 
@@ -19,6 +20,11 @@ def judge(fit: Fit, target_name: str) -> Answer:
         _check_calibration(answer, fit.check)
     else:
         answer.warnings.append(f"With fewer than {LEAST_ROWS} rows none are held out, so the predictions are untested.")
+    if fit.copied_share > _MANY_COPIES:
+        answer.warnings.append(
+            f"{percent(fit.copied_share)} of the rows are copies of others, and were held out together with them. "
+            "If they are not separate observations, remove them: they make the networks too sure."
+        )
     draws = fit.draws
     if draws.lost_chains:
         answer.failures.append(

@@ -15,6 +15,7 @@ from tsghmc_cli.report.page import Page, Picture
 _COLUMNS = ["problem", "rank", "algorithm", "step_size", "measure", "error", "low", "high", "seconds", "mixed"]
 _MOST_NAMES = 30  # in one sentence
 _MOST_BAR_DEPTH = 3  # an interval is drawn to at most this factor below its error, since the axis is logarithmic
+_UNEQUAL = 1.25  # a ratio of costs
 _LEADERS = 4  # whose curves are in colour, beside those of tSGHMC and of a user's own
 
 
@@ -60,7 +61,9 @@ def picture(ranking: Ranking, name: str) -> Picture:
 
 def _name_winner(ranking: Ranking, page: Page) -> None:
     best, *others = ranking.trusted
-    finding = f"On {ranking.problem}, {best.name} has the lowest {ranking.measure_name}: {with_interval(best.error)}."
+    among = " of those that have mixed" * (not ranking.entries[-1].mixed)
+    finding = f"On {ranking.problem}, {best.name} has the lowest {ranking.measure_name}{among}: "
+    finding += f"{with_interval(best.error)}."
     if overlapping := [entry.name for entry in others if entry.error.low <= best.error.high]:
         finding += f" Its interval overlaps those of {listed(overlapping)}."
     if best.error.value < ranking.floor:
@@ -76,7 +79,7 @@ def _place_tsghmc(ranking: Ranking, page: Page) -> None:
             clearly_better = [other for other in ranking.trusted if other.error.high < entry.error.low]
             page.findings.append(
                 f"{entry.name} ranks {entry.rank} of {ranked}, at {number(entry.error.value, 3)}, "
-                f"and clearly loses to {len(clearly_better) or 'none'}."
+                f"and clearly loses to {len(clearly_better) or 'none'} of them."
             )
 
 
@@ -96,6 +99,13 @@ def add_caveats(ranking: Ranking, page: Page) -> None:
         "the tuned settings diverged on a fresh seed",
         [entry.name for entry in entries if math.isinf(entry.error.value)],
     )
+    warn("even the winner's draws are biased", [entry.name for entry in ranking.trusted[:1] if entry.biased])
+    costs = [entry.gradient_rows for entry in entries]
+    if costs and max(costs) > _UNEQUAL * min(costs):
+        page.warnings.append(
+            f"On {ranking.problem}, the costs are unequal: from {min(costs):,} to {max(costs):,} data-row gradients a "
+            "chain. For a fair ranking, set a budget that pays for many steps, and no iterations or horizon."
+        )
     unmixed = [entry.name for entry in entries if not entry.mixed]
     if unmixed and ranking.trusted:
         page.notes.append(f"Not ranked on {ranking.problem}, as they have not mixed: {listed(unmixed, _MOST_NAMES)}.")

@@ -57,6 +57,7 @@ class Entry:
         self.floor = float(np.median([member.summary.measure(measure).floor for member in retests]))
         self.r_hat = float(np.median([member.summary.r_hat or math.nan for member in retests]))
         self.mixed = 2 * sum(member.summary.mixed is not False for member in retests) > len(retests)
+        self.biased = 2 * sum(bool(member.summary.biased) for member in retests) > len(retests)
         self.rank: int | None = None  # set by its ranking, if it has mixed
         self.seconds = float(np.median(np.array([member.summary.seconds.trajectory for member in retests])))
 
