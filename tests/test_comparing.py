@@ -200,7 +200,7 @@ def test_chains_that_have_not_mixed_get_no_rank_and_errors_under_the_floor_share
     assert not table.mixed.any() and table["rank"].isna().all()
     table = board(
         cli,
-        "problem=gaussian task=optimize β=inf init=1 algorithm=lmc,klmc,adam study.trials=4 budget=5000",
+        "problem=gaussian task=optimize β=inf init=1 algorithm=lmc,klmc,tusla λ=0.1 study.trials=1 budget=300",
     )
     assert table.mixed.all() and table.error.nunique() > 1 and list(table["rank"]) == [1, 1, 1]
 
