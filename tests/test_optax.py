@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import absl.logging
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
@@ -13,6 +14,9 @@ from flax import nnx
 
 from tests.optimisers import CASES, RATE, START, STEPS, engines_end, quartic, stationary_variance
 from tsghmc_cli.optax import diagnostics, tsghmc, tusla
+
+# Optax imports absl, whose handler would close pytest's captured stream when Hydra sets up logging in another test.
+absl.logging.get_absl_handler().python_handler.setStream(sys.__stderr__)
 
 KINDS = {"tsghmc": tsghmc, "tusla": tusla}
 
