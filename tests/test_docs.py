@@ -202,5 +202,9 @@ def test_the_bowl_of_the_architecture_page_runs_and_is_solved():
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_estimators_of_the_networks_page():
     names = runpy.run_path(EXAMPLES / "estimators.py")
-    assert np.std((names["y"][300:] - names["mean"]) / names["sd"]) == pytest.approx(1, abs=0.2)
+    x, y = names["X"], names["y"]
+    line = np.column_stack([np.ones(len(y)), x])
+    errors = y - line @ np.linalg.lstsq(line[:300], y[:300])[0]
+    linear = norm.logpdf(errors[300:], scale=errors[:300].std()).mean()  # this table is about linear
+    assert norm.logpdf(y[300:], names["mean"], names["sd"]).mean() == pytest.approx(linear, abs=0.1)
     assert names["accuracies"].mean() > 0.9

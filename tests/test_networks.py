@@ -90,6 +90,10 @@ def test_without_a_hidden_layer_the_draws_follow_the_logistic_posterior():
     assert log_odds.std() == pytest.approx(sd, rel=4 / np.sqrt(2 * len(log_odds)))
 
 
+def test_one_wild_network_does_not_decide_the_sd():
+    assert Mixture(np.zeros((240, 1)), np.append(np.ones(239), 1e9)[:, None]).sd() == pytest.approx(1, abs=0.01)
+
+
 def test_the_quantiles_of_a_mixture():
     rng = np.random.default_rng(0)
     mixture = Mixture(rng.standard_cauchy((6, 200)), np.exp(rng.normal(0, 3, (6, 200))))

@@ -58,7 +58,7 @@ def _dispatch(invocation: Invocation, one_job: Callable[[Invocation, Job, str | 
 
         for name in {str(settings["problem"].get("name")) for settings in all_settings}:
             refuse_tuning(composer.overrides, name)
-    elif "ess" in composer.overrides:
+    elif "ess" in composer.overrides and not composer.study.trials:  # a search may solve for its reference
         raise BadInput(f"ess is for `tsghmc solve`. The length of a {command} is set by iterations.")
     if plan:
         from tsghmc_cli.cli.sweep import start_sweep

@@ -16,6 +16,7 @@ from tsghmc_cli.problems.network.scaling import Scaling
 LEVEL = 0.95  # of an interval
 _ROWS_AT_ONCE = 1024
 _LARGEST_LOG_SD = 20.0
+_MOST_NOISE = 2.0  # times the middle network's
 _QUANTILE_STEPS = 60
 
 Columns = dict[str, np.ndarray]
@@ -34,7 +35,9 @@ class Mixture:
         return self.means.mean(axis=0)
 
     def sd(self) -> np.ndarray:
-        return np.sqrt(self.means.var(axis=0) + (self.sds**2).mean(axis=0))
+        """The noise is an exponential, so without a bound one wild network would decide it."""
+        sds = np.minimum(self.sds, _MOST_NOISE * np.median(self.sds, axis=0))
+        return np.sqrt(self.means.var(axis=0) + (sds**2).mean(axis=0))
 
     def share_below(self, values: np.ndarray) -> np.ndarray:
         return special.ndtr((values - self.means) / self.sds).mean(axis=0)
