@@ -62,6 +62,7 @@ def test_the_temperature_of_a_gaussian_is_its_closed_form(cli, words, temperatur
 
 
 @pytest.mark.parametrize("width", [0.8, 1.0, 1.2])
+@pytest.mark.slow
 def test_a_width_a_fifth_off_is_caught_and_right_draws_are_not_flagged(cli, width):
     write("exact.py", EXACT_STEP)
     line = f"{GAUSSIAN} {SEEDS} problem.dim=3 chains=8 iterations=4000 algorithm=sgld algorithm.integrator=exact.py"

@@ -200,6 +200,7 @@ def test_the_bowl_of_the_architecture_page_runs_and_is_solved():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_the_estimators_of_the_networks_page():
     names = runpy.run_path(EXAMPLES / "estimators.py")
     x, y = names["X"], names["y"]

@@ -64,6 +64,7 @@ def test_rate(cli):
     assert slope == pytest.approx(np.polyfit(np.log(table.step_size), np.log(table.w2), 1)[0])
 
 
+@pytest.mark.slow
 def test_taming_bias(cli):
     table = experiment(cli, "taming_bias", "λ=0.05 hparams.taming_level=1,64,1e12 chains=16 horizon=1000")[1]
     quartic = table[table.problem == "quartic"]

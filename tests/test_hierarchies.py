@@ -85,6 +85,7 @@ def every_family():
     scan(lambda last, _: (numpyro.sample("states", dist.Normal(0.5 * last, sigma)), None), mu, None, length=3)
 
 
+@pytest.mark.slow
 def test_any_centring_keeps_the_sites_and_their_density():
     """The change of coordinates is checked through its Jacobian, which is taken by differences."""
     model = NumpyroModel(every_family, {}, "every_family", __file__, PYTHON)

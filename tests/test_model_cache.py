@@ -28,6 +28,7 @@ def an_empty_cache(monkeypatch, tmp_path):
     monkeypatch.setenv("TSGHMC_CACHE", str(tmp_path))
 
 
+@pytest.mark.slow
 def test_numpy_code_is_kept_until_anything_that_it_reads_changes(cli, compilations, monkeypatch):
     def end(*words):
         return cli(RUN, *words).result.theta[0, -1, 0]
@@ -44,6 +45,7 @@ def test_numpy_code_is_kept_until_anything_that_it_reads_changes(cli, compilatio
     assert end("problem.params.more=100") == pytest.approx(122)
 
 
+@pytest.mark.slow
 def test_a_package_that_is_reinstalled_under_its_version_meets_no_stale_code(cli, monkeypatch, tmp_path_factory):
     installed = tmp_path_factory.mktemp("site-packages")
     monkeypatch.syspath_prepend(installed)

@@ -19,6 +19,7 @@ from tests.helpers import EXAMPLES, QUICK, TSGHMC
 WORDS = QUICK.split()
 
 
+@pytest.mark.slow
 def test_the_command_runs_with_jupyters_back_end_set():
     environment = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
     line = f"run {QUICK} report=true out=run".split()

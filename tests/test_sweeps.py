@@ -52,6 +52,7 @@ def test_unequal_times_get_no_excess_risk_slope(cli):
     assert set(ended.result.slopes.measure) == {"rmse"} and "horizon" in ended.err
 
 
+@pytest.mark.slow
 def test_other_keys_get_their_own_axes_and_problems_never_share_one(cli):
     folder = cli(f"run problem=cvar,newsvendor -m γ=1,2 r=0.5,1 {QUICK} report=true").folder
     kinds = ("excess_risk", "final_excess_risk", "final_excess_risk_by_r", "heat_map")

@@ -167,6 +167,7 @@ def test_an_integrator_that_replaces_an_array_is_refused():
 
 
 @pytest.mark.parametrize("decorator", ["numba.njit", "numba.njit('float64(float64)')"])
+@pytest.mark.slow
 def test_endless_recursion_in_the_midst_of_a_run_is_an_error_at_the_users_line(decorator):
     gradient = "def gradient(t, _):\n    return t - 5 + (down(t[0]) if t[0] > 4 else 0.0)\n"
     write(
