@@ -206,7 +206,7 @@ class TSGHMC(_Tamed):
     def _move(self, params: Tensors, theta: Tensors, gradients: Tensors, factor: Tensor, group: Group) -> None:
         lr, gamma = _rate(group), group["gamma"]
         velocity = self._buffers(params, "velocity")
-        old_velocity = torch._foreach_mul(velocity, 1.0) if group["update"] == "explicit" else None
+        old_velocity = [each.clone() for each in velocity] if group["update"] == "explicit" else None
         torch._foreach_mul_(velocity, 1 - lr * gamma)
         _add_product(velocity, -lr, factor, gradients)
         if group["m"] and group["taming"] == "tsghmc":

@@ -134,13 +134,13 @@ def _refinements(
     if number <= rounds + study.refinements:
         wanted += trials.moves(best, own.ranges, _SHRINKING ** (number - rounds - 1), np.random.default_rng(number))
     seen = [own.values_of(job) for job in own.jobs if _round_of(job) >= rounds]
-    first_trial = 1 + max(job.swept["trial"] for job in own.jobs)
+    next_trial = 1 + max(job.swept["trial"] for job in own.jobs)
     jobs: list[PlannedJob] = []
     for trial in wanted:
         if trial not in seen:
             seen.append(trial)
             with contextlib.suppress(BadInput):  # a move may leave what is allowed
-                swept = leader.swept | trial | {"trial": first_trial + len(jobs), "stage": f"round {number}"}
+                swept = leader.swept | trial | {"trial": next_trial + len(jobs), "stage": f"round {number}"}
                 settings = _at_full_length(leader, trial) | {"measures": "error"}
                 jobs.append(dataclasses.replace(leader, swept=swept, settings=settings))
     return jobs

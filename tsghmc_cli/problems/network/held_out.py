@@ -15,6 +15,7 @@ _FOLDS = 5  # one of which is held out
 _MOST_ROWS = 5000
 _MOST_LINEAR_ROWS = 20_000
 _LEAST_DISTINCT = 50  # rows, below which repeats are the design of the table
+_MOST_DIFFERING = 0.05  # of the rows with repeated inputs, in their target, if the rest are to count as copies
 _LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, LEVEL)
 _RESAMPLES = 400
 _CLASS_PRIOR_SCALE = 3.0  # of the linear model
@@ -74,7 +75,9 @@ def originals(inputs: np.ndarray, target: np.ndarray) -> np.ndarray:
     of_inputs = pd.util.hash_pandas_object(pd.DataFrame(inputs), index=False).to_numpy()
     _, firsts, groups = np.unique(of_inputs, return_index=True, return_inverse=True)
     repeats = len(target) - len(firsts)
-    are_copies = len(firsts) >= _LEAST_DISTINCT and np.sum(target != target[firsts[groups]]) <= 0.05 * repeats
+    are_copies = (
+        len(firsts) >= _LEAST_DISTINCT and np.sum(target != target[firsts[groups]]) <= _MOST_DIFFERING * repeats
+    )
     return firsts[groups] if are_copies else np.arange(len(target))
 
 

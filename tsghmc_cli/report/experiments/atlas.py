@@ -63,7 +63,9 @@ def present(members: list[Member], page: Page) -> None:
         }
         for cell in cells
     )
-    _add_verdicts([ranking for ranking in rankings if ranking.trusted], cells, page)
+    with_a_winner = [ranking for ranking in rankings if ranking.trusted]
+    page.findings += _findings(with_a_winner, cells)
+    page.headlines.append(_summary(with_a_winner, cells))
     page.pictures.append(Picture("atlas", _CAPTION, lambda: _figure(rankings, cells)))
     for ranking in rankings:
         leaderboard.add_caveats(ranking, page)
@@ -82,30 +84,41 @@ def _cells_of(ranking: Ranking) -> list[_Cell]:
     ] + [_Cell(ranking.problem, key, name, Estimate(math.inf), True) for name, key in ranking.unranked.items()]
 
 
-def _add_verdicts(rankings: list[Ranking], cells: list[_Cell], page: Page) -> None:
+def _cells_on(ranking: Ranking, cells: list[_Cell]) -> dict[str, _Cell]:
+    return {cell.key: cell for cell in cells if cell.field == ranking.problem}
+
+
+def _findings(rankings: list[Ranking], cells: list[_Cell]) -> list[str]:
     """Where tSGHMC stands beside clipping, beside no taming, and beside the best of the others."""
     fields: dict[str, dict[str, list[str]]] = {}  # by rival and verdict
-    rows = []
     for ranking in rankings:
-        here = {cell.key: cell for cell in cells if cell.field == ranking.problem}
-        others = [here[entry.key] for entry in ranking.trusted if entry.algorithm != "tsghmc"]
+        here = _cells_on(ranking, cells)
+        if "tsghmc" not in here:
+            continue
         rivals = {here[key].name: here[key] for key in _RIVALS if key in here}
-        if others:
+        if others := [here[entry.key] for entry in ranking.trusted if entry.algorithm != "tsghmc"]:
             rivals["the best of the others"] = others[0]
         for name, rival in rivals.items():
-            if "tsghmc" in here:
-                fields.setdefault(name, {}).setdefault(here["tsghmc"].verdict_beside(rival), []).append(ranking.problem)
-        firsts = [entry.name for entry in ranking.trusted if entry.rank == ranking.trusted[0].rank]
-        best = firsts[0] if len(firsts) == 1 else f"{len(firsts)} share it"
+            verdict = here["tsghmc"].verdict_beside(rival)
+            fields.setdefault(name, {}).setdefault(verdict, []).append(ranking.problem)
+    findings = []
+    for name, problems in fields.items():
+        parts = [f"{each} on {listed(problems[each])}" for each in ("wins", "ties", "loses") if each in problems]
+        findings.append(f"Beside {name}, tuned tSGHMC {'; '.join(parts)}.")
+    return findings
+
+
+def _summary(rankings: list[Ranking], cells: list[_Cell]) -> Grid:
+    rows = []
+    for ranking in rankings:
+        here = _cells_on(ranking, cells)
+        winner = ranking.trusted[0]
+        firsts = sum(entry.rank == winner.rank for entry in ranking.trusted)
+        best = winner.name if firsts == 1 else f"{firsts} share it"
         ratios = [_ratio_text(here.get(key)) for key in ("tsghmc", *_RIVALS, "tsghmc_paper")]
-        rows.append([ranking.problem, ranking.measure_name, best, number(ranking.trusted[0].error.value, 2), *ratios])
-    for name, by_verdict in fields.items():
-        verdicts = [
-            f"{verdict} on {listed(problems)}" for verdict, problems in sorted(by_verdict.items(), reverse=True)
-        ]
-        page.findings.append(f"Beside {name}, tuned tSGHMC {'; '.join(verdicts)}.")
+        rows.append([ranking.problem, ranking.measure_name, best, number(winner.error.value, 2), *ratios])
     header = ["problem", "measure", "best", "its error", "tSGHMC over it", "clipped", "untamed", "the paper's settings"]
-    page.headlines.append(Grid("Atlas", header, rows))
+    return Grid("Atlas", header, rows)
 
 
 def _ratio_text(cell: _Cell | None) -> str:
