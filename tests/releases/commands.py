@@ -91,4 +91,31 @@ SECOND = Release(
     },
 )
 
-RELEASES = {"b3cea46": FIRST, "4f7436a": SECOND}
+RADON = "problem=numpyro problem.file={files}/radon.py problem.data={files}/radon.csv"
+WITH_HELPER = "problem=custom problem.file={files}/with_helper.py"
+THIRD = Release(
+    finished={
+        "clipped_sghmc": f"run algorithm=clipped_sghmc {NOISY_QUARTIC} {SHORT} {LADDER}",
+        **{name: f"run algorithm={name} problem=quartic {SHORT}" for name in ("psgld", "tbaoab")},
+        "stream": f"run problem=stream {SHORT}",
+        "network": f"run problem=network problem.hidden=[4,3] problem.precision=double {SHORT}",
+        "an average": f"run problem=cvar average=true {SHORT} {NO_LADDER}",
+        "held out": f"run problem=regression problem.hidden=3 problem.held_out=0.2 {SHORT} {NO_LADDER}",
+        "with_helper.py": f"run {WITH_HELPER} problem.params.order=3 {SHORT}",
+        "radon.py": f"run {RADON} {SHORT}",
+    },
+    interrupted={
+        "helper": ("trajectory", f"run {WITH_HELPER} {LONGER}"),
+        "stream": ("trajectory", f"run problem=stream problem.dim=3 algorithm=clipped_sghmc {LONGER}"),
+        "helper sweep": ("trajectory", f"run -m {WITH_HELPER} problem.params.order=2,3 {LONGER}"),
+    },
+    folders={
+        "networks": f"solve problem=network problem.hidden=4 iterations=2000 {SALES}",
+        "network predictions": "predict {out}/networks {files}/sales.csv",
+        "radon": f"solve {RADON} chains=4 ess=100 iterations=1500 report=false",
+        "radon predictions": "predict {out}/radon {files}/new_homes.csv",
+        "steps": "run -m problem=quartic gradient=exact λ=0.02,0.04,0.08 horizon=20 chains=4 records=40 report=false",
+    },
+)
+
+RELEASES = {"b3cea46": FIRST, "4f7436a": SECOND, "2ee46e2": THIRD}

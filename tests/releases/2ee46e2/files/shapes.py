@@ -1,0 +1,6 @@
+import numba
+
+
+@numba.njit(cache=True)
+def power(x, exponent):
+    return x**exponent

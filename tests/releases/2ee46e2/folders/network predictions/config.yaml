@@ -1,0 +1,2 @@
+fit: OUT/networks
+rows: FILES/sales.csv

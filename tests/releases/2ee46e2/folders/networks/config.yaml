@@ -1,0 +1,65 @@
+problem:
+  name: network
+  batch_size: 128
+  data: FILES/sales.csv
+  columns: null
+  missing: refuse
+  decimal: auto
+  sheet: null
+  missing_values: null
+  exclude: null
+  group: null
+  dates: auto
+  target: sold
+  categorical: null
+  hidden: 4
+  prior_scale: null
+  temperature: 1.0
+  precision: single
+algorithm:
+  name: tsghmc
+  integrator: kinetic_euler
+  taming: tsghmc
+  gradient: stochastic
+  reconstruction: false
+  params: {}
+hparams:
+  step_size: 0.02
+  gamma: 2.0
+  beta: 10000000000.0
+  r: 0.5
+  m: 0.0
+  taming_level: 10000.0
+  update: semi_implicit
+  schedule: constant
+  radius: null
+  wall: null
+  ssav_alpha: 0.0
+  ssav_c: 3.0
+  epsilon: 0.1
+gradient: stochastic
+task: optimize
+seed: 0
+chains: 8
+iterations: 2000
+horizon: null
+budget: null
+init: null
+records: 500
+burn_in: 0.5
+rmse:
+  enabled: false
+  horizon: 10.0
+  reference_step: 0.0001
+  step_sizes: [0.0005, 0.000695, 0.000965, 0.00134, 0.00186, 0.00259, 0.0036, 0.005]
+  shared_data: false
+report: false
+threads: null
+checkpoint_seconds: 30.0
+precondition: none
+reference: null
+measures: all
+minimum_seconds: null
+ess: 2000
+progress: true
+average: false

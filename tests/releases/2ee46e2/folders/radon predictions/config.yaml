@@ -1,0 +1,2 @@
+fit: OUT/radon
+rows: FILES/new_homes.csv

@@ -1,0 +1,61 @@
+problem:
+  name: numpyro
+  batch_size: null
+  data: FILES/radon.csv
+  columns: null
+  missing: refuse
+  decimal: auto
+  sheet: null
+  missing_values: null
+  exclude: null
+  group: null
+  dates: auto
+  file: FILES/radon.py
+  params: {}
+algorithm:
+  name: tsghmc
+  integrator: kinetic_euler
+  taming: tsghmc
+  gradient: stochastic
+  reconstruction: false
+  params: {}
+hparams:
+  step_size: 0.01
+  gamma: 1.0
+  beta: 1.0
+  r: 0.5
+  m: 0.0
+  taming_level: 10000.0
+  update: explicit
+  schedule: constant
+  radius: null
+  wall: null
+  ssav_alpha: 0.0
+  ssav_c: 3.0
+  epsilon: 0.1
+gradient: stochastic
+task: sample
+seed: 0
+chains: 4
+iterations: 1500
+horizon: null
+budget: null
+init: null
+records: 1500
+burn_in: 0.5
+rmse:
+  enabled: false
+  horizon: 10.0
+  reference_step: 0.0001
+  step_sizes: [0.0005, 0.000695, 0.000965, 0.00134, 0.00186, 0.00259, 0.0036, 0.005]
+  shared_data: false
+report: false
+threads: null
+checkpoint_seconds: 30.0
+precondition: none
+reference: null
+measures: all
+minimum_seconds: null
+ess: 100
+progress: true
+average: false
