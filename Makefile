@@ -6,10 +6,11 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --ed
 VERSIONS := $(subst $(VENV),$(VENV)-versions,$(BIN))/python -m
 OLDEST := jax==0.10.0 jaxlib==0.10.0 numpyro==0.21.0 funsor==0.4.7
 TORCH ?= torch==2.13.0
+export KILLS ?= 100
 JAX_TESTS := tests/test_translator.py tests/test_numpyro.py tests/test_hierarchies.py
 
 .DEFAULT_GOAL := help
-.PHONY: help run sweep reproduce test test-torch test-long lint bench test-bench test-package test-versions test-kills test-slurm clean
+.PHONY: help docs run sweep reproduce test test-torch test-long lint bench test-bench test-package test-versions test-kills test-slurm clean
 
 help: ## Show these lines
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -30,13 +31,16 @@ test-torch: $(VENV)/.dev $(VENV)/.torch ## The tests of the PyTorch optimisers
 	$(BIN)/python -m pytest -q tests/test_torch.py $(ARGS)
 
 test-long: $(VENV)/.dev ## The slower tests that have no other target
-	$(BIN)/python -m pytest -q -m slow $(addprefix --ignore=tests/test_,benchmarks.py package.py resume.py slurm.py) $(ARGS)
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m slow $(addprefix --ignore=tests/test_,benchmarks.py package.py resume.py slurm.py) $(ARGS)
 
 lint: $(VENV)/.dev ## ruff, mypy and the import layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev ## Make docs/api.md from the docstrings
+	$(BIN)/python -m tests.api_reference
 
 bench: $(VENV)/.bench $(if $(filter optimisers,$(ARGS)),$(VENV)/.torch) $(if $(filter networks,$(ARGS)),.venv-bde/.done) ## Speed beside peers. ARGS names one part: see docs/performance.md
 	$(BIN)/python -m tests.benchmarks $(ARGS)
@@ -54,7 +58,7 @@ test-versions: ## The JAX and NumPyro tests on the oldest versions that the extr
 	$(VERSIONS) pip install --quiet --upgrade jax jaxlib numpyro funsor
 	$(VERSIONS) pytest -q -n 2 $(JAX_TESTS) $(ARGS)
 
-test-kills: $(VENV)/.dev ## Kill runs and sweeps 100 times, and resume them
+test-kills: $(VENV)/.dev ## Kill runs and sweeps KILLS=100 times, and resume them
 	$(BIN)/python -m pytest -q -m slow tests/test_resume.py $(ARGS)
 
 test-slurm: $(VENV)/.dev ## A real one-node Slurm. Needs root, and Debian's slurmctld, slurmd, slurm-client and munge

@@ -23,7 +23,7 @@ init: null          # null: the problem's random start. Or a number for all coor
 records: null       # states kept after the start. null: 500, or 100,000 draws in all for task=sample
 burn_in: 0.5        # the share of the records that the sampling measures skip
 average: false      # true: the excess risk is that of the mean of the records after the burn-in, not of the last
-precondition: none     # or diagonal, dense: a warm-up whitens the problem, and the algorithm runs on that
+precondition: none     # or diagonal, dense: a warm-up estimates a mass matrix, and the algorithm uses it
 reference: null        # trusted draws, for moment_error: a table, a .json.zip of posteriordb, or a result folder
 measures: all          # or error: only the one that jobs are ranked by, as in the trials of a leaderboard
 minimum_seconds: null  # roughly what estimating u* may cost. null: as much as the run, or as a sweep's longest job

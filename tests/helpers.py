@@ -14,7 +14,7 @@ from tsghmc_cli.engine.driver import Control
 from tsghmc_cli.engine.ladder import run_ladder
 from tsghmc_cli.engine.setup import Setup, State
 from tsghmc_cli.engine.trajectory import simulate
-from tsghmc_cli.experiments.framing import set_up
+from tsghmc_cli.experiments.coordinates import set_up
 from tsghmc_cli.experiments.preparing import make_ready, prepare
 
 TSGHMC = [sys.executable, "-m", "tsghmc_cli"]

@@ -1,4 +1,4 @@
-"""What the PyTorch and Optax optimisers are both held to: the engine's steps, and a known law."""
+"""What the PyTorch and Optax optimisers are both held to: the engine's steps, and a known distribution."""
 
 import numpy as np
 

@@ -94,8 +94,7 @@ def test_advice_can_be_followed(case, capsys):
     for setting in advice:
         others = [word for word in words if word.partition("=")[0] != setting.partition("=")[0]]
         code, after = outcome([*others, setting], capsys)
-        assert code in (0, 2, 3) and "Traceback" not in after and "has no column" not in after, (setting, after)
-        assert after != before or f"and {setting}" in before, setting
+        assert code == 0 and after != before, (setting, after)
 
 
 def test_advice_that_names_a_column_goes_through_one_function():

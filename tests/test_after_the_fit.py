@@ -27,7 +27,7 @@ def towns(town, x, y=None, slope_scale=10.0):
     numpyro.sample("y", dist.Normal(level[index] + slope * x, 1), obs=y)
 
 
-def predictive_law(fitted, new):
+def predictive_distribution(fitted, new):
     old, rows = (np.column_stack([each.town.to_numpy()[:, None] == TOWNS, each.x]) for each in (fitted, new))
     covariance = np.linalg.inv(old.T @ old + np.eye(7) / 100)
     return stats.norm(rows @ covariance @ old.T @ fitted.y, np.sqrt(1 + np.diag(rows @ covariance @ rows.T)))
@@ -44,16 +44,16 @@ def test_arviz_summarises_draws_and_compares_by_loo(fit):
     summary = arviz.summary(converted, round_to="none")
     assert list(summary.r_hat) == pytest.approx(list(fit.posterior.r_hat))
     assert arviz.plot_trace(converted, var_names="slope") is not None and arviz.bfmi(converted).min() > 0.5
-    exact = sum(predictive_law(ROWS.drop(k), ROWS.loc[[k]]).logpdf(ROWS.y[k])[0] for k in ROWS.index)
+    exact = sum(predictive_distribution(ROWS.drop(k), ROWS.loc[[k]]).logpdf(ROWS.y[k])[0] for k in ROWS.index)
     assert arviz.loo(converted).elpd_loo == pytest.approx(exact, abs=0.3)
     flat = tsghmc.sample(towns, dict(ROWS, slope_scale=0.001)).to_arviz()
     assert list(arviz.compare({"flat": flat, "sloped": converted}).index) == ["sloped", "flat"]
 
 
 def test_new_rows_keep_the_numbers_that_the_model_gave_its_groups(fit):
-    draws, law = fit.predict(NEW[["town", "x"]])["y"], predictive_law(ROWS, NEW)
-    assert draws.mean(axis=(0, 1)) == pytest.approx(law.mean(), abs=0.1)
-    assert draws.std(axis=(0, 1)) == pytest.approx(law.std(), rel=0.1)
+    draws, distribution = fit.predict(NEW[["town", "x"]])["y"], predictive_distribution(ROWS, NEW)
+    assert draws.mean(axis=(0, 1)) == pytest.approx(distribution.mean(), abs=0.1)
+    assert draws.std(axis=(0, 1)) == pytest.approx(distribution.std(), rel=0.1)
 
 
 @pytest.mark.parametrize(
@@ -94,8 +94,13 @@ def test_the_command_line_reports_predicts_and_hands_on_to_arviz(cli, fit):
     assert (solved.result.solution["sampler"], solved.result.solution["divergences"]) == ("tamed_hmc", 0)
     assert arviz.loo(solved.result.to_arviz()).elpd_loo == pytest.approx(arviz.loo(fit.to_arviz()).elpd_loo, abs=0.01)
 
-    table, law = cli("predict", solved.folder, "new.csv").result.predictions, predictive_law(ROWS, NEW)
-    truth = np.transpose([[2, 3], law.mean(), law.std(), *law.interval(0.95), law.logpdf(NEW.y)])
+    table, distribution = (
+        cli("predict", solved.folder, "new.csv").result.predictions,
+        predictive_distribution(ROWS, NEW),
+    )
+    truth = np.transpose(
+        [[2, 3], distribution.mean(), distribution.std(), *distribution.interval(0.95), distribution.logpdf(NEW.y)]
+    )
     assert list(table) == ["row", "predicted", "sd", "low", "high", "log_density"]
     np.testing.assert_allclose(table, truth, atol=0.2)
     NEW[["town", "x"]].to_csv("new.csv", index=False)

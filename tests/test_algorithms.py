@@ -9,7 +9,7 @@ from tests.helpers import ROOT, chains_of, job_of, ladder_of, names_in, problem_
 from tsghmc_cli.compiled.compiler import CFunction, compiled
 from tsghmc_cli.compiled.structs import aligned
 from tsghmc_cli.engine.setup import State
-from tsghmc_cli.experiments.framing import set_up
+from tsghmc_cli.experiments.coordinates import set_up
 from tsghmc_cli.experiments.minimum import reference_minimum
 from tsghmc_cli.experiments.run.resting_point import taming_bias
 from tsghmc_cli.inference.measures import sampling, taming
@@ -21,7 +21,7 @@ from tsghmc_cli.samplers.schedules import elapsed_time
 
 WITHOUT_A_RADIUS = ("regression", "network", "funnel", "banana", "eight_schools")
 REFUSED = {(name, each) for name in WITHOUT_A_RADIUS for each in ("tse", "tobabo")}
-FAR_STARTS = {"funnel": f"[2.5{',60' * 9}]", "mixture": 9}  # 2.5 is far enough for the other laws
+FAR_STARTS = {"funnel": f"[2.5{',60' * 9}]", "mixture": 9}  # 2.5 is far enough for the other distributions
 
 
 def late_mean_square(*words, horizon=6000):
@@ -151,7 +151,7 @@ def test_mean_squares_on_the_quartic_are_those_of_plain_numpy(algorithm, step):
     assert found == pytest.approx(expected, abs=0.006)
 
 
-def test_a_narrow_radius_squeezes_the_law():
+def test_a_narrow_radius_squeezes_the_distribution():
     words = ["problem=quartic", "algorithm=tobabo", "hparams.radius=3", "hparams.wall=27", "lambda=0.01"]
     assert late_mean_square(*words, horizon=2000) == pytest.approx(0.359, abs=0.006)
 
@@ -174,10 +174,10 @@ def test_a_narrow_radius_squeezes_the_law():
         ],
     ],
 )
-def test_the_law_of_the_tamed_drift(words, square, w2):
+def test_the_distribution_of_the_tamed_drift(words, square, w2):
     job = job_of("problem=quartic", *words.split())
-    target = job.problem.law(1).radius
-    tamed = taming.tamed_radial_law(job.target, job.sampler, target)
+    target = job.problem.distribution(1).radius
+    tamed = taming.tamed_radial_distribution(job.target, job.sampler, target)
     assert tamed.moment(2) == pytest.approx(square, abs=2e-5)
     assert w2 is None or sampling.w2_between(tamed, target) == pytest.approx(w2, abs=5e-5)
 

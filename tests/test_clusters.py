@@ -60,10 +60,6 @@ def test_a_jobs_memory_is_held_against_what_is_asked_of_slurm(cli, submitted, mo
         (
             "5:memory:/slurm/job\n3:cpu,cpuacct:/slurm/job\n",
             {
-                "cpu/slurm/job/cpu.cfs_quota_us": 100000,
-                "cpu/slurm/job/cpu.cfs_period_us": 100000,
-                "cpu/cpu.cfs_quota_us": -1,
-                "cpu/cpu.cfs_period_us": 100000,
                 "memory/slurm/memory.limit_in_bytes": GIB,
                 "memory/slurm/job/memory.limit_in_bytes": 2 * GIB,
             },
@@ -76,10 +72,9 @@ def test_the_tightest_of_nested_cgroups_binds(monkeypatch, request, membership, 
         write(f"cgroups/{name}", f"{content}\n")
     monkeypatch.setattr(machine, "CGROUPS", Path("cgroups"))
     monkeypatch.setattr(machine, "MEMBERSHIP", write("membership", membership))
-    for cached in (machine._cpu_quotas, machine._memory_limits):
-        cached.cache_clear()
-        request.addfinalizer(cached.cache_clear)
-    assert (machine.usable_cores(), machine.usable_memory()) == (1, GIB)
+    machine._memory_limits.cache_clear()
+    request.addfinalizer(machine._memory_limits.cache_clear)
+    assert machine.usable_memory() == GIB
 
 
 @pytest.mark.slow

@@ -34,7 +34,7 @@ def reported(result):
     return result.sampling.set_index("measure").loc["moment_error"]
 
 
-def test_the_moment_error_of_a_known_law_is_the_steps_bias(cli):
+def test_the_moment_error_of_a_known_distribution_is_the_steps_bias(cli):
     result = cli("run problem=gaussian algorithm=sgld λ=0.5 iterations=20000 chains=64").result
     assert reported(result).value == pytest.approx((4 / 3) ** 0.5 - 1, abs=0.01)
     assert reported(result).floor == pytest.approx(2 / result.posterior.ess_bulk.min() ** 0.5, rel=1e-6)
@@ -71,7 +71,7 @@ def test_a_logistic_run_is_held_against_solve_in_the_files_units(cli):
     assert reported(cli(f"{line} reference=ran seed=1").result).value < 0.06
 
 
-def test_stans_names_fit_a_built_in_law(cli):
+def test_stans_names_fit_a_built_in_distribution(cli):
     draws = np.random.default_rng(0).normal([0, 1], 1, (4000, 2))
     pd.DataFrame(draws, columns=["theta[1]", "theta[2]"]).to_csv("draws.csv", index=False)
     result = cli("run problem=gaussian problem.dim=2 iterations=20000 reference=draws.csv report=false").result

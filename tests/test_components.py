@@ -31,7 +31,7 @@ def test_an_integrator_that_hides_a_gradient_is_found_out(cli):
 def test_an_integrator_accepts_or_rejects_and_reports_it(cli):
     line = "run problem=gaussian algorithm=lmc iterations=20000 records=1000 report=false +algorithm.params.width=3"
     ended = cli(line, f"algorithm.integrator={EXAMPLES / 'metropolis.py'}")
-    rate = 2 / np.pi * np.arctan(2 / 3)  # of a normal random walk on a normal law
+    rate = 2 / np.pi * np.arctan(2 / 3)  # of a normal random walk on a normal distribution
     assert ended.result.sampling.set_index("measure").value["acceptance"] == pytest.approx(rate, abs=0.003)
     assert ended.result.posterior.sd[0] == pytest.approx(1, abs=0.015)
     assert "acceptance" in ended.out

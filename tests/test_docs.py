@@ -15,7 +15,7 @@ import tsghmc_cli
 from tests.families import market
 from tests.helpers import EXAMPLES, ROOT, TSGHMC, names_in, write
 
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {path.name: path for path in [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]}
 SMALL = {
     "run": "chains=4 iterations=200 rmse.horizon=0.05 report=false",
     "reproduce": "chains=4 iterations=100 rmse.horizon=0.05 problem.seed=0 report=false",
@@ -74,7 +74,7 @@ def the_files_that_they_name():
 
 
 def assert_is_the_known_answer(result):
-    """Of a `solve` on the files above, whose columns were drawn from known laws."""
+    """Of a `solve` on the files above, whose columns were drawn from known distributions."""
     problem, solution = result.config["problem"], result.solution
     table = pd.read_csv(problem["data"]) if problem.get("data") else None
     if problem["name"] == "cvar":
@@ -93,8 +93,12 @@ def assert_is_the_known_answer(result):
         orders = norm.ppf(7 / 9, [120, 80], [30, 10]) if table is None else table.quantile(7 / 9)
         assert list(solution["order"].values()) == pytest.approx(list(orders), abs=1)
     elif problem["name"] == "numpyro":
-        upstairs = solution["posterior"].get("upstairs")
-        assert not upstairs or upstairs["mean"] == pytest.approx(-0.7, abs=3 * upstairs["sd"])
+        posterior = solution["posterior"]
+        assert posterior["mean"]["mean"] == pytest.approx(table.groupby("county").log_radon.mean().mean(), abs=0.3)
+        if problem["params"].get("uses_floor", True):
+            assert posterior["upstairs"]["mean"] == pytest.approx(-0.7, abs=3 * posterior["upstairs"]["sd"])
+        else:
+            assert "upstairs" not in posterior
     elif problem["name"] == "logistic":
         dose = solution["posterior"]["dose"]
         assert dose["mean"] == pytest.approx(-0.5, abs=3 * dose["sd"]) and dose["sd"] < 0.1

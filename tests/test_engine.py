@@ -11,7 +11,7 @@ from tests.helpers import EXAMPLES, chains_of, job_of, ladder_of, simulate_job
 from tsghmc_cli.engine.driver import Control
 from tsghmc_cli.engine.ladder import run_ladder
 from tsghmc_cli.engine.trajectory import record_iterations
-from tsghmc_cli.experiments.framing import set_up
+from tsghmc_cli.experiments.coordinates import set_up
 from tsghmc_cli.inference.measures.intervals import rmse_slope, squared_errors
 from tsghmc_cli.problems.radial import radial_target
 from tsghmc_cli.settings import steps_within

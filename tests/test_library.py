@@ -66,7 +66,7 @@ def test_it_prints_the_digits_that_its_error_supports(fit):
     )
 
 
-def test_predictions_follow_the_predictive_law(fit):
+def test_predictions_follow_the_predictive_distribution(fit):
     new = np.array([[1, -5], [1, 3.0]])
     deviations = np.sqrt(1 + np.diag(new @ COVARIANCE @ new.T))
     assert_follows(fit.predict({"x": new[:, 1]})["y"], new @ MEANS, deviations)

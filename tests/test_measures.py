@@ -27,9 +27,11 @@ def test_the_rmse_interval_covers_the_truth_about_as_often_as_it_says():
     assert np.mean((table["low"] < 2) & (table["high"] > 2)) == pytest.approx(0.95, abs=0.03)
 
 
-def test_w2_between_normal_laws():
+def test_w2_between_normal_distributions():
     values = 0.3 + 1.4 * stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)
-    assert sampling.w2_on_line(values, problem_of("gaussian").law(1).marginal(0)) == pytest.approx(0.5, abs=1e-3)
+    assert sampling.w2_on_line(values, problem_of("gaussian").distribution(1).marginal(0)) == pytest.approx(
+        0.5, abs=1e-3
+    )
 
 
 def test_the_stein_discrepancy_matches_differences_of_its_kernel():

@@ -111,8 +111,8 @@ def test_a_model_that_raises_an_error_far_off_is_still_solved(cli):
     assert cli(SOLVE).result.solution["theta"]["theta_0"] == pytest.approx(2, abs=1e-5)
 
 
-def write_drawn(law, loss):
-    draw = f"def draw(rng, size):\n    return rng.{law}, size)\n"
+def write_drawn(distribution, loss):
+    draw = f"def draw(rng, size):\n    return rng.{distribution}, size)\n"
     write("model.py", f"import jax.numpy as jnp\ndim = 1\n{draw}def loss(t, x):\n    return jnp.mean({loss})\n")
 
 

@@ -1,4 +1,4 @@
-"""The Metropolis samplers, UBU, the thermostat, pSGLD and SVRG, and the three hard laws."""
+"""The Metropolis samplers, UBU, the thermostat, pSGLD and SVRG, and the three hard distributions."""
 
 import math
 
@@ -165,14 +165,20 @@ def test_their_moments(name, means, deviations):
     assert moments.deviations == pytest.approx(deviations, rel=1e-6)
 
 
-@pytest.mark.parametrize("words", ["banana", "mixture", "mixture problem.a=8", "funnel"])
-def test_solve_is_right_on_them_or_does_not_vouch(words):
+@pytest.mark.parametrize("name", ["banana", "mixture"])
+def test_solve_is_right_on_them(name):
+    result = tsghmc_cli.solve(f"problem={name}", "report=false")
+    problem = problem_of(name)
+    z = (problem.scored(result.theta) - problem.moments(1).means) / problem.moments(1).deviations
+    assert result.status == "ok"
+    assert abs(z.mean(axis=(0, 1))).max() < 0.1
+    assert abs(z.std(axis=(0, 1)) - 1).max() < 0.1
+
+
+@pytest.mark.parametrize(("words", "cause"), [("mixture problem.a=8", "modes"), ("funnel", "funnel")])
+def test_solve_says_why_it_cannot_vouch_for_the_others(words, cause):
     result = tsghmc_cli.solve(*f"problem={words}".split(), "report=false")
-    if result.summary["status"] != "unvouched":
-        problem = job_of(*f"problem={words}".split()).problem
-        z = (problem.scored(result.theta) - problem.moments(1).means) / problem.moments(1).deviations
-        assert abs(z.mean(axis=(0, 1))).max() < 0.1
-        assert abs(z.std(axis=(0, 1)) - 1).max() < 0.1
+    assert result.status == "unvouched" and cause in result.warnings[0]
 
 
 def test_a_users_estimator_may_move_its_anchor(cli):

@@ -18,10 +18,10 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from tests.helpers import interrupted_on_writing, numbers_of
-from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.problems.network import Design, fitting, held_out, sampling
 from tsghmc_cli.problems.network.architecture import Architecture
-from tsghmc_cli.problems.network.ensemble import Chances, Mixture
+from tsghmc_cli.problems.network.ensemble import Chances, NormalMixture
 from tsghmc_cli.problems.network.sampling import Recipe
 from tsghmc_cli.progress import talking
 from tsghmc_cli.sklearn import NetworkClassifier, NetworkRegressor
@@ -73,13 +73,13 @@ def test_the_kernels_agree_with_automatic_differentiation(inputs, hidden, classe
 
 
 def test_without_a_hidden_layer_the_draws_follow_the_logistic_posterior():
-    """With a column that is the same in every row, only the biases matter, and their difference has a known law."""
+    """With a column that is the same in every row, only the biases matter. Their difference has a closed form."""
     labels = np.arange(19) < 14
     design = Design(hidden=[], prior_scale=1.0, temperature=1.0, precision="double")
     with talking() as progress:
-        tuner = Tuner(32, 20_000, 0, None, progress)
+        runner = ChainRunner(32, 20_000, 0, None, progress)
         fit = fitting.fit(
-            np.ones((19, 1)), 1.0 * labels, Architecture.predicting(1, [], 2, ""), design, tuner, Recipe()
+            np.ones((19, 1)), 1.0 * labels, Architecture.predicting(1, [], 2, ""), design, runner, Recipe()
         )
     log_odds = np.diff(fit.networks.theta[:, -2:])
     grid = np.linspace(-8, 8, 4001)
@@ -91,12 +91,12 @@ def test_without_a_hidden_layer_the_draws_follow_the_logistic_posterior():
 
 
 def test_one_wild_network_does_not_decide_the_sd():
-    assert Mixture(np.zeros((240, 1)), np.append(np.ones(239), 1e9)[:, None]).sd() == pytest.approx(1, abs=0.01)
+    assert NormalMixture(np.zeros((240, 1)), np.append(np.ones(239), 1e9)[:, None]).sd() == pytest.approx(1, abs=0.01)
 
 
 def test_the_quantiles_of_a_mixture():
     rng = np.random.default_rng(0)
-    mixture = Mixture(rng.standard_cauchy((6, 200)), np.exp(rng.normal(0, 3, (6, 200))))
+    mixture = NormalMixture(rng.standard_cauchy((6, 200)), np.exp(rng.normal(0, 3, (6, 200))))
     for share in (0.025, 0.975):
         below = stats.norm.cdf(mixture.quantile(share), mixture.means, mixture.sds).mean(axis=0)
         np.testing.assert_allclose(below, share, atol=1e-6)

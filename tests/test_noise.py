@@ -8,7 +8,7 @@ from tsghmc_cli.compiled.compiler import compile_users_kernel, compiled
 from tsghmc_cli.compiled.functions import exp, log, power
 from tsghmc_cli.compiled.packs import packs
 from tsghmc_cli.compiled.structs import aligned
-from tsghmc_cli.engine.noise import Stream, fill_normals, fill_uniforms, lane_seeds, make_stream
+from tsghmc_cli.engine.noise import NoiseStream, fill_normals, fill_uniforms, lane_seeds, make_stream
 from tsghmc_cli.samplers.chains import Chains
 
 # xoshiro256++ from the state (1, 2, 3, 4), as its authors' reference implementation gives it.
@@ -37,7 +37,7 @@ def test_normals_are_box_muller_of_the_uniforms(lanes):
     )
 
 
-def test_normals_have_the_normal_law_and_are_independent():
+def test_normals_have_the_normal_distribution_and_are_independent():
     draws = block(32768, lane_seeds(0, (0,), 0, 64))
     assert stats.kstest(draws.ravel(), "norm").pvalue > 1e-3
     for order, moment, variance in ((1, 0, 1), (2, 1, 2), (3, 0, 15), (4, 3, 96)):
@@ -61,7 +61,7 @@ def test_the_tails_have_their_weight():
 
 
 def test_the_tails_reach_beyond_six_and_a_half_deviations():
-    stream = Stream(state=aligned(4, 8), buffer=aligned(2, 8), work=aligned(8))
+    stream = NoiseStream(state=aligned(4, 8), buffer=aligned(2, 8), work=aligned(8))
     stream.state.view(np.uint64)[1] = 2**64 - 1  # its outputs are 0, and then 2⁶⁴ − 2²³ − 2
     compiled(fill_normals)(stream)
     assert stream.buffer[0, 0] == pytest.approx(np.sqrt(-2 * np.log(2049 / 2**52)), rel=1e-10)

@@ -1,6 +1,7 @@
 """The product as a guest in someone's Python process: it leaves their settings alone, and is not changed by them."""
 
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -118,7 +119,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_the_call():
     with subprocess.Popen([sys.executable, "-c", script], stderr=theirs, stdout=subprocess.PIPE) as process:
         os.close(theirs)
         shown = b""
-        while b"sampling" not in shown:
+        while b"sampling" not in shown and select.select([ours], [], [], 60)[0]:
             shown += os.read(ours, 1000)
         process.send_signal(signal.SIGINT)
         assert process.communicate(timeout=30)[0] == b"stopped\n"

@@ -74,7 +74,7 @@ def test_a_subsampled_plate_gives_unbiased_noisy_gradients(conjugate):
     target = problem_of("numpyro", "file=model.py", "data=data.json").target
     theta = np.array([0.3, 0.1, -0.2])
     exact = target.gradients(theta[None])[0]
-    assert exact[0] == pytest.approx(9 * np.exp(0.3) - 20)  # of the Gamma(20, 9) law, in the logarithm
+    assert exact[0] == pytest.approx(9 * np.exp(0.3) - 20)  # of the Gamma(20, 9) distribution, in the logarithm
     noisy = target.gradients(np.tile(theta, (4000, 1)), np.random.default_rng(0))
     assert noisy[:, 0].std() == pytest.approx(8 * np.std(DATA["counts"]) / np.sqrt(4), rel=0.05)
     assert (abs(noisy.mean(axis=0) - exact) < 4 * noisy.std(axis=0) / np.sqrt(4000)).all()

@@ -44,7 +44,7 @@ def test_the_steps_are_the_engines(name, keywords, words):
 
 @pytest.mark.filterwarnings("ignore:Taming dominates")
 @pytest.mark.parametrize(("name", "keywords", "factor"), [("tsghmc", {}, 1), ("tusla", {"r": 0}, 1 / (1 + 0.2**0.5))])
-def test_chains_under_vmap_follow_the_known_law_independently(name, keywords, factor):
+def test_chains_under_vmap_follow_the_known_distribution_independently(name, keywords, factor):
     optimiser = KINDS[name](0.2, beta=4.0, **keywords)
     starts = np.random.default_rng(0).normal(size=(2, 2, 25_000))
     ends, state = jax.jit(jax.vmap(lambda start: run(optimiser, bowl, list(start), 100)))(starts)

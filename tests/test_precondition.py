@@ -23,7 +23,7 @@ def model():
 
 
 @pytest.mark.parametrize("words", ["precondition=dense", "precondition=diagonal algorithm=tbaoab λ=0.2"])
-def test_any_algorithm_samples_an_ill_scaled_law_in_the_frame(cli, words):
+def test_any_algorithm_samples_an_ill_scaled_distribution_when_preconditioned(cli, words):
     ended = cli(f"{RUN} task=sample β=4 iterations=20000 {words}")
     posterior = ended.result.posterior
     assert (posterior["mean"] - MEANS).to_numpy() / DEVIATIONS == pytest.approx(0, abs=0.03)
@@ -34,7 +34,7 @@ def test_any_algorithm_samples_an_ill_scaled_law_in_the_frame(cli, words):
     assert f"with a {words.split()[0].split('=')[1]} preconditioner" in ended.out
 
 
-def test_the_bias_of_a_step_is_that_of_a_standard_normal_law_and_the_advice_mends_it(cli):
+def test_the_bias_of_a_step_is_that_of_a_standard_normal_distribution_and_the_advice_mends_it(cli):
     line = f"{RUN} task=sample β=4 precondition=dense algorithm=sgld iterations=4000"
     ended = cli(f"{line} λ=0.5")
     assert ended.summary["sampling"]["temperature"]["value"] == pytest.approx(4 / 3, abs=0.04)

@@ -108,19 +108,21 @@ def test_var_and_cvar_follow_their_definitions(losses, percent):
     ("name", "dim", "beta", "square"),
     [("quartic", 1, 1, 0.46792), ("double_well", 100, 1, 10.46016), ("gaussian", 7, 4, 1.75)],
 )
-def test_radial_laws(name, dim, beta, square):
-    law = problem_of(name, f"dim={dim}").law(beta)
-    assert law.mean_square == pytest.approx(square, abs=1e-5)
-    assert dim * law.marginal(0).moment(2) == pytest.approx(square, rel=1e-3)
-    assert np.sum(law.draw(np.random.default_rng(0), 40_000) ** 2, axis=1).mean() == pytest.approx(square, rel=0.02)
+def test_radial_distributions(name, dim, beta, square):
+    distribution = problem_of(name, f"dim={dim}").distribution(beta)
+    assert distribution.mean_square == pytest.approx(square, abs=1e-5)
+    assert dim * distribution.marginal(0).moment(2) == pytest.approx(square, rel=1e-3)
+    assert np.sum(distribution.draw(np.random.default_rng(0), 40_000) ** 2, axis=1).mean() == pytest.approx(
+        square, rel=0.02
+    )
 
 
-def test_the_logistic_law_matches_a_plain_grid():
+def test_the_logistic_distribution_matches_a_plain_grid():
     problem, axis = problem_of("logistic"), np.linspace(-6, 6, 61)
     grid = np.stack(np.meshgrid(axis, axis, axis, indexing="ij"), axis=-1)
     density = np.exp(-30 * problem.target.values(grid.reshape(-1, 3))).reshape(grid.shape[:3]).sum(axis=(0, 2))
     moments = [integrate.trapezoid(axis**k * density) / integrate.trapezoid(density) for k in (1, 2)]
-    assert [problem.law(30).marginal(1).moment(k) for k in (1, 2)] == pytest.approx(moments, rel=1e-3)
+    assert [problem.distribution(30).marginal(1).moment(k) for k in (1, 2)] == pytest.approx(moments, rel=1e-3)
 
 
 @pytest.mark.parametrize(("hidden", "batch"), [(20, 256), (3, 70)])

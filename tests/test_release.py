@@ -25,6 +25,14 @@ SEARCHED = {
     "levels": ("tsghmc", "iterations", "rounds"),
 }
 COUNTS_OF_WARNINGS = ("sweep.csv.warnings", ".warnings", ".notes")
+NEW_NAMES = {
+    "settings.validation": "validation",
+    "targets import laws": "inference.measures import distributions",
+    "targets.frame import Frame": "engine.preconditioner import Preconditioner",
+    "targets.kernels": "problems.kernels",
+    "targets.points": "compiled.points",
+    "targets.target": "engine.target",
+}
 
 
 def each(kind):
@@ -41,6 +49,17 @@ def assert_has_the_recorded_numbers(folder, release, name):
             np.testing.assert_allclose(found[key][: len(recorded)], recorded, rtol=1e-7, atol=1e-10, err_msg=key)
 
 
+def upgraded_files(release):
+    """A copy of a release's example files, with the new module names that the changelog gives."""
+    folder = shutil.copytree(KEPT / release / "files", Path("files").absolute())
+    if (on_packs := folder / "on_packs.py").exists():
+        text = on_packs.read_text()
+        for old, new in NEW_NAMES.items():
+            text = text.replace(old, new)
+        on_packs.write_text(text)
+    return folder
+
+
 def copy_of(release, kind, name):
     folder = shutil.copytree(KEPT / release / kind / name, Path(name).absolute())
     for path in [*folder.rglob("*.yaml"), *folder.rglob("*.json")]:
@@ -50,7 +69,8 @@ def copy_of(release, kind, name):
 
 @pytest.mark.parametrize(("release", "name"), each("finished"))
 def test_a_command_gives_the_released_numbers(cli, release, name):
-    words = [word.format(files=KEPT / release / "files") for word in RELEASES[release].finished[name].split()]
+    files = upgraded_files(release)
+    words = [word.format(files=files) for word in RELEASES[release].finished[name].split()]
     assert_has_the_recorded_numbers(cli("", *words).folder, release, name)
 
 
@@ -64,7 +84,7 @@ def test_a_released_checkpoint_is_carried_on_unless_it_lacks_the_gradient(cli, r
 
 
 def test_a_released_solve_that_was_interrupted_starts_again_and_is_right(cli):
-    """Its checkpoints hold another sampler's chains. By quadrature, the quartic law has E θ² = 0.4679."""
+    """Its checkpoints hold another sampler's chains. By quadrature, the quartic distribution has E θ² = 0.4679."""
     result = cli("resume", copy_of("4f7436a", "interrupted", "solve")).result
     assert result.status == "ok" and abs(result.theta.mean()) < 0.07
     assert result.theta.var() == pytest.approx(0.4679, rel=0.1)

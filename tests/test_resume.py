@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.helpers import QUICK, TSGHMC, job_of, numbers_of, simulate_job, write
+from tests.helpers import QUICK, TSGHMC, interrupted_on_writing, job_of, numbers_of, simulate_job, write
 from tsghmc_cli.engine.driver import Control
 from tsghmc_cli.messages import keeping_interrupts
 from tsghmc_cli.results.folder import held
@@ -90,8 +91,9 @@ def test_ctrl_c_during_a_pause_saves_no_half_step(request):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", WORK)
-def test_a_hundred_stops(cli, kind):
-    unbroken, rng, left = numbers_of(cli(WORK[kind].replace("joblib", "basic")).folder), random.Random(1), 25
+def test_many_stops(cli, kind):
+    unbroken, rng = numbers_of(cli(WORK[kind].replace("joblib", "basic")).folder), random.Random(1)
+    left = -(-int(os.environ.get("KILLS", 100)) // len(WORK))
     while left:
         folder = Path(f"with {left} left").absolute()
         left -= stop_and_resume(WORK[kind], folder, rng, left)
@@ -173,3 +175,21 @@ def test_ctrl_c_as_python_shuts_down_leaves_the_exit_code():
         "sys.last = Last()\nconsole()"
     )
     assert subprocess.run([sys.executable, "-c", script, "--version"], capture_output=True).returncode == 0
+
+
+@pytest.mark.parametrize("precondition", ["none", "diagonal"])
+def test_a_shared_ladder_keeps_its_checkpoint_until_it_has_finished(cli, monkeypatch, precondition):
+    """Ctrl-C stops the ladder. Then its jobs fail, so that the sweep ends with the ladder unfinished."""
+    line = f"run -m problem=quartic λ=0.01,0.02 iterations=40 chains=8 report=false precondition={precondition}"
+    line += " rmse.enabled=true rmse.horizon=500 checkpoint_seconds=1e-3"
+    with interrupted_on_writing("ladders/*.checkpoint*.npz"):
+        cli(f"{line} out=sweep")
+    (checkpoint,) = Path("sweep/ladders").glob("*.checkpoint*.npz")
+    assert checkpoint.name.endswith(".checkpoint.npz") == (precondition == "none")
+    shutil.copytree("sweep", "copy")
+    with monkeypatch.context() as patch:
+        patch.setattr("tsghmc_cli.experiments.run.ladder.run_ladder", lambda *_: 1 / 0)
+        cli("resume sweep", code=1)
+    assert checkpoint.exists()
+    assert numbers_of(cli("resume copy").folder) == numbers_of(cli(line).folder)
+    assert not Path("copy/ladders").exists()

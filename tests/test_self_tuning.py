@@ -77,7 +77,7 @@ def test_an_ill_scaled_regression_has_its_conjugate_posterior(cli, rows, gradien
 
 
 @pytest.mark.parametrize(("problem", "sign"), [("quartic", 1), ("double_well", -1)])
-def test_a_built_in_law_against_quadrature_on_any_number_of_threads(cli, problem, sign):
+def test_a_built_in_distribution_against_quadrature_on_any_number_of_threads(cli, problem, sign):
     def moment(power):
         return quad(lambda x: x**power * np.exp(-2 * (x**4 / 4 + sign * x**2 / 2)), -9, 9)[0]
 
@@ -86,7 +86,7 @@ def test_a_built_in_law_against_quadrature_on_any_number_of_threads(cli, problem
     assert numbers_of(one.folder) == numbers_of(two.folder)
 
 
-def test_a_narrow_law_with_kinks_at_which_bfgs_stalls():
+def test_a_narrow_distribution_with_kinks_at_which_bfgs_stalls():
     fit = tsghmc_cli.sample_density(lambda t: -1000 * abs(t - 3).sum(), np.zeros(3))
     assert_matches(fit, 3, [np.sqrt(2) / 1000] * 3)
 

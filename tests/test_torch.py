@@ -15,6 +15,8 @@ from scipy import stats
 from torch import nn
 from torch.distributed.checkpoint.state_dict import get_optimizer_state_dict
 
+import tsghmc_cli
+from tests import helpers, test_api
 from tests.helpers import EXAMPLES
 from tests.optimisers import CASES, RATE, START, STEPS, engines_end, quartic, stationary_variance
 from tsghmc_cli.torch import TSGHMC, TUSLA
@@ -68,7 +70,7 @@ def test_the_steps_are_the_engines_across_groups_and_through_a_closure(name, key
     ("name", "keywords", "factor"),
     [("tsghmc", {}, 1), ("tsghmc", {"taming": "clip"}, 1), ("tusla", {"r": 0}, 1 / (1 + 0.2**0.5))],
 )
-def test_with_noise_the_law_is_the_known_one(name, keywords, factor):
+def test_with_noise_the_distribution_is_the_known_one(name, keywords, factor):
     parts = [torch.zeros(50_000), torch.zeros(50_000)]
     optimiser = KINDS[name]([{"params": [each]} for each in parts], 0.2, beta=4.0, **keywords)
     for _ in range(150):
@@ -252,3 +254,17 @@ def test_the_pages_classifier_is_accurate_and_calibrated():
     names = runpy.run_path(EXAMPLES / "digits.py")
     for accuracy, log_loss, calibration_error in (names["trained"], names["sampled"]):
         assert accuracy > 0.95 and log_loss < 0.15 and calibration_error < 0.05
+
+
+def test_a_layer_that_a_model_file_makes_as_it_loads_is_seeded():
+    """Each run has a process of its own, in which the file is the first to import PyTorch."""
+    line = f"run problem=custom problem.file={helpers.ROOT / 'tests/cases/frozen_layer.py'} {helpers.QUICK}"
+    for words in ("out=first", "out=second", "out=other problem.seed=1"):
+        subprocess.run([*helpers.TSGHMC, *line.split(), *words.split()], check=True, capture_output=True)
+    assert helpers.numbers_of("first") == helpers.numbers_of("second") != helpers.numbers_of("other")
+    assert not any("reproducible" in warning for warning in tsghmc_cli.load("first").warnings)
+
+
+@pytest.mark.parametrize("name", test_api.with_examples("PyTorch"))
+def test_a_docstrings_example_prints_what_it_shows(name):
+    test_api.run_examples(name)

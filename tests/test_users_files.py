@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import tsghmc_cli
-from tests.helpers import QUICK, TSGHMC, interrupted_on_writing, numbers_of, write
+from tests.helpers import QUICK, ROOT, TSGHMC, interrupted_on_writing, numbers_of, write
 
 SETTLED = f"problem=custom {QUICK} algorithm=sgld λ=0.5 β=inf"
 RUN = f"run {SETTLED} problem.file=model.py"
@@ -38,6 +38,11 @@ def lead(s):
 def step(s):
     for chain in range(s.lanes):
         s.theta[0, chain] += 1e-3 * s.noise[0, chain]
+"""
+SCALING = """
+def tame(s):
+    for chain in range(s.lanes):
+        s.drift[0, chain] = FACTOR * s.gradient[0, chain]
 """
 ENDLESS = "def down(x):\n    return x if x > 1e300 else down(x) * 0.5 + down(x + 0)\n"
 
@@ -86,21 +91,62 @@ def test_resume_refuses_a_changed_helper(cli):
     assert "helper.py has changed" in cli("resume", folder, code=2).err
 
 
+@pytest.mark.parametrize("sweep", ["", "-m seed=0,1"])
 @pytest.mark.parametrize(
-    ("line", "changed"),
-    [("CENTRE = np.loadtxt('centre.txt')", "centre.txt"), ("from far_helper import CENTRE", "library/far_helper.py")],
+    ("line", "changed", "named"),
+    [
+        ("CENTRE = np.loadtxt('centre.txt')", "centre.txt", "model.py"),
+        ("from far_helper import CENTRE", "library/far_helper.py", "far_helper.py"),
+    ],
 )
-def test_resume_refuses_any_other_file_of_the_users_that_has_changed(cli, monkeypatch, line, changed):
+def test_resume_refuses_any_other_file_of_the_users_that_has_changed(cli, monkeypatch, sweep, line, changed, named):
     write("centre.txt", "1\n")
     monkeypatch.syspath_prepend(write("library/far_helper.py", "CENTRE = 1\n").parent)
+    monkeypatch.delitem(sys.modules, "far_helper", raising=False)
     write("model.py", f"import numpy as np\n{line}\ndim = 1\nminimum = 0\ngradient = lambda t, _: t - CENTRE\n")
-    cli(f"{RUN} -m seed=0,1 out=sweep")
-    Path("sweep/1/summary.json").unlink()
-    write(changed, Path(changed).read_text().replace("1", "22"))
-    assert f"{changed} has changed" in cli("resume sweep", code=2).err
-    if changed.endswith(".py"):
-        assert "since Python imported it" in cli(RUN, code=2).err
-        del sys.modules["far_helper"]
+    folder = interrupted(cli, f"{RUN} iterations=300000 {sweep}")
+    before = Path(changed).read_text()
+    write(changed, before.replace("1", "1.000001"))
+    assert f"{named} has changed" in cli("resume", folder, code=2).err
+    write(changed, before)
+    assert cli("resume", folder).summary["status"] == "ok"
+
+
+def test_resume_refuses_a_component_whose_data_has_changed(cli):
+    write("factor.txt", "1\n")
+    write("mine.py", f"import numpy as np\nFACTOR = float(np.loadtxt('factor.txt'))\n{SCALING}")
+    folder = interrupted(cli, f"run problem=gaussian {QUICK} task=optimize iterations=3e6 algorithm.taming=mine.py")
+    write("factor.txt", "2\n")
+    assert "mine.py has changed" in cli("resume", folder, code=2).err
+
+
+def test_a_local_name_may_shadow_its_own_function(cli):
+    ended = cli(f"run {SETTLED} problem.file={ROOT / 'tests/cases/shadowed.py'}")
+    assert ended.result.theta[:, -1] == pytest.approx(2)
+
+
+def test_a_file_is_run_with_no_hook_and_as_it_is_written(cli):
+    write(
+        "model.py",
+        "import builtins, importlib, sys\ndim = 1\nminimum = 0\n"
+        "assert importlib is sys.modules['importlib'] and __builtins__ is vars(builtins)\n"
+        "def down(n):\n    return 3.0 if n < 1 else down(n - 1)\n"
+        "assert down.__code__.co_varnames == ('n',)\n"
+        "gradient = lambda t, _: t - down(2)\n"
+        "if __name__ == '__main__':\n    raise SystemExit('the script started')\n",
+    )
+    path, finders = list(sys.path), list(sys.meta_path)
+    assert cli(RUN).result.theta[:, -1] == pytest.approx(3)
+    assert (sys.path, sys.meta_path) == (path, finders)
+
+
+def test_a_helper_that_a_function_imports_is_the_models_own(cli):
+    for name, centre in (("a", 1), ("b", 2)):
+        write(f"{name}/model.py", "dim = 1\ndef gradient(t, _):\n    from parts.helper import C\n    return t - C\n")
+        write(f"{name}/parts/helper.py", f"C = {centre}\n")
+    jobs = cli(f"run -m {SETTLED} problem.file=a/model.py,b/model.py,a/model.py").result.jobs
+    assert [job.theta[0, -1, 0] for job in jobs.values()] == pytest.approx([1, 2, 1])
+    assert "parts" not in sys.modules
 
 
 def test_importlib_finds_the_models_own_helper(cli, monkeypatch):
@@ -113,10 +159,12 @@ def test_importlib_finds_the_models_own_helper(cli, monkeypatch):
     assert ended.result.theta[:, -1] == pytest.approx(5) and ended.summary["warnings"] == []
 
 
-def test_a_helper_that_asks_for_numbas_cache_leaves_none_behind(cli):
-    write("helper.py", "import numba\n@numba.njit(cache=True)\ndef pull(t):\n    return t - 2\n")
-    write("model.py", "from helper import pull\ndim = 1\nminimum = 0\ngradient = lambda t, _: pull(t)\n")
-    assert cli(RUN).result.theta[:, -1] == pytest.approx(2) and not list(Path().rglob("*.nbi"))
+def test_numbas_own_cache_gives_no_stale_constant(cli):
+    pull = "@numba.njit('float64[:](float64[:])', cache=True)\ndef pull(t):\n    return t - CENTRE\n"
+    write("model.py", f"import numba\ndim = 1\nCENTRE = params['centre']\n{pull}gradient = lambda t, _: pull(t)\n")
+    jobs = cli(f"{RUN} -m problem.params.centre=2.0,3.0").result.jobs
+    assert [job.theta[0, -1, 0] for job in jobs.values()] == pytest.approx([2, 3])
+    assert not list(Path().rglob("*.nbi"))
 
 
 def test_data_that_a_model_makes_up_as_it_loads_is_seeded(cli):
@@ -136,8 +184,17 @@ def test_data_that_a_model_makes_up_as_it_loads_is_seeded(cli):
         "C = np.random.default_rng().normal()\ngradient = lambda t, _: t - C\n",
         "RNG = np.random.default_rng(0)\ngradient = lambda t, _: t + RNG.normal()\n",
         "import noisy\ndef gradient(t, _):\n    return t + noisy.noise()\n",
+        "import os\nC = int.from_bytes(os.urandom(4)) / 2**32\ngradient = lambda t, _: t - C\n",
+        "def gradient(t, _):\n    return t + (np.random.normal() if t[0] > 100 else 0.0)\n",
     ],
-    ids=["as it runs", "an unseeded generator", "a global generator", "a compiled helper"],
+    ids=[
+        "as it runs",
+        "an unseeded generator",
+        "a global generator",
+        "a compiled helper",
+        "any other source",
+        "a rare branch",
+    ],
 )
 def test_a_model_with_random_numbers_of_its_own_is_warned_of(cli, lines):
     write("noisy.py", "import numba, numpy as np\n@numba.njit\ndef noise():\n    return np.random.normal()\n")
@@ -166,13 +223,11 @@ def test_an_integrator_that_replaces_an_array_is_refused():
     assert ended.returncode == 2 and "line 2" in ended.stderr and "s.noise[:]" in ended.stderr
 
 
-@pytest.mark.parametrize("decorator", ["numba.njit", "numba.njit('float64(float64)')"])
+@pytest.mark.parametrize("decorator", ["", "@numba.njit", "@numba.njit('float64(float64)')"])
 @pytest.mark.slow
 def test_endless_recursion_in_the_midst_of_a_run_is_an_error_at_the_users_line(decorator):
     gradient = "def gradient(t, _):\n    return t - 5 + (down(t[0]) if t[0] > 4 else 0.0)\n"
-    write(
-        "model.py", f"import numba\ndim = 1\nminimum = 0\ninit = lambda rng: [0.0]\n@{decorator}\n{ENDLESS}{gradient}"
-    )
+    write("model.py", f"import numba\ndim = 1\nminimum = 0\ninit = lambda rng: [0.0]\n{decorator}\n{ENDLESS}{gradient}")
     ended = in_a_process(RUN)
     assert ended.returncode == 1 and "model.py, line" in ended.stderr and "recursion" in ended.stderr
 
@@ -188,3 +243,19 @@ def test_an_integrator_whose_lead_reads_the_gradient_resumes_to_the_same_bits(cl
     line = f"run problem=gaussian {QUICK} task=optimize iterations=3e6 algorithm=sgld algorithm.integrator=mine.py"
     folder = interrupted(cli, line)
     assert numbers_of(cli("resume", folder).folder) == numbers_of(cli(line).folder)
+
+
+def test_endless_recursion_in_a_component_is_an_error(cli):
+    write("mine.py", f"{ENDLESS}{SCALING.replace('FACTOR', 'down(1.0)')}")
+    assert "mine.py" in cli(f"run problem=gaussian {QUICK} algorithm.taming=mine.py", code=1).err
+
+
+def test_a_field_that_needs_a_declaration_is_found_under_any_name_of_the_argument(cli):
+    write("mine.py", "def keep(block):\n    block.memory[0, 0] = 1.0\ndef step(s):\n    keep(s)\n")
+    for _ in ("compiled", "from the cache"):
+        assert "must set memory = 1" in cli(f"run {QUICK} algorithm.integrator=mine.py", code=2).err
+
+
+def test_a_component_that_draws_its_own_noise_is_warned_of(cli):
+    write("mine.py", f"import numpy as np\n{SCALING.replace('FACTOR', 'np.random.normal(1.0, 0.01)')}")
+    assert "not reproducible" in cli(f"run problem=gaussian {QUICK} task=optimize algorithm.taming=mine.py").err

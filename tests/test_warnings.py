@@ -68,7 +68,7 @@ def test_solve_warns_of_labels_that_the_features_separate(cli):
     )
 
 
-def test_check_warns_of_a_taming_that_biases_the_law(cli):
+def test_check_warns_of_a_taming_that_biases_the_distribution(cli):
     line = "check problem=quartic iterations=2000 report=false"
-    assert "biases the sampled law" in cli(line, "hparams.taming_level=1").err
+    assert "biases the sampled distribution" in cli(line, "hparams.taming_level=1").err
     assert "biases" not in cli(line).err

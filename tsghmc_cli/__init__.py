@@ -27,23 +27,90 @@ def __dir__() -> list[str]:
 
 
 def run(*overrides: str, **settings: object) -> Result:
-    """Do what `tsghmc run` does with these arguments. A keyword stands for KEY=VALUE. Bad input raises ValueError."""
+    """Run an experiment, as `tsghmc run` does, and write its result folder.
+
+    Args:
+        *overrides: The words of the command line, such as "problem=quartic". "-m" makes it a sweep.
+        **settings: Each keyword stands for KEY=VALUE, so `chains=16` is "chains=16".
+
+    Returns:
+        The result, as `load` gives it.
+
+    Raises:
+        ValueError: A setting or a file is wrong. The message names the cause and the fix.
+
+    Examples:
+        >>> import tsghmc_cli
+        >>> result = tsghmc_cli.run("problem=quartic", chains=16, iterations=20000, report=False)
+        >>> print(result.status, round(result.posterior.sd[0], 1))
+        ok 0.7
+    """
     return _result_of("run", overrides, settings)
 
 
 def solve(*overrides: str, **settings: object) -> Result:
-    """The same for `tsghmc solve`. An answer that failed its checks has the status unvouched."""
+    """Answer a problem with nothing to tune, as `tsghmc solve` does, and write its result folder.
+
+    Args:
+        *overrides: The words of the command line, such as "problem=cvar".
+        **settings: Each keyword stands for KEY=VALUE.
+
+    Returns:
+        The result, as `load` gives it. Its status is "unvouched" if the answer failed its checks.
+
+    Raises:
+        ValueError: A setting or a file is wrong. The message names the cause and the fix.
+
+    Examples:
+        >>> import tsghmc_cli
+        >>> result = tsghmc_cli.solve("problem=cvar", "problem.level=0.95", report=False)
+        >>> result.solution["cvar"] > result.solution["var"]
+        True
+    """
     return _result_of("solve", overrides, settings)
 
 
 def predict(folder: str | os.PathLike[str], file: str | os.PathLike[str], *overrides: str) -> Result:
-    """Score the rows of `file` by the `solve` result in `folder`. They are in the result's `predictions`."""
+    """Apply a fit of `solve` to new rows, as `tsghmc predict` does, and write a result folder.
+
+    Args:
+        folder: The result folder of the fit.
+        file: A table with the columns that the fit used as inputs.
+        *overrides: Further words of the command line, such as "out=scored".
+
+    Returns:
+        A result whose `predictions` has a row for each row of `file`.
+
+    Examples:
+        >>> import pandas as pd, tsghmc_cli
+        >>> doses = pd.DataFrame({"dose": [1, 2, 3, 4] * 20, "ill": [0, 0, 1, 1] * 15 + [1, 1, 0, 0] * 5})
+        >>> doses.to_csv("doses.csv", index=False)
+        >>> fit = tsghmc_cli.solve("problem=logistic", "problem.data=doses.csv", "problem.target=ill", report=False)
+        >>> len(tsghmc_cli.predict(fit.folder, "doses.csv").predictions)
+        80
+    """
     paths = [os.path.abspath(os.path.expanduser(each)) for each in (folder, file)]
     return _result_of("predict", (*paths, *overrides), {})
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """Open a result folder."""
+    """Open a result folder of this or any earlier release.
+
+    Args:
+        folder: The path that a command printed, or that `save` returned.
+
+    Returns:
+        The result. Its files are read when they are first asked for.
+
+    Raises:
+        ValueError: The folder holds no result, or is damaged.
+
+    Examples:
+        >>> import tsghmc_cli
+        >>> _ = tsghmc_cli.run("problem=cvar", chains=4, iterations=100, out="short", report=False)
+        >>> tsghmc_cli.load("short").theta.shape
+        (4, 101, 1)
+    """
     from tsghmc_cli.results.result import Result
 
     return Result(folder)

@@ -1,6 +1,5 @@
 """Sampling and minimising from Python: functions and arrays in, and a result in memory. See docs/python.md."""
 
-import importlib.util
 import time
 import warnings
 from collections.abc import Callable
@@ -9,12 +8,11 @@ from typing import Any
 
 from tsghmc_cli.fits import Minimum, Posterior
 from tsghmc_cli.inference import minimiser, posterior
-from tsghmc_cli.inference.tuner import Tuner, ignoring_numerical_warnings
+from tsghmc_cli.inference.runner import ChainRunner, ignoring_numerical_warnings
 from tsghmc_cli.machine import one_blas_thread
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.models import arguments
-from tsghmc_cli.models.errors import name_and_file
-from tsghmc_cli.models.model import PYTHON, Model
+from tsghmc_cli.models.languages import language_of, require
+from tsghmc_cli.models.model import Model
 from tsghmc_cli.models.precision import double_precision, tracing_afresh
 from tsghmc_cli.progress import talking
 from tsghmc_cli.results.answer import Answer
@@ -48,29 +46,39 @@ def sample(
     threads: int | None = None,
     progress: bool = True,
 ) -> Posterior:
-    """Sample the posterior of a NumPyro model, with nothing to tune.
+    """Sample the posterior of a NumPyro model, with nothing to tune. It needs the numpyro extra.
 
-    `data` is a mapping or a DataFrame, whose entries fill the model's arguments by name. Sampling goes on until the
-    draws are worth `ess` independent ones and pass their checks, for at most `iterations` steps of each chain.
-    Bad input raises ValueError. An answer that fails its checks is returned with a warning, and the status "unvouched".
+    Sampling goes on until the draws are worth `ess` independent ones and pass their checks.
+
+    Args:
+        model: A function that calls `numpyro.sample`.
+        data: A mapping or a DataFrame, whose entries fill the model's arguments by name.
+        seed: Of all the randomness. The same seed gives the same bits, on any number of threads.
+        ess: The effective sample size that the draws must reach.
+        chains: The number of chains.
+        iterations: The most gradient evaluations that each chain may take. Each leapfrog step counts as one, and so
+            do those of the warm-up.
+        threads: The most threads to use. None means one for each core.
+        progress: Whether to show a progress bar, in a terminal or a notebook.
+
+    Returns:
+        The draws. If they failed their checks, their status is "unvouched", and each failure is a Python warning.
+
+    Raises:
+        ValueError: The model, the data or an option is wrong. The message names the cause and the fix.
+
+    Examples:
+        >>> import numpy as np, numpyro, numpyro.distributions as dist, tsghmc_cli
+        >>> def coin(heads):
+        ...     chance = numpyro.sample("chance", dist.Beta(1, 1))
+        ...     numpyro.sample("heads", dist.Bernoulli(chance), obs=heads)
+        >>> fit = tsghmc_cli.sample(coin, {"heads": np.array([1, 1, 1, 1, 1, 1, 0, 0])})
+        >>> print(fit.status, fit.draws["chance"].mean().round(1))
+        ok 0.7
     """
-    _require("numpyro", extra="numpyro", function=model, argument="model")
+    language = language_of(model)
     options = _Options(seed, chains, iterations, threads, progress, ess)
-
-    def make_model() -> Model:
-        from tsghmc_cli.models.numpyro.model import NumpyroModel
-
-        name, path = name_and_file(model)
-        filled, available = arguments.from_memory(model, {} if data is None else data)
-        unfilled = arguments.check_filled(name, PYTHON, arguments.wanted_by(model), filled, available)
-        made = NumpyroModel(model, filled, name, path, PYTHON)
-        if available:
-            made.refuse_if_nothing_is_observed()
-        made.warnings += unfilled
-        made.notes.append(made.potential.note(None))
-        return made
-
-    return Posterior(*_solve("sample", make_model, posterior.solve, options))
+    return Posterior(*_solve("sample", lambda: language.from_python(model, data), posterior.solve, options))
 
 
 def sample_density(
@@ -84,11 +92,33 @@ def sample_density(
     threads: int | None = None,
     progress: bool = True,
 ) -> Posterior:
-    """Sample the density whose logarithm, up to a constant, is this JAX function of a pytree shaped like `init`.
+    """Sample a density that is written in JAX, with nothing to tune. It needs the autodiff extra.
 
-    Where it is not finite, the density is taken to be 0. The rest is as for `sample`.
+    Args:
+        log_density: The logarithm of the density, up to a constant, as a function of a pytree shaped like `init`.
+            Where it is not finite, the density is taken to be 0.
+        init: An array or a pytree of arrays. It gives the parameters their names and shapes, and is a starting point.
+        seed: Of all the randomness. The same seed gives the same bits, on any number of threads.
+        ess: The effective sample size that the draws must reach.
+        chains: The number of chains.
+        iterations: The most gradient evaluations that each chain may take. Each leapfrog step counts as one, and so
+            do those of the warm-up.
+        threads: The most threads to use. None means one for each core.
+        progress: Whether to show a progress bar, in a terminal or a notebook.
+
+    Returns:
+        The draws. If they failed their checks, their status is "unvouched", and each failure is a Python warning.
+
+    Raises:
+        ValueError: The density or an option is wrong. The message names the cause and the fix.
+
+    Examples:
+        >>> import tsghmc_cli
+        >>> fit = tsghmc_cli.sample_density(lambda p: -((p["x"] - 3) ** 2) / 2, init={"x": 0.0})
+        >>> print(fit.status, fit.draws["x"].mean().round())
+        ok 3.0
     """
-    _require("jax", extra="autodiff", function=log_density, argument="log_density")
+    _require_jax_function(log_density, "log_density")
     from tsghmc_cli.models.functions import DensityModel
 
     options = _Options(seed, chains, iterations, threads, progress, ess)
@@ -106,28 +136,47 @@ def minimize(
     threads: int | None = None,
     progress: bool = True,
 ) -> Minimum:
-    """Minimise `loss(params, batch)`, a JAX function that gives the mean over the batch. Kinks do no harm.
+    """Minimise a loss that is written in JAX, and may have kinks. It needs the autodiff extra.
 
-    `params` is a pytree shaped like `init`. `data` is an array, a DataFrame or a pytree of arrays, and `batch` holds
-    some of its rows, or is None without it. The rest is as for `sample`.
+    Args:
+        loss: A function `loss(params, batch)` that returns the mean loss over the batch. `params` is a pytree shaped
+            like `init`, and `batch` holds some rows of `data`, or is None without it.
+        init: An array or a pytree of arrays. It gives the parameters their names and shapes, and is a starting point.
+        data: An array, a DataFrame, or a pytree of arrays that have equally many rows.
+        seed: Of all the randomness. The same seed gives the same bits, on any number of threads.
+        chains: The number of chains in each round of tSGHMC.
+        iterations: The most steps of tSGHMC that each chain may take, over all the rounds.
+        threads: The most threads to use. None means one for each core.
+        progress: Whether to show a progress bar, in a terminal or a notebook.
+
+    Returns:
+        The minimum. If it failed its checks, its status is "unvouched", and each failure is a Python warning.
+
+    Raises:
+        ValueError: The loss, the data or an option is wrong. The message names the cause and the fix.
+
+    Examples:
+        >>> import numpy as np, tsghmc_cli
+        >>> values = np.array([1.0, 2.0, 4.0, 8.0, 100.0])
+        >>> median = tsghmc_cli.minimize(lambda x, batch: abs(batch - x).mean(), init=0.0, data=values)
+        >>> print(median.status, round(float(median.theta), 3))
+        ok 4.0
     """
-    _require("jax", extra="autodiff", function=loss, argument="loss")
+    _require_jax_function(loss, "loss")
     from tsghmc_cli.models.functions import LossModel
 
     options = _Options(seed, chains, iterations, threads, progress)
     return Minimum(*_solve("minimize", lambda: LossModel(loss, init, data), minimiser.solve, options))
 
 
-def _require(library: str, extra: str, function: Any, argument: str) -> None:
+def _require_jax_function(function: Any, argument: str) -> None:
     if not callable(function):
         raise BadInput(f"{argument} must be a function, not {type(function).__name__}.")
-    if importlib.util.find_spec(library) is None:
-        raise BadInput(f'This needs the {extra} extra: pip install ".[{extra}]".')
-    importlib.import_module(library)
+    require("jax", extra="autodiff")
 
 
 def _solve(
-    call: str, make_model: Callable[[], Model], solver: Callable[[Model, Tuner], Answer], options: _Options
+    call: str, make_model: Callable[[], Model], solver: Callable[[Model, ChainRunner], Answer], options: _Options
 ) -> tuple[Any, Answer, JobSummary, dict[str, Any]]:
     """What a fit is made from."""
     options = build(_Options, vars(options))  # refuses a bad one by its name
@@ -135,8 +184,8 @@ def _solve(
     with talking() as shown, one_blas_thread(), double_precision(), tracing_afresh(), ignoring_numerical_warnings():
         shown.is_shown = options.progress
         model = make_model()
-        tuner = Tuner(options.chains, options.iterations, options.seed, options.threads, shown, options.ess)
-        answer = solver(model, tuner)
+        runner = ChainRunner(options.chains, options.iterations, options.seed, options.threads, shown, options.ess)
+        answer = solver(model, runner)
     answer.warnings[:0] = model.warnings
     answer.notes[:0] = model.notes
     for warning in answer.failures + answer.warnings:
@@ -144,4 +193,4 @@ def _solve(
     command = f"tsghmc_cli.{call}({model.origin}, …)"
     summary = JobSummary(kind=Kind.SOLVE, problem=call, seed=options.seed, chains=options.chains, command=command)
     config = {"problem": {"name": call, "function": model.origin}} | asdict(options)
-    return model, answer, tuner.added_to(summary, time.monotonic() - began), config
+    return model, answer, runner.added_to(summary, time.monotonic() - began), config

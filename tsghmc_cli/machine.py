@@ -2,8 +2,6 @@
 
 import contextlib
 import functools
-import math
-import os
 import threading
 import warnings
 from collections.abc import Iterator
@@ -20,8 +18,9 @@ _restore = contextlib.ExitStack()
 
 
 def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min([cores, *map(math.ceil, _cpu_quotas())])
+    from joblib import cpu_count  # slow to import
+
+    return int(cpu_count())
 
 
 def usable_memory() -> int:
@@ -32,39 +31,17 @@ def usable_memory() -> int:
 
 
 @functools.cache
-def _cpu_quotas() -> list[float]:
-    """In cores. Version 2 of cgroups has the quota and its period in one file, and version 1 in two."""
-    quotas = []
-    for folder in _cgroups("cpu"):
-        numbers = _numbers(folder / "cpu.max")
-        numbers = numbers or _numbers(folder / "cpu.cfs_quota_us") + _numbers(folder / "cpu.cfs_period_us")
-        if len(numbers) == 2:
-            quotas.append(numbers[0] / numbers[1])
-    return quotas
-
-
-@functools.cache
 def _memory_limits() -> list[int]:
-    files = [folder / name for folder in _cgroups("memory") for name in ("memory.max", "memory.limit_in_bytes")]
-    return [limit for file in files for limit in _numbers(file)]
-
-
-def _cgroups(controller: str) -> list[Path]:
-    """This process's cgroup and all those above it, since a limit on any of them binds."""
-    folders = [CGROUPS, CGROUPS / controller]
+    """Of this process's cgroup and all those above it. The absence of a limit is written as "max"."""
+    folders = [CGROUPS, CGROUPS / "memory"]
     for line in _text(MEMBERSHIP).splitlines():
-        _, controllers, place = line.split(":", 2)
-        if controllers and controller not in controllers.split(","):
-            continue
-        root = CGROUPS / controller if controllers else CGROUPS  # version 2 names no controller
-        own = Path(place.lstrip("/"))
-        folders += [root / level for level in (own, *own.parents)]
-    return folders
-
-
-def _numbers(file: Path) -> list[int]:
-    """The positive numbers in a file. The absence of a limit is written as "max" or as −1."""
-    return [int(word) for word in _text(file).split() if word.isdecimal() and int(word) > 0]
+        _, controllers, path = line.split(":", 2)
+        if not controllers or "memory" in controllers.split(","):
+            root = CGROUPS / "memory" if controllers else CGROUPS  # version 2 names no controller
+            own = Path(path.lstrip("/"))
+            folders += [root / level for level in (own, *own.parents)]
+    texts = [_text(folder / name).strip() for folder in folders for name in ("memory.max", "memory.limit_in_bytes")]
+    return [int(text) for text in texts if text.isdecimal()]
 
 
 def _text(file: Path) -> str:

@@ -40,8 +40,36 @@ def tsghmc(
         ν ← ν − λ(γν + G) + √(2λγ/β) ξ
         θ ← θ + λν                                  with the new ν, or the old one if update="explicit"
 
-    L is `taming_level`, and norms are over all parameters. A finite `beta` samples exp(−β × loss). SGD with rate η
-    and momentum μ is λ = √η and gamma = (1 − μ)/√η. The updates are whole steps, so it comes last in a chain.
+    Norms are over all parameters. SGD with rate η and momentum μ is λ = √η and gamma = (1 − μ)/√η.
+
+    Args:
+        learning_rate: The step size λ, or a schedule of it.
+        gamma: The friction γ. λγ must be below 2.
+        beta: The inverse temperature β. A finite one samples exp(−β × loss), and infinity minimises without noise.
+        r: The exponent of the taming. It suits a gradient that grows as |θ|^(2r+1).
+        m: The part mθ of the gradient that is not tamed. Above 0 it moves the minimum.
+        taming_level: L. "auto" is 100 d^(2r) for d weights, and with "clip" it is the larger of 1 and 10√(d/β).
+        taming: "tsghmc", "clip" or "none".
+        update: "semi_implicit", or "explicit" for the paper's printed order, which is less stable.
+        seed: Of the noise.
+
+    Returns:
+        An Optax transformation. Its `update` needs the parameters, and gives whole steps, so it comes last in a chain.
+
+    Examples:
+        >>> import jax, jax.numpy as jnp, optax
+        >>> from tsghmc_cli.optax import tsghmc
+        >>> optimizer = tsghmc(learning_rate=0.1)
+        >>> x = jnp.zeros(())
+        >>> state = optimizer.init(x)
+        >>> for _ in range(200):
+        ...     updates, state = optimizer.update(jax.grad(lambda x: (x - 3) ** 2)(x), state, x)
+        ...     x = optax.apply_updates(x, updates)
+        >>> round(float(x), 2)
+        3.0
+
+    References:
+        Wang and Zhang, arXiv 2607.14862.
     """
     is_auto = isinstance(taming_level, str)
     _require(taming in ("tsghmc", "clip", "none"), f'taming must be "tsghmc", "clip" or "none", not {taming!r}.')
@@ -87,7 +115,34 @@ def tsghmc(
 def tusla(
     learning_rate: optax.ScalarOrSchedule, *, beta: float = math.inf, r: float = 0.5, seed: int = 0
 ) -> optax.GradientTransformation:
-    """The tamed unadjusted stochastic Langevin algorithm: θ ← θ − λH / (1 + √λ |θ|^(2r)) + √(2λ/β) ξ."""
+    """The tamed unadjusted stochastic Langevin algorithm. With λ the rate, H the gradient and ξ standard normal:
+
+        θ ← θ − λH / (1 + √λ |θ|^(2r)) + √(2λ/β) ξ
+
+    Args:
+        learning_rate: The step size λ, or a schedule of it.
+        beta: The inverse temperature β. A finite one samples exp(−β × loss), and infinity minimises without noise.
+        r: The exponent of the taming. It suits a gradient that grows as |θ|^(2r+1).
+        seed: Of the noise.
+
+    Returns:
+        An Optax transformation. Its `update` needs the parameters, and gives whole steps, so it comes last in a chain.
+
+    Examples:
+        >>> import jax, jax.numpy as jnp, optax
+        >>> from tsghmc_cli.optax import tusla
+        >>> optimizer = tusla(learning_rate=0.1)
+        >>> x = jnp.zeros(())
+        >>> state = optimizer.init(x)
+        >>> for _ in range(200):
+        ...     updates, state = optimizer.update(jax.grad(lambda x: (x - 3) ** 2)(x), state, x)
+        ...     x = optax.apply_updates(x, updates)
+        >>> round(float(x), 2)
+        3.0
+
+    References:
+        Lovas and others, arXiv 2006.14514.
+    """
     _check_signs({"beta": beta}, learning_rate=learning_rate, r=r)
 
     def step(gradient: Tree, state: TamedState, params: Tree = None) -> tuple[Tree, TamedState]:
@@ -102,9 +157,21 @@ def tusla(
 
 
 def diagnostics(state: Any) -> dict[str, Array]:
-    """Of the last step: `taming_factor`, by which it multiplied the gradient, and `temperature`, ideally 1/β.
+    """Describe the last step, and warn if taming dominates. A compiled step cannot warn, so call this outside `jit`.
 
-    It warns if taming dominates, which a compiled step cannot, so call it outside `jit`. The state may be a chain's.
+    Args:
+        state: The state of `tsghmc` or `tusla`, or of a chain that holds one of them.
+
+    Returns:
+        `taming_factor`, by which the step multiplied the gradient, and `temperature`, which should be 1/β.
+
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> from tsghmc_cli.optax import diagnostics, tsghmc
+        >>> optimizer, x = tsghmc(0.1, taming_level=3), jnp.ones(())
+        >>> _, state = optimizer.update(2 * x, optimizer.init(x), x)
+        >>> round(float(diagnostics(state)["taming_factor"]), 2)
+        0.87
     """
     parts = jax.tree.leaves(state, is_leaf=lambda part: isinstance(part, TamedState))
     found = [part for part in parts if isinstance(part, TamedState)]

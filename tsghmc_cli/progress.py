@@ -2,19 +2,21 @@
 
 import contextlib
 import logging
+import math
 import shutil
 import sys
 import textwrap
+import threading
 import time
 from collections.abc import Iterator
 from typing import Any
 
-from tsghmc_cli.messages import duration, printable, sending_log_to
+from tqdm import tqdm
+
+from tsghmc_cli.messages import printable, sending_log_to
 
 _PREFIXES = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}
-_BAR_AFTER_SECONDS = 0.3
-_SECONDS_BETWEEN_BARS = 0.1
-_BAR_WIDTH = 20
+_SECONDS_BETWEEN_LINES = (10.0, 600.0)  # at first, and at the most
 
 
 class Progress:
@@ -29,52 +31,43 @@ class Progress:
         """Make room for other output."""
 
 
+class _Bar(tqdm):
+    monitor_interval = 0  # no thread of its own
+    _lock = threading.RLock()  # and no semaphore, which Ctrl-C would leave behind
+
+
 class ShownProgress(Progress):
     """A bar in a terminal or a notebook. Elsewhere, a line now and then once a run has proved long."""
 
     def __init__(self) -> None:
-        self.has_bar = sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
-        self.bar_length = 0
-        self.pause = _SECONDS_BETWEEN_BARS if self.has_bar else 10.0
-        self.due_at = time.monotonic() + (_BAR_AFTER_SECONDS if self.has_bar else self.pause)
-        # The pace is measured from the first share that is seen, since a resumed run does not begin at 0.
-        self.first_share = 0.0
-        self.first_share_at = time.monotonic()
+        self.draws_bar = sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
+        self.bar: _Bar | None = None
+        self.pause = _SECONDS_BETWEEN_LINES[0]
+        self.next_line_at = time.monotonic() + self.pause
 
     def update(self, stage: str, share: float, open_ended: bool = False) -> None:
-        now = time.monotonic()
-        left = "" if open_ended else self._time_left(share, now)
-        if not self.is_shown or now < self.due_at:
+        if not self.is_shown:
             return
-        if self.has_bar:
-            filled = round(_BAR_WIDTH * share)
-            self._draw(f"{'█' * filled}{'░' * (_BAR_WIDTH - filled)} {stage}{left and f': {left}'}")
-        elif open_ended or left:
-            say(stage if open_ended else f"{stage}: {share:.0%}, {left}", sys.stderr)
-            self.pause = min(2 * self.pause, 600)
-        else:
-            return
-        self.due_at = now + self.pause
+        if self.bar is None or share < self.bar.n:  # the pace is measured from here: a resumed run does not begin at 0
+            self.clear()
+            delay = 0.3 if self.draws_bar else math.inf
+            columns, rows = shutil.get_terminal_size()  # tqdm's own guess hides the bar where a terminal tells none
+            size = {"ncols": columns - 1, "nrows": rows, "position": 0}
+            self.bar = _Bar(total=1, initial=share, delay=delay, leave=False, miniters=0, smoothing=0, **size)
+        bar = self.bar
+        time_left = "" if open_ended or not bar.initial < share < 1 else ": {percentage:.0f}%, about {remaining} left"
+        bar.bar_format = "{bar:20} " * self.draws_bar + "{desc}" + time_left
+        bar.set_description_str(stage, refresh=False)
+        bar.update(min(share, 1) - bar.n)
+        if not self.draws_bar and time.monotonic() > self.next_line_at and (open_ended or time_left):
+            say(str(bar), sys.stderr)
+            self.pause = min(2 * self.pause, _SECONDS_BETWEEN_LINES[1])
+            self.next_line_at = time.monotonic() + self.pause
 
     def clear(self) -> None:
-        if self.bar_length:
-            print("\r" + " " * self.bar_length, end="\r", file=sys.stderr, flush=True)
-        self.bar_length = 0
-
-    def _draw(self, bar: str) -> None:
-        """A carriage return is all that a notebook's output understands."""
-        bar = bar[: shutil.get_terminal_size((120, 24)).columns - 1].ljust(self.bar_length)
-        print("\r" + bar, end="", file=sys.stderr, flush=True)
-        self.bar_length = len(bar)
-
-    def _time_left(self, share: float, now: float) -> str:
-        if share <= self.first_share or not self.first_share:
-            self.first_share = share
-            self.first_share_at = now
-        gained = share - self.first_share
-        if gained <= 0 or share >= 1:
-            return ""
-        return f"about {duration((now - self.first_share_at) * (1 - share) / gained)} left"
+        bar, self.bar = self.bar, None
+        if bar is not None:
+            bar.close()
 
 
 class _Messages(logging.Handler):

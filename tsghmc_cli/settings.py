@@ -6,19 +6,31 @@ import math
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
+from pydantic import Field
+
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.validation import OTHER_KEYS, Count, NonNegative, Positive, PositiveOrInfinite, Rule, Seed, Whole
+from tsghmc_cli.validation import (
+    OTHER_KEYS,
+    Count,
+    Integer,
+    NonNegative,
+    OneOrMore,
+    Positive,
+    PositiveOrInfinite,
+    Seed,
+    Whole,
+)
 
 MOST_STEPS = 10**13
 BETA_FOR_MINIMISING = 1e10  # the fallback of conf/config.yaml
 USUAL_ESS = 2000
 STEP_SIZE = "hparams.step_size"
 
-Exponent = Annotated[float, Rule("a number from 0 to 1000", lambda x: 0 <= x <= 1000)]
-Share = Annotated[float, Rule("a share from 0 up to, but not including, 1", lambda x: 0 <= x < 1)]
-Iterations = Annotated[int, Rule(f"a whole number from 1 to {MOST_STEPS:.0e}", lambda x: 1 <= x <= MOST_STEPS)]
-Threads = Annotated[int, Rule("a whole number from 1 to 1024", lambda x: 1 <= x <= 1024)]
-Ess = Annotated[int, Rule("a whole number from 1 to 1,000,000", lambda x: 1 <= x <= 10**6)]
+Exponent = Annotated[float, Field(ge=0, le=1000, description="a number from 0 to 1000")]
+Share = Annotated[float, Field(ge=0, lt=1, description="a share from 0 up to, but not including, 1")]
+Iterations = Annotated[Integer, Field(ge=1, le=MOST_STEPS, description=f"a whole number from 1 to {MOST_STEPS:.0e}")]
+Threads = Annotated[Integer, Field(ge=1, le=1024, description="a whole number from 1 to 1024")]
+Ess = Annotated[Integer, Field(ge=1, le=10**6, description="a whole number from 1 to 1,000,000")]
 
 SHORT_FORMS = {
     "λ": "hparams.step_size",
@@ -85,7 +97,7 @@ class Rmse:
     enabled: bool
     horizon: Positive
     reference_step: Positive
-    step_sizes: list[Positive]
+    step_sizes: OneOrMore[Positive]
     shared_data: bool
 
 
@@ -101,7 +113,7 @@ class Settings:
     iterations: Iterations
     horizon: Positive | None
     budget: Count | None
-    init: float | list[float] | None
+    init: float | OneOrMore[float] | None
     records: Count | None
     burn_in: Share
     rmse: Rmse

@@ -10,7 +10,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from tsghmc_cli.inference.tuner import Tuner, ignoring_numerical_warnings
+from tsghmc_cli.inference.runner import ChainRunner, ignoring_numerical_warnings
 from tsghmc_cli.machine import one_blas_thread
 from tsghmc_cli.problems.network import Design, fitting
 from tsghmc_cli.problems.network.architecture import Architecture
@@ -22,7 +22,7 @@ from tsghmc_cli.validation import Count, build
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Options(Design):
+class _EstimatorOptions(Design):
     chains: Count
     iterations: Iterations
     threads: Threads | None
@@ -56,12 +56,12 @@ class _Networks(BaseEstimator):
         seed = values.pop("random_state")
         if not isinstance(seed, int | np.integer):  # a whole number means what `seed` means on the command line
             seed = check_random_state(seed).randint(2**31 - 1)
-        options = build(_Options, values)
+        options = build(_EstimatorOptions, values)
         architecture = Architecture.predicting(inputs.shape[1], options.layers, classes, "hidden")
         with talking() as shown, one_blas_thread(), ignoring_numerical_warnings():
             shown.is_shown = options.progress
-            tuner = Tuner(options.chains, options.iterations, seed, options.threads, shown)
-            fit = fitting.fit(inputs, target.astype(float), architecture, options, tuner, Recipe())
+            runner = ChainRunner(options.chains, options.iterations, seed, options.threads, shown)
+            fit = fitting.fit(inputs, target.astype(float), architecture, options, runner, Recipe())
             answer = judge(fit, "y")
         self.networks_ = fit.networks
         self.reach_ = fit.reach
@@ -76,7 +76,14 @@ class _Networks(BaseEstimator):
         return validate_data(self, inputs, reset=False, dtype=float)
 
     def is_far(self, X: Any) -> np.ndarray:
-        """Whether each row lies far from the rows of the fit, where nothing has tested the networks."""
+        """Find the rows that lie far from those of the fit, where nothing has tested the networks.
+
+        Args:
+            X: Inputs of shape (rows, inputs).
+
+        Returns:
+            A truth value for each row.
+        """
         inputs = self._checked(X)
         return self.reach_.is_beyond(self.networks_.scaling.inputs(inputs))
 
@@ -84,51 +91,157 @@ class _Networks(BaseEstimator):
 class NetworkRegressor(RegressorMixin, _Networks):
     """Predicts a number with its error, by a mixture of ReLU networks drawn from their posterior.
 
-    `hidden` has the units of each hidden layer, and `prior_scale` is the sd of each weight's prior: 1 unless given,
-    or 0.5 for classes. A `temperature` below 1 sharpens the posterior. Each of the `chains` takes `iterations` steps.
-    Inputs need no scaling.
-    After `fit`, `held_out_` has the scores on rows that were held out at first. If those fail their checks, `fit`
-    warns, and `status_` is "unvouched".
+    Args:
+        hidden: The units of each hidden layer.
+        prior_scale: The sd of each weight's normal prior. None means 1.
+        temperature: Below 1, it sharpens the posterior.
+        chains: The number of chains.
+        iterations: The steps that each chain takes.
+        random_state: A seed, a NumPy `RandomState`, or None for NumPy's global one.
+        threads: The most threads to use. None means one for each core.
+        progress: Whether to show a progress bar.
+
+    Attributes:
+        held_out_: The scores on rows that were held out for the first half of the fit.
+        status_: "ok", or "unvouched" if those scores failed their checks. `fit` then warns too.
+
+    Examples:
+        >>> import numpy as np
+        >>> from tsghmc_cli.sklearn import NetworkRegressor
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.uniform(-2, 2, (500, 1))
+        >>> y = rng.normal(X[:, 0] ** 2, 0.3)
+        >>> model = NetworkRegressor().fit(X, y)
+        >>> mean, sd = model.predict([[1.0]], return_std=True)
+        >>> print(mean.round(), sd.round(1), model.predict_interval([[1.0]]).round())
+        [1.] [0.3] [[0. 2.]]
+        >>> print(model.log_density([[1.0]], [1.0]) > 0, model.is_far([[1.0], [9.0]]))
+        [ True] [False  True]
     """
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Sample the networks.
+
+        Args:
+            X: Numbers of shape (rows, inputs). They need no scaling.
+            y: The target of each row.
+
+        Returns:
+            The estimator itself.
+        """
         inputs, target = validate_data(self, X, y, dtype=float, y_numeric=True, ensure_min_samples=2)
         return self._fit(inputs, target, classes=0)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
-        """The mean of each row, and with `return_std` also the sd of a new value there, noise included."""
+        """Predict the mean of each row.
+
+        Args:
+            X: Inputs of shape (rows, inputs).
+            return_std: Whether to give the sd of a new value at each row too, noise included.
+
+        Returns:
+            The means, or the pair of the means and the sds.
+        """
         inputs = self._checked(X)
-        found = self.networks_.in_parts(inputs, lambda law, _: {"mean": law.mean(), "sd": law.sd()})
+        found = self.networks_.in_parts(
+            inputs, lambda distribution, _: {"mean": distribution.mean(), "sd": distribution.sd()}
+        )
         return (found["mean"], found["sd"]) if return_std else found["mean"]
 
     def predict_interval(self, X: Any) -> np.ndarray:
-        """The low and high ends of each row's 95% predictive interval, as two columns."""
+        """Predict an interval that holds a new value with a chance of 95%.
+
+        Args:
+            X: Inputs of shape (rows, inputs).
+
+        Returns:
+            The low and the high ends, as two columns.
+        """
         inputs = self._checked(X)
         found = self.networks_.predictions(inputs, [], np.empty(0))
         return np.column_stack([found["low"], found["high"]])
 
     def log_density(self, X: Any, y: Any) -> np.ndarray:
-        """The log predictive density of each row's y."""
+        """Score known targets by the predictive distribution.
+
+        Args:
+            X: Inputs of shape (rows, inputs).
+            y: The target of each row.
+
+        Returns:
+            The log predictive density of each row's target.
+        """
         check_is_fitted(self)
         inputs, target = validate_data(self, X, y, reset=False, dtype=float, y_numeric=True)
-        return self.networks_.in_parts(inputs, lambda law, rows: {"logs": law.log_density(target[rows])})["logs"]
+        return self.networks_.in_parts(
+            inputs, lambda distribution, rows: {"logs": distribution.log_density(target[rows])}
+        )["logs"]
 
 
 class NetworkClassifier(ClassifierMixin, _Networks):
-    """Predicts the chances of two or more classes. The rest is as for `NetworkRegressor`."""
+    """Predicts the chances of two or more classes, by a mixture of ReLU networks drawn from their posterior.
+
+    Args:
+        hidden: The units of each hidden layer.
+        prior_scale: The sd of each weight's normal prior. None means 0.5.
+        temperature: Below 1, it sharpens the posterior.
+        chains: The number of chains.
+        iterations: The steps that each chain takes.
+        random_state: A seed, a NumPy `RandomState`, or None for NumPy's global one.
+        threads: The most threads to use. None means one for each core.
+        progress: Whether to show a progress bar.
+
+    Attributes:
+        held_out_: The scores on rows that were held out for the first half of the fit.
+        status_: "ok", or "unvouched" if those scores failed their checks. `fit` then warns too.
+        classes_: The labels, in the order of the columns of `predict_proba`.
+
+    Examples:
+        >>> import numpy as np
+        >>> from tsghmc_cli.sklearn import NetworkClassifier
+        >>> X = np.random.default_rng(0).uniform(-2, 2, (500, 1))
+        >>> model = NetworkClassifier().fit(X, np.where(abs(X[:, 0]) < 1, "inner", "outer"))
+        >>> print(model.predict([[0.0], [1.8]]), model.predict_proba([[0.0]]).round(1))
+        ['inner' 'outer'] [[1. 0.]]
+    """
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Sample the networks.
+
+        Args:
+            X: Numbers of shape (rows, inputs). They need no scaling.
+            y: The label of each row.
+
+        Returns:
+            The estimator itself.
+        """
         inputs, labels = validate_data(self, X, y, dtype=float, ensure_min_samples=2)
         check_classification_targets(labels)
-        self.classes_, places = np.unique(labels, return_inverse=True)
+        self.classes_, indices = np.unique(labels, return_inverse=True)
         if len(self.classes_) == 1:
             raise ValueError("y holds only one class, so there is nothing to predict.")
-        return self._fit(inputs, places, len(self.classes_))
+        return self._fit(inputs, indices, len(self.classes_))
 
     def predict_proba(self, X: Any) -> np.ndarray:
+        """Predict the chance of each class.
+
+        Args:
+            X: Inputs of shape (rows, inputs).
+
+        Returns:
+            An array of shape (rows, classes).
+        """
         inputs = self._checked(X)
-        return np.exp(self.networks_.in_parts(inputs, lambda law, _: {"logs": law.logs})["logs"])
+        return np.exp(self.networks_.in_parts(inputs, lambda distribution, _: {"logs": distribution.logs})["logs"])
 
     def predict(self, X: Any) -> np.ndarray:
+        """Predict the likeliest class.
+
+        Args:
+            X: Inputs of shape (rows, inputs).
+
+        Returns:
+            A label for each row.
+        """
         likeliest = self.predict_proba(X).argmax(axis=1)
         return self.classes_[likeliest]

@@ -11,8 +11,6 @@ from typing import IO, Any
 import platformdirs
 from filelock import FileLock
 
-from tsghmc_cli.messages import BadInput
-
 PARTIAL = ".partial"  # ends the name of a file that is still being written
 _MOST_KEPT = 4000  # files in the cache
 
@@ -93,12 +91,3 @@ def _keep(path: Path, content: bytes) -> None:
         for old in sorted(files, key=lambda each: each.stat().st_mtime)[: _MOST_KEPT // 4]:
             old.unlink()
             old.with_suffix(".lock").unlink(missing_ok=True)
-
-
-def refuse_changed_files(hashes: dict[str, str], what: str) -> None:
-    """`what` began with files of these hashes."""
-    for path, digest in hashes.items():
-        if not Path(path).is_file():
-            raise BadInput(f"{path} is gone, and {what} needs it. Put it back.")
-        if file_sha256(path) != digest:
-            raise BadInput(f"{path} has changed since {what} began. Put the old file back, or start a new run.")

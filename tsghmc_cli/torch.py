@@ -62,6 +62,14 @@ class _Tamed(torch.optim.Optimizer):
 
     @torch.no_grad()
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
+        """Move the parameters by one step, from their gradients.
+
+        Args:
+            closure: A function that computes the loss and its gradients, if they are not there yet.
+
+        Returns:
+            What `closure` returned, or None.
+        """
         with torch.enable_grad():
             loss = closure() if closure else None
         params = [p for group in self.param_groups for p in group["params"]]
@@ -83,7 +91,11 @@ class _Tamed(torch.optim.Optimizer):
         return loss
 
     def diagnostics(self) -> dict[str, float]:
-        """Of the last step: `taming_factor`, by which it multiplied the gradient, and `temperature`, ideally 1/β."""
+        """Describe the last step, and warn if taming dominates.
+
+        Returns:
+            `taming_factor`, by which the step multiplied the gradient, and `temperature`, which should be 1/β.
+        """
         self._warn_if_dominated(self._last_factors)
         factor = min(map(float, self._last_factors), default=1.0)
         return {"taming_factor": factor, "temperature": self._temperature(factor)}
@@ -163,8 +175,34 @@ class TSGHMC(_Tamed):
         ν ← ν − λ(γν + G) + √(2λγ/β) ξ
         θ ← θ + λν                                  with the new ν, or the old one if update="explicit"
 
-    L is `taming_level`, and norms are over all parameters. A finite `beta` samples exp(−β × loss). SGD with rate η
-    and momentum μ is lr = √η and gamma = (1 − μ)/√η. Every replica of a model needs the same `seed`.
+    Norms are over all parameters. SGD with rate η and momentum μ is lr = √η and gamma = (1 − μ)/√η.
+
+    Args:
+        params: The parameters, or groups of them. A group may set every keyword but `seed`.
+        lr: The step size λ.
+        gamma: The friction γ. λγ must be below 2.
+        beta: The inverse temperature β. A finite one samples exp(−β × loss), and infinity minimises without noise.
+        r: The exponent of the taming. It suits a gradient that grows as |θ|^(2r+1).
+        m: The part mθ of the gradient that is not tamed. Above 0 it moves the minimum.
+        taming_level: L. "auto" is 100 d^(2r) for d weights, and with "clip" it is the larger of 1 and 10√(d/β).
+        taming: "tsghmc", "clip" or "none".
+        update: "semi_implicit", or "explicit" for the paper's printed order, which is less stable.
+        seed: Of the noise. Every replica of a model needs the same one, and every other chain its own.
+
+    Examples:
+        >>> import torch
+        >>> from tsghmc_cli.torch import TSGHMC
+        >>> x = torch.zeros(1, requires_grad=True)
+        >>> optimizer = TSGHMC([x], lr=0.1)
+        >>> for _ in range(200):
+        ...     optimizer.zero_grad()
+        ...     ((x - 3) ** 2).sum().backward()
+        ...     optimizer.step()
+        >>> round(x.item(), 2), round(optimizer.diagnostics()["taming_factor"], 2)
+        (3.0, 0.96)
+
+    References:
+        Wang and Zhang, arXiv 2607.14862.
     """
 
     _REMEDY = "Raise taming_level."
@@ -220,7 +258,32 @@ class TSGHMC(_Tamed):
 
 
 class TUSLA(_Tamed):
-    """The tamed unadjusted stochastic Langevin algorithm: θ ← θ − λH / (1 + √λ |θ|^(2r)) + √(2λ/β) ξ, with λ = `lr`."""
+    """The tamed unadjusted stochastic Langevin algorithm. With λ = `lr`, H the gradient and ξ standard normal:
+
+        θ ← θ − λH / (1 + √λ |θ|^(2r)) + √(2λ/β) ξ
+
+    Args:
+        params: The parameters, or groups of them. A group may set every keyword but `seed`.
+        lr: The step size λ.
+        beta: The inverse temperature β. A finite one samples exp(−β × loss), and infinity minimises without noise.
+        r: The exponent of the taming. It suits a gradient that grows as |θ|^(2r+1).
+        seed: Of the noise. Every replica of a model needs the same one, and every other chain its own.
+
+    Examples:
+        >>> import torch
+        >>> from tsghmc_cli.torch import TUSLA
+        >>> x = torch.zeros(1, requires_grad=True)
+        >>> optimizer = TUSLA([x], lr=0.1)
+        >>> for _ in range(200):
+        ...     optimizer.zero_grad()
+        ...     ((x - 3) ** 2).sum().backward()
+        ...     optimizer.step()
+        >>> round(x.item(), 2), round(optimizer.diagnostics()["taming_factor"], 2)
+        (3.0, 0.51)
+
+    References:
+        Lovas and others, arXiv 2006.14514.
+    """
 
     _REMEDY = "Lower r."
 

@@ -1,47 +1,53 @@
-"""Turns plain mappings into typed dataclasses, or says what is wrong with which key."""
+"""Turns plain mappings into typed dataclasses by pydantic, or says what is wrong with which key."""
 
 import dataclasses
 import functools
 import math
 import numbers
+import os
 import types
 import typing
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from tsghmc_cli.messages import BadInput, nearest, suggest
 
 T = TypeVar("T")
+
 OTHER_KEYS = "other_keys"  # in a field's metadata: it takes the keys that are no field of its dataclass
 
 
-@dataclasses.dataclass(frozen=True)
-class Rule:
-    """A condition on a setting. It goes into the annotation: Annotated[float, Rule(…)]."""
-
-    wants: str  # completes "KEY must be …"
-    holds: Callable[[Any], bool]
-    allows_infinity: bool = False
+def _whole(value: Any) -> Any:
+    """1e6 counts as a whole number, and so do NumPy's."""
+    is_whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
+    return int(value) if is_whole else value
 
 
-def _is_file(path: str) -> bool:
-    try:
-        return Path(path).is_file()
-    except (OSError, ValueError):
-        return False
+def _existing_file(path: str) -> str:
+    if not os.path.isfile(path):
+        raise ValueError("no such file")
+    return str(Path(path).absolute())
 
 
-Positive = Annotated[float, Rule("a number above 0", lambda x: x > 0)]
-PositiveOrInfinite = Annotated[float, Rule("a number above 0, or inf", lambda x: x > 0, allows_infinity=True)]
-NonNegative = Annotated[float, Rule("a number of 0 or more", lambda x: x >= 0)]
-Count = Annotated[int, Rule("a whole number of 1 or more", lambda x: x >= 1)]
-Whole = Annotated[int, Rule("a whole number of 0 or more", lambda x: x >= 0)]
+# A description completes "KEY must be …".
+Integer = Annotated[int, BeforeValidator(_whole)]
+Count = Annotated[Integer, Field(ge=1, description="a whole number of 1 or more")]
+Whole = Annotated[Integer, Field(ge=0, description="a whole number of 0 or more")]
 Seed = Whole
-File = Annotated[str, Rule("the path of a file that exists", _is_file)]
+Positive = Annotated[float, Field(gt=0, description="a number above 0")]
+NonNegative = Annotated[float, Field(ge=0, description="a number of 0 or more")]
+PositiveOrInfinite = Annotated[
+    float,
+    Field(gt=0, allow_inf_nan=True, description="a number above 0, or inf"),
+    BeforeValidator(lambda value: math.inf if value in ("inf", "∞") else value),
+]
+File = Annotated[str, AfterValidator(_existing_file), Field(description="the path of a file that exists")]
 Column = str | int  # by name, or by number from 1
+OneOrMore = Annotated[list[T], Field(min_length=1)]
 
-_PLAIN = {
+_DESCRIPTIONS = {
     bool: "true or false",
     int: "a whole number",
     float: "a finite number",
@@ -49,23 +55,12 @@ _PLAIN = {
     dict: "a mapping",
     list: "a list [a,b,…]",
 }
-_LARGEST_FLOAT = 1.7e308
-
-
-class _Mismatch(Exception):
-    """A value is not of the kind that was tried."""
 
 
 @functools.cache
 def fields_of(schema: Any) -> dict[str, Any]:
     """The annotation of each field of a dataclass."""
     return typing.get_type_hints(schema, include_extras=True)
-
-
-def options_of(kind: Any) -> tuple[Any, ...]:
-    """The members of a union, or else the kind alone."""
-    is_union = typing.get_origin(kind) in (typing.Union, types.UnionType)
-    return typing.get_args(kind) if is_union else (kind,)
 
 
 def build(schema: type[T], values: Any, prefix: str = "") -> T:
@@ -90,9 +85,14 @@ def convert(kind: Any, value: Any, key: str) -> Any:
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         return build(kind, value, key + ".")
     try:
-        return _as_kind(kind, value)
-    except _Mismatch:
+        return _validator(kind).validate_python(value)
+    except ValidationError:
         raise BadInput(f"{key} must be {_describe(kind)}, not {_shown(value)}.{_likely_meant(kind, value)}") from None
+
+
+@functools.cache
+def _validator(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind, config=ConfigDict(strict=True, allow_inf_nan=False))
 
 
 def _gather_other_keys(schema: Any, values: dict[str, Any]) -> dict[str, Any]:
@@ -119,60 +119,16 @@ def _likely_meant(kind: Any, value: Any) -> str:
     return f" Did you mean {meant}?" if meant else ""
 
 
-def _as_kind(kind: Any, value: Any, allows_infinity: bool = False) -> Any:
-    origin = typing.get_origin(kind)
-    parts = typing.get_args(kind)
-    if len(options_of(kind)) > 1:
-        return _as_first_that_fits(parts, value)
-    if origin is Annotated:
-        plain, rule = parts
-        converted = _as_kind(plain, value, rule.allows_infinity)
-        _require(rule.holds(converted))
-        return str(Path(converted).absolute()) if kind is File else converted
-    if origin is Literal:
-        _require(value in parts)
-        return value
-    if origin is list:
-        _require(isinstance(value, list) and len(value) > 0)
-        return [_as_kind(parts[0], item) for item in value]
-    if kind in (int, float):
-        return _as_number(kind, value, allows_infinity)
-    _require(isinstance(value, origin or kind))
-    return value
-
-
-def _as_first_that_fits(options: tuple[Any, ...], value: Any) -> Any:
-    for option in options:
-        try:
-            return _as_kind(option, value)
-        except _Mismatch:
-            continue
-    raise _Mismatch
-
-
-def _as_number(kind: type, value: Any, allows_infinity: bool) -> float:
-    if allows_infinity and value in ("inf", "∞", math.inf):
-        return math.inf
-    _require(isinstance(value, numbers.Real) and not isinstance(value, bool))
-    _require(abs(value) <= _LARGEST_FLOAT)  # NaN fails this too
-    _require(kind is float or value == int(value))
-    return kind(value)
-
-
-def _require(condition: bool) -> None:
-    if not condition:
-        raise _Mismatch
-
-
 def _describe(kind: Any) -> str:
     origin = typing.get_origin(kind)
     parts = typing.get_args(kind)
-    if len(options_of(kind)) > 1:
+    if origin in (typing.Union, types.UnionType):
         return " or ".join(_describe(option) for option in parts if option is not types.NoneType)
     if origin is Annotated:
-        return str(parts[1].wants)
+        descriptions = [each.description for each in parts[1:] if getattr(each, "description", None)]
+        return descriptions[-1] if descriptions else _describe(parts[0])
     if origin is Literal:
         return "one of " + ", ".join(parts)
     if origin is list:
         return f"a list [a,b,…] with each {_describe(parts[0])}"
-    return _PLAIN.get(origin or kind, "a group of settings")
+    return _DESCRIPTIONS.get(origin or kind, "a group of settings")

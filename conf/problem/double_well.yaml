@@ -1,4 +1,4 @@
-# A law with two wells, or a ring of them in more dimensions
+# A distribution with two wells, or a ring of them in more dimensions
 #   u = |θ|⁴/4 − |θ|²/2
 name: double_well
 dim: 1
@@ -16,7 +16,7 @@ presets:
       beta: 1
       r: 1.5
       m: 0
-      taming_level: 1.0e+4  # the paper's L = γ would bias the law visibly
+      taming_level: 1.0e+4  # the paper's L = γ would bias the distribution visibly
       radius: 5
       wall: 125
       ssav_alpha: 0.5

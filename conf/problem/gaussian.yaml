@@ -1,4 +1,4 @@
-# The standard normal law, in any dimension
+# The standard normal distribution, in any dimension
 #   u = |θ|²/2
 name: gaussian
 dim: 1
@@ -16,7 +16,7 @@ presets:
       beta: 1
       r: 1.5
       m: 1
-      taming_level: 1.0e+4  # the paper's L = γ would bias the law visibly
+      taming_level: 1.0e+4  # the paper's L = γ would bias the distribution visibly
       radius: 8
       wall: 8
       ssav_alpha: 0.5

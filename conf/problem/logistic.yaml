@@ -4,7 +4,7 @@ name: logistic
 eta: null            # η. null: 1e-3 on made-up data, and 1/(rows × prior_std²) on your own
 batch_size: 1        # rows a step
 
-# Made-up data: θ_true ~ N(0, I), x ~ N(0, feature_variance·I), and y by the logistic law.
+# Made-up data: θ_true ~ N(0, I), x ~ N(0, feature_variance·I), and y by the logistic distribution.
 dim: 3
 rows: 100
 feature_variance: 1

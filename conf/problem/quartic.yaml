@@ -1,4 +1,4 @@
-# A strongly convex law whose gradient grows as a cube
+# A strongly convex distribution whose gradient grows as a cube
 #   u = |θ|²/2 + |θ|⁴/4
 name: quartic
 dim: 1
@@ -16,7 +16,7 @@ presets:
       beta: 1
       r: 1.5
       m: 1
-      taming_level: 1.0e+4  # the paper's L = γ would bias the law visibly
+      taming_level: 1.0e+4  # the paper's L = γ would bias the distribution visibly
       radius: 5
       wall: 125
       ssav_alpha: 0.5

@@ -10,7 +10,7 @@ from tsghmc_cli.engine.target import Inputs, Target, Work
 from tsghmc_cli.problems.base import Optimum, Problem
 from tsghmc_cli.validation import Count
 
-CENTRE = 0  # its place in s.constants
+CENTRE = 0  # its index in s.constants
 
 
 def gradient(s: Points) -> None:

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from tsghmc_cli.engine.frame import Frame
-from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.engine.preconditioner import Preconditioner
+from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.problems.base import Problem
 from tsghmc_cli.results.answer import Answer
 
 
-def solve(problem: Problem, tuner: Tuner) -> Answer:
+def solve(problem: Problem, runner: ChainRunner) -> Answer:
     target = problem.target
-    unscaled = Frame(centre=np.zeros(target.dim), axes=np.ones(target.dim))
-    descent = tuner.descend(target, unscaled, step_size=0.1, steps=2000)
+    unscaled = Preconditioner(centre=np.zeros(target.dim), axes=np.ones(target.dim))
+    descent = runner.descend(target, unscaled, step_size=0.1, steps=2000)
     theta = descent.averages.mean(axis=0)  # over the chains
     gap = target.value(theta) - problem.minimum().value
 

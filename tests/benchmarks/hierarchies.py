@@ -63,7 +63,7 @@ def main(words):
         kernels = cache_of_the_engine(scratch)
         for name in names:
             passed, mean, sd, gradients = over_the_seeds(folder, name)
-            with mock.patch("tsghmc_cli.inference.transitions.reach", return_value=1e30):
+            with mock.patch("tsghmc_cli.inference.transitions.hmc.taming_radius", return_value=1e30):
                 passed_untamed, *_, untamed = over_the_seeds(folder, name)
             cache = shutil.copytree(kernels, Path(scratch, name))
             ours = in_a_process("first_call", *files_of(folder, name), cache)[0]

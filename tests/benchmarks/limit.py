@@ -21,7 +21,7 @@ from tsghmc_cli.compiled.compiler import compile_users_kernel
 from tsghmc_cli.compiled.packs import fma, packs, sqrt
 from tsghmc_cli.engine.setup import State
 from tsghmc_cli.engine.stepper import STREAMS, Stepper, take_step
-from tsghmc_cli.experiments.framing import set_up
+from tsghmc_cli.experiments.coordinates import set_up
 from tsghmc_cli.samplers.chains import Chains
 
 TRACE_ME, PEEK_USER, SINGLE_STEP = 0, 3, 9  # requests of ptrace

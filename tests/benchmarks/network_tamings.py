@@ -6,7 +6,7 @@ from tests.benchmarks.networks import FIRST_SPLITS, splits
 from tests.benchmarks.sizes import IS_TINY, sized
 from tests.benchmarks.tables import table
 from tests.helpers import ROOT
-from tsghmc_cli.inference.tuner import Tuner, ignoring_numerical_warnings
+from tsghmc_cli.inference.runner import ChainRunner, ignoring_numerical_warnings
 from tsghmc_cli.machine import one_blas_thread
 from tsghmc_cli.problems.network import Design, fitting
 from tsghmc_cli.problems.network.architecture import Architecture
@@ -24,8 +24,8 @@ def log_density(recipe, x, y, new, actual):
     architecture = Architecture.predicting(x.shape[1], DESIGN.layers, 0, "hidden")
     with talking() as shown, one_blas_thread(), ignoring_numerical_warnings():
         shown.is_shown = False
-        fit = fitting.fit(x, y, architecture, DESIGN, Tuner(8, sized(20_000, 200), 0, None, shown), recipe)
-        return np.nan if fit.draws.lost_chains else fit.networks.law(new).log_density(actual).mean()
+        fit = fitting.fit(x, y, architecture, DESIGN, ChainRunner(8, sized(20_000, 200), 0, None, shown), recipe)
+        return np.nan if fit.draws.lost_chains else fit.networks.distribution(new).log_density(actual).mean()
 
 
 def main(words):

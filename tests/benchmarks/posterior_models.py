@@ -55,7 +55,7 @@ def garch(y, sigma1):
     alpha0 = flat("alpha0", support=constraints.positive)
     alpha1 = flat("alpha1", support=constraints.unit_interval)
     beta1 = sample("beta1", dist.Uniform(0, 1 - alpha1))
-    numpyro.factor("flat prior", jnp.log1p(-alpha1))  # cancels that law's own density
+    numpyro.factor("flat prior", jnp.log1p(-alpha1))  # cancels that distribution's own density
 
     def next_variance(variance, last):
         variance = alpha0 + alpha1 * (last - mu) ** 2 + beta1 * variance

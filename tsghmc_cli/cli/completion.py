@@ -4,7 +4,7 @@ import itertools
 import os
 import re
 
-from tsghmc_cli.cli.arguments import COMMANDS, OPTIONS
+from tsghmc_cli.cli.arguments import COMMANDS, CONFIG_DIR, OPTIONS
 from tsghmc_cli.cli.catalogue import GROUPS, choices
 from tsghmc_cli.messages import BadInput, suggest
 
@@ -31,9 +31,9 @@ _OTHER_KEYS = ("out", "hydra/launcher", "lambda", "gamma", "beta")
 def candidates(line: str) -> list[str]:
     """What the last word of an unfinished command line could become."""
     *words, last = re.split(r"\s+", line)[1:] or [""]
-    config_dirs = [word for before, word in itertools.pairwise(words) if OPTIONS.get(before) == "--config-dir"]
+    config_dirs = [word for before, word in itertools.pairwise(words) if before in CONFIG_DIR]
     if last.startswith("-"):
-        found = [option for option in OPTIONS if option.startswith("--")]
+        found = OPTIONS
     elif not set(words) & set(COMMANDS):
         found = list(COMMANDS)
     elif "=" in last:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tsghmc_cli.cli.arguments import Arguments
+from tsghmc_cli.cli.arguments import CommandLine
 from tsghmc_cli.experiments.reporting import Outcome
 from tsghmc_cli.machine import one_blas_thread
 from tsghmc_cli.messages import BadInput, suggest
@@ -26,7 +26,7 @@ _MODULES = {"solve": "run", "check": "run"}  # any other command has one of its 
 
 @dataclass
 class Invocation:
-    arguments: Arguments
+    arguments: CommandLine
     progress: Progress
     show: Callable[[Page], None] = lambda page: None  # is given the results before any figure is drawn
     resumable: list[Path] = field(default_factory=list)  # receives the folder once `tsghmc resume` can take it up
@@ -43,15 +43,15 @@ class Invocation:
 
     @property
     def only_prints_settings(self) -> bool:
-        return "--cfg" in self.arguments.options
+        return self.arguments.options.cfg is not None
 
     def composer(self, words: list[str], purpose: str, stored: dict[str, Any] | None = None) -> "Composer":
         from tsghmc_cli.cli.composer import Composer
 
-        sweeping = "--multirun" in self.arguments.options
+        sweeping = self.arguments.options.multirun
         if sweeping and purpose not in ("run", "solve"):
             raise BadInput(f"{purpose} takes one value for each key. -m belongs to `tsghmc run` and `tsghmc solve`.")
-        composer = Composer(words, self.arguments.config_dirs, purpose, sweeping, stored)
+        composer = Composer(words, self.arguments.options.config_dirs, purpose, sweeping, stored)
         self.progress.is_shown = composer.shows_progress
         if composer.out:
             refuse_if_taken(Path(composer.out))
@@ -60,11 +60,11 @@ class Invocation:
     def stored_config(self) -> dict[str, Any] | None:
         """The config.yaml that --config-path or --config-name points to."""
         options = self.arguments.options
-        if "--config-path" not in options and "--config-name" not in options:
+        if options.config_path is None and options.config_name is None:
             return None
-        path = Path(options.get("--config-path") or options.get("--config-dir") or ".").expanduser()
+        path = Path(options.config_path or [".", *options.config_dirs][-1]).expanduser()
         if not path.is_file():
-            path /= options.get("--config-name", "config").removesuffix(".yaml") + ".yaml"
+            path /= (options.config_name or "config").removesuffix(".yaml") + ".yaml"
         with contextlib.suppress(Damaged):  # the settings alone will do, unless they are of a newer format
             Result(path.parent)
         config = read_config(path.parent, path.name)
@@ -75,9 +75,9 @@ class Invocation:
 
     def printed(self, config: dict[str, Any]) -> str:
         """The settings as --cfg shows them."""
-        if self.arguments.options["--cfg"] != "job":
+        if self.arguments.options.cfg != "job":
             raise BadInput("--cfg takes the value job.")
-        package = self.arguments.options.get("--package")
+        package = self.arguments.options.package
         if package and package not in config:
             raise BadInput(f"Unknown --package {package}. {suggest(package, config)}")
         return to_yaml({package: config[package]} if package else config).rstrip()

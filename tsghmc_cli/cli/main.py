@@ -8,7 +8,7 @@ import sys
 import traceback
 from pathlib import Path
 
-from tsghmc_cli.cli.arguments import Arguments, parse
+from tsghmc_cli.cli.arguments import CommandLine, parse
 from tsghmc_cli.cli.interrupts import Interrupts, how_to_go_on
 from tsghmc_cli.messages import BadInput, ModelError, printable
 from tsghmc_cli.progress import Progress, say, talking
@@ -64,17 +64,17 @@ def main(argv: list[str], resumable: list[Path] | None = None) -> int:
     return FAILED
 
 
-def _instant_answer(arguments: Arguments) -> str | None:
+def _instant_answer(arguments: CommandLine) -> str | None:
     """The text of a request that needs no work."""
     from tsghmc_cli.cli.catalogue import listing
 
-    if "--version" in arguments.options:
+    if arguments.options.version:
         return f"tsghmc {__version__}"
-    if "--shell-completion" in arguments.options:
+    if arguments.options.shell_completion:
         from tsghmc_cli.cli import completion
 
         return completion.answer(arguments.words)
-    if "--help" in arguments.options or arguments.command is None:
+    if arguments.options.help or arguments.command is None:
         from tsghmc_cli.cli.help import help_text
 
         return help_text(arguments.command)
@@ -82,10 +82,10 @@ def _instant_answer(arguments: Arguments) -> str | None:
         return None
     if arguments.words:
         raise BadInput(f"list takes no {arguments.words[0]}. Run `tsghmc list` alone.")
-    return printable(listing(arguments.config_dirs))
+    return printable(listing(arguments.options.config_dirs))
 
 
-def _carry_out(arguments: Arguments, resumable: list[Path]) -> int:
+def _carry_out(arguments: CommandLine, resumable: list[Path]) -> int:
     from tsghmc_cli.cli.invocation import Invocation
     from tsghmc_cli.results.summary import Status
 

@@ -8,6 +8,7 @@ from tsghmc_cli.cli.invocation import Invocation
 from tsghmc_cli.experiments import predict as predicting
 from tsghmc_cli.experiments.reporting import Outcome, publish
 from tsghmc_cli.messages import BadInput, announcing
+from tsghmc_cli.results.files import write_config
 from tsghmc_cli.results.folder import new_folder, refuse_if_taken
 from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import JobSummary, Kind
@@ -40,5 +41,6 @@ def predict(invocation: Invocation) -> Outcome:
         command=invocation.arguments.typed,
     )
     with new_folder(out) as destination:
-        answer.write(destination, {"fit": str(folder), "rows": str(file)}, summary)
+        write_config(destination, {"fit": str(folder), "rows": str(file)})
+        answer.write(destination, summary)
         return publish(destination, True, invocation.show)

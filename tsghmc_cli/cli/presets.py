@@ -43,9 +43,9 @@ def _merged_presets(config: dict[str, Any], of_problem: dict[str, Any]) -> dict[
         own_presets,
         *for_algorithm(algorithm.get("name")),
     ]
-    in_a_frame = config.pop("preconditioned", {})
+    if_preconditioned = config.pop("preconditioned", {})
     if config.get("precondition", "none") != "none":
-        weakest_first += [in_a_frame, own_presets]
+        weakest_first += [if_preconditioned, own_presets]
     merged: dict[str, Any] = {}
     for layer in weakest_first:
         merged |= flatten(layer)

@@ -17,17 +17,17 @@ from numba.core.codegen import get_host_cpu_features
 from numba.core.dispatcher import Dispatcher
 from numba.extending import _Intrinsic
 
+from tsghmc_cli.compiled.pipeline import Pipeline
 from tsghmc_cli.compiled.structs import Kernel, Struct
-from tsghmc_cli.compiled.unrolling import WithoutUnrolling
 from tsghmc_cli.messages import log
 from tsghmc_cli.storage import cached, file_sha256
 
 CFunction = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 # No fast-math: it would hide divergence, and let results depend on the width of a block.
-NUMBA_OPTIONS = {"error_model": "numpy", "pipeline_class": WithoutUnrolling}
+NUMBA_OPTIONS = {"error_model": "numpy", "pipeline_class": Pipeline}
 _WITHOUT_ALLOCATION = NUMBA_OPTIONS | {"_nrt": False, "forceinline": True}
-_IN_EVERY_KERNEL = [f"{__package__}.{name}" for name in ("compiler", "packs", "structs", "unrolling")]
+_IN_EVERY_KERNEL = [f"{__package__}.{name}" for name in ("compiler", "packs", "pipeline", "stack_limit", "structs")]
 _ENTRY = "kernel"
 _ONE_THREAD_AT_A_TIME = threading.RLock()
 
@@ -61,9 +61,17 @@ def compiled(kernel: Kernel | Compiled) -> Compiled:
         return _built_in(kernel)
 
 
-def compile_users_kernel(kernel: Kernel, fingerprint: str | None) -> Compiled:
-    """A kernel that calls a user's code. Without a fingerprint of all that Numba would build in, it is not kept."""
-    return _by_numba(kernel, NUMBA_OPTIONS, fingerprint, announce=lambda: log.debug("Compiling with Numba."))
+def deferred_compilation(kernel: Kernel) -> Callable[[], Any]:
+    """For a kernel that calls a user's code: a function that has Numba compile it, at the first call alone."""
+    return _by_numba(kernel, NUMBA_OPTIONS, announce=lambda: log.debug("Compiling with Numba."))
+
+
+def kept_on_disk(function: Callable[[], Any], source: str | None) -> Compiled:
+    """`source` stands for all that Numba would build into the code. Without it, the code is compiled each time."""
+    if source and (code := cached([source, *toolchain()], lambda: _self_contained(function()))):
+        with contextlib.suppress(MissingSymbol):
+            return _loaded(code)
+    return Compiled(function(), function().address)
 
 
 def compile_text(text: str) -> Compiled:
@@ -107,7 +115,7 @@ def _is_compiled_in(value: Any) -> bool:
 @functools.cache
 def _built_in(kernel: Kernel) -> Compiled:
     source = f"{kernel.__module__}.{kernel.__name__} {source_hash(kernel.__module__)}"
-    return _by_numba(kernel, _WITHOUT_ALLOCATION, source, _announce_once)
+    return kept_on_disk(_by_numba(kernel, _WITHOUT_ALLOCATION, _announce_once), source)
 
 
 @functools.cache
@@ -115,7 +123,7 @@ def _announce_once() -> None:
     log.info("Compiling what this run needs. Later runs load it from the cache.")
 
 
-def _by_numba(kernel: Kernel, options: dict[str, Any], source: str | None, announce: Callable[[], None]) -> Compiled:
+def _by_numba(kernel: Kernel, options: dict[str, Any], announce: Callable[[], None]) -> Callable[[], Any]:
     struct = next(iter(kernel.__annotations__.values()), None)
     assert struct, f"The argument of {kernel.__module__}.{kernel.__name__} must be annotated, as Points or Chains."
 
@@ -124,10 +132,7 @@ def _by_numba(kernel: Kernel, options: dict[str, Any], source: str | None, annou
         announce()
         return numba.cfunc(numba.void(struct.numba_type), **options)(kernel)
 
-    if source and (code := cached([source, *toolchain()], lambda: _self_contained(function()))):
-        with contextlib.suppress(MissingSymbol):
-            return _loaded(code)
-    return Compiled(function(), function().address)
+    return function
 
 
 def _self_contained(function: Any) -> bytes:

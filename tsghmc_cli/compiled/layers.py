@@ -25,7 +25,7 @@ VECTORS_A_STEP = 4  # the products take a multiple of this many
 # AVX-512 has 32 registers of a vector each, and other processors have room for 8 vectors.
 _HAS_MANY_REGISTERS = "+avx512f" in toolchain()[1]
 _UNITS, _VECTORS = (4, VECTORS_A_STEP) if _HAS_MANY_REGISTERS else (4, 1)  # a block of `pass_forward` and `pass_back`
-_SIDE = 4 if _HAS_MANY_REGISTERS else 2  # of a square block of `add_slopes`
+_SIDE = 4 if _HAS_MANY_REGISTERS else 2  # of a square block of `add_weight_gradients`
 
 Value = Any  # of LLVM
 
@@ -35,7 +35,7 @@ def line(typing: Any, tile: Any, number: Any) -> Any:
     """The tile from this line on."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        writer = _Writer(context, builder, signature, values)
+        writer = _VectorWriter(context, builder, signature, values)
         view = context.make_array(tile)(context, builder, values[0])
         start, lines = writer.arguments
         view.data = writer.at(start, lines, writer.line)
@@ -59,7 +59,7 @@ def viewed_as(typing: Any, array: Any, kind: Any) -> Any:
     return viewed(array, kind), lower
 
 
-class _Writer:
+class _VectorWriter:
     """Writes LLVM's code for vectors of a tile's cells. Its loops over Python ranges are unrolled."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -143,7 +143,7 @@ def _written_by(write: Any, *given: Any) -> Any:
     """An intrinsic's signature and code. Every whole number among its arguments is taken as 64 bits."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        writer = _Writer(context, builder, signature, values)
+        writer = _VectorWriter(context, builder, signature, values)
         write(writer, *writer.arguments)
         return context.get_dummy_value()
 
@@ -158,7 +158,7 @@ def pass_forward(
     return _written_by(_write_forward, outputs, given, weights, biases, units, inputs, vectors, relu)
 
 
-def _write_forward(w: _Writer, *arguments: Value) -> None:
+def _write_forward(w: _VectorWriter, *arguments: Value) -> None:
     outputs, given, weights, biases, units, inputs, vectors, relu = arguments
     builder = w.builder
     floor = w.spread(builder.select(relu, w.cell(0.0), w.cell(float("-inf"))))
@@ -179,7 +179,7 @@ def pass_back(typing: Any, given: Any, errors: Any, weights: Any, units: Any, in
     return _written_by(_write_back, given, errors, weights, units, inputs, vectors)
 
 
-def _write_back(w: _Writer, *arguments: Value) -> None:
+def _write_back(w: _VectorWriter, *arguments: Value) -> None:
     given, errors, weights, units, inputs, vectors = arguments
     zeros = w.vector(None)
     with w.loop(vectors, _VECTORS) as vector:
@@ -193,12 +193,12 @@ def _write_back(w: _Writer, *arguments: Value) -> None:
 
 
 @intrinsic
-def add_slopes(typing: Any, sums: Any, errors: Any, given: Any, units: Any, inputs: Any, vectors: Any) -> Any:
+def add_weight_gradients(typing: Any, sums: Any, errors: Any, given: Any, units: Any, inputs: Any, vectors: Any) -> Any:
     """sums += errors × givenᵀ, with `sums` laid out as the weights are."""
-    return _written_by(_write_slopes, sums, errors, given, units, inputs, vectors)
+    return _written_by(_write_weight_gradients, sums, errors, given, units, inputs, vectors)
 
 
-def _write_slopes(w: _Writer, *arguments: Value) -> None:
+def _write_weight_gradients(w: _VectorWriter, *arguments: Value) -> None:
     sums, errors, given, units, inputs, vectors = arguments
     for unit, height in w.blocks(units, _SIDE):
         for first, width in w.blocks(inputs, _SIDE):
@@ -224,7 +224,7 @@ def copy_transposed(typing: Any, lines: Any, table: Any, starts: Any) -> Any:
     return _written_by(_write_transposed, lines, table, starts)
 
 
-def _write_transposed(w: _Writer, lines: Value, table: Value, starts: Value) -> None:
+def _write_transposed(w: _VectorWriter, lines: Value, table: Value, starts: Value) -> None:
     vectors = [w.load(w.at(table, w.builder.load(w.at(starts, k))), FLOATS) for k in range(WIDTH)]
     if w.lanes != WIDTH:
         vectors = [w.builder.fptrunc(vector, ir.VectorType(w.cell, WIDTH)) for vector in vectors]

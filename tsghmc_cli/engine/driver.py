@@ -12,7 +12,7 @@ from tsghmc_cli.compiled.packs import WIDTH
 from tsghmc_cli.compiled.points import NARROW_FROM_DIM
 from tsghmc_cli.engine import checkpoint
 from tsghmc_cli.engine.checkpoint import Arrays, Checkpoint
-from tsghmc_cli.engine.pool import Block, BlockPool
+from tsghmc_cli.engine.pool import BlockPool, ChainBlock
 from tsghmc_cli.engine.setup import Setup
 from tsghmc_cli.engine.target import Target
 from tsghmc_cli.machine import usable_cores
@@ -52,7 +52,7 @@ class Driver:
     """`make_block` makes the block of some chains, which writes its results into `outputs`."""
 
     def __init__(
-        self, setup: Setup, chains: int, make_block: Callable[[slice], Block], outputs: Arrays, control: Control
+        self, setup: Setup, chains: int, make_block: Callable[[slice], ChainBlock], outputs: Arrays, control: Control
     ) -> None:
         self.setup = setup
         self.outputs = outputs

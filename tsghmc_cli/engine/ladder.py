@@ -16,7 +16,7 @@ from tsghmc_cli.compiled.packs import packs
 from tsghmc_cli.compiled.structs import Struct, aligned, array, integer, link, real
 from tsghmc_cli.engine.checkpoint import Arrays
 from tsghmc_cli.engine.driver import Control, Driver
-from tsghmc_cli.engine.noise import Purpose, Stream, draws
+from tsghmc_cli.engine.noise import NoiseStream, Purpose, draws
 from tsghmc_cli.engine.setup import Setup, State, Tag
 from tsghmc_cli.engine.stepper import Stepper, take_step, under
 from tsghmc_cli.settings import Rmse, steps_within
@@ -35,8 +35,8 @@ def run_ladder(setup: Setup, starts: np.ndarray, rmse: Rmse, control: Control) -
     outputs = {"reference": np.zeros(starts.shape), "rungs": np.zeros((len(rmse.step_sizes), *starts.shape))}
     compiled(advance)
 
-    def make_block(chains: slice) -> _Block:
-        return _Block(setup, State(starts), rmse, outputs, chains)
+    def make_block(chains: slice) -> _LadderBlock:
+        return _LadderBlock(setup, State(starts), rmse, outputs, chains)
 
     seconds = Driver(setup, len(starts), make_block, outputs, control).run()
     return Endpoints(outputs["reference"], outputs["rungs"], seconds)
@@ -46,7 +46,7 @@ class Rung(Struct):
     """The chains at one of the coarser step sizes."""
 
     stepper = link(Stepper)
-    bridge = link(Stream)
+    bridge = link(NoiseStream)
     ratio = real()  # λ / λ_ref
     steps = integer()
     last_path = array("size")
@@ -56,7 +56,7 @@ class Rung(Struct):
 class Ladder(Struct):
     reference = link(Stepper)
     reference_steps = integer()
-    increments = link(Stream)
+    increments = link(NoiseStream)
     noisy = integer()
     shared_data = integer()
     size = integer()
@@ -134,7 +134,7 @@ def _tag(step_size: float) -> Tag:
     return divmod(int(np.float64(step_size).view(np.uint64)), 2**32)
 
 
-class _Block:
+class _LadderBlock:
     def __init__(self, setup: Setup, start: State, rmse: Rmse, outputs: Arrays, chains: slice) -> None:
         self.setup = setup
         self.start = start
@@ -163,7 +163,7 @@ class _Block:
         stepper.s.step_size = step_size
         return stepper
 
-    def _normals(self, purpose: Purpose, step_size: float, draws: bool) -> Stream:
+    def _normals(self, purpose: Purpose, step_size: float, draws: bool) -> NoiseStream:
         s = self.reference.s
         return self.setup.stream((purpose, *_tag(step_size)), self.chains.start, s.lanes, s.dim, draws, normal=True)
 

@@ -34,7 +34,7 @@ def generator(seed: int, *purpose: int, skip: int = 0) -> np.random.Generator:
     return np.random.Generator(bits.advance(skip))
 
 
-class Stream(Struct):
+class NoiseStream(Struct):
     """Draws for several steps at once. What a lane gets depends on its seed and on `per_step` alone."""
 
     state = array("state_rows", "state_lanes")  # the generators' 64-bit words
@@ -51,7 +51,7 @@ class Stream(Struct):
         return {"state": self.state, "buffer": self.buffer}
 
 
-def fill_uniforms(stream: Stream) -> None:
+def fill_uniforms(stream: NoiseStream) -> None:
     """Multiples of 2⁻⁵² in [0, 1)."""
     state = stream.state
     buffer = stream.buffer
@@ -83,7 +83,7 @@ _cosine = polynomial([(-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for
 _uniforms = inline(fill_uniforms)
 
 
-def fill_normals(stream: Stream) -> None:
+def fill_normals(stream: NoiseStream) -> None:
     """The first half of the uniforms gives angles, and the second half radii, which reach 8.49."""
     _uniforms(stream)
     first = stream.buffer
@@ -104,7 +104,7 @@ def fill_normals(stream: Stream) -> None:
 
 
 @numba.njit(inline="always")  # Numba lets no separate function without its runtime return an array
-def draws(stream: Stream, steps_before: int) -> np.ndarray:
+def draws(stream: NoiseStream, steps_before: int) -> np.ndarray:
     """The rows of the buffer for the next step. It is refilled when it has been used up."""
     position = steps_before & (stream.period - 1)
     if position == 0 and stream.fill:
@@ -112,12 +112,14 @@ def draws(stream: Stream, steps_before: int) -> np.ndarray:
     return starting_at(stream.buffer, position * stream.per_step)
 
 
-def make_stream(per_step: int, lanes: int, seeds: np.ndarray | None, normal: bool = True) -> Stream:
+def make_stream(per_step: int, lanes: int, seeds: np.ndarray | None, normal: bool = True) -> NoiseStream:
     """A stream with a generator for each row of `seeds`. Without seeds it holds zeros and draws nothing."""
     if seeds is None or per_step == 0:
-        return Stream(state=aligned(4, lanes), buffer=aligned(per_step, lanes), per_step=per_step, period=1)
+        return NoiseStream(state=aligned(4, lanes), buffer=aligned(per_step, lanes), per_step=per_step, period=1)
     period = _steps_between_refills(per_step, normal)
-    stream = Stream(state=aligned(4, lanes), buffer=aligned(period * per_step, lanes), per_step=per_step, period=period)
+    stream = NoiseStream(
+        state=aligned(4, lanes), buffer=aligned(period * per_step, lanes), per_step=per_step, period=period
+    )
     stream.state.view(np.uint64)[:] = np.transpose(seeds)
     stream.work = aligned(stream.buffer.size // 2 if normal else 0)
     stream.fill = compiled(fill_normals if normal else fill_uniforms).address

@@ -13,7 +13,7 @@ _MOST_GROWTH = 64  # of the steps from one slice to the next
 _PROGRESS_SECONDS = 0.1
 
 
-class Block(Protocol):
+class ChainBlock(Protocol):
     """Some chains, which one thread runs."""
 
     total: int  # steps to take
@@ -32,17 +32,17 @@ class Block(Protocol):
 
 
 class BlockPool:
-    def __init__(self, make_block: Callable[[slice], Block], edges: np.ndarray) -> None:
+    def __init__(self, make_block: Callable[[slice], ChainBlock], edges: np.ndarray) -> None:
         self.make_block = make_block
         self.edges = edges  # the first chain of each block, and then the number of chains
         self.finished = np.zeros(len(edges) - 1, bool)
-        self.under_way: dict[int, Block] = {}
+        self.under_way: dict[int, ChainBlock] = {}
         self._waiting: collections.deque[int] = collections.deque()
         self._paused = False
         self._threads_at_work: set[int] = set()
         self._errors: list[BaseException] = []
 
-    def block(self, index: int) -> Block:
+    def block(self, index: int) -> ChainBlock:
         """A block is made when it is first needed, so that memory holds only those under way."""
         if index not in self.under_way:
             self.under_way[index] = self.make_block(slice(int(self.edges[index]), int(self.edges[index + 1])))
@@ -107,7 +107,7 @@ class BlockPool:
             del self.under_way[index]
 
 
-def _run_slice(block: Block, steps: int) -> int:
+def _run_slice(block: ChainBlock, steps: int) -> int:
     """Take about this many steps. Returns how many would have filled a slice of time."""
     began = time.perf_counter()
     block.advance(min(block.taken + steps, block.total))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tsghmc_cli.compiled.structs import aligned
-from tsghmc_cli.engine.noise import Purpose, Stream, lane_seeds, make_stream
+from tsghmc_cli.engine.noise import NoiseStream, Purpose, lane_seeds, make_stream
 from tsghmc_cli.engine.sampler import Sampler
 from tsghmc_cli.engine.stepper import STREAMS, Stepper, under
 from tsghmc_cli.engine.target import Target
@@ -65,7 +65,7 @@ class Setup:
         noisy = self.sampler.adds_noise
         extra_rows = max(1, integrator.extra_noise) * s.dim
 
-        def stream(purpose: Purpose, per_step: int, draws: bool, normal: bool = True) -> Stream:
+        def stream(purpose: Purpose, per_step: int, draws: bool, normal: bool = True) -> NoiseStream:
             return self.stream((purpose, *tag), chains.start, s.lanes, per_step, draws, normal)
 
         stepper = Stepper(
@@ -84,7 +84,9 @@ class Setup:
         s.uniforms = stepper.uniforms.buffer[: s.uniform_rows]
         return stepper
 
-    def stream(self, purpose: Tag, first_chain: int, lanes: int, per_step: int, draws: bool, normal: bool) -> Stream:
+    def stream(
+        self, purpose: Tag, first_chain: int, lanes: int, per_step: int, draws: bool, normal: bool
+    ) -> NoiseStream:
         """Unless it `draws`, the stream holds zeros."""
         seeds = lane_seeds(self.seed, purpose, first_chain, lanes) if draws and per_step else None
         return make_stream(per_step, lanes, seeds, normal)

@@ -4,7 +4,7 @@ import numpy as np
 
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.structs import Struct, call, integer, link, repoint
-from tsghmc_cli.engine.noise import Stream, draws
+from tsghmc_cli.engine.noise import NoiseStream, draws
 from tsghmc_cli.samplers.chains import Chains, find_drift, move_anchor
 
 STREAMS = ("noise", "extra_noise", "normals", "uniforms", "uniform")  # the fields of a Stepper that draw
@@ -17,11 +17,11 @@ class Stepper(Struct):
     first_iteration = integer()  # of this phase
 
     # Each stream feeds the field of `s` that has its name.
-    noise = link(Stream)
-    extra_noise = link(Stream)
-    normals = link(Stream)
-    uniforms = link(Stream)
-    uniform = link(Stream)
+    noise = link(NoiseStream)
+    extra_noise = link(NoiseStream)
+    normals = link(NoiseStream)
+    uniforms = link(NoiseStream)
+    uniform = link(NoiseStream)
 
     start = integer()
     lead = integer()

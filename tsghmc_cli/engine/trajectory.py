@@ -35,8 +35,8 @@ def simulate(setup: Setup, start: State, steps: int, records: int, control: Cont
     outputs = _empty_outputs(setup, start, len(iteration))
     compiled(advance)
 
-    def make_block(chains: slice) -> _Block:
-        return _Block(setup, start, iteration, outputs, chains)
+    def make_block(chains: slice) -> _TrajectoryBlock:
+        return _TrajectoryBlock(setup, start, iteration, outputs, chains)
 
     seconds = Driver(setup, len(start.theta), make_block, outputs, control).run()
     names = setup.sampler.integrator.step_statistics
@@ -157,7 +157,7 @@ def _phase_tag(start: State) -> Tag:
     return (0, *divmod(start.iteration, 2**32)) if start.iteration else ()
 
 
-class _Block:
+class _TrajectoryBlock:
     def __init__(self, setup: Setup, start: State, iteration: np.ndarray, outputs: Arrays, chains: slice) -> None:
         self.setup = setup
         self.outputs = outputs

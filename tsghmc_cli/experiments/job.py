@@ -10,9 +10,10 @@ import numpy as np
 from tsghmc_cli.engine.noise import Purpose, generator
 from tsghmc_cli.engine.sampler import Sampler
 from tsghmc_cli.engine.target import Target
-from tsghmc_cli.inference.measures.laws import Law, Moments
+from tsghmc_cli.inference.measures.distributions import Distribution, Moments
 from tsghmc_cli.machine import usable_cores
 from tsghmc_cli.problems.base import Problem
+from tsghmc_cli.results.inputs import probe_key
 from tsghmc_cli.results.summary import JobSummary, Kind
 from tsghmc_cli.settings import Settings
 from tsghmc_cli.storage import file_sha256
@@ -39,7 +40,7 @@ class Job:
 
     @property
     def samples(self) -> bool:
-        """Whether there is a law to sample, and that is the task."""
+        """Whether there is a distribution to sample, and that is the task."""
         return self.settings.task == "sample" and math.isfinite(self.settings.hparams.beta)
 
     @property
@@ -47,17 +48,21 @@ class Job:
         return self.sampler.rows_a_step(self.target)
 
     @property
-    def law(self) -> Law | None:
-        return _law(self.problem, self.settings.hparams.beta) if self.samples else None
+    def distribution(self) -> Distribution | None:
+        return _distribution(self.problem, self.settings.hparams.beta) if self.samples else None
 
     @property
     def truth(self) -> Moments | None:
-        """What its draws are held against: the reference, or else the known law."""
+        """What its draws are held against: the reference, or else the known distribution."""
         if not self.samples:
             return None
         if self.settings.reference:
             return self.reference
-        return self.law.moments(self.target.dim) if self.law else self.problem.moments(self.settings.hparams.beta)
+        return (
+            self.distribution.moments(self.target.dim)
+            if self.distribution
+            else self.problem.moments(self.settings.hparams.beta)
+        )
 
     @property
     def reference(self) -> Moments:
@@ -77,6 +82,13 @@ class Job:
             hashes[path] = file_sha256(path)
         return hashes
 
+    def probes(self) -> dict[str, list[float]]:
+        """Of each of the user's Python files."""
+        params = self.settings.algorithm.params
+        components = [each for each in self.sampler.components if each.probe is not None]
+        of_components = {probe_key(str(each.file), [each.KEY, params]): each.probe or [] for each in components}
+        return self.problem.probes() | of_components
+
     def opening_summary(self, command: str, kind: Kind = Kind.RUN) -> JobSummary:
         """What is known before the work. It stays on disk if the process is killed."""
         settings = self.settings
@@ -94,18 +106,19 @@ class Job:
             notes=list(sources.notes),
             data_sha256=data and (sources.hashes.get(data) or file_sha256(data)),
             inputs=self.inputs(),
+            probes=self.probes() or None,
             command=command,
         )
 
 
 @functools.lru_cache(maxsize=4)
-def _law(problem: Problem, beta: float) -> Law | None:
+def _distribution(problem: Problem, beta: float) -> Distribution | None:
     """Quadrature is slow, and the jobs of a sweep share their problem."""
-    return problem.law(beta)
+    return problem.distribution(beta)
 
 
 @functools.lru_cache(maxsize=4)
 def _reference(problem: Problem, path: str) -> Moments:
     from tsghmc_cli.experiments.reference import read_reference
 
-    return read_reference(path, tuple(problem.reported_names))
+    return read_reference(path, tuple(problem.model.reported_names))

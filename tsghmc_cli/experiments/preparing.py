@@ -4,13 +4,13 @@ import dataclasses
 import functools
 import json
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.engine.frame import MOST_DENSE
+from tsghmc_cli.engine.preconditioner import MOST_DENSE
 from tsghmc_cli.engine.sampler import Sampler
 from tsghmc_cli.experiments.cost import refuse_if_too_large, this_machine
 from tsghmc_cli.experiments.job import Job
@@ -61,9 +61,11 @@ def prepare(values: dict[str, Any]) -> Job:
 
 
 def prepare_alone(values: dict[str, Any]) -> Job:
-    """A command's only job. It must itself use each of algorithm.params, and fit this machine."""
+    """A command's only job. It must itself use each name under `params`, and fit this machine."""
     job = prepare(values)
-    refuse_unused_params(job.settings.algorithm.params, job.sampler.params_read)
+    usage = ParamsUsage()
+    usage.add(job)
+    usage.refuse_unread()
     if job.settings.reference and not job.samples:
         raise BadInput("reference is for sampling. Add task=sample and a finite β, or leave it out.")
     refuse_if_too_large(job, this_machine())
@@ -111,12 +113,26 @@ def nan_at_start(job: Job) -> str | None:
     )
 
 
-def refuse_unused_params(given: Iterable[str], read: set[str]) -> None:
-    """A misspelt name would otherwise leave the default in force, with nothing to show it."""
-    for name in given:
-        if name not in read:
-            advice = suggest(name, sorted(read)) or "The algorithm has no constants of its own."
-            raise BadInput(f"Nothing reads {PARAMS_KEY}.{name}. {advice}")
+class ParamsUsage:
+    """The names under `params` that some jobs were given, and those that any of them reads."""
+
+    def __init__(self) -> None:
+        self._given: dict[str, set[str]] = {PARAMS_KEY: set(), "problem.params": set()}
+        self._read: dict[str, set[str]] = {key: set() for key in self._given}
+
+    def add(self, job: Job) -> None:
+        self._given[PARAMS_KEY].update(job.settings.algorithm.params)
+        self._read[PARAMS_KEY].update(job.sampler.params_read)
+        if job.problem.params_read is not None:
+            self._given["problem.params"].update(job.settings.problem["params"])
+            self._read["problem.params"].update(job.problem.params_read)
+
+    def refuse_unread(self) -> None:
+        """A misspelt name would otherwise leave the default in force, with nothing to show it."""
+        for key, read in self._read.items():
+            for name in sorted(self._given[key] - read):
+                advice = suggest(name, sorted(read)) or f"The {key.partition('.')[0]} has no constants of its own."
+                raise BadInput(f"Nothing reads {key}.{name}. {advice}")
 
 
 def _sampler(settings: Settings) -> Sampler:

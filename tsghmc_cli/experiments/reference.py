@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsghmc_cli.inference.measures.laws import Moments
+from tsghmc_cli.inference.measures.distributions import Moments
 from tsghmc_cli.inference.measures.posterior import posterior_table
 from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.results.result import Result
@@ -21,7 +21,7 @@ _MOST_BYTES = 2**30
 _INDEXED = re.compile(r"(.+?)(?:\[([\d, ]+)\]|((?:\.\d+)+))")  # L[2,1], or L.2.1 as Stan's files have it
 
 
-class _Summary(NamedTuple):
+class _ReferenceMoments(NamedTuple):
     mean: float
     sd: float
     ess_bulk: float
@@ -32,19 +32,19 @@ def read_reference(path: str, names: tuple[str, ...]) -> Moments:
     if not Path(path).exists():
         raise BadInput(f"reference: there is no file or folder {path}. Give a table of draws, a .json.zip or a result.")
     found = _of_result(path) if Path(path).is_dir() else _of_draws(path, names)
-    places = [place for place, name in enumerate(names) if name in found and found[name].sd > 0]
-    if not places:
+    indices = [index for index, name in enumerate(names) if name in found and found[name].sd > 0]
+    if not indices:
         raise BadInput(
             f"reference: {path} has none of the parameters {listed(names, 6)}. It has {listed(found, 6) or 'none'}. "
             "Name its columns as posterior.csv names them."
         )
-    means, deviations, sizes = np.transpose([found[names[place]] for place in places])
+    means, deviations, sizes = np.transpose([found[names[index]] for index in indices])
     is_a_run = Path(path).is_dir() and Result(path).kind == Kind.RUN
     ess = float(np.fmin.reduce(sizes))
-    return Moments(means, deviations, f"the reference {path}", ess, np.array(places), is_in_users_units=not is_a_run)
+    return Moments(means, deviations, f"the reference {path}", ess, np.array(indices), is_in_users_units=not is_a_run)
 
 
-def _of_result(folder: str) -> dict[str, _Summary]:
+def _of_result(folder: str) -> dict[str, _ReferenceMoments]:
     result = Result(folder)
     if result.posterior is None:
         raise BadInput(f"reference: {folder} has no posterior.csv. Give the folder of one sampling run, or of a solve.")
@@ -52,17 +52,17 @@ def _of_result(folder: str) -> dict[str, _Summary]:
     if summary.status != Status.OK or summary.biased or summary.mixed is False:
         fault = "are biased" if summary.biased else "failed their checks" if summary.mixed is None else "have not mixed"
         raise BadInput(f"reference: the draws in {folder} {fault}, so they cannot be trusted. Use `tsghmc solve`.")
-    return {row.parameter: _Summary(row.mean, row.sd, row.ess_bulk) for row in result.posterior.itertuples()}
+    return {row.parameter: _ReferenceMoments(row.mean, row.sd, row.ess_bulk) for row in result.posterior.itertuples()}
 
 
-def _of_draws(path: str, names: tuple[str, ...]) -> dict[str, _Summary]:
+def _of_draws(path: str, names: tuple[str, ...]) -> dict[str, _ReferenceMoments]:
     by_name = _archive_draws(path) if path.lower().endswith((".json.zip", ".json")) else _table_draws(path, names)
     found = {}
     for name, draws in zip(_our_names(list(by_name), names), by_name.values(), strict=True):
         if draws.size < _LEAST_DRAWS or not np.isfinite(draws).all():
             raise BadInput(f"reference: {path} needs at least {_LEAST_DRAWS} finite draws of {name}, a row for each.")
         table = posterior_table(draws[..., None], [name])
-        found[name] = _Summary(*(float(table[column][0]) for column in _Summary._fields))
+        found[name] = _ReferenceMoments(*(float(table[column][0]) for column in _ReferenceMoments._fields))
     return found
 
 

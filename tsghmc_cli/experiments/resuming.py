@@ -1,20 +1,21 @@
 """What must hold before an interrupted folder is taken up again."""
 
+import contextlib
 import dataclasses
 import zipfile
 from pathlib import Path
 
-from tsghmc_cli.experiments.markers import RUNNING
-from tsghmc_cli.experiments.preparing import prepare
+from tsghmc_cli.experiments.markers import RUNNING, unfinished
+from tsghmc_cli.experiments.preparing import make_ready, prepare
 from tsghmc_cli.experiments.sweep import check_plan
-from tsghmc_cli.messages import BadInput, log
+from tsghmc_cli.messages import BadInput, BadModel, log
 from tsghmc_cli.models.sites import entry_names
 from tsghmc_cli.results.folder import held, versions
+from tsghmc_cli.results.inputs import refuse_changed_files, refuse_changed_models
 from tsghmc_cli.results.plan import Plan
 from tsghmc_cli.results.result import Damaged, Result, read_config
 from tsghmc_cli.results.summary import SUMMARY_FILE, Kind, Status, Summary, write_summary
 from tsghmc_cli.settings import Settings
-from tsghmc_cli.storage import refuse_changed_files
 from tsghmc_cli.validation import build
 
 
@@ -74,7 +75,25 @@ def mark_as_unfinished(result: Result, faults: dict[Path, str]) -> None:
 def check_resumable(folder: Path, summary: Summary) -> None:
     _refuse_running_jobs(folder)
     refuse_changed_files(summary.inputs, "the run")
+    _refuse_changed_models(folder, summary)
     _warn_of_changed_versions(summary.versions)
+
+
+def _refuse_changed_models(folder: Path, summary: Summary) -> None:
+    """A sweep has probes for its first jobs, and each job that has begun has its own."""
+    if not summary.probes:
+        return
+    config = read_config(folder)
+    checks = [(config, summary)]
+    if "jobs" in config:
+        jobs = Plan.from_config(config).jobs
+        checks = [(jobs[0].settings, summary)]
+        for number in unfinished(folder, range(len(jobs))):
+            with contextlib.suppress(Damaged):
+                checks.append((jobs[number].settings, Result(folder / str(number)).typed_summary))
+    for settings, before in checks:
+        with contextlib.suppress(BadModel):  # its job reports that
+            refuse_changed_models(before, make_ready(prepare(settings)).probes(), "the run")
 
 
 def _refuse_running_jobs(folder: Path) -> None:

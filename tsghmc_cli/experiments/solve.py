@@ -7,12 +7,14 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from tsghmc_cli.experiments.job import Job
-from tsghmc_cli.inference.tuner import Tuner, ignoring_numerical_warnings
+from tsghmc_cli.inference.runner import ChainRunner, ignoring_numerical_warnings
 from tsghmc_cli.messages import BadInput, keeping_interrupts
 from tsghmc_cli.problems import has_solver, part_of
 from tsghmc_cli.problems.base import how_to_set_beta, note_on_beta
 from tsghmc_cli.progress import Progress
 from tsghmc_cli.results.answer import Answer
+from tsghmc_cli.results.files import write_config
+from tsghmc_cli.results.observations import observation_arrays
 from tsghmc_cli.results.summary import Kind
 from tsghmc_cli.settings import BETA_FOR_MINIMISING
 
@@ -38,13 +40,13 @@ def refuse_tuning(keys: Iterable[str], problem: str) -> None:
             raise BadInput(f"solve chooses {key} by itself. Leave it out, or use `tsghmc run` to set it by hand.")
 
 
-def solve_into(folder: Path, job: Job, command: str, progress: Progress, as_any_law: bool = False) -> Answer:
-    """`as_any_law` samples exp(−βu) even if the problem's own solver would ask another question."""
+def solve_into(folder: Path, job: Job, command: str, progress: Progress, as_any_distribution: bool = False) -> Answer:
+    """`as_any_distribution` samples exp(−βu) even if the problem's own solver would ask another question."""
     began = time.monotonic()
     settings = job.settings
     problem = job.problem
     checkpoints = folder / "checkpoints"
-    tuner = Tuner(
+    runner = ChainRunner(
         settings.chains,
         settings.iterations,
         settings.seed,
@@ -56,19 +58,21 @@ def solve_into(folder: Path, job: Job, command: str, progress: Progress, as_any_
     )
     with keeping_interrupts():
         with ignoring_numerical_warnings():
-            solver = None if as_any_law else part_of(problem.name, "solver")
-            answer = solver.solve(problem, tuner) if solver else _by_the_library(job, tuner)
+            solver = None if as_any_distribution else part_of(problem.name, "solver")
+            answer = solver.solve(problem, runner) if solver else _by_the_library(job, runner)
         if "data" in settings.problem and not (problem.sources.are_a_users or problem.origin):
             answer.notes.append("No problem.data was given, so this is the answer for the built-in example.")
         answer.reading = answer.reading or problem.sources.reading
-        summary = tuner.added_to(job.opening_summary(command, Kind.SOLVE), time.monotonic() - began)
-        answer.keep_observations(problem.solved, settings.seed)
-        answer.write(folder, settings.plain(), summary)
+        summary = runner.added_to(job.opening_summary(command, Kind.SOLVE), time.monotonic() - began)
+        if problem.model.observed:
+            answer.arrays |= observation_arrays(problem.model, answer.arrays["trajectory"]["theta"], settings.seed)
+        write_config(folder, settings.plain())
+        answer.write(folder, summary)
     shutil.rmtree(checkpoints, ignore_errors=True)
     return answer
 
 
-def _by_the_library(job: Job, tuner: Tuner) -> Answer:
+def _by_the_library(job: Job, runner: ChainRunner) -> Answer:
     from tsghmc_cli.inference import minimiser, posterior
 
     problem = job.problem
@@ -78,11 +82,13 @@ def _by_the_library(job: Job, tuner: Tuner) -> Answer:
     if job.settings.task == "sample":
         if beta == BETA_FOR_MINIMISING or math.isinf(beta):
             raise BadInput(f"To sample, set {how_to_set_beta(problem)}.")
-        answer = posterior.solve(problem.solved, tuner, beta)
+        answer = posterior.solve(problem.model, runner, beta)
         answer.notes += filter(None, [note_on_beta(problem, beta)])
         return answer
-    if problem.shapes:
-        raise BadInput("solve samples a NumPyro model. Its mode would depend on how its constraints are removed.")
+    if problem.model.is_log_density:
+        raise BadInput(
+            f"solve samples a {problem.name} model. Its mode would depend on how its constraints are removed."
+        )
     if beta < BETA_FOR_MINIMISING and problem.origin:
         raise BadInput("β has no effect on a minimum. Add task=sample for a posterior, or leave β out.")
-    return minimiser.solve(problem, tuner)
+    return minimiser.solve(problem, runner)

@@ -67,7 +67,7 @@ class Supervisor:
     def _remove_shared_ladders(self) -> None:
         """A checkpoint stays if its ladder never finished, as after a failure."""
         ladders = self.folder / "ladders"
-        names = [path.name.partition(".")[0] for path in ladders.glob("*.checkpoint.npz")]
+        names = [path.name.partition(".")[0] for path in ladders.glob("*.checkpoint*.npz")]
         if all((ladders / f"{name}.npz").exists() for name in names):
             shutil.rmtree(ladders, ignore_errors=True)
 

@@ -6,7 +6,7 @@ import math
 from tsghmc_cli.experiments import search
 from tsghmc_cli.experiments.cost import Cost, Memory, minimum_budget, refuse_if_too_large
 from tsghmc_cli.experiments.job import Job
-from tsghmc_cli.experiments.preparing import make_ready, prepare, refuse_unrunnable, refuse_unused_params
+from tsghmc_cli.experiments.preparing import ParamsUsage, make_ready, prepare, refuse_unrunnable
 from tsghmc_cli.experiments.run.ladder import ladder_name
 from tsghmc_cli.messages import BadInput, BadModel, Unsuitable
 from tsghmc_cli.problems.base import how_to_set_beta
@@ -29,12 +29,13 @@ def check_plan(plan: Plan, out: str | None, command: str, memory: Memory | None)
                 raise BadInput(f"{error}\nThat is job {number} ({described}); no job was started.") from error
             checked.skipped.setdefault(repr(contender_of(planned.swept)), f"Skipped: {error}")
     checked.refuse_if_none_can_run()
-    refuse_unused_params(checked.params_given, checked.params_read)
+    checked.params.refuse_unread()
     checked.cost.check(out)
     summary = SweepSummary(
         jobs=len(checked.jobs),
         notes=checked.reasons_for_skipping(),
         inputs=checked.inputs,
+        probes=checked.probes or None,
         command=command,
         estimated_seconds=checked.seconds,
     )
@@ -49,9 +50,9 @@ class _CheckedJobs:
         self.seconds: list[float] = []
         self.cost = Cost()
         self.inputs: dict[str, str] = {}
+        self.probes: dict[str, list[float]] = {}
         self.skipped: dict[str, str] = {}  # the reason, by contender
-        self.params_given: set[str] = set()
-        self.params_read: set[str] = set()
+        self.params = ParamsUsage()
         self._model_errors: list[BadModel] = []
         self._minimum_budgets: dict[str, float] = {}  # by problem
         self._ladders: set[str | None] = set()
@@ -80,8 +81,8 @@ class _CheckedJobs:
         problem = str(settings["problem"])
         self._minimum_budgets[problem] = max(minimum_budget(job), self._minimum_budgets.get(problem, 0.0))
         self.inputs |= job.inputs()
-        self.params_given |= job.settings.algorithm.params.keys()
-        self.params_read |= job.sampler.params_read
+        self.probes |= job.probes()
+        self.params.add(job)
 
     def reasons_for_skipping(self) -> list[str]:
         """Each once. A trial that is left out is no news while its algorithm has others."""

@@ -24,9 +24,10 @@ from tsghmc_cli.experiments.run.ladder import SharedLadder, ladder_name
 from tsghmc_cli.experiments.solve import solve_into
 from tsghmc_cli.messages import BadInput, ModelError
 from tsghmc_cli.results.folder import held, logging_to
+from tsghmc_cli.results.inputs import changed_model
 from tsghmc_cli.results.plan import Plan
 from tsghmc_cli.results.result import Result, read_config
-from tsghmc_cli.results.summary import JobSummary, Kind, open_folder
+from tsghmc_cli.results.summary import JobSummary, Kind, Summary, open_folder
 
 DISK_FAILED = 74  # the exit code by which a job in a process of its own says that it did not die
 
@@ -75,7 +76,7 @@ def _run_planned_job(sweep: Path, number: int, threads: int | None) -> None:
         open_folder(folder, settings, bare_summary(settings))
         record_failure(folder, bare_summary(settings), error)
         return
-    _refuse_changed_inputs(job, of_sweep.inputs)
+    _refuse_changed_inputs(job, of_sweep)
     open_folder(folder, job.settings.plain(), job.opening_summary(of_sweep.command, Kind(plan.command)))
     if threads:
         job = dataclasses.replace(job, settings=dataclasses.replace(job.settings, threads=threads))
@@ -90,11 +91,13 @@ def _run_planned_job(sweep: Path, number: int, threads: int | None) -> None:
         record_failure(folder, job.opening_summary(of_sweep.command, Kind.SOLVE), error)
 
 
-def _refuse_changed_inputs(job: Job, hashes_at_start: dict[str, str]) -> None:
+def _refuse_changed_inputs(job: Job, of_sweep: Summary) -> None:
     """As an OSError, which stops the sweep and leaves the job to be resumed."""
     for path, digest in job.inputs().items():
-        if hashes_at_start.get(path, digest) != digest:
+        if of_sweep.inputs.get(path, digest) != digest:
             raise OSError(0, "it has changed since the sweep began; put it back", path)
+    if changed := changed_model(of_sweep, job.probes()):
+        raise OSError(0, "what it reads has changed since the sweep began; put that back", changed)
 
 
 @functools.lru_cache(maxsize=1)

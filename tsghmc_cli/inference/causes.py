@@ -3,11 +3,11 @@
 import numpy as np
 
 from tsghmc_cli.inference.beyond import Missed
-from tsghmc_cli.inference.draws import Draws
+from tsghmc_cli.inference.draws import SamplingPhase
 from tsghmc_cli.inference.faults import HEAVY_TAILS, MOST_DIVERGENT, Fault, Fix
 from tsghmc_cli.inference.jumps import Jump
 from tsghmc_cli.inference.measures.posterior import sides_of
-from tsghmc_cli.inference.modes import Search
+from tsghmc_cli.inference.modes import ModeSearch
 from tsghmc_cli.inference.warm_up import WarmedUp
 from tsghmc_cli.messages import number
 from tsghmc_cli.models.model import Model
@@ -19,12 +19,14 @@ _AT_A_JUMP = "Smooth the jump, as with a sigmoid, or make the parameter discrete
 _AT_A_WALL = "Give the parameter a prior whose support ends there, or write it as an exponential."
 
 
-def likely_cause(fault: Fault, draws: Draws, warmed: WarmedUp, search: Search) -> str:
+def likely_cause(fault: Fault, draws: SamplingPhase, warmed: WarmedUp, search: ModeSearch) -> str:
     if fault.fix is Fix.NONE:
         return fault.advice
     model = draws.model
     means = draws.chain_moments[0]
-    sizes = np.median(abs(draws.transition.frame.centre + means), axis=0) / (1 + abs(search.starts).max(axis=0))
+    sizes = np.median(abs(draws.transition.preconditioner.centre + means), axis=0) / (
+        1 + abs(search.starts).max(axis=0)
+    )
     if sizes.max() > _RUNAWAY and not search.modes and not warmed.has_settled:
         return (
             f"The chains run off along {model.names[sizes.argmax()]}, so the posterior is likely improper. "
@@ -33,8 +35,8 @@ def likely_cause(fault: Fault, draws: Draws, warmed: WarmedUp, search: Search) -
     values = draws.values[..., model.reported_names.index(fault.parameter)] if fault.parameter else None
     if values is not None and len(search.modes) > 1:
         return _describe_modes(values, fault)
-    if warmed.jump:
-        return f"{describe_jump(warmed.jump, model)} {_AT_A_WALL if warmed.jump.is_wall else _AT_A_JUMP}"
+    if jump := warmed.transition.jump:
+        return f"{describe_jump(jump, model)} {_AT_A_WALL if jump.is_wall else _AT_A_JUMP}"
     if draws.divergent_share > MOST_DIVERGENT / 20 or draws.transition.step_size < warmed.transition.step_size:
         return (
             f"{_where_divergent(draws)}, as in the neck of a funnel. Write what depends on it in non-centred form, or "
@@ -72,7 +74,7 @@ def _has_heavy_tails(values: np.ndarray) -> bool:
     return bool(greatest - least > _HEAVY * (high - low))
 
 
-def _where_divergent(draws: Draws) -> str:
+def _where_divergent(draws: SamplingPhase) -> str:
     """The parameter whose draws at a divergence lie furthest to one side."""
     if "diverging" not in draws.statistics:
         return "The curvature varies much"

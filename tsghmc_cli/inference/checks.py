@@ -10,7 +10,7 @@ from tsghmc_cli.models.model import Model
 def gradient_failures(
     model: Model, points: np.ndarray, uses_batches: bool, rng: np.random.Generator, is_suspect: bool = False
 ) -> list[str]:
-    """Whether the gradient at these points belongs to the loss. NumPyro's exact one is tested only if `is_suspect`."""
+    """Whether the gradient at these points belongs to the loss. A trusted one is tested only if `is_suspect`."""
     target = model.target
     points = points[np.isfinite(target.values(points))]
     if not model.origin or not len(points):
@@ -23,7 +23,7 @@ def gradient_failures(
         verdict = gradient_tests.against_exact(target, points, lambda at: target.gradients(at, rng))
         found += [(mismatch, "the mean of the batches' gradients", "the exact one") for mismatch in verdict.mismatches]
     advice = f"The loss and its gradient must be means over the batch.{model.terms.see_check}"
-    if model.shapes:  # so JAX found the gradient
+    if model.has_automatic_gradient:
         advice = "Look for stop_gradient, a custom derivative, or an index out of range."
     return [
         f"This answer failed its checks: for {model.names[mismatch.coordinate]}, {given} is {number(mismatch.given)} "

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsghmc_cli.engine.frame import MOST_DENSE, Frame
+from tsghmc_cli.engine.preconditioner import MOST_DENSE, Preconditioner
 from tsghmc_cli.engine.target import Batch, Target
-from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.inference.runner import ChainRunner
 
 _LEAST_GAIN = 1e-6  # of the objective's size, for another round
 _FIRST_LENGTHS = 10.0 ** np.arange(-4, 7, 2)
@@ -35,9 +35,9 @@ def objective_size(least: float, typical_start: float) -> float:
 
 
 class LossDescent:
-    def __init__(self, target: Target, tuner: Tuner) -> None:
+    def __init__(self, target: Target, runner: ChainRunner) -> None:
         self.target = target
-        self.tuner = tuner
+        self.runner = runner
         is_long = target.work.exact_rows > _SHORT_TABLE
         self.estimator = "stochastic" if is_long else "exact"
         self.batched = dataclasses.replace(target, batch=Batch.of_table(_BATCH)) if target.draws_table_rows else target
@@ -50,11 +50,11 @@ class LossDescent:
         best = start
         lengths = expected_gain * np.array(_LENGTH_FACTORS) if expected_gain else _FIRST_LENGTHS
         for _ in range(_MOST_ROUNDS):
-            axes = self._whitening(best.theta, widths)
+            axes = self._standardising_axes(best.theta, widths)
             tried = [self._by_tsghmc(best, axes, length) for length in lengths]
             winner = int(np.argmin([point.value for point in tried]))
-            frame = Frame(tried[winner].theta, lengths[winner] * axes, unit=lengths[winner])
-            refined = Point(*lowest_by_bfgs(self.target, frame, self.tuner))
+            preconditioner = Preconditioner(tried[winner].theta, lengths[winner] * axes, unit=lengths[winner])
+            refined = Point(*lowest_by_bfgs(self.target, preconditioner, self.runner))
             refined = min(refined, tried[winner], key=lambda point: point.value)  # BFGS needs a finite gradient
             gain = best.value - refined.value
             best = refined
@@ -63,52 +63,54 @@ class LossDescent:
             lengths = lengths[winner] * np.array(_LENGTH_FACTORS)
         return best
 
-    def _whitening(self, theta: np.ndarray, widths: np.ndarray | float) -> np.ndarray:
+    def _standardising_axes(self, theta: np.ndarray, widths: np.ndarray | float) -> np.ndarray:
         """Axes in which the rows' gradients are of unit size in every direction. A kink has no Hessian to use."""
         dim = len(theta)
         count = min(max(256, 8 * dim), 2_000_000 // dim + 2)
-        slopes = np.nan_to_num(self.target.gradients(np.tile(theta, (count, 1)), self.tuner.rng), posinf=0, neginf=0)
-        self.tuner.gradients += count * self.target.batch.rows / self.target.work.exact_rows
-        deviations = slopes.std(axis=0)
-        if not (deviations > 1e-9 * abs(slopes).max(axis=0)).all():  # the gradient has no noise to learn from
-            return np.full(dim, widths / max(float(abs(slopes * widths).max()), 1e-100))
+        gradients = np.nan_to_num(
+            self.target.gradients(np.tile(theta, (count, 1)), self.runner.rng), posinf=0, neginf=0
+        )
+        self.runner.gradients += count * self.target.batch.rows / self.target.work.exact_rows
+        deviations = gradients.std(axis=0)
+        if not (deviations > 1e-9 * abs(gradients).max(axis=0)).all():  # the gradient has no noise to learn from
+            return np.full(dim, widths / max(float(abs(gradients * widths).max()), 1e-100))
         if dim > MOST_DENSE:
             return 1 / deviations
-        values, vectors = np.linalg.eigh(np.atleast_2d(np.corrcoef(slopes.T)))
+        values, vectors = np.linalg.eigh(np.atleast_2d(np.corrcoef(gradients.T)))
         return vectors / np.sqrt(np.maximum(values, 1e-12)) / deviations[:, None]
 
     def _by_tsghmc(self, best: Point, axes: np.ndarray, length: float) -> Point:
-        if self.tuner.steps_left < _STEPS:
+        if self.runner.steps_left < _STEPS:
             return best
-        frame = Frame(best.theta, length * axes, unit=length)
-        descent = self.tuner.descend(self.batched, frame, _STEP_SIZE, _STEPS, self.estimator)
+        preconditioner = Preconditioner(best.theta, length * axes, unit=length)
+        descent = self.runner.descend(self.batched, preconditioner, _STEP_SIZE, _STEPS, self.estimator)
         candidates = np.vstack([descent.averages.mean(axis=0), descent.ends.mean(axis=0), descent.ends[0]])
         values = np.nan_to_num(self.target.values(candidates), nan=np.inf, neginf=np.inf)
         lowest = int(values.argmin())
         return Point(candidates[lowest], float(values[lowest])) if values[lowest] < best.value else best
 
 
-def lowest_by_bfgs(target: Target, frame: Frame, tuner: Tuner) -> tuple[np.ndarray, float]:
-    """The lowest θ that it meets from the frame's centre on, and u there."""
+def lowest_by_bfgs(target: Target, preconditioner: Preconditioner, runner: ChainRunner) -> tuple[np.ndarray, float]:
+    """The lowest θ that it meets from the preconditioner's centre on, and u there."""
     from scipy.optimize import minimize  # slow to import, and most runs do not need it
 
-    lowest = (frame.centre, math.inf)  # at a kink SciPy's line search fails, and forgets its best point
-    block = target.block(frame.centre[None], exact=True)  # making one takes far longer than a small gradient
+    lowest = (preconditioner.centre, math.inf)  # at a kink SciPy's line search fails, and forgets its best point
+    block = target.block(preconditioner.centre[None], exact=True)  # making one takes far longer than a small gradient
 
-    def value_and_slope(z: np.ndarray) -> tuple[float, np.ndarray]:
+    def value_and_gradient(z: np.ndarray) -> tuple[float, np.ndarray]:
         nonlocal lowest
-        theta = frame.to_original(z[None])
+        theta = preconditioner.to_original(z[None])
         block.theta[:] = theta.T
         value = float(target.value_of(block)[0])
-        slope = target.gradient_of(block)[0]
-        tuner.gradients += 1
-        if not (np.isfinite(value) and np.isfinite(slope).all()):
+        gradient = target.gradient_of(block)[0]
+        runner.gradients += 1
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return 1e100, np.zeros_like(z)  # the line search steps back from it
         if value < lowest[1]:
             lowest = (theta[0], value)
-        return value / float(frame.unit), frame.slopes(slope)
+        return value / float(preconditioner.unit), preconditioner.gradients(gradient)
 
     method = "BFGS" if target.dim <= MOST_DENSE else "L-BFGS-B"
     options = {"gtol": 1e-12, "maxiter": _MOST_ITERATIONS}
-    minimize(value_and_slope, np.zeros(target.dim), jac=True, method=method, options=options)
+    minimize(value_and_gradient, np.zeros(target.dim), jac=True, method=method, options=options)
     return lowest

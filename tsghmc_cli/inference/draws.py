@@ -7,10 +7,10 @@ import numpy as np
 
 from tsghmc_cli.engine.setup import State
 from tsghmc_cli.engine.trajectory import Trajectory
+from tsghmc_cli.inference.measures.gradients_at_draws import gradients_at
 from tsghmc_cli.inference.measures.posterior import posterior_table
-from tsghmc_cli.inference.measures.slopes_at_draws import gradients_at
-from tsghmc_cli.inference.measures.temperature import Coordinates, Reading
-from tsghmc_cli.inference.transitions import Baoab, Hmc, Transition, is_unstable
+from tsghmc_cli.inference.measures.temperature import PrincipalAxes, Thermometer
+from tsghmc_cli.inference.transitions.protocol import Transition
 from tsghmc_cli.machine import usable_cores
 from tsghmc_cli.models.model import Model
 
@@ -22,38 +22,38 @@ _CELLS_AT_ONCE = 2_000_000
 _WATCHED = 8  # parameters, by their means and by their variances
 
 
-class Draws:
+class SamplingPhase:
     """`values` holds the reported quantities, by chain and draw. Of θ, only sums and extremes are kept."""
 
     def __init__(self, transition: Transition, model: Model, starts: np.ndarray) -> None:
         self.transition = transition
         self.model = model
-        self.tuner = tuner = transition.tuner
+        self.runner = runner = transition.runner
         chains, dim = starts.shape
         self.width = max(dim, len(model.reported_names))
         self.values = np.zeros((chains, 0, len(model.reported_names)))
         self.statistics: dict[str, np.ndarray] = {}  # of HMC, by chain and draw
-        self.sums = np.zeros((3, chains, dim))  # of the powers 0 to 2 of θ less the frame's centre
+        self.sums = np.zeros((3, chains, dim))  # of the powers 0 to 2 of θ less the preconditioner's centre
         self.extremes = np.array([[np.inf], [-np.inf]]).repeat(dim, axis=1)  # the least and the greatest of that
         self.transitions = 0  # of each chain
         self.stride = 1  # transitions between two draws
         self.divergences = 0
-        self.first_step = tuner.steps
+        self.first_step = runner.steps
         self.end = State(starts)
         self.is_stable = True
         self.was_held_back = False  # by the taming, since it was last lengthened
-        if isinstance(transition, Baoab):  # at another step size it has another law
+        if not transition.is_exact:  # at another step size it has another distribution
             self._run(_BURN_IN)
-        self._lengthen(max(40, math.ceil(tuner.ess / chains)) if self.is_stable else 1)
+        self._lengthen(max(40, math.ceil(runner.ess / chains)) if self.is_stable else 1)
 
     @property
     def steps(self) -> int:
         """That each chain has taken."""
-        return self.tuner.steps - self.first_step
+        return self.runner.steps - self.first_step
 
     def lengthen(self, factor: float) -> None:
         self.was_held_back = False
-        ess = self.tuner.ess
+        ess = self.runner.ess
         most = np.clip(_USUAL_CELLS / self.width, _LEAST_DRAWS_AN_ESS * ess, _DRAWS_AN_ESS * max(ess, 2000))
         chains, count, _ = self.values.shape
         thinning = min(count, math.ceil(factor * count / max(most / chains, 100)))
@@ -68,9 +68,9 @@ class Draws:
         values = np.empty((chains, count + more, reported))
         values[:, :count] = self.values
         self.values = values[:, :count]
-        while count < values.shape[1] and (not count or (self.tuner.steps_left > 0 and self.is_stable)):
+        while count < values.shape[1] and (not count or (self.runner.steps_left > 0 and self.is_stable)):
             path = self._run(min(values.shape[1] - count, max(_BURN_IN, _CELLS_AT_ONCE // (chains * self.width))))
-            moves = self.transition.frame.moves(path.theta[:, 1:])
+            moves = self.transition.preconditioner.moves(path.theta[:, 1:])
             self.sums += [np.sum(moves**power, axis=1) for power in range(3)]
             self.extremes = np.array(
                 [
@@ -78,7 +78,9 @@ class Draws:
                     np.maximum(self.extremes[1], moves.max(axis=(0, 1))),
                 ]
             )
-            values[:, count : count + moves.shape[1]] = self.model.in_users_units(self.transition.frame.centre + moves)
+            values[:, count : count + moves.shape[1]] = self.model.in_users_units(
+                self.transition.preconditioner.centre + moves
+            )
             count += moves.shape[1]
             self.transitions += moves.shape[1] * self.stride
             self.divergences += round(np.sum(path.statistics.get("diverging", 0)) * path.iteration[-1])
@@ -91,12 +93,11 @@ class Draws:
     def _run(self, records: int) -> Trajectory:
         path = self.transition.run(f"sampling at λ = {self.transition.step_size:.2g}", self.end, records, self.stride)
         self.end = path.end
-        self.is_stable &= not is_unstable(path)
-        if isinstance(self.transition, Hmc):
-            widened = self.transition.untamed_at(path.theta)
-            self.was_held_back |= widened is not self.transition
-            self.transition = widened
-        self.latest = path.theta[:, 1:]  # in the frame
+        self.is_stable &= not self.transition.is_unstable(path)
+        widened = self.transition.untamed_at(path.theta)
+        self.was_held_back |= widened is not self.transition
+        self.transition = widened
+        self.latest = path.theta[:, 1:]  # in preconditioned coordinates
         return path
 
     @property
@@ -105,7 +106,7 @@ class Draws:
 
     @property
     def chain_moments(self) -> np.ndarray:
-        """Each chain's mean of θ less the frame's centre, and of the square of that."""
+        """Each chain's mean of θ less the preconditioner's centre, and of the square of that."""
         return self.sums[1:] / self.sums[0]
 
     @functools.cached_property
@@ -116,7 +117,7 @@ class Draws:
 
     @functools.cached_property
     def table(self) -> dict[str, np.ndarray]:
-        return posterior_table(self.values, self.model.reported_names, self.tuner.threads or usable_cores())
+        return posterior_table(self.values, self.model.reported_names, self.runner.threads or usable_cores())
 
     def table_of_the_slowest(self) -> dict[str, np.ndarray]:
         """For a quick first look: the parameters on which the chains agree least."""
@@ -130,11 +131,12 @@ class Draws:
         return posterior_table(self.values[..., slowest], [names[k] for k in slowest])
 
     @functools.cached_property
-    def reading(self) -> Reading | None:
-        """BAOAB's temperature along the frame's axes, at the latest draws. None if some gradient is not finite."""
-        assert isinstance(self.transition, Baoab)
-        sample = gradients_at(self.latest, self.transition.frame.around(self.transition.batched), 0.0, self.tuner.rng)
-        self.tuner.gradients += sample.full_gradients
+    def reading(self) -> Thermometer | None:
+        """BAOAB's temperature along the preconditioner's axes at the latest draws, if their gradients are finite."""
+        sample = gradients_at(
+            self.latest, self.transition.preconditioner.apply(self.transition.stepped_target), 0.0, self.runner.rng
+        )
+        self.runner.gradients += sample.full_gradients
         if not np.isfinite(sample.gradients).all():
             return None
-        return Reading.of(sample.draws, sample.gradients, Coordinates(np.ones(self.latest.shape[2]), None, None))
+        return Thermometer.of(sample.draws, sample.gradients, PrincipalAxes(np.ones(self.latest.shape[2]), None, None))

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsghmc_cli.inference.draws import Draws
-from tsghmc_cli.inference.measures.posterior import LEAST_ESS, R_HAT_LIMIT
-from tsghmc_cli.inference.transitions import Baoab
+from tsghmc_cli.inference.draws import SamplingPhase
+from tsghmc_cli.inference.measures.posterior import poor_mixing
 from tsghmc_cli.messages import number
 from tsghmc_cli.settings import USUAL_ESS
 
@@ -45,7 +44,7 @@ class Difference:
 
     @classmethod
     def between(cls, first: np.ndarray, second: np.ndarray) -> "Difference":
-        """Of two `Draws.chain_moments`."""
+        """Of two `SamplingPhase.chain_moments`."""
         (means, squares), (other_means, other_squares) = first.mean(axis=1), second.mean(axis=1)
         deviations = np.sqrt(other_squares - other_means**2)
         in_means = abs(means - other_means) / deviations
@@ -60,28 +59,28 @@ class Difference:
         return self.means < _MEANS_AGREE and self.deviations < _DEVIATIONS_AGREE
 
 
-def first_fault(draws: Draws, coarse: Draws | None) -> Fault | None:
+def first_fault(draws: SamplingPhase, coarse: SamplingPhase | None) -> Fault | None:
     """`coarse` has twice the step size, if there is such a run. The cheaper tests come first."""
     if len(draws.values) < 4:
         return Fault("fewer than four chains cannot check each other", Fix.NONE, advice="Raise chains.")
-    has_bias = isinstance(draws.transition, Baoab)
+    has_bias = not draws.transition.is_exact
     return (
         (_step_fault(draws, coarse) if has_bias else _divergence_fault(draws))
-        or _mixing_fault(draws.table_of_the_slowest(), draws.tuner.ess)
+        or _mixing_fault(draws.table_of_the_slowest(), draws.runner.ess)
         or _tail_fault(draws)
-        or _mixing_fault(draws.table, draws.tuner.ess)
+        or _mixing_fault(draws.table, draws.runner.ess)
         or (_temperature_fault(draws) if has_bias else None)
     )
 
 
-def _divergence_fault(draws: Draws) -> Fault | None:
+def _divergence_fault(draws: SamplingPhase) -> Fault | None:
     if draws.divergent_share > MOST_DIVERGENT and draws.divergences > 5:
         step_size = number(draws.transition.step_size, 2)
         return Fault(f"{draws.divergent_share:.1%} of the transitions diverge at λ = {step_size}", Fix.SHORTER_STEP)
     return None
 
 
-def _step_fault(draws: Draws, coarse: Draws | None) -> Fault | None:
+def _step_fault(draws: SamplingPhase, coarse: SamplingPhase | None) -> Fault | None:
     if not draws.is_stable:
         return Fault(f"the chains are unstable at λ = {number(draws.transition.step_size, 2)}", Fix.SHORTER_STEP)
     if coarse is None:
@@ -100,25 +99,11 @@ def _mixing_fault(table: dict[str, np.ndarray], least_ess: int) -> Fault | None:
     if not np.isfinite(table["mean"]).all():
         advice = "Look for a logarithm, a root or a division that a parameter can break."
         return Fault(f"{names[~np.isfinite(table['mean'])][0]} is not finite at some draws", Fix.NONE, advice=advice)
-    if np.isnan(table["r_hat"]).all():
-        return Fault("there are too few draws to judge", Fix.LONGER_RUN)
-    tail_ess = min(least_ess, LEAST_ESS)
-    factors = np.nan_to_num(
-        [(table["r_hat"] ** 2 - 1) / (R_HAT_LIMIT**2 - 1), least_ess / table["ess_bulk"], tail_ess / table["ess_tail"]]
-    )
-    if factors.max() < 1:
-        return None
-    check = int(np.argmax(factors.max(axis=1) >= 1))
-    worst = factors[check].argmax()
-    reason = (
-        f"R-hat is {number(table['r_hat'][worst], 4)} for {names[worst]}, and must be under {R_HAT_LIMIT}",
-        f"the ESS of {names[worst]} is {table['ess_bulk'][worst]:,.0f}, and {least_ess:,} is needed",
-        f"the tail ESS of {names[worst]} is {table['ess_tail'][worst]:,.0f}, and its interval needs {tail_ess:,}",
-    )[check]
-    return Fault(reason, Fix.LONGER_RUN, float(factors.max()), names[worst])
+    poor = poor_mixing(table, least_ess)
+    return poor and Fault(poor.reason, Fix.LONGER_RUN, poor.shortfall, poor.parameter)
 
 
-def _tail_fault(draws: Draws) -> Fault | None:
+def _tail_fault(draws: SamplingPhase) -> Fault | None:
     """With heavy tails, draws that are many enough for a mean are too few for an sd.
 
     A constrained parameter may have no sd on its own scale. It is then enough that the one on θ's is known.
@@ -127,10 +112,10 @@ def _tail_fault(draws: Draws) -> Fault | None:
         return Fault("the draws keep reaching further out", Fix.LONGER_RUN, advice=HEAVY_TAILS)
     errors = errors_of_sds(draws.chain_moments)
     error = np.nanmax(errors_of_sds(draws.reported_moments), initial=0.0)
-    allowed = error_at_ess(_WANTED_ERROR, draws.tuner.ess)
+    allowed = error_at_ess(_WANTED_ERROR, draws.runner.ess)
     if error > 2 * allowed:
         error = min(error, errors.max())
-    is_long = draws.steps > draws.tuner.iterations / 8
+    is_long = draws.steps > draws.runner.iterations / 8
     if is_long:
         allowed = max(allowed, _MOST_ERROR)
     if error <= allowed:
@@ -155,7 +140,7 @@ def errors_of_sds(moments: np.ndarray) -> np.ndarray:
     return variances.std(axis=0) / variances.mean(axis=0) / (2 * math.sqrt(len(variances)))
 
 
-def _temperature_fault(draws: Draws) -> Fault | None:
+def _temperature_fault(draws: SamplingPhase) -> Fault | None:
     reading = draws.reading
     if reading is None:
         return Fault("the gradient is not finite at some draws", Fix.SHORTER_STEP)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsghmc_cli.engine.frame import Frame
+from tsghmc_cli.engine.preconditioner import Preconditioner
 from tsghmc_cli.engine.target import Target
-from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.inference.runner import ChainRunner
 
 _LEAST_JUMP = 0.02  # in the log density
 _HALVINGS = 36
@@ -19,13 +19,26 @@ class Jump:
     is_wall: bool  # the density is 0 or undefined on one side
 
 
-def find_jump(target: Target, frame: Frame, starts: np.ndarray, ends: np.ndarray, tuner: Tuner) -> Jump | None:
+def find_jump_near(
+    target: Target, preconditioner: Preconditioner, theta: np.ndarray, runner: ChainRunner
+) -> Jump | None:
+    """Between the rows θ and random points that are likely under the preconditioner."""
+    return find_jump(
+        target, preconditioner, theta, preconditioner.to_original(1.2 * runner.rng.standard_normal(theta.shape)), runner
+    )
+
+
+def find_jump(
+    target: Target, preconditioner: Preconditioner, starts: np.ndarray, ends: np.ndarray, runner: ChainRunner
+) -> Jump | None:
     """On the segments between these rows θ, by bisection towards the change in u that the gradient does not explain."""
 
     def probe(points: np.ndarray) -> np.ndarray:
         """A row for each point: θ, the gradient, and then the value."""
-        tuner.gradients += len(points)
-        return np.hstack([points, np.column_stack([target.gradients(points), target.values(points)]) / frame.unit])
+        runner.gradients += len(points)
+        return np.hstack(
+            [points, np.column_stack([target.gradients(points), target.values(points)]) / preconditioner.unit]
+        )
 
     def unexplained(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         work = np.sum((b - a)[:, :dim] * (a + b)[:, dim:-1], axis=1) / 2

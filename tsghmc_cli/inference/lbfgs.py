@@ -5,35 +5,39 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tsghmc_cli.engine.frame import FramedTarget
-from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.engine.preconditioner import PreconditionedTarget
+from tsghmc_cli.inference.runner import ChainRunner
 
 _MEMORY = 8
-_LEAST_GAIN = 1e-3  # of a step, in the frame's unit
+_LEAST_GAIN = 1e-3  # of a step, in the preconditioner's unit
 
 
 def descend(
-    target: FramedTarget, z: np.ndarray, steps: int, is_done: Callable[[np.ndarray], np.ndarray], tuner: Tuner
+    target: PreconditionedTarget,
+    z: np.ndarray,
+    steps: int,
+    is_done: Callable[[np.ndarray], np.ndarray],
+    runner: ChainRunner,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where each row gets to, and the objective there. A step that fails is tried shorter at the next turn."""
     block = target.block(z, exact=True)
 
     def evaluate(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        tuner.gradients += len(points)
+        runner.gradients += len(points)
         block.by_chain("theta")[:] = points
         return target.gradient_of(block).copy(), target.value_of(block).copy()
 
-    slopes, values = evaluate(z)
+    gradients, values = evaluate(z)
     history: collections.deque[tuple[np.ndarray, ...]] = collections.deque(maxlen=_MEMORY)
-    scales = 1 / np.maximum(1.0, np.linalg.norm(slopes, axis=1))  # each row's guess at the inverse curvature
+    scales = 1 / np.maximum(1.0, np.linalg.norm(gradients, axis=1))  # each row's guess at the inverse curvature
     lengths = np.ones(len(z))
     for _ in range(steps):
-        moves = -lengths[:, None] * _inverse_hessian_times(slopes, history, scales)
-        expected = -_dots(moves, slopes)
+        moves = -lengths[:, None] * _inverse_hessian_times(gradients, history, scales)
+        expected = -_dots(moves, gradients)
         if not np.any(~is_done(z) & (expected > _LEAST_GAIN * np.minimum(lengths, scales))):
             break
-        new_slopes, new_values = evaluate(z + moves)
-        changes = new_slopes - slopes
+        new_gradients, new_values = evaluate(z + moves)
+        changes = new_gradients - gradients
         curvatures = _dots(moves, changes)
         is_lower = (new_values <= values - 1e-4 * expected) & np.isfinite(curvatures + new_values)
         teaches = is_lower & (curvatures > 0)
@@ -41,16 +45,16 @@ def descend(
         scales = np.where(teaches, curvatures / _dots(changes, changes), scales)
         lengths = np.where(teaches, np.minimum(1.0, 10 * lengths), np.where(is_lower, 4 * lengths, lengths / 5))
         z = np.where(is_lower[:, None], z + moves, z)
-        slopes = np.where(is_lower[:, None], new_slopes, slopes)
+        gradients = np.where(is_lower[:, None], new_gradients, gradients)
         values = np.where(is_lower, new_values, values)
     return z, values
 
 
 def _inverse_hessian_times(
-    slopes: np.ndarray, history: collections.deque[tuple[np.ndarray, ...]], scales: np.ndarray
+    gradients: np.ndarray, history: collections.deque[tuple[np.ndarray, ...]], scales: np.ndarray
 ) -> np.ndarray:
     """By the two-loop recursion."""
-    result = slopes.copy()
+    result = gradients.copy()
     shares = []
     for moves, changes, inverse_curvatures in reversed(history):
         shares.append(inverse_curvatures * _dots(moves, result))

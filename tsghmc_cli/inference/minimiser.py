@@ -5,18 +5,18 @@ import itertools
 
 import numpy as np
 
-from tsghmc_cli.engine.frame import Frame
+from tsghmc_cli.engine.preconditioner import Preconditioner
 from tsghmc_cli.engine.target import Target
 from tsghmc_cli.inference import checks
 from tsghmc_cli.inference.descent import LossDescent, Point, lowest_by_bfgs, objective_size
 from tsghmc_cli.inference.minimum_checks import AGREEMENT, End, Ends, place_of
+from tsghmc_cli.inference.runner import ChainRunner, held_to_jax
 from tsghmc_cli.inference.sampling_error import add_sampling_error
-from tsghmc_cli.inference.scan import Scan, heights
-from tsghmc_cli.inference.tuner import Tuner, held_to_jax
+from tsghmc_cli.inference.scan import Scan, objective_values
 from tsghmc_cli.messages import BadInput, ModelError, number
 from tsghmc_cli.models.model import Model
 from tsghmc_cli.results.answer import Answer
-from tsghmc_cli.results.summary import Minimum
+from tsghmc_cli.results.summary import KnownMinimum
 
 _STARTS = 5
 _MOST_SCANS = 10  # from one start
@@ -27,24 +27,26 @@ _EVALUATIONS_A_DESCENT = 500  # roughly, counting that BFGS uses one lane of eig
 
 
 @held_to_jax
-def solve(model: Model, tuner: Tuner) -> Answer:
+def solve(model: Model, runner: ChainRunner) -> Answer:
     target = model.target
-    starts = _starts(model, tuner)
-    descent = LossDescent(target, tuner)
+    starts = _starts(model, runner)
+    descent = LossDescent(target, runner)
     found: list[End] = []
     for start in starts:
         found.append(_descend(descent, start, found))
     ends = Ends(model, found)
-    far = _lowest_far_off(target, ends, tuner)
+    far = _lowest_far_off(target, ends, runner)
     best = far if far.value < ends.best.value - AGREEMENT * ends.size else ends.best
 
-    answer = Answer(optimum=Minimum(best.value, method=f"the best of {len(starts)} starts"), points=best.theta[None])
+    answer = Answer(
+        optimum=KnownMinimum(best.value, method=f"the best of {len(starts)} starts"), points=best.theta[None]
+    )
     objectives = sorted(end.point.value for end in found)
     answer.solution = {
         "objective": best.value,
         "gap": None,
         "theta": dict(zip(model.names, best.theta, strict=True)),
-        "gradients": tuner.gradients,
+        "gradients": runner.gradients,
         "agreement": {"starts": len(starts), "agreeing": len(ends.agreeing), "objectives": objectives},
     }
     answer.tables["answer"] = {"parameter": model.names, "value": best.theta}
@@ -56,7 +58,7 @@ def solve(model: Model, tuner: Tuner) -> Answer:
     failure = ends.failure(best)
     if failure or any(end.needed_a_scan for end in found):  # the cause may be a wrong gradient
         points = np.array([start.theta for start in starts[:2]])
-        answer.failures += checks.gradient_failures(model, points, uses_batches=False, rng=tuner.rng)
+        answer.failures += checks.gradient_failures(model, points, uses_batches=False, rng=runner.rng)
     if failure and not answer.failures:
         answer.failures.append(f"This minimum failed its checks: {failure}")
     if answer.failures:
@@ -70,16 +72,16 @@ def solve(model: Model, tuner: Tuner) -> Answer:
         "starts reached it. That is evidence, and no proof: a lower minimum may lie where no start led.",
     ]
     if target.fixed_draw.objective_rows:
-        add_sampling_error(answer, model, best.theta, ends.widths, tuner.rng)
+        add_sampling_error(answer, model, best.theta, ends.widths, runner.rng)
     return answer
 
 
-def _starts(model: Model, tuner: Tuner) -> list[Point]:
+def _starts(model: Model, runner: ChainRunner) -> list[Point]:
     """The loss can overflow at every usual start. Then smaller ones follow, and ones of another size in each entry."""
-    points = model.target.starts(tuner.rng, 20 * _STARTS)
+    points = model.target.starts(runner.rng, 20 * _STARTS)
     batches = np.split(points, len(points) // _STARTS)
     shrunk = [batches[0] * shrinking for shrinking in np.geomspace(1e-3, 1e-15, 5)]
-    of_any_size = (some * 10 ** tuner.rng.uniform(-15, 15, some.shape) for some in 5 * batches)
+    of_any_size = (some * 10 ** runner.rng.uniform(-15, 15, some.shape) for some in 5 * batches)
     starts = []
     for some in itertools.chain(batches, shrunk, of_any_size):
         usable = np.isfinite(model.target.gradients(some)).all(axis=1)
@@ -114,7 +116,7 @@ def _descend(descent: LossDescent, start: Point, earlier: list[End]) -> End:
     return End(start, scan.lowest, scan, needed_a_scan)
 
 
-def _lowest_far_off(target: Target, ends: Ends, tuner: Tuner) -> Point:
+def _lowest_far_off(target: Target, ends: Ends, runner: ChainRunner) -> Point:
     """Random points at distances of many sizes, and BFGS from some of them."""
     best = ends.best
     affordable = _SECONDS_FAR_OFF / target.work.objective_seconds
@@ -122,13 +124,13 @@ def _lowest_far_off(target: Target, ends: Ends, tuner: Tuner) -> Point:
     # Half are in the starts' units, and half in those of the answer.
     units = np.where(np.arange(count)[:, None] % 2, ends.spread, np.maximum(abs(best.theta), ends.widths))
     distances = np.geomspace(0.3, 3000, count)[:, None]
-    points = best.theta + distances * units * tuner.rng.standard_normal((count, target.dim))
-    values = np.nan_to_num(heights(target, points), nan=np.inf, neginf=np.inf, posinf=np.inf)
+    points = best.theta + distances * units * runner.rng.standard_normal((count, target.dim))
+    values = np.nan_to_num(objective_values(target, points), nan=np.inf, neginf=np.inf, posinf=np.inf)
     found = [best, Point(points[values.argmin()], float(values.min()))]
     usable = np.flatnonzero(np.isfinite(values))
     descents = min(len(usable), int(np.clip(affordable / _EVALUATIONS_A_DESCENT / target.dim, 2, 24)))
     for k in usable[np.linspace(0, len(usable) - 1, descents, dtype=int)]:
-        frame = Frame(points[k], distances[k] * units[k], unit=abs(values[k] - best.value) or 1.0)
+        preconditioner = Preconditioner(points[k], distances[k] * units[k], unit=abs(values[k] - best.value) or 1.0)
         with contextlib.suppress(ModelError):
-            found.append(Point(*lowest_by_bfgs(target, frame, tuner)))
+            found.append(Point(*lowest_by_bfgs(target, preconditioner, runner)))
     return min(found, key=lambda point: point.value)

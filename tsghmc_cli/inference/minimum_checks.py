@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsghmc_cli.inference.descent import Point, objective_size
-from tsghmc_cli.inference.scan import ROUNDING, Line, Scan, Shape, heights
+from tsghmc_cli.inference.scan import ROUNDING, Line, Profile, Scan, objective_values
 from tsghmc_cli.messages import listed, number
 from tsghmc_cli.models.model import Model
 
@@ -60,9 +60,9 @@ class Ends:
         bottomless = [line.direction != 0 for line in self.scan.coordinates.values() if line.is_bottomless]
         if endless := self._names(np.any([abs(self.best.theta) > _RUN_OFF, *bottomless], axis=0)):
             return f"the loss keeps falling along {endless}, as far as numbers go. {add_a_penalty}"
-        if self._names_with(Shape.ASYMPTOTE):
+        if self._names_with(Profile.ASYMPTOTE):
             return (
-                f"the loss keeps falling along {self._names_with(Shape.ASYMPTOTE)}, ever more slowly. {add_a_penalty}"
+                f"the loss keeps falling along {self._names_with(Profile.ASYMPTOTE)}, ever more slowly. {add_a_penalty}"
             )
         if lowest is not self.best:
             return (
@@ -70,7 +70,7 @@ class Ends:
                 "search far from there found lower values. That was a local minimum or a plateau. "
                 f"{start_nearer}, and check that the loss is bounded below."
             )
-        if all(shape is Shape.FLAT for _, shape in self._shapes) and not any(end.has_fallen for end in self.ends):
+        if all(shape is Profile.FLAT for _, shape in self._shapes) and not any(end.has_fallen for end in self.ends):
             return f"no start moved, since the loss is flat there: they lie on a plateau. {start_nearer}."
         if saturated := self._names(self._saturated()):
             return (
@@ -86,28 +86,28 @@ class Ends:
 
     def warnings(self) -> list[str]:
         found = []
-        if flat := self._names_with(Shape.FLAT):
+        if flat := self._names_with(Profile.FLAT):
             found.append(f"The loss does not pin down {flat}: it is flat along them at every scale.")
-        explained = np.any([moves for moves, shape in self._shapes if shape is Shape.FLAT], axis=0)
-        floors = np.any([moves for moves, shape in self._shapes if shape is Shape.FLOOR], axis=0)
+        explained = np.any([moves for moves, shape in self._shapes if shape is Profile.FLAT], axis=0)
+        floors = np.any([moves for moves, shape in self._shapes if shape is Profile.FLOOR], axis=0)
         if others := self._names((self._differing | floors) & np.logical_not(explained)):
             found.append(f"This minimiser is not the only one: other values of {others} give as low a loss.")
         return found
 
     @functools.cached_property
     def _differing(self) -> np.ndarray:
-        places = np.array([end.point.theta for end in self.agreeing])
-        return np.ptp(places, axis=0) > np.maximum(_SAME_PLACE * abs(places).max(axis=0), 2 * self.widths)
+        ends = np.array([end.point.theta for end in self.agreeing])
+        return np.ptp(ends, axis=0) > np.maximum(_SAME_PLACE * abs(ends).max(axis=0), 2 * self.widths)
 
     @functools.cached_property
-    def _shapes(self) -> list[tuple[np.ndarray, Shape]]:
+    def _shapes(self) -> list[tuple[np.ndarray, Profile]]:
         """For each line, the coordinates that move along it, and its shape.
 
         Beside the coordinates, a loss is most often endless along θ itself, or along the way from one end to another.
         """
         noise = ROUNDING * abs(self.best.value)
         shapes = [(line.direction != 0, line.shape(noise)) for line in self.scan.coordinates.values()]
-        is_known = np.any([moves for moves, shape in shapes if shape is not Shape.BOUNDED], axis=0)
+        is_known = np.any([moves for moves, shape in shapes if shape is not Profile.BOUNDED], axis=0)
         for origin in [0.0, *(end.point.theta for end in self.agreeing[1:])]:
             direction = np.where(is_known, 0.0, self.best.theta - origin)
             moves = abs(direction) > 10 * self.widths
@@ -123,12 +123,14 @@ class Ends:
         """
         saturated = np.zeros(len(self.best.theta), bool)
         for (moves, shape), i in zip(self._shapes, self.scan.coordinates, strict=False):
-            if shape is Shape.FLAT:
-                at_nan, at_infinity = heights(self.model.target, np.where(moves, [[np.nan], [np.inf]], self.best.theta))
+            if shape is Profile.FLAT:
+                at_nan, at_infinity = objective_values(
+                    self.model.target, np.where(moves, [[np.nan], [np.inf]], self.best.theta)
+                )
                 saturated[i] = np.isnan(at_nan) and np.isfinite(at_infinity)
         return saturated
 
-    def _names_with(self, wanted: Shape) -> str:
+    def _names_with(self, wanted: Profile) -> str:
         return self._names(np.any([moves for moves, shape in self._shapes if shape is wanted], axis=0))
 
     def _names(self, chosen: np.ndarray) -> str:

@@ -8,14 +8,13 @@ import numpy as np
 from tsghmc_cli.engine.target import Target
 from tsghmc_cli.inference import causes, checks
 from tsghmc_cli.inference.beyond import Missed, missed_by
-from tsghmc_cli.inference.draws import Draws
+from tsghmc_cli.inference.draws import SamplingPhase
 from tsghmc_cli.inference.faults import MOST_DIVERGENT, Difference, Fault, Fix, error_at_ess, errors_of_sds, first_fault
 from tsghmc_cli.inference.jumps import Jump
 from tsghmc_cli.inference.measures.posterior import estimates_for_people, interval
-from tsghmc_cli.inference.modes import ModeFinder, Search
-from tsghmc_cli.inference.transitions import Baoab, Hmc
-from tsghmc_cli.inference.tuner import Tuner, held_to_jax
-from tsghmc_cli.inference.warm_up import WarmedUp, warm_up
+from tsghmc_cli.inference.modes import ModeFinder, ModeSearch
+from tsghmc_cli.inference.runner import ChainRunner, held_to_jax
+from tsghmc_cli.inference.warm_up import WarmedUp, warm_up_from
 from tsghmc_cli.messages import BadInput, listed, number
 from tsghmc_cli.models.model import Model
 from tsghmc_cli.results.answer import Answer
@@ -27,24 +26,24 @@ _UNSURE_SD = 0.05  # its relative standard error, at the usual ESS
 _SHOWN_STATISTICS = ("acceptance_rate", "diverging", "energy", "lp", "step_size", "n_steps")  # as ArviZ names them
 
 
-def solve(model: Model, tuner: Tuner, beta: float = 1.0) -> Answer:
-    _refuse_unsuitable(model.target, tuner.ess)
+def solve(model: Model, runner: ChainRunner, beta: float = 1.0) -> Answer:
+    _refuse_unsuitable(model.target, runner.ess)
     with model.recentring():
-        return _solve(model, tuner, beta)
+        return _solve(model, runner, beta)
 
 
 @held_to_jax
-def _solve(model: Model, tuner: Tuner, beta: float) -> Answer:
-    search = ModeFinder(model, beta, tuner).search()
+def _solve(model: Model, runner: ChainRunner, beta: float) -> Answer:
+    search = ModeFinder(model, beta, runner).search()
     if not len(search.starts):
         raise BadInput(
             f"{model.origin}: the density or its gradient is not finite at any start. {model.why_not_finite()}"
         )
-    answer = sample(model, search, tuner)
+    answer = sample(model, search, runner)
     answer.shapes = model.shapes
     assert answer.points is not None
     uses_batches = answer.solution["gradient"] != "exact"
-    wrong_gradient = checks.gradient_failures(model, answer.points[:3], uses_batches, tuner.rng, bool(answer.failures))
+    wrong_gradient = checks.gradient_failures(model, answer.points[:3], uses_batches, runner.rng, bool(answer.failures))
     answer.failures = wrong_gradient or answer.failures
     answer.warnings += checks.start_warnings(search.starts)
     if answer.failures:
@@ -56,19 +55,19 @@ def _solve(model: Model, tuner: Tuner, beta: float) -> Answer:
 
 
 @dataclass(frozen=True)
-class _Outcome:
+class _Sampled:
     warmed: WarmedUp
-    draws: Draws
-    coarse: Draws | None  # BAOAB's at twice the step size
+    draws: SamplingPhase
+    coarse: SamplingPhase | None  # BAOAB's at twice the step size
     fault: Fault | None  # what is still wrong, once more work is spent or would be in vain
 
 
-def sample(model: Model, search: Search, tuner: Tuner, is_log_concave: bool = False) -> Answer:
-    warmed = warm_up(model, search, tuner)
-    outcome = _refine(warmed, model) or _refine(warm_up(model, search, tuner, may_take_batches=False), model)
+def sample(model: Model, search: ModeSearch, runner: ChainRunner, is_log_concave: bool = False) -> Answer:
+    warmed = warm_up_from(model, search, runner)
+    outcome = _refine(warmed, model) or _refine(warm_up_from(model, search, runner, may_take_batches=False), model)
     assert outcome
     draws, fault = outcome.draws, outcome.fault
-    answer = _answer(draws, outcome.coarse, tuner)
+    answer = _answer(draws, outcome.coarse, runner)
     missed = None if fault or is_log_concave else missed_by(draws)
     if missed and missed.is_grave:
         answer.failures.append(f"This posterior failed its checks: {causes.describe_missed(missed, model)}")
@@ -77,15 +76,15 @@ def sample(model: Model, search: Search, tuner: Tuner, is_log_concave: bool = Fa
         answer.failures.append(f"This posterior failed its checks: {fault.reason}. {cause}")
     else:
         answer.method.append(_describe_evidence(answer.solution, outcome))
-        _add_remarks(answer, draws, outcome.warmed.jump, missed)
-    answer.method.append(_describe_choices(outcome, tuner))
+        _add_remarks(answer, draws, outcome.warmed.transition.jump, missed)
+    answer.method.append(_describe_choices(outcome, runner))
     return answer
 
 
 def _refuse_unsuitable(target: Target, ess: int) -> None:
     if target.fixed_draw.gradient_rows or target.fixed_draw.objective_rows:
         raise BadInput(
-            "solve cannot check a law whose loss is known only through draw(). "
+            "solve cannot check a distribution whose loss is known only through draw(). "
             "Give the rows in problem.data, or define objective and exact_gradient."
         )
     if ess * target.dim > _MOST_CELLS:
@@ -95,40 +94,39 @@ def _refuse_unsuitable(target: Target, ess: int) -> None:
         )
 
 
-def _refine(warmed: WarmedUp, model: Model) -> _Outcome | None:
+def _refine(warmed: WarmedUp, model: Model) -> _Sampled | None:
     """None if batches would need so short a step that HMC is cheaper."""
     transition = warmed.transition
-    tuner = transition.tuner
-    takes_batches = isinstance(transition, Baoab)
-    if isinstance(transition, Baoab):
-        transition = Baoab.or_hmc(transition.batches, transition.frame, 2 * transition.step_size)
+    runner = transition.runner
+    takes_batches = not transition.is_exact
+    transition = transition.for_first_draws()
     starts = warmed.z
     coarse = None
     for halvings in range(_MOST_HALVINGS + 1):
-        if takes_batches and isinstance(transition, Hmc):
+        if takes_batches and transition.is_exact:
             return None
-        draws = Draws(transition, model, starts)
+        draws = SamplingPhase(transition, model, starts)
         while (fault := first_fault(draws, coarse)) and fault.fix is Fix.LONGER_RUN and _is_in_reach(fault, draws):
             lagging = coarse if coarse and not fault.parameter and coarse.transitions < draws.transitions else draws
             spare = 0.1 * math.log10(max(10, draws.width))  # the worst of many is often another at the next look
             lagging.lengthen(min((1 + spare) * max(fault.factor, 1.05), _MOST_GROWTH))
-        is_spent = tuner.steps_left < 2 * draws.steps or (isinstance(transition, Hmc) and not warmed.has_settled)
+        is_spent = runner.steps_left < 2 * draws.steps or (transition.is_exact and not warmed.has_settled)
         if fault is None or fault.fix is not Fix.SHORTER_STEP or is_spent or halvings == _MOST_HALVINGS:
             break
         if draws.is_stable:
             starts = draws.end.theta
         coarse = draws if takes_batches and draws.is_stable else None
         transition = draws.transition.with_shorter_step()
-    return _Outcome(warmed, draws, coarse, fault)
+    return _Sampled(warmed, draws, coarse, fault)
 
 
-def _is_in_reach(fault: Fault, draws: Draws) -> bool:
+def _is_in_reach(fault: Fault, draws: SamplingPhase) -> bool:
     """A first, short run can look far worse than it is."""
-    left = draws.tuner.steps_left
+    left = draws.runner.steps_left
     return left > draws.steps / 10 and (draws.steps < left / 100 or (fault.factor - 1) * draws.steps < 2 * left)
 
 
-def _answer(draws: Draws, coarse: Draws | None, tuner: Tuner) -> Answer:
+def _answer(draws: SamplingPhase, coarse: SamplingPhase | None, runner: ChainRunner) -> Answer:
     table = draws.table
     names = draws.model.reported_names
     low, high = interval(draws.values)
@@ -137,12 +135,12 @@ def _answer(draws: Draws, coarse: Draws | None, tuner: Tuner) -> Answer:
     compared = [coarse.chain_moments, draws.chain_moments] if coarse else np.array_split(draws.chain_moments, 2, axis=1)
     difference = Difference.between(*compared)
     transition = draws.transition
-    answer = Answer(parameters=names, points=transition.frame.to_original(draws.end.theta))
+    answer = Answer(parameters=names, first_draw=0, points=transition.preconditioner.to_original(draws.end.theta))
     answer.solution = {
         "sampler": transition.name,
         "gradient": transition.estimator,
         "step_size": transition.step_size,
-        "gradients": tuner.gradients,
+        "gradients": runner.gradients,
         "divergences": draws.divergences,
         "posterior": {
             name: {key: column[i] for key, column in (shown | mixing).items()} for i, name in enumerate(names)
@@ -163,7 +161,7 @@ def _answer(draws: Draws, coarse: Draws | None, tuner: Tuner) -> Answer:
     return answer
 
 
-def _add_remarks(answer: Answer, draws: Draws, jump: Jump | None, missed: Missed | None) -> None:
+def _add_remarks(answer: Answer, draws: SamplingPhase, jump: Jump | None, missed: Missed | None) -> None:
     """On draws that passed their checks."""
     if jump:
         answer.warnings.append(f"{causes.describe_jump(jump, draws.model)} Metropolis's test keeps the draws exact.")
@@ -176,7 +174,7 @@ def _add_remarks(answer: Answer, draws: Draws, jump: Jump | None, missed: Missed
             f"{draws.divergences:,} of {draws.transitions * len(draws.values):,} transitions diverged, which is under "
             f"the limit of {MOST_DIVERGENT:.0%}."
         )
-    is_unsure = errors_of_sds(draws.reported_moments) > error_at_ess(_UNSURE_SD, draws.tuner.ess)
+    is_unsure = errors_of_sds(draws.reported_moments) > error_at_ess(_UNSURE_SD, draws.runner.ess)
     if missed:
         is_unsure |= draws.table["parameter"] == draws.model.names[missed.coordinate]
     if is_unsure.any():
@@ -186,8 +184,8 @@ def _add_remarks(answer: Answer, draws: Draws, jump: Jump | None, missed: Missed
         )
 
 
-def _temperature(draws: Draws) -> float:
-    """HMC's mean over the frame's axes, or the one of BAOAB's that is furthest from 1."""
+def _temperature(draws: SamplingPhase) -> float:
+    """HMC's mean over the preconditioner's axes, or the one of BAOAB's that is furthest from 1."""
     if "temperature" in draws.statistics:
         return float(draws.statistics["temperature"].mean())
     return float(draws.reading.temperatures.values[draws.reading.furthest]) if draws.reading else math.nan
@@ -201,7 +199,7 @@ def _describe_posterior(answer: Answer) -> str:
     return f"By the posterior's means and 95% intervals, {listed(described, 4)}."
 
 
-def _describe_evidence(solution: dict, outcome: _Outcome) -> str:
+def _describe_evidence(solution: dict, outcome: _Sampled) -> str:
     agreement = solution["agreement"]
     evidence = (
         f"No proof exists for a posterior, so the evidence is agreement. R-hat is at most {agreement['r_hat']:.3f} "
@@ -215,14 +213,10 @@ def _describe_evidence(solution: dict, outcome: _Outcome) -> str:
     )
 
 
-def _describe_choices(outcome: _Outcome, tuner: Tuner) -> str:
+def _describe_choices(outcome: _Sampled, runner: ChainRunner) -> str:
     transition = outcome.draws.transition
-    if isinstance(transition, Baoab):
-        sampler = f"tamed BAOAB, with control variates on {transition.batched.batch.rows:,} weighted rows a step"
-    else:
-        sampler = f"tamed HMC, with a Metropolis test after up to {math.ceil(transition.leaps):,} leapfrog steps"
     return (
-        f"It ran {sampler}, at λ = {number(transition.step_size, 2)}."
+        f"It ran {transition.describe()}, at λ = {number(transition.step_size, 2)}."
         f"{'' if outcome.warmed.has_settled else ' The warm-up never settled.'} "
-        f"All the work was worth {tuner.gradients:,.0f} exact gradients."
+        f"All the work was worth {runner.gradients:,.0f} exact gradients."
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsghmc_cli.engine.frame import MOST_DENSE
+from tsghmc_cli.engine.preconditioner import MOST_DENSE
 from tsghmc_cli.engine.target import Target
 from tsghmc_cli.messages import listed, to_error
 from tsghmc_cli.models.model import Model
@@ -52,13 +52,13 @@ def add_sampling_error(
         )
 
 
-def _inverse_curvature(target: Target, theta: np.ndarray, steps: np.ndarray, slope_errors: np.ndarray) -> np.ndarray:
+def _inverse_curvature(target: Target, theta: np.ndarray, steps: np.ndarray, gradient_errors: np.ndarray) -> np.ndarray:
     for _ in range(_RESCALINGS):
         forwards, backwards = (target.gradients(theta + sign * np.diag(steps)) for sign in (1, -1))
         changes = np.nan_to_num(forwards - backwards, posinf=0, neginf=0) / 2
         curvature = changes / steps[:, None]
-        factors = np.clip(_ERRORS_SPANNED * slope_errors / abs(np.diag(changes)), 0.1, 10)
-        steps = steps * np.where(slope_errors > 0, factors, 1.0)
+        factors = np.clip(_ERRORS_SPANNED * gradient_errors / abs(np.diag(changes)), 0.1, 10)
+        steps = steps * np.where(gradient_errors > 0, factors, 1.0)
     units = np.where(np.diag(curvature) > 0, np.diag(curvature), 1.0) ** -0.5
     scales = np.outer(units, units)
     return scales * np.linalg.pinv(scales * (curvature + curvature.T) / 2, 1e-10)

@@ -18,7 +18,7 @@ _MOST_CELLS = 10**9
 _HALVINGS = 60
 
 
-class Shape(enum.Enum):
+class Profile(enum.Enum):
     """Of the objective along a line through its lowest known point."""
 
     BOUNDED = enum.auto()  # it rises on both sides, or meets a wall
@@ -27,14 +27,14 @@ class Shape(enum.Enum):
     ASYMPTOTE = enum.auto()  # on one side it never rises, since its fall has become too small to see
 
 
-def heights(target: Target, points: np.ndarray) -> np.ndarray:
+def objective_values(target: Target, points: np.ndarray) -> np.ndarray:
     """u at each row. It is NaN where the model raises an error, as one may so far from where it was meant to work."""
     try:
         return target.values(points)
     except ModelError:
         if len(points) == 1:
             return np.full(1, np.nan)
-        return np.concatenate([heights(target, half) for half in np.array_split(points, 2)])
+        return np.concatenate([objective_values(target, half) for half in np.array_split(points, 2)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Line:
 
     @classmethod
     def of(cls, target: Target, through: Point, direction: np.ndarray, distances: np.ndarray) -> "Line":
-        values = heights(target, through.theta + np.outer([distances, -distances], direction))
+        values = objective_values(target, through.theta + np.outer([distances, -distances], direction))
         rises = np.where(np.isfinite(values), values - through.value, np.nan).reshape(2, -1)
         before_any_rise = np.cumsum(rises > ROUNDING * abs(through.value), axis=1) == 0
         is_bottomless = bool((np.isneginf(values).reshape(2, -1) & before_any_rise).any())
@@ -78,23 +78,23 @@ class Line:
                 return float(self.distances[has_changed.argmax(axis=1)[has_changed.any(axis=1)].max()])
         return np.nan
 
-    def shape(self, noise: float) -> Shape:
+    def shape(self, noise: float) -> Profile:
         has_risen = self.rises > noise
         if has_risen.any(axis=1).all():
-            return Shape.BOUNDED
+            return Profile.BOUNDED
         has_walls = np.isnan(self.rises).any()
         if not has_risen.any():
-            return Shape.BOUNDED if has_walls else Shape.FLAT
+            return Profile.BOUNDED if has_walls else Profile.FLAT
         if not self._rises_like_a_power(int(has_risen.any(axis=1).argmax()), noise):
-            return Shape.ASYMPTOTE
-        return Shape.BOUNDED if has_walls else Shape.FLOOR
+            return Profile.ASYMPTOTE
+        return Profile.BOUNDED if has_walls else Profile.FLOOR
 
     def _rises_like_a_power(self, side: int, noise: float) -> bool:
         """From the edge of a floor, a far greater rise needs a far greater distance. Up an asymptote it does not."""
         inside, outside = 0.0, self.distances[(self.rises[side] > noise).argmax()]
         for _ in range(_HALVINGS):
             middle = (inside + outside) / 2
-            has_risen = heights(self.target, self._at(side, middle)[None])[0] - self.through.value > noise
+            has_risen = objective_values(self.target, self._at(side, middle)[None])[0] - self.through.value > noise
             inside, outside = (inside, middle) if has_risen else (middle, outside)
         edge = Point(self._at(side, outside), self.through.value)
         rises = Line.of(self.target, edge, self.direction, self.distances).rises[side]
@@ -117,9 +117,9 @@ class Scan:
         chosen = np.argsort(abs(point.theta - start.theta))[: max(_LEAST_COORDINATES, int(affordable))]
         self.coordinates = {int(i): Line.along_coordinate(target, point, i) for i in np.sort(chosen)}
         lines = list(self.coordinates.values())
-        slope = target.gradients(point.theta[None])[0]
-        if np.isfinite(slope).all() and slope.any():  # on a plateau it may be tiny, and still point the way
-            lines.append(Line.of(target, point, slope / abs(slope).max(), _DISTANCES[_DISTANCES < 1e6]))
+        gradient = target.gradients(point.theta[None])[0]
+        if np.isfinite(gradient).all() and gradient.any():  # on a plateau it may be tiny, and still point the way
+            lines.append(Line.of(target, point, gradient / abs(gradient).max(), _DISTANCES[_DISTANCES < 1e6]))
         best = max(lines, key=lambda line: line.gain)
         self.gain = best.gain if best.gain > ROUNDING * abs(point.value) else 0.0
         self.lowest = best.lowest if self.gain else point

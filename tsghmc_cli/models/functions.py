@@ -22,6 +22,7 @@ class FunctionModel(Model):
     """θ holds the leaves of `init`, end to end."""
 
     terms = PYTHON
+    has_automatic_gradient = True
     origin: str
     shapes: dict[str, list[int]]
 
@@ -38,6 +39,9 @@ class FunctionModel(Model):
     def as_tree(self, theta: Any) -> Any:
         """With the structure of `init`."""
         return jax.tree.unflatten(self._structure, split(theta, self.shapes).values())
+
+    def as_given(self, theta: np.ndarray) -> Any:
+        return jax.tree.map(lambda leaf: leaf[()], self.as_tree(theta))
 
     def _set_target(self, objective: Callable[..., Any], rows: int = 0) -> None:
         def one_number(theta: Any, **batch: Any) -> Any:

@@ -2,14 +2,18 @@
 
 import contextlib
 import functools
-from collections.abc import Sequence
+import types
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from tsghmc_cli.engine.target import Target
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.sites import entry_names
+
+Arrays = dict[str, np.ndarray]  # by site
 
 MOST_DIMENSIONS = 1_000_000
 _WIDER = 5.0
@@ -21,7 +25,7 @@ class Terms:
 
     init: str
     data: str
-    argument: str  # the way to set one of a NumPyro model's, with {} for its name
+    argument: str  # the way to set one of a model function's, with {} for its name
     see_check: str
     drop_blanks: str = "Drop those rows"
 
@@ -31,14 +35,24 @@ PYTHON = Terms("init", "data", 'data["{}"]', "")
 
 
 class Model:
+    """A target, and what else it can do. Code outside a model's own folder asks these, and never tests its type."""
+
     target: Target
     origin: str | None = None  # the user's file or function, for messages
     terms = COMMAND_LINE
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
+
+    is_log_density = False  # u is minus the whole log posterior, so β = 1 samples it, and its minimum means nothing
+    has_automatic_gradient = False  # by differentiating the objective
     gradient_is_trusted = False  # so that it need not be tested against the objective's differences
     recentres = False  # whether `recentre` has anything to choose
-    shapes: dict[str, list[int]] | None = None  # of the named arrays that `reported` lays end to end, if it does
+
+    # Named sites. `reported` lays them end to end, and `dims` has a name or None for each axis of a site.
+    shapes: dict[str, list[int]] | None = None
+    dims: Mapping[str, list[str | None]] = types.MappingProxyType({})
+    observed: Sequence[str] = ()  # the sites that hold data. A model with any has a log likelihood, and can predict
+    uses_data = True  # False if nothing that it was given enters the density
 
     @functools.cached_property
     def names(self) -> list[str]:
@@ -56,6 +70,10 @@ class Model:
     def in_users_units(self, theta: np.ndarray) -> np.ndarray:
         """Those quantities as `solve` gives them. They differ where a run reports on standardised columns."""
         return self.reported(theta)
+
+    def as_given(self, theta: np.ndarray) -> Any:
+        """One point, in the structure in which the user gave the parameters."""
+        return theta
 
     def spread_starts(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """For a search for modes. Every second one lies further from their middle than the target's own."""
@@ -76,9 +94,42 @@ class Model:
         """For when the density or its gradient is so at every start."""
         return "Look for NaN in the data, and for a logarithm, a root or a division that a parameter can break."
 
-    def observation_arrays(self, draws: np.ndarray, seed: int) -> dict[str, dict[str, np.ndarray]]:
-        """What a result folder keeps about the observations, by file and site, for these reported draws."""
-        return {}
+    def refuse_if_data_is_unused(self) -> None:
+        """For when data was given."""
+        if not self.uses_data:
+            raise BadInput(
+                f"{self.origin}: the model observes nothing, so the result would be its prior. Name the argument that "
+                f"goes to obs= as the data names it. To sample the prior, leave out {self.terms.data}."
+            )
+
+    def sample_prior(self, count: int, seed: int) -> Arrays:
+        """Draws of every site, the observed ones included."""
+        raise BadInput(f"{self.origin} has no prior to draw from.")
+
+    # Those below are for a model with `observed` sites. `draws` holds reported values, by chain and draw.
+
+    def observed_data(self, draws: np.ndarray) -> Arrays:
+        raise NotImplementedError
+
+    def observation_count(self, draws: np.ndarray) -> int:
+        """The number of terms of the log likelihood."""
+        raise NotImplementedError
+
+    def log_likelihood(self, draws: np.ndarray) -> Arrays:
+        """Of each observation, at each draw."""
+        raise NotImplementedError
+
+    def replicated_data(self, draws: np.ndarray, seed: int) -> Arrays:
+        """A posterior predictive draw of `observed_data`, at each draw."""
+        raise NotImplementedError
+
+    def predict(self, draws: np.ndarray, data: Any, seed: int) -> Arrays:
+        """Posterior predictive draws for new data, as `sample` takes it, or with None for the model's own."""
+        raise NotImplementedError
+
+    def predict_table(self, draws: np.ndarray, columns: dict[str, Any], source: str, seed: int) -> tuple[str, Arrays]:
+        """For the new rows of the file `source`: the site that is predicted, and the columns of predictions.csv."""
+        raise NotImplementedError
 
 
 def refuse_size(key: str, size: int, most: int = MOST_DIMENSIONS, what: str = "dimensions") -> None:

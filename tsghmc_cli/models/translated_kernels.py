@@ -6,7 +6,7 @@ from tsghmc_cli.compiled.programs import put_inputs, run_into
 from tsghmc_cli.compiled.structs import call
 from tsghmc_cli.models.target import DRAW, GRADIENT, OBJECTIVE, ask_python
 
-BATCHES_A_DRAW = 0  # its place in s.constants
+BATCHES_A_DRAW = 0  # its index in s.constants
 
 
 def gradient(s: Points) -> None:

@@ -13,13 +13,18 @@ from types import ModuleType
 from typing import Any
 
 from tsghmc_cli.messages import BadInput
+from tsghmc_cli.models import languages
 from tsghmc_cli.problems.base import Problem
 from tsghmc_cli.validation import build
 
 _FOLDER = Path(__file__).parent
+_OF_ANY_LANGUAGE = "probabilistic"  # the folder that serves every modelling language
 
 
 def problem_class(name: str) -> type[Problem]:
+    if name in languages.NAMES:
+        base = importlib.import_module(f"{__name__}.{_OF_ANY_LANGUAGE}").ProbabilisticProblem
+        return type(base.__name__, (base,), {"language": name})
     is_module = name in [module.name for module in pkgutil.iter_modules(__path__)]
     if not is_module or not hasattr(module := importlib.import_module(f"{__name__}.{name}"), "PROBLEM"):
         raise BadInput(f"Unknown problem.name {name}. `tsghmc list` names the problems.")
@@ -32,6 +37,7 @@ def has_solver(name: str) -> bool:
 
 def part_of(name: str, part: str) -> ModuleType | None:
     """A problem's "solver", "picture" or "predicting", if it has one."""
+    name = _OF_ANY_LANGUAGE if name in languages.NAMES else name
     return importlib.import_module(f"{__name__}.{name}.{part}") if (_FOLDER / name / f"{part}.py").is_file() else None
 
 

@@ -12,9 +12,9 @@ from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.model import refuse_size
 from tsghmc_cli.problems.base import BatchSize, Optimum, Problem
 from tsghmc_cli.problems.kernels import mean_normal
-from tsghmc_cli.validation import Count, NonNegative, Positive, Seed
+from tsghmc_cli.validation import Count, NonNegative, OneOrMore, Positive, Seed
 
-ETA = 0  # its place in s.constants
+ETA = 0  # its index in s.constants
 DIAGONAL, DIRECTION = range(2)  # the rows of s.coefficients
 
 
@@ -50,7 +50,7 @@ class ArtificialSettings:
     dim: Count
     epsilon: Positive
     eta: NonNegative
-    direction: list[float] | None
+    direction: OneOrMore[float] | None
     seed: Seed
     batch_size: BatchSize
 

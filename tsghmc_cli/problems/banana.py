@@ -8,10 +8,10 @@ from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.packs import Pack, Span, packs
 from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.engine.target import Inputs, Target, Work
-from tsghmc_cli.inference.measures.laws import Moments
+from tsghmc_cli.inference.measures.distributions import Moments
 from tsghmc_cli.problems.base import Optimum, Problem
 
-BEND = 0  # its place in s.constants
+BEND = 0  # its index in s.constants
 _VARIANCE = 100.0  # of x
 
 

@@ -8,19 +8,21 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from tsghmc_cli.models.model import Model
+from tsghmc_cli.results.inputs import probe_key
 from tsghmc_cli.settings import BETA_FOR_MINIMISING
 from tsghmc_cli.storage import file_sha256
-from tsghmc_cli.validation import Rule
+from tsghmc_cli.validation import Integer
 
 if TYPE_CHECKING:
     from tsghmc_cli.engine.target import Target
-    from tsghmc_cli.inference.measures.laws import Law, Moments
+    from tsghmc_cli.inference.measures.distributions import Distribution, Moments
     from tsghmc_cli.tables.reading import Reading
     from tsghmc_cli.tables.table import Table
 
-BatchSize = Annotated[int, Rule("a whole number from 1 to 100,000", lambda x: 1 <= x <= 100_000)]
+BatchSize = Annotated[Integer, Field(ge=1, le=100_000, description="a whole number from 1 to 100,000")]
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Sources:
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     hashes: dict[str, str] = field(default_factory=dict)  # of the user's files, which must not change under a run
+    probe: list[float] | None = None  # of the user's model: see models/files/probes.py
 
     @property
     def are_a_users(self) -> bool:
@@ -59,6 +62,7 @@ class Problem(Model):
     only_for_solve: str | None = None  # why `run` must refuse it
     is_a_stream = False  # an algorithm may then use batches alone, and no exact gradient
     held_out: Target | None = None  # whose objective is the error on rows that `target` lacks
+    params_read: set[str] | None = None  # the names under problem.params that it uses, where that is known
 
     def __init__(self, settings: Any) -> None:
         self.settings = settings
@@ -75,23 +79,29 @@ class Problem(Model):
         return type(self).__module__.split(".")[2]
 
     @property
-    def solved(self) -> Model:
-        """What `solve` samples."""
+    def model(self) -> Model:
+        """Itself, unless it only loads a model that is written in a modelling language."""
         return self
 
     def plain_settings(self) -> dict[str, Any]:
         return {"name": self.name, **dataclasses.asdict(self.settings)}
 
+    def probes(self) -> dict[str, list[float]]:
+        """Of the user's model, once it is ready, under its file and its settings."""
+        if self.sources.probe is None:
+            return {}
+        return {probe_key(str(self.origin), self.plain_settings()): self.sources.probe}
+
     def minimum(self) -> Optimum | None:
         """None leaves it to be estimated."""
         return None
 
-    def law(self, beta: float) -> Law | None:
-        """The law ∝ exp(−βu), where quadrature can give it."""
+    def distribution(self, beta: float) -> Distribution | None:
+        """The distribution ∝ exp(−βu), where quadrature can give it."""
         return None
 
     def moments(self, beta: float) -> Moments | None:
-        """Of what `scored` gives, for a problem that knows these but has no `law`."""
+        """Of what `scored` gives, for a problem that knows these but has no `distribution`."""
         return None
 
     def scored(self, theta: np.ndarray) -> np.ndarray:
@@ -112,7 +122,7 @@ class Problem(Model):
 def note_on_beta(problem: Problem, beta: float) -> str | None:
     """If β is not the one that makes a user's model its posterior."""
     sources = problem.sources
-    if problem.shapes:  # a NumPyro model gives the whole log density
+    if problem.model.is_log_density:
         return None if beta == 1 else f"The draws follow the posterior to the power β = {beta:g}. It needs β=1."
     if not problem.origin or not sources.table or beta in (len(sources.table.values), BETA_FOR_MINIMISING):
         return None

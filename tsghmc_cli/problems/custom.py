@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tsghmc_cli.messages import BadInput
+from tsghmc_cli.models.files import probes, randomness
 from tsghmc_cli.models.files.backends import fastest_backend, model_target
 from tsghmc_cli.models.files.in_python import PythonBackend
 from tsghmc_cli.models.files.model_file import FileWithRows, ModelFile
@@ -31,29 +32,42 @@ class Custom(Problem):
             raise BadInput("problem=custom needs problem.file=model.py. docs/models.md shows what it defines.")
         self.origin = settings.file
         file = ModelFile(settings.file, settings.params, settings.seed)
-        self.sources.hashes |= file.code.hashes()
+        self.sources.hashes |= file.code.hashes
         refuse_size(f"dim in {file.path}", file.dim)
         if file.names:
             self.names = file.names
         table = open_table(settings, self.sources).values if settings.data else np.zeros((0, 0))
-        self.model = FileWithRows(file, table, settings.batch_size, settings.seed)
-        self.sources.notes += self.model.notes
+        self.file_with_rows = FileWithRows(file, table, settings.batch_size, settings.seed)
+        self.sources.notes += self.file_with_rows.notes
         # Enough to check a job's settings against. Choosing the back end takes seconds, so it waits for `make_ready`.
-        self.target = model_target(self.model, PythonBackend(self.model), assume_compiled=True)
+        self.target = model_target(self.file_with_rows, PythonBackend(self.file_with_rows), assume_compiled=True)
         self.is_ready = False
 
     def make_ready(self) -> None:
         if self.is_ready:
             return
-        backend = fastest_backend(self.model)
-        self.target = model_target(self.model, backend)
-        self.sources.notes += backend.notes
-        self.sources.warnings += self.model.warnings
-        self.sources.hashes |= self.model.file.code.hashes()  # its functions may have imported more
+        probe = self._compile_and_probe()
+        sources = self.sources
+        file = self.file_with_rows.file
+        sources.hashes |= file.code.hashes  # its functions may have imported more
+        if self.file_with_rows.draws_as_it_runs or probe != probes.probe_of_target(self.target):
+            fix = "Take random numbers from the rng of draw(rng, size) or init(rng)."
+            sources.warnings.append(randomness.draws_as_it_runs(file.path, fix))
+        else:
+            sources.probe, warnings = probes.if_repeatable(
+                file.path, sources.hashes, probe, lambda: Custom(self.settings)._compile_and_probe()
+            )
+            sources.warnings += warnings
         self.is_ready = True
 
+    def _compile_and_probe(self) -> probes.Probe | None:
+        backend = fastest_backend(self.file_with_rows)
+        self.target = model_target(self.file_with_rows, backend)
+        self.sources.notes += backend.notes
+        return probes.probe_of_target(self.target)
+
     def minimum(self) -> Optimum | None:
-        given = self.model.file.minimum
+        given = self.file_with_rows.file.minimum
         return None if given is None else Optimum(given, None, exact=True, method="given by the model file")
 
 

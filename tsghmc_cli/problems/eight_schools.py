@@ -1,6 +1,6 @@
 """The posterior of Rubin's (1981) eight schools, non-centred: each school's effect is μ + τz for a standard normal z.
 
-The priors are μ ~ N(0, 5²), and a half-Cauchy law of scale 5 for τ. θ is (μ, log τ, z).
+The priors are μ ~ N(0, 5²), and a half-Cauchy distribution of scale 5 for τ. θ is (μ, log τ, z).
 """
 
 from dataclasses import dataclass

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tsghmc_cli.engine.frame import Frame
+from tsghmc_cli.engine.preconditioner import Preconditioner
 from tsghmc_cli.engine.target import Target
-from tsghmc_cli.inference.tuner import NEAR_ENOUGH, Tuner
+from tsghmc_cli.inference.runner import NEAR_ENOUGH, ChainRunner
 from tsghmc_cli.messages import percent
 from tsghmc_cli.results.answer import Answer
-from tsghmc_cli.results.summary import Minimum
+from tsghmc_cli.results.summary import KnownMinimum
 
 VOUCHED_GAP = 1e-3
 
@@ -22,7 +22,7 @@ def add_gaps(answer: Answer, *, exact: float, bound: float, by_tsghmc: float | N
     size = max(abs(bound), scale)
     gap = max(0.0, (exact - bound) / size)
     answer.solution |= {"objective": exact, "gap": gap, "lower_bound": bound, "scale": scale, "method": method}
-    answer.optimum = Minimum(exact, exact=True, method=method)
+    answer.optimum = KnownMinimum(exact, exact=True, method=method)
     answer.method.append(f"The answer comes from {method}.")
     if not gap <= VOUCHED_GAP:
         answer.failures.append(f"This answer failed its checks: it may be {gap:.2%} above the optimum.")
@@ -39,7 +39,7 @@ def add_gaps(answer: Answer, *, exact: float, bound: float, by_tsghmc: float | N
 
 
 def minimise_by_coordinate(
-    target: Target, tuner: Tuner, start: np.ndarray, scale: np.ndarray, optimum: float, size: float
+    target: Target, runner: ChainRunner, start: np.ndarray, scale: np.ndarray, optimum: float, size: float
 ) -> np.ndarray:
     """Stops once the objective is near `optimum`, as measured by `size`.
 
@@ -50,9 +50,9 @@ def minimise_by_coordinate(
     def is_near() -> bool:
         return target.value(best) - optimum <= NEAR_ENOUGH * size
 
-    for steps in tuner.rounds(until=is_near):
-        frame = Frame(best, scale, unit=scale * _steepness(target, best, scale, tuner.rng))
-        descent = tuner.descend(target, frame, _STEP_SIZE, steps)
+    for steps in runner.rounds(until=is_near):
+        preconditioner = Preconditioner(best, scale, unit=scale * _steepness(target, best, scale, runner.rng))
+        descent = runner.descend(target, preconditioner, _STEP_SIZE, steps)
         pooled = [descent.averages.mean(axis=0), np.median(descent.ends, axis=0)]
         candidates = np.vstack([best, *pooled, descent.averages, descent.ends])
         moved = np.nan_to_num(abs(descent.ends - best).max(axis=0))
@@ -63,7 +63,7 @@ def minimise_by_coordinate(
 
 def _steepness(target: Target, point: np.ndarray, scale: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """For each coordinate, the size of the gradient one unit of length away, or its noise if that is more."""
-    slopes = abs(target.gradients(np.array([point - scale, point + scale]))).max(axis=0)
+    gradients = abs(target.gradients(np.array([point - scale, point + scale]))).max(axis=0)
     noise = target.gradients(np.tile(point, (64, 1)), rng).std(axis=0)
-    steepness = np.maximum(slopes, noise)
+    steepness = np.maximum(gradients, noise)
     return np.where(steepness > 0, steepness, 1)

@@ -9,7 +9,7 @@ from tsghmc_cli.compiled.functions import exp
 from tsghmc_cli.compiled.packs import Pack, Span, packs, spread
 from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.engine.target import Target, Work
-from tsghmc_cli.inference.measures.laws import Moments
+from tsghmc_cli.inference.measures.distributions import Moments
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.model import refuse_size
 from tsghmc_cli.problems.base import Optimum, Problem

@@ -1,4 +1,4 @@
-"""u = |θ|²/2: the standard normal law at β = 1."""
+"""u = |θ|²/2: the standard normal distribution at β = 1."""
 
 from tsghmc_cli.problems.radial import Radial
 

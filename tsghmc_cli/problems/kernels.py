@@ -45,7 +45,7 @@ def penalty(s: Points, c: Span, eta: float, p: float) -> Pack:
 
 
 @inline
-def penalty_slope(s: Points, c: Span, eta: float, p: float) -> Pack:
+def penalty_factor(s: Points, c: Span, eta: float, p: float) -> Pack:
     """The penalty's gradient is this times θ."""
     return eta * power(squared_norm(s.theta, c), p) if eta else spread(0.0)
 

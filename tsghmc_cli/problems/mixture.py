@@ -1,4 +1,4 @@
-"""Two modes: 0.3 N(−a, 1) + 0.7 N(a, 1) in the first coordinate, and a standard normal law in any others."""
+"""Two modes: 0.3 N(−a, 1) + 0.7 N(a, 1) in the first coordinate, and a standard normal distribution in any others."""
 
 import math
 from dataclasses import dataclass
@@ -10,12 +10,12 @@ from tsghmc_cli.compiled.functions import exp, log, maximum, squared_norm
 from tsghmc_cli.compiled.packs import Pack, Span, absolute, packs
 from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.engine.target import Inputs, Target, Work
-from tsghmc_cli.inference.measures.laws import Density, Moments
+from tsghmc_cli.inference.measures.distributions import Density, Moments
 from tsghmc_cli.models.model import refuse_size
 from tsghmc_cli.problems.base import Optimum, Problem
 from tsghmc_cli.validation import Count, NonNegative
 
-A = 0  # its place in s.constants
+A = 0  # its index in s.constants
 _LEFT_SHARE = 0.3
 _LOG_ODDS = math.log((1 - _LEFT_SHARE) / _LEFT_SHARE)
 

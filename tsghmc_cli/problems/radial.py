@@ -9,13 +9,13 @@ from tsghmc_cli.compiled.functions import squared_norm
 from tsghmc_cli.compiled.packs import packs, spread
 from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.engine.target import Batch, Inputs, Target, Work
-from tsghmc_cli.inference.measures.laws import Law, radial_law
+from tsghmc_cli.inference.measures.distributions import Distribution, radial_distribution
 from tsghmc_cli.models.model import refuse_size
 from tsghmc_cli.problems.base import BatchSize, Optimum, Problem
 from tsghmc_cli.problems.kernels import mean_normal
 from tsghmc_cli.validation import Count, NonNegative
 
-A, B, NOISE = range(3)  # their places in s.constants
+A, B, NOISE = range(3)  # their indices in s.constants
 
 
 def gradient(s: Points) -> None:
@@ -23,9 +23,9 @@ def gradient(s: Points) -> None:
     b = s.constants[B]
     deviation = s.constants[NOISE]
     for c in packs(s.lanes):
-        slope = a + b * squared_norm(s.theta, c) if b else spread(a)
+        factor = a + b * squared_norm(s.theta, c) if b else spread(a)
         for i in range(s.dim):
-            exact = slope * s.theta[i, c]
+            exact = factor * s.theta[i, c]
             s.gradient[i, c] = exact + deviation * mean_normal(s, i, c) if deviation else exact
 
 
@@ -75,5 +75,5 @@ class Radial(Problem):
             theta[0] = math.sqrt(-self.a / self.b)
         return Optimum(float(self.at_radius(theta[0])), theta, exact=True, method="closed form")
 
-    def law(self, beta: float) -> Law:
-        return radial_law(lambda radius: beta * self.at_radius(radius), self.target.dim)
+    def distribution(self, beta: float) -> Distribution:
+        return radial_distribution(lambda radius: beta * self.at_radius(radius), self.target.dim)

@@ -11,7 +11,7 @@ import numpy as np
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.problems.base import BatchSize, Sources
 from tsghmc_cli.tables.request import Request, Use
-from tsghmc_cli.validation import Column, File
+from tsghmc_cli.validation import Column, File, OneOrMore
 
 if TYPE_CHECKING:
     from tsghmc_cli.tables.table import Table
@@ -23,12 +23,12 @@ _DATA = Path(__file__).parent / "data"
 class TableSettings:
     batch_size: BatchSize
     data: File | None
-    columns: list[Column] | Column | None
+    columns: OneOrMore[Column] | Column | None
     missing: Literal["refuse", "drop"]
     decimal: Literal["auto", "point", "comma"] = "auto"
     sheet: Column | None = None
     missing_values: list | None = None  # of numbers or words. It may be empty
-    exclude: list[Column] | Column | None = None
+    exclude: OneOrMore[Column] | Column | None = None
     group: Column | None = None
     dates: Literal["auto", "day_first", "month_first"] = "auto"
 
@@ -36,7 +36,7 @@ class TableSettings:
 @dataclass(frozen=True, kw_only=True)
 class FeatureSettings(TableSettings):
     target: Column | None = None
-    categorical: list[Column] | Column | None = None
+    categorical: OneOrMore[Column] | Column | None = None
 
 
 @dataclass(frozen=True)

@@ -21,13 +21,13 @@ def gradient(s: Points) -> None:
     """The exact one serves only to measure a run."""
     noise = s.constants[0]
     for c in packs(s.lanes):
-        slope = spread(0.0)
+        factor = spread(0.0)
         if s.exact:
-            slope += 3 * noise * noise
+            factor += 3 * noise * noise
             for i in range(s.dim):
-                slope += 3.0 * (s.theta[i, c] - 1.0) * (s.theta[i, c] - 1.0)
+                factor += 3.0 * (s.theta[i, c] - 1.0) * (s.theta[i, c] - 1.0)
         for i in range(s.dim):
-            s.gradient[i, c] = slope * (s.theta[i, c] - 1.0)
+            s.gradient[i, c] = factor * (s.theta[i, c] - 1.0)
         for b in range(0 if s.exact else s.batch):
             first = b * (s.dim + 1)
             error = noise * s.normals[first + s.dim, c]

@@ -18,14 +18,14 @@ _W2_RESAMPLES = 1000
 COST_AXES = {"gradients": "data-row gradients a chain", "seconds": "seconds"}
 
 
-class Ladder(NamedTuple):
+class LadderErrors(NamedTuple):
     """The results of an RMSE ladder."""
 
     step_sizes: np.ndarray  # in rising order
     squared_errors: np.ndarray  # (step sizes, chains)
 
 
-def ladder_of(line: Line) -> Ladder | None:
+def ladder_of(line: Line) -> LadderErrors | None:
     """The RMSE ladders of a line's jobs as one, or None if no job ran one."""
     errors_by_step: dict[float, np.ndarray] = {}
     for member in line:
@@ -34,7 +34,7 @@ def ladder_of(line: Line) -> Ladder | None:
     if not errors_by_step:
         return None
     step_sizes = sorted(errors_by_step)
-    return Ladder(np.array(step_sizes), np.array([errors_by_step[step] for step in step_sizes]))
+    return LadderErrors(np.array(step_sizes), np.array([errors_by_step[step] for step in step_sizes]))
 
 
 def step_sizes_of(line: Line) -> np.ndarray:

@@ -15,7 +15,7 @@ from tsghmc_cli.report.labels import RMSE_MEANING, algorithm_name, with_error, w
 from tsghmc_cli.report.page import Grid, Page, Picture
 from tsghmc_cli.results.files import write_csv
 from tsghmc_cli.results.result import Result
-from tsghmc_cli.results.summary import JobSummary, Minimum, SamplingMeasure, Status
+from tsghmc_cli.results.summary import JobSummary, KnownMinimum, SamplingMeasure, Status
 
 _SHOWN_RECORDS = 11  # the start, and the end of each tenth of the run
 
@@ -87,7 +87,7 @@ def _describe_settings(summary: JobSummary) -> str:
     return ", ".join(f"{symbol} = {number(value)}" for symbol, value in by_symbol.items())
 
 
-def _describe_minimum(minimum: Minimum) -> str:
+def _describe_minimum(minimum: KnownMinimum) -> str:
     if minimum.exact:
         return f"{number(minimum.value, 10)} ({minimum.method})"
     return f"{number(minimum.value, 4)} (an estimate: {minimum.method})"

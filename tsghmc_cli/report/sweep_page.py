@@ -106,7 +106,9 @@ def _name_best_job(members: list[Member], page: Page) -> None:
     best = min(members, key=lambda member: member.summary.error_by(measure))
     error = best.summary.error_by(measure)
     if measure == "moment_error" and not any(map(math.isfinite, (each.measured(measure).value for each in members))):
-        page.notes.append("No job is named the best, since no law is known. reference=FILE supplies trusted draws.")
+        page.notes.append(
+            "No job is named the best, since no distribution is known. reference=FILE supplies trusted draws."
+        )
     if len(members) == 1 or not math.isfinite(error):
         return
     settings = settings_label(best.swept_without("problem"))

@@ -20,7 +20,7 @@ from tsghmc_cli.models.sites import split
 from tsghmc_cli.results.draws import Draws, as_arviz
 from tsghmc_cli.results.files import FORMULA, read_yaml
 from tsghmc_cli.results.folder import FORMAT
-from tsghmc_cli.results.summary import SUMMARY_FILE, JobSummary, Kind, SweepSummary, as_type, parse_summary
+from tsghmc_cli.results.summary import SUMMARY_FILE, JobSummary, Kind, SweepSummary, parse_summary, reader_of
 from tsghmc_cli.storage import read_csv_exactly
 from tsghmc_cli.tables.reading import Reading
 
@@ -77,22 +77,44 @@ def _read_csv(path: Path) -> pd.DataFrame:
 def _table(name: str, *needed: str) -> Any:
     """A property of Result for the table NAME.csv, which must have the `needed` columns."""
 
-    def read(path: Path) -> pd.DataFrame:
-        table = _read_csv(path)
-        if missing := set(needed) - set(table):
-            raise ValueError(f"it has no column {min(missing)}")
-        return table
-
     def table(self: Result) -> pd.DataFrame | None:
-        path = self.folder / f"{name}.csv"
-        return _read(path, read) if path.exists() else None
+        if not self.has(f"{name}.csv"):
+            return None
+        found = self.table(name)
+        if missing := set(needed) - set(found):
+            raise Damaged(f"{self.folder / name}.csv is damaged: it has no column {min(missing)}.")
+        return found
 
     table.__doc__ = f"{name}.csv, or None if this result has no such table."
     return functools.cached_property(table)
 
 
 class Result:
-    """A run, a sweep, a solution or a check. Files are read when they are first asked for."""
+    """A run, a sweep, a solution or a check, as `load` returns it. Files are read when they are first asked for.
+
+    A table that this kind of result lacks is None.
+
+    Attributes:
+        folder: The folder's absolute path.
+        status: "ok", "diverged", "unvouched", "failed" or "interrupted".
+        warnings: A list of sentences.
+        config: The settings of config.yaml, as a dictionary.
+        summary: summary.json, as a dictionary.
+        solution: For `solve`: solution.json, as a dictionary.
+        theta: The recorded states, as an array of shape (chain, record, parameter).
+        velocity: The same for the velocity, if it was recorded.
+        iteration: The iteration of each record.
+        draws: The states after the burn-in, as an array of shape (chain, draw, …) for each parameter.
+        tables: Every CSV file of the folder as a DataFrame, by its name without the ending. `excess_risk`, `rmse`,
+            `posterior`, `sampling`, `sweep`, `slopes`, `predictions` and `comparison` are also attributes.
+        jobs: For a sweep: the result of each job that has started, by its number.
+
+    Examples:
+        >>> import tsghmc_cli
+        >>> sweep = tsghmc_cli.run("-m", "problem=cvar", "seed=1,2", chains=4, iterations=100, report=False)
+        >>> list(sweep.sweep.status), sweep.jobs[1].config["seed"]
+        (['ok', 'ok'], 2)
+    """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser().absolute()
@@ -128,12 +150,26 @@ class Result:
     def objective(self) -> float | None:
         return (self.solution or {}).get("objective")
 
-    def to_arviz(self) -> Any:
-        """The draws as ArviZ's own type, with what the folder has of the observations. It needs the arviz extra."""
+    def to_arviz(self, log_likelihood: bool = True) -> Any:
+        """Give the draws to ArviZ, with the sampler's statistics and any observations. It needs the arviz extra.
+
+        Args:
+            log_likelihood: Whether to add the log likelihood of each observation, which LOO needs. Leaving it out
+                saves memory.
+
+        Returns:
+            A DataTree, or before ArviZ 1 an InferenceData.
+
+        Examples:
+            >>> import tsghmc_cli
+            >>> result = tsghmc_cli.solve("problem=gaussian", report=False)
+            >>> list(result.to_arviz().posterior.data_vars)
+            ['theta_0']
+        """
         if not self.draws:
             raise BadInput(f"{self.folder} holds no draws.")
-        kept = {name: self.arrays(name) for name in _ARVIZ_GROUPS if (self.folder / f"{name}.npz").exists()}
-        return as_arviz(posterior=self.draws, **kept)
+        groups = [name for name in _ARVIZ_GROUPS if log_likelihood or name != "log_likelihood"]
+        return as_arviz(posterior=self.draws, **{name: self.arrays(name) for name in groups if self.has(f"{name}.npz")})
 
     @property
     def job_summary(self) -> JobSummary:
@@ -164,6 +200,12 @@ class Result:
             raise Damaged(f"{self.folder / 'excess_risk.csv'} is damaged: it is cut short.")
         return table
 
+    def files(self) -> list[str]:
+        return sorted(path.name for path in self.folder.iterdir())
+
+    def has(self, file: str) -> bool:
+        return (self.folder / file).exists()
+
     def table(self, name: str) -> pd.DataFrame:
         return _read(self.folder / f"{name}.csv", _read_csv)
 
@@ -182,7 +224,7 @@ class Result:
     @functools.cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every CSV file of the folder, by its name without the ending."""
-        return {path.stem: self.table(path.stem) for path in sorted(self.folder.glob("*.csv"))}
+        return {Path(file).stem: self.table(Path(file).stem) for file in self.files() if file.endswith(".csv")}
 
     @functools.cached_property
     def config(self) -> dict[str, Any]:
@@ -197,7 +239,7 @@ class Result:
     def reading(self) -> Reading | None:
         """How `solve` read its table."""
         path = self.folder / "reading.json"
-        return _read(path, lambda _: as_type(Reading, json.loads(path.read_bytes()))) if path.exists() else None
+        return _read(path, lambda _: reader_of(Reading)(json.loads(path.read_bytes()))) if path.exists() else None
 
     def arrays(self, file: str, *names: str) -> dict[str, np.ndarray]:
         """The named arrays of an .npz file, where it has them; without names, all."""
@@ -221,7 +263,7 @@ class Result:
             _read(path, check)
 
     def _trajectory(self, name: str) -> Any:
-        return self.arrays("trajectory", name).get(name) if (self.folder / "trajectory.npz").exists() else None
+        return self.arrays("trajectory", name).get(name) if self.has("trajectory.npz") else None
 
     @functools.cached_property
     def iteration(self) -> np.ndarray:
@@ -237,7 +279,7 @@ class Result:
     def velocity(self) -> np.ndarray | None:
         return self._trajectory("velocity")
 
-    @property
+    @functools.cached_property
     def draws(self) -> dict[str, np.ndarray]:
         """The states after the burn-in, as a (chain, draw) array for each parameter: the form that ArviZ takes."""
         if self.theta is None:

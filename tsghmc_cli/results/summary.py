@@ -2,17 +2,22 @@
 
 import dataclasses
 import enum
+import functools
 import math
-import typing
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BeforeValidator, TypeAdapter
 
 from tsghmc_cli.results.files import write_config, write_json
 from tsghmc_cli.results.folder import FORMAT, versions
-from tsghmc_cli.validation import fields_of
 
 SUMMARY_FILE = "summary.json"
+
+T = TypeVar("T")
+Number = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]  # JSON has no NaN
 
 
 class Kind(enum.StrEnum):
@@ -46,41 +51,41 @@ def _only_if_set() -> Any:
 class Estimate:
     """A value with its 95% interval."""
 
-    value: float = math.nan
-    low: float = math.nan
-    high: float = math.nan
+    value: Number = math.nan
+    low: Number = math.nan
+    high: Number = math.nan
 
 
 @dataclass(frozen=True)
-class Minimum:
+class KnownMinimum:
     """The least value u* of the objective, and where it lies."""
 
     value: float | None = None
-    theta: list[float] | None = None
+    theta: list[Number] | None = None
     exact: bool | None = None
     method: str | None = _only_if_set()
 
 
 @dataclass(frozen=True)
 class MeanOverChains:
-    mean: float = math.nan
-    se: float = math.nan
+    mean: Number = math.nan
+    se: Number = math.nan
 
 
 @dataclass(frozen=True)
 class Seconds:
-    simulate: float = math.nan  # the trajectory and the RMSE ladder together
+    simulate: Number = math.nan  # the trajectory and the RMSE ladder together
     trajectory: float | None = _only_if_set()
-    total: float = math.nan
+    total: Number = math.nan
 
 
 @dataclass(frozen=True)
 class SamplingMeasure:
     """A row of sampling.csv."""
 
-    value: float = math.nan
-    se: float = math.nan
-    floor: float = math.nan
+    value: Number = math.nan
+    se: Number = math.nan
+    floor: Number = math.nan
     exact: bool = False
 
 
@@ -95,23 +100,13 @@ class Summary:
     findings: list[str] | None = _only_if_set()
     versions: dict[str, str] = field(default_factory=versions)
     inputs: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each file that the result depends on
+    probes: dict[str, list[float]] | None = _only_if_set()  # of the user's code: see models/files/probes.py
     command: str = ""
 
 
 @dataclass(kw_only=True)
-class JobSummary(Summary):
-    """Of one run, one solution or one check."""
-
-    kind: Kind = Kind.RUN
-    problem: str = ""
-    algorithm: str = ""
-    hparams: dict[str, Any] = field(default_factory=dict)
-    seed: int = 0
-    chains: int = 0
-    iterations: int = 0
-    data_sha256: str | None = None
-    error: str | None = None
-    seconds: Seconds = Seconds()
+class Measurements:
+    """What one job has found, as far as summary.json holds it."""
 
     diverged_chains: int | None = None
     diverged_at: int | None = None
@@ -122,7 +117,7 @@ class JobSummary(Summary):
     time: float | None = _only_if_set()  # the sum of the step sizes
     statistics: dict[str, MeanOverChains] | None = _only_if_set()  # what the integrator reports of its steps
 
-    optimum: Minimum = Minimum()
+    optimum: KnownMinimum = KnownMinimum()
     excess_risk: MeanOverChains = MeanOverChains()
     held_out_error: MeanOverChains | None = _only_if_set()
     rmse_slope: Estimate = field(default_factory=Estimate)
@@ -136,10 +131,27 @@ class JobSummary(Summary):
     target_mean_square: float | None = _only_if_set()
     lost_chains: int | None = _only_if_set()
 
-    # For `solve` and `check`.
+    suggested: dict[str, Number] | None = _only_if_set()  # hyperparameters, from `check`
+
+
+@dataclass(kw_only=True)
+class JobSummary(Measurements, Summary):
+    """Of one run, one solution or one check."""
+
+    kind: Kind = Kind.RUN
+    problem: str = ""
+    algorithm: str = ""
+    hparams: dict[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    chains: int = 0
+    iterations: int = 0
+    data_sha256: str | None = None
+    error: str | None = None
+    seconds: Seconds = Seconds()
+
+    # For `solve`.
     method: list[str] | None = _only_if_set()  # how the answer was found, in sentences
     rounds: int | None = _only_if_set()
-    suggested: dict[str, float] | None = _only_if_set()
 
     def measure(self, name: str) -> SamplingMeasure:
         """A sampling measure. One that was not taken holds NaN."""
@@ -191,8 +203,7 @@ def write_summary(folder: Path, summary: Summary) -> None:
 def parse_summary(tree: dict[str, Any]) -> Summary:
     """The typed form of what the file holds. Fields of a later version are passed over."""
     is_sweep = Kind(tree["kind"]) in (Kind.SWEEP, Kind.COMPARISON)
-    summary: Summary = as_type(SweepSummary if is_sweep else JobSummary, tree)
-    return summary
+    return reader_of(SweepSummary if is_sweep else JobSummary)(tree)
 
 
 def _as_tree(value: Any) -> Any:
@@ -208,20 +219,7 @@ def _as_tree(value: Any) -> Any:
     return tree
 
 
-def as_type(kind: Any, value: Any) -> Any:
-    """A value from JSON as the annotation `kind` describes it. JSON's null is NaN for a plain float."""
-    if value is None:
-        return math.nan if kind is float else None
-    options = typing.get_args(kind)
-    if type(None) in options:
-        return as_type(options[0], value)
-    if typing.get_origin(kind) is dict:
-        return {name: as_type(options[1], item) for name, item in dict(value).items()}
-    if typing.get_origin(kind) is list and dataclasses.is_dataclass(options[0]):
-        return [as_type(options[0], item) for item in value]
-    if isinstance(kind, enum.EnumType):
-        return kind(value)
-    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        known = fields_of(kind)
-        return kind(**{name: as_type(known[name], item) for name, item in dict(value).items() if name in known})
-    return value
+@functools.cache
+def reader_of(kind: type[T]) -> Callable[[Any], T]:
+    """It turns what JSON holds into the dataclass `kind`, or raises ValueError."""
+    return TypeAdapter(kind).validate_python

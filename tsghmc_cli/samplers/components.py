@@ -34,6 +34,7 @@ class Component:
     constants: Any = None  # a built-in file's `Constants`, with this job's values
     file: str | None = None  # a user's
     hashes: Mapping[str, str] = field(default_factory=dict)  # of that file, and of the user's modules that it imports
+    probe: list[float] | None = None  # of that file: see models/files/probes.py
     params_read: frozenset[str] = field(default_factory=frozenset)  # the names under algorithm.params that it uses
 
     def address(self, kernel: str) -> int:

@@ -1,4 +1,4 @@
-"""The HMC of `solve`, for a whitened density at β = 1. Metropolis's test makes it exact, whatever the taming does.
+"""The HMC of `solve`, for a preconditioned density at β = 1. Metropolis's test makes it exact, whatever the taming.
 
 All chains take the same number of leapfrog steps, so that no lane waits. Each has a step size of its own.
 """
@@ -38,17 +38,17 @@ _DIVERGENCE = 100.0  # an error in the energy
 
 @dataclass(frozen=True)
 class Constants:
-    leaps: float  # of the longest trajectory
+    leapfrog_steps: float  # of the longest trajectory
     acceptance: float  # the mean chance that each chain adapts its step to
     gain: float  # of that adaptation. Only at 0 are the draws exact
 
 
-LEAPS, WANTED_ACCEPTANCE, GAIN = range(3)
+LEAPFROG_STEPS, WANTED_ACCEPTANCE, GAIN = range(3)
 
 
 def gradients_a_step(constants: Constants) -> int:
     """At the most."""
-    return math.ceil(constants.leaps)
+    return math.ceil(constants.leapfrog_steps)
 
 
 def start(s: Chains) -> None:
@@ -102,16 +102,16 @@ def _judge(s: Chains, c: Span) -> None:
 
 def whole_step(s: Chains) -> None:
     share = _SHORTEST + (1 - _SHORTEST) * (s.iteration * _GOLDEN % 1.0)
-    leaps = math.ceil(share * s.integrator_constants[LEAPS])
+    leapfrog_steps = math.ceil(share * s.integrator_constants[LEAPFROG_STEPS])
     remember(s)
     for k in packs(s.theta.size):
         s.velocity[k] = s.noise[k]
     for c in packs(s.lanes):
         s.statistics[FACTOR, c] = exp(s.memory[MEMORY * s.dim, c])
         s.statistics[STEP_SIZE, c] = s.step_size * s.statistics[FACTOR, c] * _jitter(s.uniform[c])
-        s.statistics[LEAPS_TAKEN, c] = spread(float(leaps))
-    for leap in range(leaps):
-        _kick_and_move(s, 1.0 if leap else 0.5, 1.0)
+        s.statistics[LEAPS_TAKEN, c] = spread(float(leapfrog_steps))
+    for leapfrog_step in range(leapfrog_steps):
+        _kick_and_move(s, 1.0 if leapfrog_step else 0.5, 1.0)
         find_drift_alone(s)
     _kick_and_move(s, 0.5, 0.0)
     find_value(s)

@@ -8,7 +8,7 @@ from tsghmc_cli.tables import cleaning
 from tsghmc_cli.tables.body import drop_row_of_sums
 from tsghmc_cli.tables.categories import levels_of
 from tsghmc_cli.tables.cells import is_blank, is_number
-from tsghmc_cli.tables.columns import Column, Kind
+from tsghmc_cli.tables.columns import Column, ColumnKind
 from tsghmc_cli.tables.contents import Texts
 from tsghmc_cli.tables.decimal_marks import set_decimal_marks
 from tsghmc_cli.tables.reading import ColumnReading, Encoding, Reading, Role
@@ -66,7 +66,7 @@ def read_arguments(request: Request) -> Arguments:
 def _holds_text(column: Column) -> bool:
     """Dates and codes such as A17 are text too."""
     filled = [cell for cell in column.sample if not is_blank(cell)]
-    return bool(filled) and (column.kind is Kind.TEXT or not any(map(is_number, filled)))
+    return bool(filled) and (column.kind is ColumnKind.TEXT or not any(map(is_number, filled)))
 
 
 def _whole_if_possible(column: np.ndarray) -> np.ndarray:

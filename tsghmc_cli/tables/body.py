@@ -8,11 +8,11 @@ import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.tables.cells import is_blank, is_date, is_number
-from tsghmc_cli.tables.columns import Column, Kind
+from tsghmc_cli.tables.columns import Column, ColumnKind
 from tsghmc_cli.tables.contents import Contents
 from tsghmc_cli.tables.layout import Layout
 from tsghmc_cli.tables.request import Remarks
-from tsghmc_cli.tables.rows import Block, Row
+from tsghmc_cli.tables.rows import Row, RowBlock
 
 _TOTAL = re.compile(r"(?i)\s*((grand |sub[ -]?)?totals?|sum|summe|gesamt|mean|average|i alt)\s*:?\s*")
 _STATISTIC = re.compile(
@@ -38,7 +38,7 @@ def is_footer(row: Row, previous: Row, columns: list[Column], is_above_one: bool
     filled = [cell for cell in row.cells if cell.strip()]
     if not filled or is_number(filled[0]) or is_date(filled[0]):
         return False
-    is_under_text = columns[0].kind is Kind.TEXT
+    is_under_text = columns[0].kind is ColumnKind.TEXT
     if is_under_text and columns[0].sample[:-FOOTER_ROWS].count(row.cells[0]) > 1:
         return False  # "average" can be a level of a category
     if len(filled) > 1 and _STATISTIC.fullmatch(filled[0]):  # Max can be a name
@@ -61,14 +61,16 @@ def names_a_summary(cell: str) -> bool:
 
 def labelled_columns(columns: list[Column]) -> list[Column]:
     """Those in which a subtotal's label may stand."""
-    return [column for column in columns if column.kind is not Kind.NUMBER or column.position == 0]
+    return [column for column in columns if column.kind is not ColumnKind.NUMBER or column.position == 0]
 
 
 def may_hold_a_summary(column: Column, cells: Iterable[str]) -> bool:
     lines = "\n".join(cells)  # one search is quicker than one a cell
     if _NO_LETTER.fullmatch(lines):  # which is quicker still
         return False
-    return bool(_MAYBE_TOTAL.search(lines) or (column.kind is not Kind.TEXT and _LINE_WITHOUT_DIGITS.search(lines)))
+    return bool(
+        _MAYBE_TOTAL.search(lines) or (column.kind is not ColumnKind.TEXT and _LINE_WITHOUT_DIGITS.search(lines))
+    )
 
 
 class Subtotals:
@@ -88,14 +90,16 @@ class Subtotals:
 
     def _is_skipped(self, row: Row, column: Column) -> bool:
         label = row.cells[column.position].strip()
-        is_odd = column.kind is not Kind.TEXT and not is_number(label)
-        is_statistic = column.kind is not Kind.NUMBER and names_a_summary(label)  # among numbers, "n" is a bad cell
+        is_odd = column.kind is not ColumnKind.TEXT and not is_number(label)
+        is_statistic = column.kind is not ColumnKind.NUMBER and names_a_summary(
+            label
+        )  # among numbers, "n" is a bad cell
         if _SUBTOTAL.fullmatch(label) or (is_odd and (_MAYBE_TOTAL.search(label) or is_statistic)):
             self.skipped.append(row.number)
             return True
         if _MAYBE_TOTAL.search(label):
             self.doubtful[row.number] = label
-        elif column.kind is Kind.DATE and not is_blank(label) and _LINE_WITHOUT_DIGITS.fullmatch(label):
+        elif column.kind is ColumnKind.DATE and not is_blank(label) and _LINE_WITHOUT_DIGITS.fullmatch(label):
             self.undated[row.number] = label
         return False
 
@@ -136,7 +140,7 @@ def drop_row_of_sums(contents: Contents, remarks: Remarks) -> None:
         contents.keep_rows(np.arange(len(contents.rows)) < len(above))
 
 
-def data_blocks(layout: Layout, subtotals: Subtotals, remarks: Remarks) -> Iterator[Block]:
+def data_blocks(layout: Layout, subtotals: Subtotals, remarks: Remarks) -> Iterator[RowBlock]:
     """The rows of data, some thousands at a time. No block is empty."""
     width = len(layout.columns)
     headers = []
@@ -153,14 +157,14 @@ def data_blocks(layout: Layout, subtotals: Subtotals, remarks: Remarks) -> Itera
         )
 
 
-def _as_blocks(rows: list[Row]) -> Iterator[Block]:
+def _as_blocks(rows: list[Row]) -> Iterator[RowBlock]:
     starts = [place for place, row in enumerate(rows) if place == 0 or row.plain_above]
     for start, end in itertools.pairwise([*starts, len(rows)]):
         if plain := rows[start].plain_above:
             rows[start].plain_above = None  # so that its memory is freed
             yield plain
         by_column = zip(*(row.cells for row in rows[start:end]), strict=True)
-        yield Block([row.number for row in rows[start:end]], dict(enumerate(by_column)))
+        yield RowBlock([row.number for row in rows[start:end]], dict(enumerate(by_column)))
 
 
 def _chunks_without_footer(layout: Layout, remarks: Remarks) -> Iterator[list[Row]]:

@@ -41,7 +41,7 @@ _IDENTIFIER = re.compile(r"\s*([A-Z]\D*\d.*|\d+[-/]?[A-Z]+\d.*|\d{4,}[-/]?[A-Z])
 _YYYYMMDD = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(?P<day>[0-3]\d)?")  # or without the day
 
 
-class Kind(enum.StrEnum):
+class ColumnKind(enum.StrEnum):
     """What a column holds. Notes give it as the reason for leaving one out."""
 
     NUMBER = "number"
@@ -58,24 +58,24 @@ class Column:
     heading: str | None  # as in the file; None if that has no header
     name: str  # the heading, or column_3 if there is none; a repeated one ends in (2), (3) and so on
     sample: list[str]  # its cells in the first rows
-    kind: Kind
+    kind: ColumnKind
     mark: Mark = Mark.POINT
 
     @property
     def holds_numbers(self) -> bool:
-        return kind_of(self.sample) is Kind.NUMBER
+        return kind_of(self.sample) is ColumnKind.NUMBER
 
 
-def kind_of(cells: Sequence[str]) -> Kind:
+def kind_of(cells: Sequence[str]) -> ColumnKind:
     """NUMBER or DATE if at least half the cells that are not blank look like one, and otherwise TEXT."""
     filled = list(itertools.islice(itertools.filterfalse(is_blank, cells), _CELLS_TO_JUDGE))
     numbers = [cell for cell in filled if is_number(cell)]
     if len(numbers) >= len(filled) / 2:
-        return Kind.NUMBER
+        return ColumnKind.NUMBER
     dates = [cell for cell in filled if is_date(cell)]
     if len(dates) >= len(filled) / 2:
-        return Kind.DATE
-    return Kind.TEXT
+        return ColumnKind.DATE
+    return ColumnKind.TEXT
 
 
 def usual_width(rows: list[Row]) -> int:
@@ -117,7 +117,7 @@ def _have_row_names(rows: list[Row], heading_count: int) -> bool:
         return False
     first_cells = [row.cells[0].strip() for row in rows]
     row_numbers = [str(number) for number in range(1, len(rows) + 1)]
-    return first_cells == row_numbers or kind_of(first_cells) is not Kind.NUMBER
+    return first_cells == row_numbers or kind_of(first_cells) is not ColumnKind.NUMBER
 
 
 def _names(headings: Sequence[str | None]) -> list[str]:
@@ -135,13 +135,13 @@ def _set_apart_indexes_and_dates(columns: list[Column]) -> None:
     """Change the kind of each column that only counts or dates the rows."""
     is_leading = True  # no data stands to its left, and that is where indexes and dates are
     for column in columns:
-        if column.kind is Kind.NUMBER and _are_identifiers_with_letters(column.sample):
-            column.kind = Kind.TEXT
-        elif column.kind is Kind.TEXT:
+        if column.kind is ColumnKind.NUMBER and _are_identifiers_with_letters(column.sample):
+            column.kind = ColumnKind.TEXT
+        elif column.kind is ColumnKind.TEXT:
             column.kind = _kind_of_text(column, [cell for cell in column.sample if not is_blank(cell)])
-        elif column.kind is Kind.NUMBER and not all(map(is_blank, column.sample)):
+        elif column.kind is ColumnKind.NUMBER and not all(map(is_blank, column.sample)):
             column.kind = _kind_of_numbers(column, is_leading)
-            is_leading &= column.kind is not Kind.NUMBER
+            is_leading &= column.kind is not ColumnKind.NUMBER
 
 
 def _are_identifiers_with_letters(cells: list[str]) -> bool:
@@ -152,51 +152,55 @@ def _are_identifiers_with_letters(cells: list[str]) -> bool:
     return are_several and len(spellings) > len(cells) / 2 and whole_numbers(cells) is not None
 
 
-def _kind_of_text(column: Column, filled: list[str]) -> Kind:
+def _kind_of_text(column: Column, filled: list[str]) -> ColumnKind:
     """Dates in a form that we do not know are still dates, and their order must not be assumed."""
     heading = column.heading or ""
     if all(map(month_number, filled)) and _PERIOD_HEADING.fullmatch(heading):
-        return Kind.PERIOD
+        return ColumnKind.PERIOD
     has_digits = all(any(map(str.isdigit, cell)) for cell in filled[:_CELLS_TO_JUDGE])
     is_headed_so = _DATE_HEADING.fullmatch(heading) or (_PERIOD_HEADING.fullmatch(heading) and len(set(filled)) > 31)
-    return Kind.DATE if has_digits and is_headed_so else Kind.TEXT
+    return ColumnKind.DATE if has_digits and is_headed_so else ColumnKind.TEXT
 
 
-def _kind_of_numbers(column: Column, is_leading: bool) -> Kind:
+def _kind_of_numbers(column: Column, is_leading: bool) -> ColumnKind:
     heading = column.heading or ""
     if _DATE_HEADING.fullmatch(heading):
-        return Kind.DATE
+        return ColumnKind.DATE
     values = whole_numbers(column.sample)
     is_headed_as_index = (is_leading and column.heading == "") or _INDEX_HEADING.fullmatch(heading)  # as by pandas
     if not values:
         are_whole = ((parse_number(cell, Mark.POINT) or 0.0).is_integer() for cell in column.sample)  # as 1.2E+01 is
-        return Kind.INDEX if is_headed_as_index and "e" in column.sample[-1].lower() and all(are_whole) else Kind.NUMBER
+        return (
+            ColumnKind.INDEX
+            if is_headed_as_index and "e" in column.sample[-1].lower() and all(are_whole)
+            else ColumnKind.NUMBER
+        )
     is_sorted = _rise_or_fall(values)
     stamps = [_YYYYMMDD.fullmatch(str(value)) for value in values] if is_sorted or is_leading else []
     is_plainly_dated = is_sorted and all(stamp and stamp["day"] for stamp in stamps)
     if is_plainly_dated or (
         is_leading and all(stamps) and len(set(values)) > 1 and not _INDEX_HEADING.fullmatch(heading)
     ):
-        return Kind.DATE
+        return ColumnKind.DATE
     if is_headed_as_index:
-        return Kind.INDEX
+        return ColumnKind.INDEX
     if (is_sorted or (is_leading and _could_number_periods(values))) and _PERIOD_HEADING.fullmatch(heading):
-        return Kind.PERIOD
+        return ColumnKind.PERIOD
     never_repeats = len(set(values)) == len(values) >= _SHORTEST_INDEX
     counts_rows = is_leading and never_repeats and _nearly_count_up(values)
     if _NUMBERING_HEADING.fullmatch(heading) and (
         counts_rows or (never_repeats and len(heading) > 1 and len(values) >= 30)
     ):
-        return Kind.INDEX
+        return ColumnKind.INDEX
     if counts_rows:
-        return Kind.COUNTER if heading or not count_up(values) else Kind.INDEX
-    return Kind.NUMBER
+        return ColumnKind.COUNTER if heading or not count_up(values) else ColumnKind.INDEX
+    return ColumnKind.NUMBER
 
 
 def period_rank(column: Column) -> int:
     """Years come before months, and so on down to the time of day."""
     found = _PERIOD_HEADING.fullmatch(column.heading or "")
-    if column.kind is Kind.DATE:
+    if column.kind is ColumnKind.DATE:
         return len(_PERIODS) + 1 if is_time_of_day(column) else 0
     return (found and found.lastindex) or 0
 

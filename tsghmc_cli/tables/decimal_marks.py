@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.tables.cells import AMBIGUOUS_NUMBER, Mark, evident_mark, parse_number, split_number
-from tsghmc_cli.tables.columns import Column, Kind
+from tsghmc_cli.tables.columns import Column, ColumnKind
 from tsghmc_cli.tables.layout import Layout
 from tsghmc_cli.tables.request import Remarks, cell_place
 
@@ -24,7 +24,7 @@ def set_decimal_marks(
             column.mark = Mark.COMMA if decimal == "comma" else Mark.POINT
         return
 
-    numeric = [column for column in layout.columns if column.kind is Kind.NUMBER or column in used]
+    numeric = [column for column in layout.columns if column.kind is ColumnKind.NUMBER or column in used]
     own_marks = {column: _commonest_mark(column) for column in numeric}
     marks_seen = {mark for mark in own_marks.values() if mark is not None}
     shared_mark = marks_seen.pop() if len(marks_seen) == 1 else None

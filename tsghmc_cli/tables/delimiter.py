@@ -13,7 +13,7 @@ _ROWS_TO_JUDGE = 100  # the last of the given lines, which lie below any title
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _Suitability:
     """How well a delimiter suits some lines."""
 
     splits_most_rows: bool
@@ -60,17 +60,19 @@ def _has_numbers_between_spaces(lines: list[str]) -> bool:
     return "\t" in last and len(words) > 1 and all(map(is_number, words)) and not is_number(first_cell)
 
 
-def _fit(lines: list[str], delimiter: str) -> _Fit:
+def _fit(lines: list[str], delimiter: str) -> _Suitability:
     try:
         rows = [cells for cells in split_lines(lines, delimiter) if any(map(str.strip, cells))]
     except csv.Error:
         rows = []
     if not rows:
-        return _Fit(splits_most_rows=False, share_with_numbers=0.0)
+        return _Suitability(splits_most_rows=False, share_with_numbers=0.0)
     rows = rows[-_ROWS_TO_JUDGE:]
     split_rows = [cells for cells in rows if len(cells) > 1]
     with_numbers = [cells for cells in split_rows if any(map(is_number, cells))]
-    return _Fit(splits_most_rows=len(split_rows) >= len(rows) / 2, share_with_numbers=len(with_numbers) / len(rows))
+    return _Suitability(
+        splits_most_rows=len(split_rows) >= len(rows) / 2, share_with_numbers=len(with_numbers) / len(rows)
+    )
 
 
 def _fits_better_than_comma(lines: list[str], delimiter: str) -> bool:

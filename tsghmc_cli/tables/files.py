@@ -14,7 +14,7 @@ from typing import Any, TextIO
 from tsghmc_cli.machine import usable_cores
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.tables.delimiter import guess_delimiter, split_lines
-from tsghmc_cli.tables.rows import Block, Row, Source, refuse_if_too_big
+from tsghmc_cli.tables.rows import Row, RowBlock, Source, refuse_if_too_big
 
 _BYTES_TO_JUDGE = 4096
 _MOST_STRAY_ZEROS = 3  # zero bytes among those, in a file that is still text
@@ -70,7 +70,7 @@ class _TextRows:
         self.source = source
         self.number = 1  # of the row that is being read
         self.lines_read = 0
-        self.plain_above: Block | None = None
+        self.plain_above: RowBlock | None = None
 
     def rows(self, first: int) -> Iterator[Row]:
         with _open(self.path, self.encoding) as file:
@@ -94,7 +94,7 @@ class _TextRows:
             if columns and not is_within_a_row:
                 above = {position: cells[:-1] for position, cells in columns.items()}
                 self.lines_read += len(next(iter(above.values())))
-                self.plain_above = Block(range(self.number, self.lines_read + 1), above)
+                self.plain_above = RowBlock(range(self.number, self.lines_read + 1), above)
                 self.number = self.lines_read + 1
                 text = text[text.rfind("\n", 0, -1) + 1 :]
             for line in io.StringIO(text, newline=""):

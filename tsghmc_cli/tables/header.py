@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tsghmc_cli.tables.cells import is_blank, is_date, is_number, name_key
-from tsghmc_cli.tables.columns import Kind, count_up, kind_of, usual_width
+from tsghmc_cli.tables.columns import ColumnKind, count_up, kind_of, usual_width
 from tsghmc_cli.tables.price_downloads import is_field
 from tsghmc_cli.tables.rows import Row
 
@@ -32,14 +32,14 @@ class Start:
 
 
 @dataclass(frozen=True)
-class _Shape:
+class _TypicalRow:
     """What a typical row of data looks like."""
 
     width: int
-    kinds: dict[int, Kind]  # by position, for the columns that are not blank
+    kinds: dict[int, ColumnKind]  # by position, for the columns that are not blank
     levels: set[tuple[int, str]]  # the position and the text of each cell, in the rows that hold a number
 
-    def cells_under(self, kind: Kind, row: Row) -> list[str]:
+    def cells_under(self, kind: ColumnKind, row: Row) -> list[str]:
         """The row's cells that stand in columns of this kind, without the blank ones."""
         cells = [cell for position, cell in enumerate(row.cells) if self.kinds.get(position) is kind]
         return [cell.strip() for cell in cells if not is_blank(cell)]
@@ -59,7 +59,7 @@ def find_start(rows: list[Row], wanted_keys: set[str]) -> Start:
     shape = _shape_of_data(rows)
     first_data = _first_row_of_data(rows, shape)
     naming = (k for k, row in enumerate(rows[:_ROWS_TO_SEARCH]) if wanted_keys <= set(map(name_key, row.cells)))
-    if wanted_keys and Kind.NUMBER not in shape.kinds.values():  # then names are the surest sign of a header
+    if wanted_keys and ColumnKind.NUMBER not in shape.kinds.values():  # then names are the surest sign of a header
         first_data = next(naming, first_data - 1) + 1
     if stacked := _header_of_a_download(rows, first_data):
         return stacked
@@ -106,19 +106,19 @@ def _filled_rightwards(cells: list[str]) -> list[str]:
     return filled[1:]
 
 
-def _shape_of_data(rows: list[Row]) -> _Shape:
+def _shape_of_data(rows: list[Row]) -> _TypicalRow:
     first = min(len(rows) // 2, _ROWS_TO_PASS_OVER)
     typical = rows[first : first + _TYPICAL_ROWS]
     by_column = itertools.zip_longest(*(row.cells for row in typical), fillvalue="")
     kinds = {position: kind_of(cells) for position, cells in enumerate(by_column) if not all(map(is_blank, cells))}
     levels = {each for row in typical if any(map(is_number, row.cells)) for each in enumerate(row.cells)}
-    return _Shape(usual_width(typical), kinds, levels)
+    return _TypicalRow(usual_width(typical), kinds, levels)
 
 
-def _first_row_of_data(rows: list[Row], shape: _Shape) -> int:
+def _first_row_of_data(rows: list[Row], shape: _TypicalRow) -> int:
     """Its index. If no row looks like data, the top one is taken for the header."""
     for index, row in enumerate(rows[:_ROWS_TO_SEARCH]):
-        if _is_data(row, shape) or (Kind.NUMBER not in shape.kinds.values() and _has_words_of_data(index, rows)):
+        if _is_data(row, shape) or (ColumnKind.NUMBER not in shape.kinds.values() and _has_words_of_data(index, rows)):
             return index
     return 1
 
@@ -140,21 +140,23 @@ def _has_words_of_data(index: int, rows: list[Row]) -> bool:
     )
 
 
-def _is_data(row: Row, shape: _Shape) -> bool:
+def _is_data(row: Row, shape: _TypicalRow) -> bool:
     is_comment = row.cells[0].startswith("#")
     is_short = len(row.cells) <= shape.width / 2
     if is_comment or is_short or _is_caption(row):
         return False
 
-    under_dates = shape.cells_under(Kind.DATE, row)
+    under_dates = shape.cells_under(ColumnKind.DATE, row)
     if under_dates and all(map(is_date, under_dates)):
         return _count_filled(row) > 1
 
-    of_text = [each for each in enumerate(row.cells) if shape.kinds.get(each[0]) is Kind.TEXT and not is_blank(each[1])]
+    of_text = [
+        each for each in enumerate(row.cells) if shape.kinds.get(each[0]) is ColumnKind.TEXT and not is_blank(each[1])
+    ]
     if of_text and shape.levels.issuperset(of_text):  # its categories show what it is, whatever its numbers
         return True
 
-    under_numbers = shape.cells_under(Kind.NUMBER, row)
+    under_numbers = shape.cells_under(ColumnKind.NUMBER, row)
     numbers = [cell for cell in under_numbers if is_number(cell)]
     if not numbers:
         return False
@@ -165,9 +167,9 @@ def _is_data(row: Row, shape: _Shape) -> bool:
     return len(numbers) >= len(under_numbers) / 2
 
 
-def _has_numbers_for_headings(rows: list[Row], shape: _Shape) -> bool:
+def _has_numbers_for_headings(rows: list[Row], shape: _TypicalRow) -> bool:
     """Whether a top row of 0, 1, 2 or 2021, 2022 stands over numbers with fractions, and so is a header."""
-    cells = shape.cells_under(Kind.NUMBER, rows[0])
+    cells = shape.cells_under(ColumnKind.NUMBER, rows[0])
     below = rows[1 : 1 + _ROWS_TO_CHECK_FOR_FRACTIONS]
     if len(cells) < 2 or not below:
         return False
@@ -180,7 +182,7 @@ def _has_fraction(row: Row) -> bool:
     return any("." in cell or "," in cell for cell in row.cells)
 
 
-def _merit(rows: list[Row], index: int, shape: _Shape, wanted_keys: set[str]) -> _Merit:
+def _merit(rows: list[Row], index: int, shape: _TypicalRow, wanted_keys: set[str]) -> _Merit:
     row = rows[index]
     keys = {name_key(cell) for cell in row.cells}
     headings = [cell for cell in row.cells if not is_blank(cell) and not is_date(cell)]
@@ -201,7 +203,7 @@ def _is_caption(row: Row) -> bool:
     return row.cells[0].strip().endswith(":")
 
 
-def _is_title(row: Row, shape: _Shape) -> bool:
+def _is_title(row: Row, shape: _TypicalRow) -> bool:
     """Whether the row is one lone cell, at the left of a table of several columns."""
     if len(shape.kinds) < 2 or _count_filled(row) != 1:
         return False

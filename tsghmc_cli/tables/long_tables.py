@@ -7,7 +7,7 @@ import numpy as np
 from tsghmc_cli.messages import BadInput, listed, setting, suggest
 from tsghmc_cli.tables.categories import levels_of
 from tsghmc_cli.tables.cells import name_key
-from tsghmc_cli.tables.columns import MOST_COLUMNS, Column, Kind
+from tsghmc_cli.tables.columns import MOST_COLUMNS, Column, ColumnKind
 from tsghmc_cli.tables.contents import Contents
 from tsghmc_cli.tables.dates import UnknownOrder, ranks_in_time, spelled
 from tsghmc_cli.tables.request import Name, Order, Remarks, Request
@@ -93,7 +93,7 @@ def _review_unpivoted(
     if selection.excluded_series:
         raise no_such_column(contents.path, selection.excluded_series[0], "exclude", selection.all_names)
     has_a_row_a_date = times is not None and times.max() + 1 == len(times)
-    named = [each for each in groupings if each.column.kind is Kind.TEXT]
+    named = [each for each in groupings if each.column.kind is ColumnKind.TEXT]
     if not named or has_a_row_a_date:
         return
     name = named[0].column.name

@@ -126,11 +126,11 @@ def _check_decimal_mark(path: str, feature: ColumnReading, column: Column, remar
     others = np.array([parse_number(cell, column.mark.other) for cell in cells], float)
     if _is_far(others, feature.span).any():
         return
-    doubt = f"{path}, column {column.name}: {cells[0]} may mean {ours[0]:g} or {others[0]:g}"
+    ambiguity = f"{path}, column {column.name}: {cells[0]} may mean {ours[0]:g} or {others[0]:g}"
     fix = "Save the numbers without thousands marks, or with more or fewer than three decimals."
     if _is_far(ours, feature.span).any():
-        raise BadInput(f"{doubt}. The fit's file would mean the first, but its values were like the second. {fix}")
-    remarks.warnings.append(f"{doubt}, and was read as the first. {fix}")
+        raise BadInput(f"{ambiguity}. The fit's file would mean the first, but its values were like the second. {fix}")
+    remarks.warnings.append(f"{ambiguity}, and was read as the first. {fix}")
 
 
 def _is_far(values: np.ndarray, span: list[float]) -> np.ndarray:

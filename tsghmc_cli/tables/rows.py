@@ -10,7 +10,7 @@ MOST_BYTES = 10**9  # of text; a workbook counts as it is when unpacked
 
 
 @dataclass
-class Block:
+class RowBlock:
     """Some rows of data, column by column."""
 
     numbers: Sequence[int]  # of the rows
@@ -21,7 +21,7 @@ class Block:
 class Row:
     number: int  # as an editor or a spreadsheet shows it
     cells: list[str]
-    plain_above: Block | None = None  # the lines just above it, if they were parsed at once. It is as plain as they
+    plain_above: RowBlock | None = None  # the lines just above it, if they were parsed at once. It is as plain as they
 
     def is_apart_from(self, previous: "Row") -> bool:
         """Whether other lines, such as empty ones, lie between an earlier row and this one."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from tsghmc_cli.messages import BadInput, listed, setting, suggest
 from tsghmc_cli.tables.categories import is_blank_text, level_of
 from tsghmc_cli.tables.cells import is_blank, is_number, name_key
-from tsghmc_cli.tables.columns import Column, Kind, is_time_of_day, whole_numbers
+from tsghmc_cli.tables.columns import Column, ColumnKind, is_time_of_day, whole_numbers
 from tsghmc_cli.tables.layout import Layout
 from tsghmc_cli.tables.price_downloads import closing_prices
 from tsghmc_cli.tables.request import Name, Order, Remarks, Request, Use
@@ -79,7 +79,7 @@ def select_columns(request: Request, layout: Layout, remarks: Remarks) -> Select
         selection.features = [column for column in dict.fromkeys(named + categorical) if column in free]
     elif closes:
         selection.features = [column for column in closes.values() if column in free]
-        selection.reasons |= {each: "not the closing price" for each in free if each.kind is Kind.NUMBER}
+        selection.reasons |= {each: "not the closing price" for each in free if each.kind is ColumnKind.NUMBER}
         selection.is_download = True
     else:
         selection.features = usual_features(request.use, free, categorical, selection.reasons, remarks)
@@ -90,12 +90,12 @@ def select_columns(request: Request, layout: Layout, remarks: Remarks) -> Select
         selection.categories = [
             column
             for column in selection.features
-            if column.kind is Kind.TEXT or column in categorical or _has_levels_in_words(column, request, remarks)
+            if column.kind is ColumnKind.TEXT or column in categorical or _has_levels_in_words(column, request, remarks)
         ]
 
     rest = [column for column in free if column not in selection.features]
     if request.wants_series and request.group is None:
-        selection.may_group = [column for column in rest if column.kind in (Kind.TEXT, Kind.INDEX)]
+        selection.may_group = [column for column in rest if column.kind in (ColumnKind.TEXT, ColumnKind.INDEX)]
     if request.order is not Order.NONE or selection.may_group:
         selection.dates = _dates_among(rest)
     return selection
@@ -138,7 +138,7 @@ def _columns_or_series(
 ) -> tuple[list[Column], list[Name]]:
     """The columns that are named, and the other names. Those may be a long table's series, known only later."""
     by_asset = {name_key(asset): column for asset, column in closes.items()}
-    may_be_long = request.wants_series and any(column.kind is not Kind.NUMBER for column in layout.columns)
+    may_be_long = request.wants_series and any(column.kind is not ColumnKind.NUMBER for column in layout.columns)
     look_up = column_named if may_be_long else find_column
     found = [(name, by_asset.get(name_key(name)) or look_up(layout, name, key)) for name in names]
     return [column for _, column in found if column], [name for name, column in found if not column]
@@ -155,9 +155,9 @@ def _refuse_conflicts(named: list[Column], target: Column | None, excluded: list
 
 def _dates_among(columns: list[Column]) -> list[Column]:
     """The first column of dates with any time of day, or else those of years, months and the like."""
-    dates = [column for column in columns if column.kind is Kind.DATE and not is_time_of_day(column)]
-    times = [column for column in columns if column.kind is Kind.DATE and is_time_of_day(column)]
-    return (dates[:1] or [column for column in columns if column.kind is Kind.PERIOD]) + times[:1]
+    dates = [column for column in columns if column.kind is ColumnKind.DATE and not is_time_of_day(column)]
+    times = [column for column in columns if column.kind is ColumnKind.DATE and is_time_of_day(column)]
+    return (dates[:1] or [column for column in columns if column.kind is ColumnKind.PERIOD]) + times[:1]
 
 
 def usual_features(
@@ -166,35 +166,35 @@ def usual_features(
     """`reasons` is told why a column is left out, where its kind does not say."""
     if use is Use.FEATURES:
         return [column for column in columns if column in categorical or _is_predictor(column, reasons, remarks)]
-    features = [column for column in columns if column.kind is Kind.NUMBER]
+    features = [column for column in columns if column.kind is ColumnKind.NUMBER]
     if not features:  # the only numbers must be the data, whatever they look like
         features = [column for column in columns if column.holds_numbers][-1:]
     for column in columns:
         if column in features:
             _warn_of_an_identifier(column, remarks, is_alone=len(features) == 1)
-        elif column.kind is Kind.TEXT and any(map(is_number, column.sample)):
+        elif column.kind is ColumnKind.TEXT and any(map(is_number, column.sample)):
             remarks.warnings.append(f"The column {column.name} holds some numbers but mostly text, and was left out.")
-        elif column.kind is Kind.COUNTER or (column.kind is Kind.PERIOD and use is Use.NUMBERS):
+        elif column.kind is ColumnKind.COUNTER or (column.kind is ColumnKind.PERIOD and use is Use.NUMBERS):
             _warn_of_leaving_out(column, remarks)
     return features
 
 
 def _is_predictor(column: Column, reasons: dict[Column, str], remarks: Remarks) -> bool:
-    if column.kind is Kind.TEXT:
+    if column.kind is ColumnKind.TEXT:
         return _is_category(column, reasons, remarks)
     values = whole_numbers(column.sample) or []
-    if column.kind is Kind.COUNTER and min(values) <= 1:
+    if column.kind is ColumnKind.COUNTER and min(values) <= 1:
         _warn_of_leaving_out(column, remarks)
         return False
-    if column.kind is Kind.INDEX and len(set(values)) <= len(values) / 2:
+    if column.kind is ColumnKind.INDEX and len(set(values)) <= len(values) / 2:
         remarks.warnings.append(
             f"The column {column.name} was left out as an identifier, though its values repeat. "
             f"{setting('categorical', column.name)} makes it a category."
         )
-    if column.kind is Kind.PERIOD and not column.holds_numbers:  # the names of months
-        column.kind = Kind.TEXT
+    if column.kind is ColumnKind.PERIOD and not column.holds_numbers:  # the names of months
+        column.kind = ColumnKind.TEXT
         return True
-    if column.kind not in (Kind.NUMBER, Kind.COUNTER, Kind.PERIOD):
+    if column.kind not in (ColumnKind.NUMBER, ColumnKind.COUNTER, ColumnKind.PERIOD):
         return False
     _warn_of_an_identifier(column, remarks, is_alone=False)
     return True
@@ -217,7 +217,7 @@ def _is_category(column: Column, reasons: dict[Column, str], remarks: Remarks) -
 def _has_levels_in_words(column: Column, request: Request, remarks: Remarks) -> bool:
     """Whether a column of few numbers also has a level such as 3+. Any other word that stands alone is a bad cell."""
     spellings = set(column.sample)
-    if column.kind is not Kind.NUMBER or len(spellings) > min(_FEW_LEVELS, len(column.sample) / 2):
+    if column.kind is not ColumnKind.NUMBER or len(spellings) > min(_FEW_LEVELS, len(column.sample) / 2):
         return False
     codes = {level_of(str(code)) for code in request.missing_values or ()}
     words = sorted(cell for cell in spellings if not (is_blank(cell) or is_number(cell) or level_of(cell) in codes))

@@ -11,7 +11,7 @@ from tsghmc_cli.tables import cleaning
 from tsghmc_cli.tables.body import drop_row_of_sums
 from tsghmc_cli.tables.categories import dummies, encode_labels, levels_of
 from tsghmc_cli.tables.cells import name_key
-from tsghmc_cli.tables.columns import MOST_COLUMNS, Column, Kind
+from tsghmc_cli.tables.columns import MOST_COLUMNS, Column, ColumnKind
 from tsghmc_cli.tables.contents import Contents
 from tsghmc_cli.tables.dates import sort_by_date
 from tsghmc_cli.tables.decimal_marks import set_decimal_marks
@@ -132,7 +132,7 @@ def _refuse_if_none_is_left(layout: Layout, selection: Selection) -> None:
 
 
 def _reason(column: Column, selection: Selection) -> str:
-    usual = {Kind.NUMBER: "not asked for", Kind.PERIOD: "date", Kind.COUNTER: "index"}
+    usual = {ColumnKind.NUMBER: "not asked for", ColumnKind.PERIOD: "date", ColumnKind.COUNTER: "index"}
     return selection.reasons.get(column) or usual.get(column.kind, column.kind.value)
 
 

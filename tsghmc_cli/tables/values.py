@@ -13,7 +13,7 @@ from tsghmc_cli.messages import BadInput
 from tsghmc_cli.tables.body import Subtotals, data_blocks
 from tsghmc_cli.tables.categories import Level, level_of
 from tsghmc_cli.tables.cells import LARGEST, Mark, currency_of, is_blank, is_number, parse_number
-from tsghmc_cli.tables.columns import MOST_COLUMNS, Column, Kind
+from tsghmc_cli.tables.columns import MOST_COLUMNS, Column, ColumnKind
 from tsghmc_cli.tables.contents import Contents, Texts
 from tsghmc_cli.tables.layout import Layout, no_data
 from tsghmc_cli.tables.plain_lines import parse_plain
@@ -124,7 +124,7 @@ class _ColumnReader:
     def _why_unreadable(self, cell: str) -> str:
         if is_number(cell):
             return f"does not fit the column's decimal {self.column.mark.word}. Fix the cell, or set problem.decimal"
-        if self.column.kind is Kind.TEXT:
+        if self.column.kind is ColumnKind.TEXT:
             return "is not a number. Write a category as columns of 0 and 1, or leave it out of problem.columns"
         return (
             "is not a number. Fix the cell, declare it in problem.missing_values, or leave the column out with "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.compiled.translator.graph import Graph, Node, Operand, Source, Untranslatable
+from tsghmc_cli.compiled.translator.graph import Graph, Node, Operand, OperandSource, Untranslatable
 from tsghmc_cli.compiled.translator.operations import NEUTRAL, OPERATIONS
 
 LONG = 24  # entries along an axis. From here on it gets a loop
@@ -127,7 +127,7 @@ def reduce(operation: str, value: Value, axis: int) -> Value:
 def scatter_sums(terms: Unknown, places: np.ndarray, size: int) -> Unknown:
     """`size` totals, to which each of a run of terms is added at its place."""
     graph = terms.graph
-    operands = (graph.operand(terms.entries), Operand(Source.KNOWN, graph.listed(places.astype(float))))
+    operands = (graph.operand(terms.entries), Operand(OperandSource.KNOWN, graph.listed(places.astype(float))))
     return Unknown(graph, graph.add(Node("scatter", operands, len(places), size)) + np.arange(size))
 
 
@@ -164,7 +164,7 @@ def _entry_by_entry(graph: Graph, operation: str, arrays: list[np.ndarray], deta
     ]
     results = []
     for entries in zip(*columns, strict=True):
-        operands = tuple(Operand(Source.ENTRY, entry) for entry in entries)
+        operands = tuple(Operand(OperandSource.ENTRY, entry) for entry in entries)
         results.append(entries[0] if operation == "copy" else graph.operate(operation, operands, 0, detail).which)
     return np.array(results).reshape(arrays[0].shape)
 

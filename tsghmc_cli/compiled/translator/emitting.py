@@ -13,7 +13,7 @@ import numpy as np
 from tsghmc_cli.compiled.packs import WIDTH
 from tsghmc_cli.compiled.programs import Program
 from tsghmc_cli.compiled.structs import address_of
-from tsghmc_cli.compiled.translator.graph import PLACE_BITS, Graph, Node, Operand, Source
+from tsghmc_cli.compiled.translator.graph import PLACE_BITS, Graph, Node, Operand, OperandSource
 from tsghmc_cli.compiled.translator.operations import DECLARATIONS, FLAGS, NEUTRAL, OPERATIONS, PACK, WORDS, floats
 from tsghmc_cli.compiled.translator.schedule import Schedule
 
@@ -31,7 +31,7 @@ class Translation:
 def emit(graph: Graph, outputs: np.ndarray) -> Translation:
     """The function that leaves these entries in their cells."""
     schedule = Schedule(graph, outputs)
-    writer = _Writer(graph, schedule)
+    writer = _KernelWriter(graph, schedule)
     for turns, indices in schedule.steps():
         if turns:
             writer.write_loop(turns, indices)
@@ -47,7 +47,7 @@ def emit(graph: Graph, outputs: np.ndarray) -> Translation:
     )
 
 
-class _Writer:
+class _KernelWriter:
     def __init__(self, graph: Graph, schedule: Schedule) -> None:
         self.graph = graph
         self.schedule = schedule
@@ -155,9 +155,9 @@ class _Writer:
         return self._once((table, places, lane), write)
 
     def _operand(self, reader: int, operand: Operand) -> str:
-        if operand.source is Source.ENTRY:
+        if operand.source is OperandSource.ENTRY:
             return self._entry(operand.which)
-        if operand.source is Source.RUN and self.schedule.shares_a_loop(reader, operand.which):
+        if operand.source is OperandSource.RUN and self.schedule.shares_a_loop(reader, operand.which):
             return self.values[operand.which]
         return self._once(operand, lambda: self._at_this_turn(operand))
 
@@ -172,10 +172,10 @@ class _Writer:
         return self._once(("entry", entry), lambda: self._load(str(self.schedule.cells_of(np.array(entry)))))
 
     def _at_this_turn(self, operand: Operand) -> str:
-        if operand.source is Source.KNOWN:
+        if operand.source is OperandSource.KNOWN:
             start = self._start_of(("floats", operand.which), lambda: self.graph.lists[operand.which])
             return self._spread(self._line(f"add i64 {self.turn}, {start}"))
-        if operand.source is Source.RUN:
+        if operand.source is OperandSource.RUN:
             return self._load(self._line(f"add i64 {self.turn}, {self.schedule.first_cell[operand.which]}"))
         return self._load(self._nth(self.schedule.cells_of(self.graph.lists[operand.which])))
 

@@ -19,7 +19,7 @@ class Untranslatable(Exception):
     """Its message says why, and completes "since …"."""
 
 
-class Source(enum.IntEnum):
+class OperandSource(enum.IntEnum):
     """Where an operand comes from, at each turn of a loop."""
 
     ENTRY = enum.auto()  # always the same entry
@@ -29,7 +29,7 @@ class Source(enum.IntEnum):
 
 
 class Operand(NamedTuple):
-    source: Source
+    source: OperandSource
     which: int  # the number of the entry, of the node, or of the list
 
 
@@ -77,7 +77,7 @@ class Graph:
 
     def value_of(self, operand: Operand) -> float | None:
         """If it is one known number."""
-        if operand.source is not Source.ENTRY:
+        if operand.source is not OperandSource.ENTRY:
             return None
         node = self.nodes[operand.which >> PLACE_BITS]
         return float.fromhex(node.detail) if node.operation == "number" else None
@@ -86,13 +86,13 @@ class Graph:
         """Of a run of entries' numbers, or of floats that are known."""
         is_known = run.dtype.kind == "f"
         if (run == run[0]).all():
-            return Operand(Source.ENTRY, self.number(run[0]) if is_known else int(run[0]))
+            return Operand(OperandSource.ENTRY, self.number(run[0]) if is_known else int(run[0]))
         if is_known:
-            return Operand(Source.KNOWN, self.listed(run))
+            return Operand(OperandSource.KNOWN, self.listed(run))
         node = int(run[0]) >> PLACE_BITS
         if self.nodes[node].size == len(run) and np.array_equal(run, (node << PLACE_BITS) + np.arange(len(run))):
-            return Operand(Source.RUN, node)
-        return Operand(Source.PICKED, self.listed(run))
+            return Operand(OperandSource.RUN, node)
+        return Operand(OperandSource.PICKED, self.listed(run))
 
     def operate(self, operation: str, operands: tuple[Operand, ...], turns: int, detail: Any = None) -> Operand:
         """The result of an operation along a run of `turns` entries, or on one entry."""
@@ -101,31 +101,33 @@ class Graph:
             return unchanged
         fold = OPERATIONS[operation].fold if operation in OPERATIONS else None
         if fold and None not in values:
-            return Operand(Source.ENTRY, self.number(fold(*map(np.float64, values))))
-        if all(operand.source is Source.ENTRY for operand in operands):
-            return Operand(Source.ENTRY, self.add(Node(operation, operands, detail=detail)))
-        if operation == "div" and operands[1].source is Source.ENTRY:  # a division costs as much as thirty products
-            one = Operand(Source.ENTRY, self.number(1.0))
+            return Operand(OperandSource.ENTRY, self.number(fold(*map(np.float64, values))))
+        if all(operand.source is OperandSource.ENTRY for operand in operands):
+            return Operand(OperandSource.ENTRY, self.add(Node(operation, operands, detail=detail)))
+        if (
+            operation == "div" and operands[1].source is OperandSource.ENTRY
+        ):  # a division costs as much as thirty products
+            one = Operand(OperandSource.ENTRY, self.number(1.0))
             return self.operate("mul", (operands[0], self.operate("div", (one, operands[1]), 0)), turns)
-        return Operand(Source.RUN, self.add(Node(operation, operands, turns, turns, detail)) >> PLACE_BITS)
+        return Operand(OperandSource.RUN, self.add(Node(operation, operands, turns, turns, detail)) >> PLACE_BITS)
 
     def entries(self, operand: Operand, turns: int) -> np.ndarray:
         """The reverse of `operand`."""
-        if operand.source is Source.KNOWN:
+        if operand.source is OperandSource.KNOWN:
             operand = self.operate("copy", (operand,), turns)
-        if operand.source is Source.ENTRY:
+        if operand.source is OperandSource.ENTRY:
             return np.full(turns, operand.which)
-        if operand.source is Source.RUN:
+        if operand.source is OperandSource.RUN:
             return (operand.which << PLACE_BITS) + np.arange(turns)
         return self.lists[operand.which]
 
     def nodes_of(self, operand: Operand) -> list[int]:
         """Those that it reads."""
-        if operand.source is Source.ENTRY:
+        if operand.source is OperandSource.ENTRY:
             return [operand.which >> PLACE_BITS]
-        if operand.source is Source.RUN:
+        if operand.source is OperandSource.RUN:
             return [operand.which]
-        if operand.source is Source.PICKED:
+        if operand.source is OperandSource.PICKED:
             return self.nodes_in(self.lists[operand.which])
         return []
 

@@ -12,7 +12,7 @@ from tsghmc_cli.compiled.translator.graph import Untranslatable
 _MOST_COMPARED = 300  # entries of an unknown array that an unknown index may choose from
 
 
-class Layout(NamedTuple):
+class DimensionNumbers(NamedTuple):
     """The five fields of JAX's dimension numbers, which stand in this order for a gather and for a scatter."""
 
     window_axes: Sequence[int]  # of the result, or of the updates
@@ -30,7 +30,7 @@ class Places(NamedTuple):
     inside: Value
 
 
-def _places(shape: Sequence[int], indices: Value, layout: Layout, window: Sequence[int]) -> Places:
+def _places(shape: Sequence[int], indices: Value, layout: DimensionNumbers, window: Sequence[int]) -> Places:
     strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
     windows = indices.shape[:-1]
     starts: Value = np.zeros(windows)
@@ -58,7 +58,7 @@ def _places(shape: Sequence[int], indices: Value, layout: Layout, window: Sequen
 
 
 def gather(array: Value, indices: Value, *, dimension_numbers: Any, slice_sizes: Any, **rest: Any) -> Value:
-    places = _places(array.shape, indices, Layout(*dimension_numbers), slice_sizes)
+    places = _places(array.shape, indices, DimensionNumbers(*dimension_numbers), slice_sizes)
     found = _read(array, places)
     return where(places.inside, found, float(rest["fill_value"])) if rest["mode"].name == "FILL_OR_DROP" else found
 
@@ -72,7 +72,7 @@ def dynamic_update_slice(array: Value, update: Value, *starts: Value) -> Value:
 
 
 def scatter(array: Value, indices: Value, updates: Value, *, adds: bool, dimension_numbers: Any, **rest: Any) -> Value:
-    layout = Layout(*dimension_numbers)
+    layout = DimensionNumbers(*dimension_numbers)
     spanned = iter(updates.shape[axis] for axis in layout.window_axes)
     collapsed = (*layout.collapsed_axes, *layout.batch_axes)
     window = [1 if axis in collapsed else next(spanned) for axis in range(array.ndim)]
@@ -85,7 +85,7 @@ def scatter(array: Value, indices: Value, updates: Value, *, adds: bool, dimensi
 def _one_window(shape: Sequence[int], starts: Sequence[Value], window: Sequence[int]) -> Places:
     axes = range(len(shape))
     indices = moved(lambda *each: np.stack(each), *starts)
-    return _places(shape, indices, Layout(axes, (), axes), window)._replace(inside=np.ones(()))
+    return _places(shape, indices, DimensionNumbers(axes, (), axes), window)._replace(inside=np.ones(()))
 
 
 def _flat(value: Value, shape: Sequence[int]) -> Value:

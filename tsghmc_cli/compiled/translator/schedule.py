@@ -8,7 +8,7 @@ import collections
 
 import numpy as np
 
-from tsghmc_cli.compiled.translator.graph import PLACE_BITS, Graph, Source, Untranslatable
+from tsghmc_cli.compiled.translator.graph import PLACE_BITS, Graph, OperandSource, Untranslatable
 
 # Past either, XLA is the better choice: to compile in the first case, and to run in the second.
 _MOST_NODES = 15_000
@@ -63,7 +63,7 @@ class Schedule:
         stages = [0]
         for operand in self.graph.nodes[index].operands:
             for read in self.graph.nodes_of(operand):
-                can_follow_at_once = operand.source is Source.RUN and self._flows(read)
+                can_follow_at_once = operand.source is OperandSource.RUN and self._flows(read)
                 must_wait = self.graph.nodes[read].turns > 0 and not can_follow_at_once
                 stages.append(self.stage[read] + must_wait)
         return max(stages)
@@ -73,8 +73,10 @@ class Schedule:
         for index in self.needed:
             for operand in self.graph.nodes[index].operands:
                 for read in self.graph.nodes_of(operand):
-                    in_register = operand.source is Source.ENTRY and not self._flows(read)
-                    if not in_register and not (operand.source is Source.RUN and self.shares_a_loop(index, read)):
+                    in_register = operand.source is OperandSource.ENTRY and not self._flows(read)
+                    if not in_register and not (
+                        operand.source is OperandSource.RUN and self.shares_a_loop(index, read)
+                    ):
                         stored.add(read)
         return stored
 

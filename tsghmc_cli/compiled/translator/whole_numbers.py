@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tsghmc_cli.compiled.translator.arrays import Unknown, Value, apply
-from tsghmc_cli.compiled.translator.graph import Graph, Node, Operand, Source, Untranslatable
+from tsghmc_cli.compiled.translator.graph import Graph, Node, Operand, OperandSource, Untranslatable
 
 EXACT = 2.0**53  # whole numbers below it are exact
 _TRUTH_VALUES = ("lt", "le", "eq", "ne", "and", "or", "xor")
@@ -43,7 +43,7 @@ def _hull(*ranges: Range) -> Range:
 
 
 def _range_of_operand(graph: Graph, operand: Operand) -> Range:
-    if operand.source is Source.KNOWN:
+    if operand.source is OperandSource.KNOWN:
         return _range_of_known(graph.lists[operand.which])
     return _hull(*(graph.ranges[node] for node in graph.nodes_of(operand)))
 

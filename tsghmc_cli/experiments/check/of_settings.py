@@ -65,7 +65,11 @@ def taming(pilot: Pilot) -> Check:
     detail = f"Where the chains live, taming changes the gradient by {strength:.1%}."
     is_strong = strength > TAMING_LIMIT
     if is_strong:
-        effect = "biases the sampled law" if job.samples else "slows the run, and with m > 0 it moves the resting point"
+        effect = (
+            "biases the sampled distribution"
+            if job.samples
+            else "slows the run, and with m > 0 it moves the resting point"
+        )
         detail += f" That {effect}. For tSGHMC's taming, a higher hparams.taming_level weakens it."
     return Check("taming strength", Verdict.WARNING if is_strong and job.samples else Verdict.INFO, strength, detail)
 

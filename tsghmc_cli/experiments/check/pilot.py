@@ -10,8 +10,8 @@ from tsghmc_cli.engine.driver import Control
 from tsghmc_cli.engine.sampler import Sampler
 from tsghmc_cli.engine.setup import Setup, State
 from tsghmc_cli.engine.trajectory import simulate
+from tsghmc_cli.experiments.coordinates import set_up
 from tsghmc_cli.experiments.cost import chain_step_seconds
-from tsghmc_cli.experiments.framing import set_up
 from tsghmc_cli.experiments.job import Job
 from tsghmc_cli.progress import Progress
 

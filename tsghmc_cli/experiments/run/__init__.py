@@ -1,6 +1,5 @@
 """Runs one job into its folder. summary.json is written last, so a final status means that all the rest is there."""
 
-import copy
 import dataclasses
 import shutil
 import time
@@ -12,17 +11,16 @@ from tsghmc_cli.engine.driver import Control
 from tsghmc_cli.engine.setup import State
 from tsghmc_cli.engine.trajectory import simulate
 from tsghmc_cli.experiments import cost
-from tsghmc_cli.experiments.framing import Framing, set_up
+from tsghmc_cli.experiments.coordinates import Coordinates, set_up
 from tsghmc_cli.experiments.job import Job
 from tsghmc_cli.experiments.minimum import reference_minimum
 from tsghmc_cli.experiments.run.chains import describe_chains
 from tsghmc_cli.experiments.run.ladder import SharedLadder, ladder_errors, measure_ladder
-from tsghmc_cli.experiments.run.results import RunResults
 from tsghmc_cli.experiments.run.risk import measure_risk
 from tsghmc_cli.messages import ModelError, announcing, keeping_interrupts, log
 from tsghmc_cli.models.target import REDONE_THROUGH_XLA
 from tsghmc_cli.progress import Progress
-from tsghmc_cli.results.files import write_arrays
+from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.summary import JobSummary, Seconds, Status, write_summary
 
 _CHECKPOINTS = "checkpoints"
@@ -34,9 +32,9 @@ def run_job(job: Job, folder: Path, command: str, progress: Progress, shared: Sh
     log.debug("Started: %s", command)
     try:
         with np.errstate(all="ignore"), keeping_interrupts():
-            summary = _simulate_and_measure(job, folder, opening, progress, shared)
-            log.debug("Finished with status %s.", summary.status)
-            write_summary(folder, summary)
+            answer, seconds = _simulate_and_measure(job, folder, progress, shared)
+            log.debug("Finished with status %s.", answer.status)
+            answer.write(folder, dataclasses.replace(opening, seconds=seconds))
     except OSError:
         raise
     except Exception as error:
@@ -53,8 +51,8 @@ def record_failure(folder: Path, summary: JobSummary, error: BaseException | str
 
 
 def _simulate_and_measure(
-    job: Job, folder: Path, opening: JobSummary, progress: Progress, shared: SharedLadder | None
-) -> JobSummary:
+    job: Job, folder: Path, progress: Progress, shared: SharedLadder | None
+) -> tuple[Answer, Seconds]:
     began = time.monotonic()
     settings = job.settings
     # The part of the progress bar that is the trajectory's. The rest is the ladder's.
@@ -71,43 +69,46 @@ def _simulate_and_measure(
     finding = Control(job.threads, lambda done: progress.update("finding the minimum", done))
     is_brief = settings.measures == "error"
     optimum = None if is_brief and job.samples else reference_minimum(job.problem, finding, cost.minimum_budget(job))
-    framing = Framing.of(job, progress)
-    setup = set_up(job, framing)
-    running = control("running chains", 0, share, f"trajectory{framing.tag}.npz")
-    path = framing.original_path(simulate(setup, State(framing.starts), settings.iterations, job.records, running))
+    coordinates = Coordinates.of(job, progress)
+    setup = set_up(job, coordinates)
+    running = control("running chains", 0, share, f"trajectory{coordinates.tag}.npz")
+    path = coordinates.original_path(
+        simulate(setup, State(coordinates.starts), settings.iterations, job.records, running)
+    )
     if not job.target.holds_at(path.theta[:, -1]):
         shutil.rmtree(folder / _CHECKPOINTS, ignore_errors=True)
-        warned = dataclasses.replace(opening, warnings=[*opening.warnings, REDONE_THROUGH_XLA])
-        return _simulate_and_measure(job, folder, warned, progress, shared)
-    results = RunResults(copy.deepcopy(opening))
-    if found := framing.found:
-        results.other_arrays["frame"] = {"centre": found.frame.centre, "axes": found.frame.axes}
-        results.note(found.note)
-        results.warn(found.warning)
+        answer, spent = _simulate_and_measure(job, folder, progress, shared)
+        answer.warn(REDONE_THROUGH_XLA)
+        return answer, spent
+    answer = Answer(arrays={"chains": {}})
+    if found := coordinates.found:
+        answer.arrays["frame"] = {"centre": found.preconditioner.centre, "axes": found.preconditioner.axes}
+        answer.note(found.note)
+        answer.warn(found.warning)
     simulating = path.seconds
     if settings.rmse.enabled:
-        climbing = control("RMSE ladder", share, 1, f"ladder{framing.tag}.npz")
-        errors, seconds = ladder_errors(framing, setup, climbing, shared)
-        measure_ladder(results, job, errors)
+        ladder_control = control("RMSE ladder", share, 1, f"ladder{coordinates.tag}.npz")
+        errors, seconds = ladder_errors(coordinates, setup, ladder_control, shared)
+        measure_ladder(answer, job, errors)
         simulating += seconds
 
     progress.update("measuring", 1.0)
     kept = slice(None, None, job.records if is_brief else 1)  # the start and the end, or all
     velocity = None if path.velocity is None else path.velocity[:, kept]
-    write_arrays(
-        folder / "trajectory.npz",
-        {"iteration": path.iteration[kept], "theta": path.theta[:, kept], "velocity": velocity},
-    )
-    describe_chains(results, job, framing, path)
-    measure_risk(results, job, framing, path, optimum, progress)
+    answer.arrays["trajectory"] = {
+        "iteration": path.iteration[kept],
+        "theta": path.theta[:, kept],
+        "velocity": velocity,
+    }
+    describe_chains(answer, job, coordinates, path)
+    measure_risk(answer, job, coordinates, path, optimum, progress)
     if job.samples:
         from tsghmc_cli.experiments.run.draws import measure_draws, measure_error_alone
 
         with announcing("Measuring the draws."):
             if is_brief:
-                measure_error_alone(results, job, path)
+                measure_error_alone(answer, job, path)
             else:
-                measure_draws(results, job, framing, path)
-    results.write_files(folder)
+                measure_draws(answer, job, coordinates, path)
     total = max(time.monotonic() - began, simulating)
-    return dataclasses.replace(results.summary, seconds=Seconds(simulating, path.seconds, total))
+    return answer, Seconds(simulating, path.seconds, total)

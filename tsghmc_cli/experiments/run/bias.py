@@ -11,11 +11,11 @@ import numpy as np
 
 from tsghmc_cli.engine.noise import Purpose, generator
 from tsghmc_cli.experiments import cost
-from tsghmc_cli.experiments.framing import Framing
+from tsghmc_cli.experiments.coordinates import Coordinates
 from tsghmc_cli.experiments.job import Job
-from tsghmc_cli.inference.measures.sampling import Row
-from tsghmc_cli.inference.measures.slopes_at_draws import Sample, gradient_noise, gradients_at
-from tsghmc_cli.inference.measures.temperature import TOLERANCE, Coordinates, Estimates, Reading
+from tsghmc_cli.inference.measures.gradients_at_draws import GradientSample, gradient_noise, gradients_at
+from tsghmc_cli.inference.measures.sampling import MeasureRow
+from tsghmc_cli.inference.measures.temperature import TOLERANCE, Estimates, PrincipalAxes, Thermometer
 from tsghmc_cli.messages import number
 from tsghmc_cli.settings import BETA_FOR_MINIMISING
 
@@ -23,7 +23,7 @@ _LEAST_DRAWS = 4  # of a chain
 _CHAINS_FOR_OWN_ERRORS = 8  # with fewer, the error rests on parts of chains, which must have mixed
 _POINTS_FOR_COORDINATES = 20_000
 _NOT_JUDGED = "Whether the draws are biased is not judged"
-_MOST_KURTOSIS = 7.0  # a Gaussian's is 3, and a Laplace law's 6
+_MOST_KURTOSIS = 7.0  # a Gaussian's is 3, and a Laplace distribution's 6
 _HEAVY_TAILS = (
     "their tails are so heavy that a right temperature does not confirm their width. "
     "See whether half of λ gives the same sds."
@@ -36,12 +36,12 @@ _SHORT_TABLE = 100  # batches. Up to here, exact gradients are the plainest fix 
 @dataclass(frozen=True)
 class Bias:
     biased: bool | None = None  # None where it cannot be judged
-    rows: list[Row] = field(default_factory=list)
+    rows: list[MeasureRow] = field(default_factory=list)
     warning: str | None = None
     note: str | None = None
 
 
-def judge_bias(job: Job, framing: Framing, theta: np.ndarray, first: int, mixed: bool) -> Bias:
+def judge_bias(job: Job, coordinates: Coordinates, theta: np.ndarray, first: int, mixed: bool) -> Bias:
     """`theta` holds all the records, of which those from `first` on are the draws."""
     chains = len(theta)
     earlier, draws = _split(theta, first)
@@ -54,15 +54,19 @@ def judge_bias(job: Job, framing: Framing, theta: np.ndarray, first: int, mixed:
     gradients = sample.gradients
     if job.target.fixed_draw.gradient_rows:  # the "exact" gradient is a sample mean, whose error would pass for a shift
         gradients = gradients - gradients.mean(axis=(0, 1))
-    reading = Reading.of(sample.draws, job.settings.hparams.beta * gradients, Coordinates.of(earlier))
+    reading = Thermometer.of(sample.draws, job.settings.hparams.beta * gradients, PrincipalAxes.of(earlier))
     rows = _rows(job, reading, has_errors=chains > 1)
     if chains == 1:  # its own note says that one chain is not judged
         return Bias(rows=rows)
     if (reading.has_wrong_width or reading.has_wrong_mean) and (mixed or chains >= _CHAINS_FOR_OWN_ERRORS):
-        in_frame = Sample(framing.points(sample.draws), framing.gradients(gradients), sample.full_gradients)
-        slopes = framing.job.settings.hparams.beta * in_frame.gradients
-        framed_reading = Reading.of(in_frame.draws, slopes, Coordinates.of(framing.points(earlier)))
-        advice = cause_and_fix(framing.job, in_frame, framed_reading, mixed, rng)
+        preconditioned = GradientSample(
+            coordinates.points(sample.draws), coordinates.gradients(gradients), sample.full_gradients
+        )
+        gradients = coordinates.job.settings.hparams.beta * preconditioned.gradients
+        preconditioned_reading = Thermometer.of(
+            preconditioned.draws, gradients, PrincipalAxes.of(coordinates.points(earlier))
+        )
+        advice = cause_and_fix(coordinates.job, preconditioned, preconditioned_reading, mixed, rng)
         return Bias(True, rows, warning=f"The draws are biased: {_symptom(job, reading)}. {advice}")
     if mixed and _greatest_kurtosis(sample.draws) > _MOST_KURTOSIS:
         return Bias(rows=rows, note=f"{_NOT_JUDGED}: {_HEAVY_TAILS}")
@@ -86,11 +90,11 @@ def _split(theta: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray]:
     return earlier[:, ::every].reshape(-1, theta.shape[2]), theta[:, tested_from:]
 
 
-def _rows(job: Job, reading: Reading, has_errors: bool) -> list[Row]:
-    def row(measure: str, estimates: Estimates, place: int, right: float, formula: str) -> Row:
-        error = float(estimates.errors[place]) if has_errors else math.nan
-        method = f"{formula} {_describe(job, reading, place)}, where it is furthest from {right:g}"
-        return Row(measure, float(estimates.values[place]), error, target=right, method=method)
+def _rows(job: Job, reading: Thermometer, has_errors: bool) -> list[MeasureRow]:
+    def row(measure: str, estimates: Estimates, index: int, right: float, formula: str) -> MeasureRow:
+        error = float(estimates.errors[index]) if has_errors else math.nan
+        method = f"{formula} {_describe(job, reading, index)}, where it is furthest from {right:g}"
+        return MeasureRow(measure, float(estimates.values[index]), error, target=right, method=method)
 
     rows = [row("temperature", reading.temperatures, reading.furthest, 1.0, "E[(z − Ez) ∂βu/∂z]")]
     if not job.target.fixed_draw.gradient_rows:
@@ -98,29 +102,29 @@ def _rows(job: Job, reading: Reading, has_errors: bool) -> list[Row]:
     return rows
 
 
-def _symptom(job: Job, reading: Reading) -> str:
+def _symptom(job: Job, reading: Thermometer) -> str:
     symptoms = []
     if reading.has_wrong_width:
-        place = reading.furthest
-        temperature = float(reading.temperatures.values[place])
+        index = reading.furthest
+        temperature = float(reading.temperatures.values[index])
         width = f", which makes a Gaussian {number(math.sqrt(temperature), 3)} times as wide as it should be"
         symptoms.append(
-            f"their temperature is {number(temperature, 3)} {_describe(job, reading, place)} and should be 1"
+            f"their temperature is {number(temperature, 3)} {_describe(job, reading, index)} and should be 1"
             + (width if temperature > 0 else "")
         )
     if reading.has_wrong_mean:
-        place = reading.most_shifted
-        shift = number(abs(float(reading.shifts.values[place])), 2)
-        symptoms.append(f"the gradient puts their mean about {shift} sd off {_describe(job, reading, place)}")
+        index = reading.most_shifted
+        shift = number(abs(float(reading.shifts.values[index])), 2)
+        symptoms.append(f"the gradient puts their mean about {shift} sd off {_describe(job, reading, index)}")
     return "; ".join(symptoms)
 
 
-def _describe(job: Job, reading: Reading, place: int) -> str:
+def _describe(job: Job, reading: Thermometer, index: int) -> str:
     names = job.problem.names
     directions = reading.coordinates.directions
-    if place < len(names) or directions is None:
-        return f"for {names[place]}"
-    main = np.argsort(-abs(directions[:, place - len(names)]))[:2]
+    if index < len(names) or directions is None:
+        return f"for {names[index]}"
+    main = np.argsort(-abs(directions[:, index - len(names)]))[:2]
     return f"along a blend of mainly {names[main[0]]} and {names[main[1]]}"
 
 
@@ -134,7 +138,7 @@ class _Shares:
     is_too_cold: bool  # even for the tamed drift
 
 
-def cause_and_fix(job: Job, sample: Sample, reading: Reading, mixed: bool, rng: np.random.Generator) -> str:
+def cause_and_fix(job: Job, sample: GradientSample, reading: Thermometer, mixed: bool, rng: np.random.Generator) -> str:
     if not job.sampler.integrator.diffusion:
         return "Choose an algorithm that adds noise."
     if job.settings.hparams.beta == BETA_FOR_MINIMISING:
@@ -151,12 +155,12 @@ def cause_and_fix(job: Job, sample: Sample, reading: Reading, mixed: bool, rng: 
     return f"The likely cause is {main_cause}, which R-hat cannot see. {_fix(job, sample, shares)}"
 
 
-def _shares(job: Job, sample: Sample, reading: Reading, rng: np.random.Generator) -> _Shares:
+def _shares(job: Job, sample: GradientSample, reading: Thermometer, rng: np.random.Generator) -> _Shares:
     dim = job.target.dim
     drifts = job.sampler.tamed(sample.draws.reshape(-1, dim), sample.gradients.reshape(-1, dim))
     changes = drifts.reshape(sample.draws.shape) - sample.gradients
     # The reading is linear in the gradient, so that of the change is what taming adds to it.
-    of_change = Reading.of(sample.draws, job.settings.hparams.beta * changes, reading.coordinates)
+    of_change = Thermometer.of(sample.draws, job.settings.hparams.beta * changes, reading.coordinates)
     chosen = reading.coordinates.best_conditioned
     by_taming = np.maximum(abs(of_change.temperatures.values), abs(of_change.shifts.values))[chosen]
     tamed = (reading.temperatures.values + of_change.temperatures.values)[chosen]
@@ -172,7 +176,7 @@ def _shares(job: Job, sample: Sample, reading: Reading, rng: np.random.Generator
     )
 
 
-def _heating(job: Job, sample: Sample, reading: Reading, rng: np.random.Generator) -> np.ndarray:
+def _heating(job: Job, sample: GradientSample, reading: Thermometer, rng: np.random.Generator) -> np.ndarray:
     """What gradient noise adds to the temperature of each coordinate."""
     estimator = job.sampler.estimator
     if estimator.exact:
@@ -184,7 +188,7 @@ def _heating(job: Job, sample: Sample, reading: Reading, rng: np.random.Generato
     return np.maximum(hparams.step_size * hparams.beta * variances / (2 * friction), 0.0)
 
 
-def _fix(job: Job, sample: Sample, shares: _Shares) -> str:
+def _fix(job: Job, sample: GradientSample, shares: _Shares) -> str:
     changes = []
     error_left = shares.noise + _step_error(shares.step)  # that only a shorter step can remove
     if shares.noise > _AIM and (quieter := _quieter_gradient(job)):
@@ -216,7 +220,7 @@ def _quieter_gradient(job: Job) -> str | None:
     return None
 
 
-def _mild_level_exponent(job: Job, sample: Sample) -> int:
+def _mild_level_exponent(job: Job, sample: GradientSample) -> int:
     """Of a level at which the taming changes the gradient by under 0.05% at any draw."""
     farthest = float(np.linalg.norm(sample.draws, axis=-1).max())
     exponent = 3 + 4 * job.settings.hparams.r * math.log10(max(farthest, 1.0))

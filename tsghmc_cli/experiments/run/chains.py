@@ -5,40 +5,38 @@ from pathlib import Path
 import numpy as np
 
 from tsghmc_cli.engine.trajectory import Trajectory
-from tsghmc_cli.experiments.framing import Framing
+from tsghmc_cli.experiments.coordinates import Coordinates
 from tsghmc_cli.experiments.job import Job
-from tsghmc_cli.experiments.run.results import RunResults
 from tsghmc_cli.inference.measures import diagnosis
 from tsghmc_cli.inference.measures.intervals import mean_and_se
 from tsghmc_cli.messages import listed
-from tsghmc_cli.results.summary import MeanOverChains, Status
+from tsghmc_cli.results.answer import Answer
+from tsghmc_cli.results.summary import MeanOverChains
 from tsghmc_cli.settings import first_draw
 
 _MOST_NAMES = 2000  # of parameters, in the summary
 _LEAST_ACCEPTANCE = 0.05
 
 
-def describe_chains(results: RunResults, job: Job, framing: Framing, path: Trajectory) -> None:
+def describe_chains(answer: Answer, job: Job, coordinates: Coordinates, path: Trajectory) -> None:
     divergences = path.diverged_at[path.diverged_at >= 0]
     first = min(first_draw(job.records, job.settings.burn_in), job.records)
     late = path.theta[:, first:]
     statistics = {name: MeanOverChains(*mean_and_se(by_chain)) for name, by_chain in path.statistics.items()}
-    summary = results.summary
-    summary.status = Status.DIVERGED if len(divergences) else Status.OK
-    summary.diverged_chains = len(divergences)
-    summary.diverged_at = int(divergences.min()) if len(divergences) else None
-    summary.parameters = job.problem.names if job.target.dim <= _MOST_NAMES else None
-    summary.first_draw = first
-    summary.rows_a_step = job.rows_a_step
-    summary.statistics = statistics or None
-    results.arrays["diverged_at"] = path.diverged_at
-    results.arrays["late_mean_square"] = np.einsum("cnd,cnd->c", late, late) / late.shape[1]
-    results.warn(diagnosis.divergence(path.diverged_at), *_warnings(framing, path))
-    results.note(*_notes(job))
+    answer.diverged_chains = len(divergences)
+    answer.diverged_at = int(divergences.min()) if len(divergences) else None
+    answer.parameters = job.problem.names if job.target.dim <= _MOST_NAMES else None
+    answer.first_draw = first
+    answer.rows_a_step = job.rows_a_step
+    answer.statistics = statistics or None
+    answer.arrays["chains"]["diverged_at"] = path.diverged_at
+    answer.arrays["chains"]["late_mean_square"] = np.einsum("cnd,cnd->c", late, late) / late.shape[1]
+    answer.warn(diagnosis.divergence(path.diverged_at), *_warnings(coordinates, path))
+    answer.note(*_notes(job))
 
 
-def _warnings(framing: Framing, path: Trajectory) -> list[str | None]:
-    job = framing.job
+def _warnings(coordinates: Coordinates, path: Trajectory) -> list[str | None]:
+    job = coordinates.job
     name = job.settings.algorithm.name
     integrator = job.sampler.integrator
     warnings: list[str | None] = []
@@ -57,7 +55,7 @@ def _warnings(framing: Framing, path: Trajectory) -> list[str | None]:
             "and find the drift in whole_step(s) alone."
         )
     if integrator.needs_objective and (path.diverged_at < 0).all():
-        ends = framing.points(path.end.theta)
+        ends = coordinates.points(path.end.theta)
         warnings.append(integrator.review(ends, job.target.values(ends), path.end.carried["memory"]))
     return warnings
 
@@ -79,5 +77,5 @@ def _notes(job: Job) -> list[str]:
     if settings.algorithm.reconstruction:
         notes.append(f"{settings.algorithm.name} is a reconstruction from a description, not its authors' formula.")
     if settings.task == "sample" and not job.samples:
-        notes.append("At β = ∞ there is no law to sample, so the sampling measures are left out.")
+        notes.append("At β = ∞ there is no distribution to sample, so the sampling measures are left out.")
     return notes

@@ -16,11 +16,11 @@ from tsghmc_cli.engine.checkpoint import UNREADABLE
 from tsghmc_cli.engine.driver import Control
 from tsghmc_cli.engine.ladder import run_ladder
 from tsghmc_cli.engine.setup import Setup
-from tsghmc_cli.experiments.framing import Framing
+from tsghmc_cli.experiments.coordinates import Coordinates
 from tsghmc_cli.experiments.job import Job
-from tsghmc_cli.experiments.run.results import RunResults
 from tsghmc_cli.inference.measures.intervals import rmse_slope, rmse_table, squared_errors
 from tsghmc_cli.messages import listed, number
+from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.files import write_arrays
 from tsghmc_cli.settings import Rmse
 
@@ -40,7 +40,7 @@ def ladder_name(settings: dict[str, Any]) -> str | None:
     if not settings["rmse"]["enabled"]:
         return None
     rest = {key: value for key, value in settings.items() if key not in _ONLY_OF_THE_TRAJECTORY}
-    if settings.get("precondition", "none") != "none":  # the frame depends on it
+    if settings.get("precondition", "none") != "none":  # the preconditioner depends on it
         rest["task"] = settings["task"]
     rest["hparams"] = settings["hparams"] | {"step_size": 0}
     rest["rmse"] = settings["rmse"] | {"step_sizes": 0}
@@ -48,39 +48,39 @@ def ladder_name(settings: dict[str, Any]) -> str | None:
 
 
 def ladder_errors(
-    framing: Framing, setup: Setup, control: Control, shared: SharedLadder | None
+    coordinates: Coordinates, setup: Setup, control: Control, shared: SharedLadder | None
 ) -> tuple[np.ndarray, float]:
     """The squared errors by step size and chain, and the seconds that this job spent on them."""
-    rmse = framing.job.settings.rmse
+    rmse = coordinates.job.settings.rmse
     if shared is None:
-        return _run(framing, setup, rmse, control)
+        return _run(coordinates, setup, rmse, control)
     own_rungs = [shared.step_sizes.index(step_size) for step_size in rmse.step_sizes]
     with _taking_turns(shared.file, control):
         with contextlib.suppress(*UNREADABLE), np.load(shared.file) as stored:  # if absent or damaged, it is made
             return stored["errors"][own_rungs], 0.0
         all_rungs = dataclasses.replace(rmse, step_sizes=shared.step_sizes)
-        control = dataclasses.replace(control, checkpoint=shared.file.with_suffix(f".checkpoint{framing.tag}.npz"))
-        errors, seconds = _run(framing, setup, all_rungs, control)
+        control = dataclasses.replace(control, checkpoint=shared.file.with_suffix(f".checkpoint{coordinates.tag}.npz"))
+        errors, seconds = _run(coordinates, setup, all_rungs, control)
         write_arrays(shared.file, {"errors": errors})
         return errors[own_rungs], seconds
 
 
-def measure_ladder(results: RunResults, job: Job, errors: np.ndarray) -> None:
+def measure_ladder(answer: Answer, job: Job, errors: np.ndarray) -> None:
     step_sizes = np.array(job.settings.rmse.step_sizes)
     table = rmse_table(step_sizes, errors)
-    results.summary.rmse_slope = rmse_slope(step_sizes, errors)
-    results.tables["rmse"] = table
-    results.arrays |= {"step_sizes": step_sizes, "squared_errors": errors}
+    answer.rmse_slope = rmse_slope(step_sizes, errors)
+    answer.tables["rmse"] = table
+    answer.arrays["chains"] |= {"step_sizes": step_sizes, "squared_errors": errors}
     diverged = [number(float(step_size)) for step_size in step_sizes[table["diverged"] > 0]]
     if diverged:
-        results.warn(f"In the RMSE ladder, chains diverged at λ = {listed(diverged, 100)}. The slope leaves those out.")
+        answer.warn(f"In the RMSE ladder, chains diverged at λ = {listed(diverged, 100)}. The slope leaves those out.")
     if job.settings.hparams.schedule != "constant":
-        results.note("The RMSE ladder runs at constant step sizes, without the schedule.")
+        answer.note("The RMSE ladder runs at constant step sizes, without the schedule.")
 
 
-def _run(framing: Framing, setup: Setup, rmse: Rmse, control: Control) -> tuple[np.ndarray, float]:
-    ends = run_ladder(setup, framing.starts, rmse, control)
-    return squared_errors(framing.to_original(ends.rungs), framing.to_original(ends.reference)), ends.seconds
+def _run(coordinates: Coordinates, setup: Setup, rmse: Rmse, control: Control) -> tuple[np.ndarray, float]:
+    ends = run_ladder(setup, coordinates.starts, rmse, control)
+    return squared_errors(coordinates.to_original(ends.rungs), coordinates.to_original(ends.reference)), ends.seconds
 
 
 @contextlib.contextmanager

@@ -6,11 +6,10 @@ import numpy as np
 
 from tsghmc_cli.engine.trajectory import Trajectory
 from tsghmc_cli.experiments import cost
-from tsghmc_cli.experiments.framing import Framing
+from tsghmc_cli.experiments.coordinates import Coordinates
 from tsghmc_cli.experiments.job import Job
 from tsghmc_cli.experiments.minimum import reference_minimum
 from tsghmc_cli.experiments.run.resting_point import taming_bias
-from tsghmc_cli.experiments.run.results import RunResults
 from tsghmc_cli.inference.measures import diagnosis, taming
 from tsghmc_cli.inference.measures.excess_risk import excess_risk_table, objective_values, records_to_score
 from tsghmc_cli.inference.measures.intervals import mean_and_se
@@ -18,7 +17,8 @@ from tsghmc_cli.messages import announcing, number
 from tsghmc_cli.problems import has_solver, load_problem
 from tsghmc_cli.problems.base import Optimum
 from tsghmc_cli.progress import Progress
-from tsghmc_cli.results.summary import MeanOverChains, Minimum
+from tsghmc_cli.results.answer import Answer
+from tsghmc_cli.results.summary import KnownMinimum, MeanOverChains
 from tsghmc_cli.samplers.schedules import elapsed_time
 
 _FREE_SECONDS = 2.0  # that any run may spend on its taming bias
@@ -27,7 +27,7 @@ _USE_SOLVE = "The paper's settings assume data of about unit size. `tsghmc solve
 
 
 def measure_risk(
-    results: RunResults, job: Job, framing: Framing, path: Trajectory, optimum: Optimum | None, progress: Progress
+    answer: Answer, job: Job, coordinates: Coordinates, path: Trajectory, optimum: Optimum | None, progress: Progress
 ) -> None:
     chains = job.settings.chains
     is_brief = job.settings.measures == "error"
@@ -41,7 +41,7 @@ def measure_risk(
         excess = values - optimum.value
     else:
         excess = np.full((chains, len(scored)), np.nan)
-        results.note(
+        answer.note(
             "There is no excess risk, so convergence is not judged by it: that needs a loss or an objective with a "
             "finite minimum."
         )
@@ -49,27 +49,30 @@ def measure_risk(
     times = elapsed_time(job.settings.hparams, iteration)
     table = excess_risk_table(iteration, times, excess, path.diverged_at)
     final = MeanOverChains(float(table["mean"][-1]), float(table["se"][-1]))
-    results.summary.optimum = _minimum(optimum)
-    results.summary.excess_risk = final
-    results.summary.time = float(times[-1])
-    results.tables["excess_risk"] = table
-    results.arrays |= {"iteration": iteration, "time": times, "excess": excess}
+    answer.optimum = _minimum(optimum)
+    answer.excess_risk = final
+    answer.time = float(times[-1])
+    answer.tables["excess_risk"] = table
+    answer.arrays["chains"] |= {"iteration": iteration, "time": times, "excess": excess}
     if job.problem.held_out:
         errors = objective_values(job.problem.held_out, points, scored, job.threads, progress)
-        results.summary.held_out_error = MeanOverChains(*mean_and_se(errors[:, -1]))
-        results.arrays |= {"held_out_error_records": scored[1:], "held_out_error_path": errors[:, 1:].mean(axis=0)}
-    if results.summary.diverged_chains or is_brief:
+        answer.held_out_error = MeanOverChains(*mean_and_se(errors[:, -1]))
+        answer.arrays["chains"] |= {
+            "held_out_error_records": scored[1:],
+            "held_out_error_path": errors[:, 1:].mean(axis=0),
+        }
+    if answer.diverged_chains or is_brief:
         return
     if optimum and not math.isnan(final.mean):
-        _judge_convergence(results, job, optimum)
+        _judge_convergence(answer, job, optimum)
     elif optimum and job.target.objective:
-        results.warn("The objective is NaN where some chains ended, so convergence is not judged.")
+        answer.warn("The objective is NaN where some chains ended, so convergence is not judged.")
     if job.settings.task == "optimize":
-        _measure_taming_bias(results, framing, path, optimum)
+        _measure_taming_bias(answer, coordinates, path, optimum)
     # On a user's own data, the paper's settings and penalties can be far from the answer with no other sign.
     if optimum and job.problem.sources.are_a_users and has_solver(job.problem.name):
         ends = path.end.theta
-        results.warn(_not_the_posterior(job) if job.samples else _far_from_the_answer(job, ends, final.mean, optimum))
+        answer.warn(_not_the_posterior(job) if job.samples else _far_from_the_answer(job, ends, final.mean, optimum))
 
 
 def _late_means(theta: np.ndarray, burn_in: float) -> np.ndarray:
@@ -87,38 +90,38 @@ def _no_worse_than_the_starts(optimum: Optimum, starts: np.ndarray, values: np.n
     return Optimum(float(values[best]), starts[best], exact=False, method="the best start, which Adam did not beat")
 
 
-def _minimum(optimum: Optimum | None) -> Minimum:
+def _minimum(optimum: Optimum | None) -> KnownMinimum:
     if optimum is None:
-        return Minimum()
+        return KnownMinimum()
     theta = None if optimum.theta is None else optimum.theta.tolist()
-    return Minimum(optimum.value, theta, optimum.exact, optimum.method)
+    return KnownMinimum(optimum.value, theta, optimum.exact, optimum.method)
 
 
-def _judge_convergence(results: RunResults, job: Job, optimum: Optimum) -> None:
-    excess = results.arrays["excess"]
+def _judge_convergence(answer: Answer, job: Job, optimum: Optimum) -> None:
+    excess = answer.arrays["chains"]["excess"]
     thermal = diagnosis.thermal_excess(job.target.dim, job.settings.hparams.beta)
-    results.warn(diagnosis.far_off(excess, thermal) or diagnosis.unconverged(excess, thermal))
+    answer.warn(diagnosis.far_off(excess, thermal) or diagnosis.unconverged(excess, thermal))
     if excess.shape[1] < diagnosis.LEAST_RECORDS:
-        results.note("Convergence is not judged from so few records. Raise records.")
-    if results.summary.excess_risk.mean < 0 and not optimum.exact:
-        results.note("The excess risk is negative: this run did better than the estimate of u*.")
+        answer.note("Convergence is not judged from so few records. Raise records.")
+    if answer.excess_risk.mean < 0 and not optimum.exact:
+        answer.note("The excess risk is negative: this run did better than the estimate of u*.")
 
 
-def _measure_taming_bias(results: RunResults, framing: Framing, path: Trajectory, optimum: Optimum | None) -> None:
-    job = framing.job
+def _measure_taming_bias(answer: Answer, coordinates: Coordinates, path: Trajectory, optimum: Optimum | None) -> None:
+    job = coordinates.job
     minimiser = path.end.theta[0] if optimum is None or optimum.theta is None else optimum.theta
     seconds = max(_FREE_SECONDS, cost.trajectory_seconds(job) / 4)
     with announcing("Measuring the taming's bias."):
-        bias = taming_bias(job.target, job.sampler, framing.points(minimiser), seconds)
+        bias = taming_bias(job.target, job.sampler, coordinates.points(minimiser), seconds)
     if bias is None:
         reason = "would cost too much beside this run" if job.target.objective else "needs a loss or an objective"
-        results.warn(
+        answer.warn(
             f"The taming moves the minimum, and by how much is not judged: that {reason}. "
             "With m=0, tSGHMC's taming leaves it in place."
         )
         return
-    results.summary.taming_bias = bias
-    results.warn(taming.biased_minimum(bias, results.summary.excess_risk.mean, job.settings.hparams.m))
+    answer.taming_bias = bias
+    answer.warn(taming.biased_minimum(bias, answer.excess_risk.mean, job.settings.hparams.m))
 
 
 def _not_the_posterior(job: Job) -> str | None:

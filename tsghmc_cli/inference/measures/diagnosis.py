@@ -10,7 +10,7 @@ _THERMAL_FACTOR = 50  # an excess risk up to this many times the thermal one nee
 
 
 def thermal_excess(dim: int, beta: float) -> float:
-    """The mean excess risk of a Gaussian law at this temperature."""
+    """The mean excess risk of a Gaussian distribution at this temperature."""
     return dim / (2 * beta)
 
 

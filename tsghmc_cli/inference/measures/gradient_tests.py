@@ -23,13 +23,13 @@ class Mismatch:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class GradientTest:
     mismatches: list[Mismatch]  # the worst for each coordinate, worst first
     extent: int  # coordinates tested, or draws a point
 
 
 @dataclass(frozen=True)
-class _Sample:
+class _NoisyGradients:
     """Of stochastic gradients, by point and coordinate."""
 
     mean: np.ndarray
@@ -37,7 +37,7 @@ class _Sample:
     count: int
 
 
-def against_differences(target: Target, points: np.ndarray, rng: np.random.Generator) -> Verdict:
+def against_differences(target: Target, points: np.ndarray, rng: np.random.Generator) -> GradientTest:
     """The exact gradient beside the objective's slopes.
 
     Many coordinates are tested in groups, each along one random direction. The groups that fail are then split.
@@ -59,11 +59,11 @@ def against_differences(target: Target, points: np.ndarray, rng: np.random.Gener
             )
         given, central, excess = _along(directions, target, points, gradients, noise)
         if len(groups) == len(suspects):
-            return Verdict(_mismatches(given, central, excess, suspects), target.dim)
+            return GradientTest(_mismatches(given, central, excess, suspects), target.dim)
         worst = np.where(np.isfinite(given), np.nan_to_num(excess), np.inf).max(axis=0)
         failed = [groups[k] for k in np.argsort(-worst)[: _MOST_GROUPS // 8] if worst[k] > 1]
         suspects = np.concatenate([suspects[:0], *failed])
-    return Verdict([], target.dim)
+    return GradientTest([], target.dim)
 
 
 def _along(
@@ -93,7 +93,7 @@ def _along(
     return given, central, excess
 
 
-def against_exact(target: Target, points: np.ndarray, estimate: Estimator) -> Verdict:
+def against_exact(target: Target, points: np.ndarray, estimate: Estimator) -> GradientTest:
     """The mean of many estimates of the gradient beside the exact one."""
     exact = target.gradients(points)
     sample = _sample(target, points, estimate)
@@ -104,10 +104,10 @@ def against_exact(target: Target, points: np.ndarray, estimate: Estimator) -> Ve
     unseen = 20 / sample.count * np.maximum(abs(exact), sample.deviation).max(axis=1, keepdims=True)
     tolerance = _SIGMAS * sample.deviation * np.sqrt(variance_share) + unseen + 1e-300
     excess = abs(sample.mean - exact) / tolerance
-    return Verdict(_mismatches(sample.mean, exact, excess, np.arange(target.dim)), sample.count)
+    return GradientTest(_mismatches(sample.mean, exact, excess, np.arange(target.dim)), sample.count)
 
 
-def _sample(target: Target, points: np.ndarray, estimate: Estimator) -> _Sample:
+def _sample(target: Target, points: np.ndarray, estimate: Estimator) -> _NoisyGradients:
     seconds_each = target.batch.rows * target.work.seconds_a_row + target.work.seconds_a_first_draw
     affordable = int(np.clip(_SECONDS / (len(points) * seconds_each), 200, 20_000))
     count = max(50, min(affordable, 4_000_000 // target.dim))
@@ -117,7 +117,7 @@ def _sample(target: Target, points: np.ndarray, estimate: Estimator) -> _Sample:
         gradients = estimate(np.tile(point, (count, 1)))
         means[k] = gradients.mean(axis=0)
         deviations[k] = gradients.std(axis=0)
-    return _Sample(means, deviations, count)
+    return _NoisyGradients(means, deviations, count)
 
 
 def _values_after_moves(target: Target, points: np.ndarray, directions: np.ndarray, shifts: np.ndarray) -> np.ndarray:

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from tsghmc_cli.inference.measures.laws import Moments
-from tsghmc_cli.inference.measures.sampling import Row, stopping_points
+from tsghmc_cli.inference.measures.distributions import Moments
+from tsghmc_cli.inference.measures.sampling import MeasureRow, stopping_points
 
 _RESAMPLES = 40
 
 
 def standardised(values: np.ndarray, truth: Moments) -> np.ndarray:
     """By chain, record and quantity. For right draws, each quantity then has mean 0 and deviation 1."""
-    return ((values if truth.places is None else values[..., truth.places]) - truth.means) / truth.deviations
+    return ((values if truth.indices is None else values[..., truth.indices]) - truth.means) / truth.deviations
 
 
 def moment_error(z: np.ndarray) -> float:
@@ -24,13 +24,13 @@ def _error(means: np.ndarray, squares: np.ndarray) -> float:
     return float(np.nan_to_num(np.maximum(abs(means), abs(deviations - 1)), nan=math.inf, posinf=math.inf).max())
 
 
-def moment_row(z: np.ndarray, truth: Moments, ess: float, rng: np.random.Generator) -> Row:
+def moment_row(z: np.ndarray, truth: Moments, ess: float, rng: np.random.Generator) -> MeasureRow:
     chains = len(z)
     means = z.mean(axis=1)
     squares = np.mean(z**2, axis=1)
     picks = rng.integers(chains, size=(_RESAMPLES, chains))
     resamples = [_error(means[each].mean(axis=0), squares[each].mean(axis=0)) for each in picks]
-    return Row(
+    return MeasureRow(
         "moment_error",
         moment_error(z),
         se=float(np.std(resamples, ddof=1)) if chains > 1 else math.nan,

@@ -6,11 +6,11 @@ The private functions take arrays of (parameters, chains, draws).
 
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tsghmc_cli.messages import listed, to_error
+from tsghmc_cli.messages import listed, number, to_error
 
 R_HAT_LIMIT = 1.01
 LEAST_ESS = 400
@@ -88,30 +88,41 @@ def _summarise(draws: np.ndarray) -> dict[str, np.ndarray]:
     return columns | {name: np.where(varies, values, np.nan) for name, values in of_mixing.items()}
 
 
+class PoorMixing(NamedTuple):
+    reason: str
+    parameter: str | None = None
+    shortfall: float = 2.0  # the factor by which the run would have to grow
+
+
+def poor_mixing(table: dict[str, np.ndarray], least_ess: int = LEAST_ESS) -> PoorMixing | None:
+    """The first of R-hat, the bulk ESS and the tail ESS that falls short, for the parameter where it is worst."""
+    if np.isnan(table["r_hat"]).all():
+        return PoorMixing("there are too few draws to judge")
+    tail_ess = min(least_ess, LEAST_ESS)
+    shortfalls = np.nan_to_num(
+        [(table["r_hat"] ** 2 - 1) / (R_HAT_LIMIT**2 - 1), least_ess / table["ess_bulk"], tail_ess / table["ess_tail"]]
+    )
+    if shortfalls.max() < 1:
+        return None
+    check = int(np.argmax(shortfalls.max(axis=1) >= 1))
+    worst = shortfalls[check].argmax()
+    name = table["parameter"][worst]
+    reason = (
+        f"R-hat is {number(table['r_hat'][worst], 4)} for {name}, and must be under {R_HAT_LIMIT}",
+        f"the ESS of {name} is {table['ess_bulk'][worst]:,.0f}, and {least_ess:,} is needed",
+        f"the tail ESS of {name} is {table['ess_tail'][worst]:,.0f}, and its interval needs {tail_ess:,}",
+    )[check]
+    return PoorMixing(reason, name, float(shortfalls.max()))
+
+
 def mixing_warnings(draws: np.ndarray, table: dict[str, np.ndarray]) -> list[str]:
+    """For a run, whose length is the user's to choose."""
     found = []
-    stuck = np.flatnonzero(stuck_chains(draws))
-    if len(stuck):
+    if len(stuck := np.flatnonzero(stuck_chains(draws))):
         found.append(f"Stuck chains, which hardly move after the burn-in: {listed(stuck)}. Do not trust these draws.")
-    if draws.shape[1] < _LEAST_DRAWS:
-        found.append("Fewer than four draws a chain are kept, too few to judge the mixing. Raise records.")
-    elif (table["r_hat"] > R_HAT_LIMIT).any():
-        worst = np.nanargmax(table["r_hat"])
-        found.append(
-            f"The chains have not mixed: R-hat is {table['r_hat'][worst]:.3f} for {table['parameter'][worst]}, and "
-            f"should be below {R_HAT_LIMIT}. Raise iterations."
-        )
-    elif (table["ess_bulk"] < LEAST_ESS).any():
-        found.append(
-            f"The draws are worth only {np.nanmin(table['ess_bulk']):.0f} independent ones, and {LEAST_ESS} are "
-            "needed for reliable summaries. Raise iterations."
-        )
-    elif (table["ess_tail"] < LEAST_ESS).any():
-        worst = np.nanargmin(table["ess_tail"])
-        found.append(
-            f"The tail ESS of {table['parameter'][worst]} is only {table['ess_tail'][worst]:.0f}, and {LEAST_ESS} is "
-            "needed for reliable quantiles and intervals. Raise iterations."
-        )
+    if poor := poor_mixing(table):
+        key = "records" if draws.shape[1] < _LEAST_DRAWS else "iterations"
+        found.append(f"The chains have not mixed: {poor.reason}. Raise {key}.")
     return found
 
 
@@ -129,12 +140,12 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
     count = flat.shape[1]
     order = np.argsort(flat, axis=1)
     is_new = np.diff(np.take_along_axis(flat, order, axis=1), axis=1) != 0
-    places = np.arange(count)
-    doubled_ranks = 2 * places[None]
+    positions = np.arange(count)
+    doubled_ranks = 2 * positions[None]
     if not is_new.all():
         edge = np.ones((len(flat), 1), bool)
-        first_equal = np.maximum.accumulate(np.where(np.hstack([edge, is_new]), places, 0), axis=1)
-        last_equal = np.minimum.accumulate(np.where(np.hstack([is_new, edge]), places, count)[:, ::-1], axis=1)
+        first_equal = np.maximum.accumulate(np.where(np.hstack([edge, is_new]), positions, 0), axis=1)
+        last_equal = np.minimum.accumulate(np.where(np.hstack([is_new, edge]), positions, count)[:, ::-1], axis=1)
         doubled_ranks = first_equal + last_equal[:, ::-1]
     quantiles = ndtri((np.arange(2 * count - 1) / 2 + 5 / 8) / (count + 1 / 4))
     scores = np.empty(flat.shape)

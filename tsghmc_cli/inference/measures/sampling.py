@@ -8,9 +8,9 @@ import numpy as np
 
 from tsghmc_cli.engine.sampler import Sampler
 from tsghmc_cli.engine.target import Target
+from tsghmc_cli.inference.measures.distributions import Density, Distribution
 from tsghmc_cli.inference.measures.intervals import mean_and_se
-from tsghmc_cli.inference.measures.laws import Density, Law
-from tsghmc_cli.inference.measures.taming import tamed_radial_law, taming_strength
+from tsghmc_cli.inference.measures.taming import tamed_radial_distribution, taming_strength
 
 _LEAST_QUANTILES = 200_000
 
@@ -23,7 +23,7 @@ _RESAMPLES = 40
 
 @functools.lru_cache(maxsize=16)
 def _slices(density: Density, count: int) -> tuple[np.ndarray, float]:
-    """The means of `count` equally likely slices of a law, and the variance within them."""
+    """The means of `count` equally likely slices of a distribution, and the variance within them."""
     within = -(-_LEAST_QUANTILES // count) + 1
     shares = (np.arange(count * within) + 0.5) / (count * within)
     quantiles = density.quantile(shares).reshape(count, within)
@@ -42,14 +42,14 @@ def w2_between(first: Density, second: Density) -> float:
 
 @dataclass(frozen=True)
 class Wasserstein:
-    """W₂ to a known law, through columns that can each be sorted: |θ| for a radial law, and else the coordinates."""
+    """W₂ to a known distribution, through columns that can each be sorted: |θ| if it is radial, else each θᵢ."""
 
-    law: Law
+    distribution: Distribution
     dim: int
 
     @property
     def by_radius(self) -> bool:
-        return self.law.radius is not None and self.dim > 1
+        return self.distribution.radius is not None and self.dim > 1
 
     @property
     def method(self) -> str:
@@ -71,14 +71,14 @@ class Wasserstein:
         return float(np.mean([self.distance(self._exact_columns(size, rng)) for _ in range(8)]))
 
     def _densities(self) -> list[Density]:
-        if self.by_radius and self.law.radius:
-            return [self.law.radius]
-        return [self.law.marginal(i) for i in range(self.dim)]
+        if self.by_radius and self.distribution.radius:
+            return [self.distribution.radius]
+        return [self.distribution.marginal(i) for i in range(self.dim)]
 
     def _exact_columns(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        if self.by_radius and self.law.radius:
-            return self.law.radius.quantile(rng.random((size, 1)))
-        return self.law.draw(rng, size)
+        if self.by_radius and self.distribution.radius:
+            return self.distribution.radius.quantile(rng.random((size, 1)))
+        return self.distribution.draw(rng, size)
 
 
 def stein_discrepancy(points: np.ndarray, scores: np.ndarray, width: float) -> float:
@@ -96,7 +96,7 @@ def stein_discrepancy(points: np.ndarray, scores: np.ndarray, width: float) -> f
 
 
 @dataclass(frozen=True)
-class Row:
+class MeasureRow:
     measure: str
     value: float
     se: float = math.nan
@@ -106,37 +106,39 @@ class Row:
     method: str = ""
 
 
-def wasserstein_rows(draws: np.ndarray, law: Law, ess: float, rng: np.random.Generator) -> list[Row]:
+def wasserstein_rows(
+    draws: np.ndarray, distribution: Distribution, ess: float, rng: np.random.Generator
+) -> list[MeasureRow]:
     chains, count, dim = draws.shape
-    w2 = Wasserstein(law, dim)
+    w2 = Wasserstein(distribution, dim)
     columns = w2.columns(draws)
     resamples = np.array([w2.distance(columns[rng.integers(chains, size=chains)]) for _ in range(_RESAMPLES)])
     se = float(resamples.std(ddof=1)) if chains > 1 else math.nan
     floor = w2.floor(chains * count, rng)
-    rows = [Row("w2", w2.distance(columns), se, floor, exact=dim == 1, target=0.0, method=w2.method)]
+    rows = [MeasureRow("w2", w2.distance(columns), se, floor, exact=dim == 1, target=0.0, method=w2.method)]
     if math.isfinite(ess):
         floor_at_ess = w2.floor(max(1, min(chains * count, int(ess))), rng)
-        rows.append(Row("w2_floor_at_ess", floor_at_ess, method="W₂ of as many exact draws as these are worth"))
+        rows.append(MeasureRow("w2_floor_at_ess", floor_at_ess, method="W₂ of as many exact draws as these are worth"))
     return rows
 
 
-def taming_alone_rows(target: Target, sampler: Sampler, law: Law) -> list[Row]:
-    if law.radius is None:
+def taming_alone_rows(target: Target, sampler: Sampler, distribution: Distribution) -> list[MeasureRow]:
+    if distribution.radius is None:
         return []
-    tamed = tamed_radial_law(target, sampler, law.radius)
+    tamed = tamed_radial_distribution(target, sampler, distribution.radius)
     if tamed is None:
         return []
-    method = "of the tamed drift's own law, by quadrature"
-    return [Row("w2_taming_alone", w2_between(tamed, law.radius), exact=True, method=method)]
+    method = "of the tamed drift's own distribution, by quadrature"
+    return [MeasureRow("w2_taming_alone", w2_between(tamed, distribution.radius), exact=True, method=method)]
 
 
-def moment_rows(draws: np.ndarray, law: Law | None) -> list[Row]:
+def moment_rows(draws: np.ndarray, distribution: Distribution | None) -> list[MeasureRow]:
     squares = np.einsum("cnd,cnd->cn", draws, draws)
-    true_square = law.mean_square if law else math.nan
-    true_fourth = law.radius.moment(4) if law and law.radius else math.nan
+    true_square = distribution.mean_square if distribution else math.nan
+    true_fourth = distribution.radius.moment(4) if distribution and distribution.radius else math.nan
     return [
-        Row("mean_square", *mean_and_se(squares.mean(axis=1)), target=true_square, method="E|θ|²"),
-        Row("mean_fourth", *mean_and_se(np.mean(squares**2, axis=1)), target=true_fourth, method="E|θ|⁴"),
+        MeasureRow("mean_square", *mean_and_se(squares.mean(axis=1)), target=true_square, method="E|θ|²"),
+        MeasureRow("mean_fourth", *mean_and_se(np.mean(squares**2, axis=1)), target=true_fourth, method="E|θ|⁴"),
     ]
 
 
@@ -148,25 +150,33 @@ def affordable_points(draws: np.ndarray, target: Target) -> np.ndarray:
     return draws[np.unravel_index(np.arange(size) * (chains * count) // size, (chains, count))]
 
 
-def stein_row(points: np.ndarray, target: Target, beta: float, law: Law | None, rng: np.random.Generator) -> Row:
+def stein_row(
+    points: np.ndarray, target: Target, beta: float, distribution: Distribution | None, rng: np.random.Generator
+) -> MeasureRow:
     width = float(np.linalg.norm(points.std(axis=0))) or 1.0
 
     def stein(sample: np.ndarray) -> float:
         return stein_discrepancy(sample, -beta * target.gradients(sample), width)
 
-    floor = float(np.mean([stein(law.draw(rng, len(points))) for _ in range(4)])) if law else math.nan
-    return Row("ksd", stein(points), floor=floor, target=0.0, method=f"kernel Stein discrepancy of {len(points)} draws")
+    floor = float(np.mean([stein(distribution.draw(rng, len(points))) for _ in range(4)])) if distribution else math.nan
+    return MeasureRow(
+        "ksd", stein(points), floor=floor, target=0.0, method=f"kernel Stein discrepancy of {len(points)} draws"
+    )
 
 
-def taming_row(points: np.ndarray, target: Target, sampler: Sampler) -> Row:
+def taming_row(points: np.ndarray, target: Target, sampler: Sampler) -> MeasureRow:
     strength = taming_strength(target, sampler, points)
-    return Row("taming_strength", strength, target=0.0, method="|G − h| / |h|, as root mean squares over the draws")
+    return MeasureRow(
+        "taming_strength", strength, target=0.0, method="|G − h| / |h|, as root mean squares over the draws"
+    )
 
 
-def efficiency_rows(ess: float, gradients: int, seconds: float) -> list[Row]:
+def efficiency_rows(ess: float, gradients: int, seconds: float) -> list[MeasureRow]:
     return [
-        Row("ess_per_gradient", ess / gradients, method="least bulk ESS over all gradient calls, burn-in included"),
-        Row("ess_per_second", ess / seconds, method="least bulk ESS over the time of the simulation"),
+        MeasureRow(
+            "ess_per_gradient", ess / gradients, method="least bulk ESS over all gradient calls, burn-in included"
+        ),
+        MeasureRow("ess_per_second", ess / seconds, method="least bulk ESS over the time of the simulation"),
     ]
 
 
@@ -176,18 +186,18 @@ def stopping_points(records: int, first: int) -> list[tuple[int, int]]:
     return [(min(end, 1 + (first - 1) * end // records), end) for end in ends]
 
 
-def w2_against_work(theta: np.ndarray, first: int, law: Law) -> dict[str, np.ndarray]:
-    w2 = Wasserstein(law, theta.shape[2])
+def w2_against_work(theta: np.ndarray, first: int, distribution: Distribution) -> dict[str, np.ndarray]:
+    w2 = Wasserstein(distribution, theta.shape[2])
     spans = stopping_points(theta.shape[1] - 1, first)
     distances = [w2.distance(w2.columns(theta[:, begin : end + 1])) for begin, end in spans]
     return {"w2_records": np.array([end for _, end in spans]), "w2_path": np.array(distances)}
 
 
-def true_densities(law: Law, dim: int) -> dict[str, np.ndarray]:
+def true_densities(distribution: Distribution, dim: int) -> dict[str, np.ndarray]:
     """For the first few parameters: points, and the marginal density at each."""
     densities = {}
     for i in range(min(dim, _PLOTTED)):
-        marginal = law.marginal(i)
+        marginal = distribution.marginal(i)
         low, high = marginal.quantile(np.array([1e-4, 1 - 1e-4]))
         x = np.linspace(low, high, 400)
         densities[f"density_{i}"] = np.array([x, np.interp(x, marginal.x, marginal.density)])

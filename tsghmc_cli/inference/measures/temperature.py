@@ -1,4 +1,4 @@
-"""Sees a sampler's bias without knowing the target's law.
+"""Sees a sampler's bias without knowing the target's distribution.
 
 With U = βu, the target has E[(zᵢ − E zᵢ) ∂U/∂zᵢ] = 1 and E[∂U/∂zᵢ] = 0 in any linear coordinates z. The first is the
 temperature: for a Gaussian it is the draws' variance over the target's. The second is the shift: the error of their
@@ -23,7 +23,7 @@ _RULED_OUT_SHIFT = 0.5
 
 
 @dataclass(frozen=True)
-class Coordinates:
+class PrincipalAxes:
     """Where the test is made: each parameter, and then each principal direction, in units of its deviation."""
 
     deviations: np.ndarray
@@ -31,7 +31,7 @@ class Coordinates:
     lengths: np.ndarray | None  # the deviation along each direction
 
     @classmethod
-    def of(cls, points: np.ndarray) -> "Coordinates":
+    def of(cls, points: np.ndarray) -> "PrincipalAxes":
         """`points` must not be the draws that are tested, or their chance extremes would pass for a bias."""
         count, dim = points.shape
         deviations = points.std(axis=0)
@@ -82,20 +82,20 @@ class Estimates:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Thermometer:
     temperatures: Estimates
     shifts: Estimates
-    coordinates: Coordinates
+    coordinates: PrincipalAxes
 
     @classmethod
-    def of(cls, draws: np.ndarray, slopes: np.ndarray, coordinates: Coordinates) -> "Reading":
-        """Both arrays are (chains, draws, d). `slopes` holds ∇U at each draw, or an unbiased estimate of it."""
+    def of(cls, draws: np.ndarray, gradients: np.ndarray, coordinates: PrincipalAxes) -> "Thermometer":
+        """Both arrays are (chains, draws, d). `gradients` holds ∇U at each draw, or an unbiased estimate of it."""
         z = coordinates.of_points(draws - draws.mean(axis=(0, 1)))
-        slopes = coordinates.of_gradients(slopes)
-        temperatures = Estimates.of(z * (slopes - slopes.mean(axis=(0, 1))))
+        gradients = coordinates.of_gradients(gradients)
+        temperatures = Estimates.of(z * (gradients - gradients.mean(axis=(0, 1))))
         # Draws that are too cold by chance also understate their own error, which scales with the temperature.
         errors = temperatures.errors / np.clip(temperatures.values, 0.25, 1)
-        return cls(Estimates(temperatures.values, errors, temperatures.groups), Estimates.of(slopes), coordinates)
+        return cls(Estimates(temperatures.values, errors, temperatures.groups), Estimates.of(gradients), coordinates)
 
     @property
     def furthest(self) -> int:

@@ -1,16 +1,18 @@
 """A user's file as a component. Slips that would give wrong numbers, or crash compiled code, are refused."""
 
-import ast
+import re
 from typing import Any
 
-from tsghmc_cli.compiled.compiler import Compiled, compile_users_kernel
+from tsghmc_cli.compiled.compiler import Compiled
 from tsghmc_cli.compiled.points import find_gradient, find_value
 from tsghmc_cli.messages import BadInput, log
 from tsghmc_cli.models.errors import blaming, explain_compiling
-from tsghmc_cli.models.files.fingerprints import fingerprint
-from tsghmc_cli.models.files.loading import UserFile, load_file
-from tsghmc_cli.models.files.params import Params, names_needed_by_functions, names_read
-from tsghmc_cli.models.files.randomness import warnings_of
+from tsghmc_cli.models.files import randomness
+from tsghmc_cli.models.files.fingerprints import constants_in
+from tsghmc_cli.models.files.jitting import JittedFile, Usage, guard_recursion
+from tsghmc_cli.models.files.loading import UserFile
+from tsghmc_cli.models.files.params import Params
+from tsghmc_cli.models.files.probes import checksums, if_repeatable
 from tsghmc_cli.samplers import hparams_constants
 from tsghmc_cli.samplers.chains import Chains, find_drift, find_gradient_at_anchor
 from tsghmc_cli.samplers.components import (
@@ -47,44 +49,46 @@ _CALLS: dict[type[Component], dict[str, Any]] = {
 
 
 def load_component(kind: type[Component], path: str, params: dict[str, Any]) -> Component:
-    file = load_file(path, Params(PARAMS_KEY, params), **_CALLS[kind])
+    def load() -> JittedFile:
+        file = randomness.load_seeded(path, Params(PARAMS_KEY, params), given=_CALLS[kind])
+        guard_recursion(file)
+        return JittedFile(file)
+
+    def probe_of(jitted: JittedFile) -> list[float]:
+        return checksums(constants_in([jitted.functions[kernel] for kernel in defined]))
+
+    jitted = load()
+    file = jitted.file
     defined = [kernel for kernel in kind.KERNELS if callable(file.namespace.get(kernel))]
     _check_kernels(kind, path, defined)
     with blaming(path):
         declarations = declarations_in(kind, file.namespace)
     _check_counts(path, declarations)
-    used = _names_used(kind, file)
-    _check_needs_are_declared(kind, file, used)
-    fields_read = {name for name in hparams_constants.NAMES if f"s.{name}" in used}
-    functions = file.jitted()
+
+    kernels = {}
+    params_read = set(file.params.names_read)
+    probe, warnings = if_repeatable(path, file.hashes, probe_of(jitted), lambda: probe_of(load()))
+    for name in defined:
+        kernels[name], usage = _compile(jitted, name)
+        _check_needs_are_declared(kind, file, usage)
+        params_read |= {*usage.params, *(each for each in usage.fields if each in hparams_constants.NAMES)}
+        if usage.draws_random_numbers:
+            warnings = [randomness.draws_as_it_runs(path, "Use s.noise, s.extra_noise or s.uniform.")]
     return kind(
-        kernels={kernel: _compile_users_kernel(functions[kernel], file, params) for kernel in defined},
+        kernels=kernels,
         namespace=file.namespace,
         file=path,
-        hashes=file.hashes(),
-        warnings=warnings_of(file, defined, "Use s.noise, s.extra_noise or s.uniform."),
-        params_read=_params_read(file, params) | fields_read,
+        hashes=file.hashes,
+        probe=probe,
+        warnings=warnings,
+        params_read=frozenset(params_read),
         **declarations,
     )
 
 
-def _check_params_are_set(file: UserFile, params: dict[str, Any]) -> None:
-    """A missing name is a likely cause of a failure to compile, and Numba's own message hides it."""
-    for name in names_needed_by_functions(file.source):
-        if name not in params:
-            raise BadInput(
-                f"{file.path} reads params[{name!r}], which is not set. "
-                f"Set {PARAMS_KEY}.{name}=…, or use params.get with a default."
-            )
+def _compile(jitted: JittedFile, name: str) -> tuple[Compiled, Usage]:
+    function = jitted.functions[name]
 
-
-def _params_read(file: UserFile, params: dict[str, Any]) -> frozenset[str]:
-    """A file that hands on `params` as a whole may use any of them."""
-    names = names_read(file.source)
-    return frozenset(params if names is None else names)
-
-
-def _compile_users_kernel(function: Any, file: UserFile, params: dict[str, Any]) -> Compiled:
     def guarded(s: Chains) -> None:
         try:
             function(s)
@@ -92,29 +96,18 @@ def _compile_users_kernel(function: Any, file: UserFile, params: dict[str, Any])
             s.failed = 1
 
     try:
-        return compile_users_kernel(guarded, fingerprint(guarded, file))
+        return jitted.compile(guarded)
     except Exception as error:
         log.debug("Numba's reason: %s", error)
     try:  # alone, its error is not wrapped in that of `guarded`
         function.compile((Chains.numba_type,))
-        return compile_users_kernel(guarded, None)
+        return jitted.compile(guarded)
     except Exception as error:
-        _check_params_are_set(file, params)
+        file = jitted.file
+        if missing := re.search(r"Field '(.+?)' was not found in record", str(error)):
+            advice = file.params.how_to_set(missing[1])
+            raise BadInput(f"{file.path} reads params[{missing[1]!r}], which is not set. {advice}") from error
         raise BadInput(explain_compiling(error, file.path)) from error
-
-
-def _names_used(kind: type[Component], file: UserFile) -> set[str]:
-    """The global names that the file reads, and as s.NAME the fields of its kernels' argument."""
-    kernels = [file.namespace[name] for name in kind.KERNELS if hasattr(file.namespace.get(name), "__code__")]
-    arguments = {"s", *(name for kernel in kernels for name in kernel.__code__.co_varnames[:1])}
-    used = set()
-    for node in ast.walk(ast.parse(file.source)):
-        match node:
-            case ast.Attribute(value=ast.Name(id=owner), attr=field) if owner in arguments:
-                used.add(f"s.{field}")
-            case ast.Name(id=name, ctx=ast.Load()) if not file.defines(name):
-                used.add(name)
-    return used
 
 
 def _check_kernels(kind: type[Component], path: str, defined: list[str]) -> None:
@@ -134,7 +127,9 @@ def _check_counts(path: str, declarations: dict[str, Any]) -> None:
             convert(Count, value, f"{path}: {name}")
 
 
-def _check_needs_are_declared(kind: type[Component], file: UserFile, used: set[str]) -> None:
+def _check_needs_are_declared(kind: type[Component], file: UserFile, usage: Usage) -> None:
+    given = [name for name in usage.functions if file.namespace.get(name) is _CALLS[kind].get(name)]
+    used = {*(f"s.{name}" for name in usage.fields), *given}
     for name, declaration in (_ASKED_FOR_BY.get(kind, {}) | _OF_THE_ANCHOR).items():
         is_implied = declaration == "needs_anchor" and file.namespace.get("moves_anchor")
         if name in used and not (file.namespace.get(declaration) or is_implied):

@@ -1,5 +1,6 @@
 """A hash of all that Numba builds into a function: its code, and every value that it reads from outside itself."""
 
+import contextlib
 import hashlib
 import sys
 import types
@@ -15,28 +16,40 @@ from tsghmc_cli.models.files.loading import UserFile
 _NEED_PYTHON = {"print", "objmode"}  # code with these holds on to objects of its own process
 
 
-class _Unknown(Exception):
+class _Unhashable(Exception):
     """A value whose effect on the compiled code cannot be told."""
 
 
 def fingerprint(function: Any, file: UserFile) -> str | None:
     """Of a function that calls into this file. None if it reads anything that is not understood."""
-    digest = hashlib.sha256(repr([source_hash(function.__module__), *sorted(file.hashes().values())]).encode())
+    digest = hashlib.sha256(repr([source_hash(function.__module__), *sorted(file.hashes.values())]).encode())
     try:
         for part in _Walk().of_function(function):
             digest.update(b"%d:" % len(part) + part)
-    except (_Unknown, RecursionError):
+    except (_Unhashable, RecursionError):
         return None
     return digest.hexdigest()
+
+
+def constants_in(functions: list[Any]) -> list[Any]:
+    """The numbers and arrays that Numba would build into these functions from outside their code."""
+    walk = _Walk()
+    with contextlib.suppress(_Unhashable, RecursionError):
+        for _ in walk.parts(functions, set()):
+            pass
+    return walk.constants
 
 
 class _Walk:
     def __init__(self) -> None:
         self.seen: dict[tuple[int, frozenset[str]], int] = {}
+        self.constants: list[Any] = []
 
     def parts(self, value: Any, names: set[str]) -> Iterator[bytes]:
         """`names` are those that the reading function uses, which may be attributes of a module."""
         yield type(value).__name__.encode()
+        if isinstance(value, int | float | np.ndarray | np.generic) and np.asarray(value).dtype.kind in "biuf":
+            self.constants.append(value)
         if value is None or value is ... or isinstance(value, int | float | complex | str | bytes | np.dtype):
             yield repr(value).encode()
         elif isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
@@ -57,7 +70,7 @@ class _Walk:
     def of_function(self, function: Any) -> Iterator[bytes]:
         used = _names_in(function.__code__)
         if used & _NEED_PYTHON:
-            raise _Unknown
+            raise _Unhashable
         enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
         defaults = [function.__defaults__, sorted((function.__kwdefaults__ or {}).items())]
         read = [(name, function.__globals__[name]) for name in sorted(used) if name in function.__globals__]
@@ -74,13 +87,15 @@ class _Walk:
             yield repr((sorted(value.targetoptions.items()), value.locals, declared)).encode()
             yield from self.of_function(value.py_func)
         elif isinstance(value, types.CodeType):
+            count = len(self.constants)
             yield from self.parts([value.co_code, value.co_consts, value.co_names, value.co_varnames], names)
+            del self.constants[count:]  # the code's own, which differ between versions of Python
         elif isinstance(value, types.ModuleType):
             yield from self.parts(
                 [(name, getattr(value, name)) for name in sorted(names) if hasattr(value, name)], names
             )
         else:  # a plain function too, since what Numba compiles in its place is defined elsewhere
-            raise _Unknown
+            raise _Unhashable
 
 
 def _names_in(code: types.CodeType) -> set[str]:

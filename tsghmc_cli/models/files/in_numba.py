@@ -9,12 +9,12 @@ from typing import Any
 import numba
 import numpy as np
 
-from tsghmc_cli.compiled.compiler import NUMBA_OPTIONS, Compiled, compile_users_kernel
+from tsghmc_cli.compiled.compiler import NUMBA_OPTIONS, Compiled
 from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.messages import log
 from tsghmc_cli.models.errors import line_named_by_numba
-from tsghmc_cli.models.files.fingerprints import fingerprint
 from tsghmc_cli.models.files.in_python import PythonBackend
+from tsghmc_cli.models.files.jitting import JittedFile
 from tsghmc_cli.models.files.model_file import FileWithRows
 from tsghmc_cli.models.target import DRAW, GRADIENT, OBJECTIVE, ask_python
 
@@ -28,7 +28,7 @@ class NumbaBackend(PythonBackend):
         super().__init__(model)
         with warnings.catch_warnings(action="ignore"):
             try:
-                self._functions = self.file.code.jitted()
+                self._jitted = JittedFile(self.file.code)
                 self.gradient_kernel = self._compile_gradient()
             except Exception as error:
                 log.debug("Numba's reason: %s", error)
@@ -45,11 +45,13 @@ class NumbaBackend(PythonBackend):
         return False
 
     def _compile(self, kernel: Any) -> Compiled:
-        return compile_users_kernel(kernel, fingerprint(kernel, self.file.code))
+        code, usage = self._jitted.compile(kernel)
+        self.model.draws_as_it_runs |= usage.draws_random_numbers
+        return code
 
     def _of_flat_rows(self, name: str) -> Any:
         """The file's function of a batch, as one of θ and an array of rows × cells."""
-        function = self._functions[name]
+        function = self._jitted.functions[name]
         row_shape = self.model.row_shape
         if not self.model.has_rows:
             return numba.njit(lambda theta, rows: function(theta, None))
@@ -60,7 +62,7 @@ class NumbaBackend(PythonBackend):
     def _of_all_rows(self, name: str, closed_form: str) -> Any:
         """The same for the whole table, by the function `closed_form` if the file has it."""
         if getattr(self.file, closed_form):
-            function = self._functions[closed_form]
+            function = self._jitted.functions[closed_form]
             return numba.njit(lambda theta, rows: function(theta))
         of_rows = self._of_flat_rows(name)
         return numba.njit(lambda theta, rows: of_rows(theta, rows.copy()))  # a model may change its batch in place

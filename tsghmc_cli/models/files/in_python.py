@@ -52,9 +52,13 @@ class PythonBackend:
 
     def serve(self, s: Points) -> None:
         """Do what a kernel has asked for in `s.request`."""
-        if s.request == DRAW:
-            self.model.refill(s)
-            return
+        with self.file.code.running():
+            if s.request == DRAW:
+                self.model.refill(s)
+            else:
+                self._evaluate(s)
+
+    def _evaluate(self, s: Points) -> None:
         points = np.array(s.by_chain("theta"), order="C")
         if s.request == OBJECTIVE:
             s.by_chain("value")[:] = np.ravel(self.values(points))

@@ -12,24 +12,23 @@ from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.errors import blaming
 from tsghmc_cli.models.files import randomness
-from tsghmc_cli.models.files.loading import load_file
+from tsghmc_cli.models.files.jitting import guard_recursion
 from tsghmc_cli.models.files.params import Params
-from tsghmc_cli.models.files.randomness import shared_generators_seeded
 from tsghmc_cli.models.precision import double_precision, double_precision_from_import_on
 
 Function = Callable[..., Any]
 
 _FIXED_DRAW_ROWS = 50_000  # of the one draw that stands for the expectation
 _FIXED_DRAW_CELLS = 10**7
-_ENTRY_POINTS = ["gradient", "loss", "objective", "exact_gradient", "draw", "init"]
 _CELLS_DRAWN_AT_ONCE = 2048  # a call of draw() serves as many steps as this holds
 
 
 class ModelFile:
     def __init__(self, path: str, params: dict[str, Any], seed: int) -> None:
         self.path = path
-        with shared_generators_seeded(seed), double_precision_from_import_on():
-            self.code = load_file(path, Params("problem.params", params))
+        with double_precision_from_import_on():
+            self.code = randomness.load_seeded(path, Params("problem.params", params), seed)
+        guard_recursion(self.code)
         self.dim = self._dim()
         self.names = self._names()
         self.minimum = self._minimum()
@@ -49,7 +48,7 @@ class ModelFile:
     @contextlib.contextmanager
     def calling(self) -> Iterator[None]:
         """Round a call of one of its functions from Python."""
-        with blaming(self.path), double_precision(), np.errstate(all="ignore"):
+        with self.code.running(), blaming(self.path), double_precision(), np.errstate(all="ignore"):
             yield
 
     def starts(self, rng: np.random.Generator, chains: int) -> np.ndarray:
@@ -106,7 +105,7 @@ class FileWithRows:
         self.batch_size = batch_size
         self.draws = file.draw is not None and not len(table)
         self.all_rows = self._fixed_draw(seed) if self.draws else table
-        self.warnings: list[str] = []  # filled in by `try_out`
+        self.draws_as_it_runs = False  # from a generator of its own. Trying and compiling its functions shows that
         self.has_rows = len(self.all_rows) > 0
         self.row_shape = self.all_rows.shape[1:]
         self.flat_rows = self.all_rows.reshape(len(self.all_rows), -1) if self.has_rows else table
@@ -155,12 +154,10 @@ class FileWithRows:
 
     def try_out(self, gradient: Function, loss: Function | None) -> None:
         """Call each function once in plain Python, where an error shows the user's line."""
-        with randomness.shared_generators_seeded(0):
-            before = randomness.generators_state(self.file.code)
+        with randomness.global_generators_seeded(0):
+            before = randomness.generator_states(self.file.code)
             self._call_each(gradient, loss)
-            has_drawn = randomness.generators_state(self.file.code) != before
-        fix = "Take random numbers from the rng of draw(rng, size) or init(rng)."
-        self.warnings = randomness.warnings_of(self.file.code, _ENTRY_POINTS, fix, has_drawn)
+            self.draws_as_it_runs |= randomness.generator_states(self.file.code) != before
 
     def _call_each(self, gradient: Function, loss: Function | None) -> None:
         file = self.file

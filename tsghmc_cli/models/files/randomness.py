@@ -1,77 +1,53 @@
 """Random numbers that a user's file takes from elsewhere than the run's own seeded streams."""
 
-import ast
 import contextlib
 import pickle
 import random
+import sys
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.models.files.loading import LOADING, UserFile
+from tsghmc_cli.models.files.loading import PROCESS_LOCK, UserFile
+from tsghmc_cli.models.files.params import Params
 
-_GENERATORS = ("default_rng", "RandomState", "Random", "PCG64", "SeedSequence")
+
+def load_seeded(path: str, params: Params, seed: int = 0, given: dict[str, Any] | None = None) -> UserFile:
+    """Run a file so that the data which it makes up as it loads is the same in every process."""
+    had_torch = "torch" in sys.modules
+    with global_generators_seeded(seed):
+        file = UserFile(path, params, given or {})
+    if "torch" in sys.modules and not had_torch:  # its generator could not be seeded before the file imported it
+        return load_seeded(path, params, seed, given)
+    return file
 
 
 @contextlib.contextmanager
-def shared_generators_seeded(seed: int) -> Iterator[None]:
-    """So that data which a file makes up as it loads is the same in every process. The caller's state is put back."""
-    with LOADING:
-        of_numpy = np.random.get_state()
-        of_python = random.getstate()
-        np.random.seed(seed % 2**32)
+def global_generators_seeded(seed: int) -> Iterator[None]:
+    """Those of Python, NumPy and, if it has been imported, PyTorch. The caller's states are put back."""
+    with PROCESS_LOCK, contextlib.ExitStack() as restore:
+        restore.callback(random.setstate, random.getstate())
         random.seed(seed)
-        try:
-            yield
-        finally:
-            np.random.set_state(of_numpy)
-            random.setstate(of_python)
+        restore.callback(np.random.set_state, np.random.get_state())
+        np.random.seed(seed % 2**32)
+        if torch := sys.modules.get("torch"):
+            restore.callback(torch.set_rng_state, torch.get_rng_state())
+            torch.default_generator.manual_seed(seed % 2**63)
+        yield
 
 
-def generators_state(file: UserFile) -> bytes:
-    """It changes whenever np.random, random, or a global generator of the file is drawn from."""
+def generator_states(file: UserFile) -> bytes:
+    """It changes whenever one of those generators, or a global generator of the file, is drawn from."""
     kinds = np.random.Generator | np.random.RandomState | random.Random
-    own = [
-        value for value in file.global_values() if isinstance(value, kinds) and type(value) is not random.SystemRandom
-    ]
-    return pickle.dumps([np.random.get_state(), random.getstate(), own])
+    own = [each for each in file.global_values() if isinstance(each, kinds) and type(each) is not random.SystemRandom]
+    of_torch = torch.get_rng_state().numpy() if (torch := sys.modules.get("torch")) else None
+    return pickle.dumps([np.random.get_state(), random.getstate(), of_torch, own])
 
 
-def warnings_of(file: UserFile, entry_points: list[str], fix: str, has_drawn: bool = False) -> list[str]:
-    """Whether the file's functions are not reproducible. `has_drawn` is whether a trial of them showed as much."""
-    if has_drawn or _draws_when_called(file, entry_points):
-        cause = "draws from a generator of its own as it runs"
-    elif unseeded := _unseeded_generator(file):
-        cause = f"calls {unseeded} without a seed"
-    else:
-        return []
-    return [f"{file.path} {cause}, so this result is not reproducible, by `seed` or by `resume`. {fix}"]
-
-
-def _unseeded_generator(file: UserFile) -> str | None:
-    """A call in the file that makes a generator without a seed, as it is written there."""
-    for node in file.syntax_nodes():
-        makes_generator = isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] in _GENERATORS
-        if makes_generator and ast.unparse(node).endswith(("()", "(None)")):
-            return ast.unparse(node)
-    return None
-
-
-def _draws_when_called(file: UserFile, entry_points: list[str]) -> bool:
-    """Whether these functions, or the user's own that they call, draw from np.random on any branch."""
-    functions = [node for node in file.syntax_nodes() if isinstance(node, ast.FunctionDef)]
-    waiting = [node for node in functions if node.name in entry_points]
-    reached = set(entry_points)
-    while waiting:
-        called = [ast.unparse(node.func) for node in ast.walk(waiting.pop()) if isinstance(node, ast.Call)]
-        if any(map(_draws_from_numpys_own, called)):
-            return True
-        new_names = {name.rpartition(".")[2] for name in called} - reached
-        reached |= new_names
-        waiting += [node for node in functions if node.name in new_names]
-    return False
-
-
-def _draws_from_numpys_own(name: str) -> bool:
-    module, _, function = name.rpartition(".")
-    return module in ("np.random", "numpy.random", "random") and function not in (*_GENERATORS, "Generator")
+def draws_as_it_runs(path: str, fix: str) -> str:
+    """The warning for a file whose functions do so."""
+    return (
+        f"{path} draws from a generator of its own as it runs, so this result is not reproducible, by `seed` or by "
+        f"`resume`. {fix}"
+    )

@@ -3,7 +3,6 @@
 import contextlib
 import importlib.util
 import math
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,18 +11,19 @@ import numpy as np
 import numpyro
 from numpyro import handlers
 from numpyro.distributions import biject_to
-from numpyro.infer.util import log_density
 
 from tsghmc_cli.messages import BadInput, announcing, listed
-from tsghmc_cli.models.errors import blaming
+from tsghmc_cli.models.arguments import from_memory
 from tsghmc_cli.models.jax_function import JaxFunction, trace
 from tsghmc_cli.models.known_values import known_outputs
-from tsghmc_cli.models.model import Model, Terms, refuse_size
+from tsghmc_cli.models.model import Arrays, Model, Terms, refuse_size
 from tsghmc_cli.models.numpyro import centring
-from tsghmc_cli.models.numpyro.data import as_data
-from tsghmc_cli.models.numpyro.sites import ChosenRows, Inspection, Site, about_blanks, is_latent, outside_support
+from tsghmc_cli.models.numpyro.function import ModelFunction
+from tsghmc_cli.models.numpyro.new_rows import NewRows
+from tsghmc_cli.models.numpyro.predictive import Observations, Predictive, prior_draws
+from tsghmc_cli.models.numpyro.sites import ChosenRows, Site, about_blanks, is_latent, outside_support
+from tsghmc_cli.models.numpyro.table import prediction_columns
 from tsghmc_cli.models.potential import POINTS_CHECKED, jax_target
-from tsghmc_cli.models.precision import double_precision
 from tsghmc_cli.models.sites import entry_names, split
 
 _START_RADIUS = 2.0  # as in NumPyro and Stan
@@ -32,6 +32,8 @@ _START_RADIUS = 2.0  # as in NumPyro and Stan
 class NumpyroModel(Model):
     """`path` is the file of the function's code. `batch_size` replaces a plate's own subsample_size."""
 
+    is_log_density = True
+    has_automatic_gradient = True
     gradient_is_trusted = True
 
     def __init__(
@@ -43,18 +45,19 @@ class NumpyroModel(Model):
         terms: Terms,
         batch_size: int | None = None,
     ) -> None:
-        self.function = function
+        self.function = ModelFunction(function, arguments, origin, path, terms)
         self.origin = origin
-        self.path = path
         self.terms = terms
-        self.arguments = as_data(arguments)
-        with self.calling():
-            self.sites = sites = Inspection(function, self.arguments, origin, terms).sites
+        self.sites = sites = self.function.sites
         if sites.discrete and importlib.util.find_spec("funsor") is None:
             raise BadInput(f'To sum out {listed(sites.discrete)}, install the numpyro extra: pip install ".[numpyro]".')
         self.warnings: list[str] = sites.warnings
         self.notes: list[str] = sites.notes
         self.shapes = {name: list(shape) for name, shape in sites.shapes.items()}
+        self._found_observations: Observations | None = None
+        self.dims = sites.dims
+        self.observed = sites.observed
+        self.uses_data = bool(sites.observed) or sites.has_factors
         self._free_shapes = {name: each.free_shape for name, each in sites.latent.items()}
         refuse_size(f"the parameters of {origin}", sum(map(math.prod, self._free_shapes.values())))
         self.names = entry_names({self._free_name(name): shape for name, shape in self._free_shapes.items()})
@@ -63,29 +66,15 @@ class NumpyroModel(Model):
         self.recentres = bool(self._hierarchical)
         self._centring = np.zeros((2, sum(map(math.prod, self._hierarchical.values()))))  # p and h of each entry
         self._centring[0] = centring.AS_WRITTEN
-        with self.calling():
+        with self.function.calling():
             self.target, self.potential = jax_target(
                 self._energy, self._starts, origin, path, sites.rows, batch_size or sites.batch_size, [self._centring]
             )
             with announcing(f"Compiling {origin}."):
                 self._reporter = JaxFunction(self._report, self.potential.points, settings=[self._centring])
 
-    @contextlib.contextmanager
-    def calling(self) -> Iterator[None]:
-        with blaming(self.path), double_precision(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Out-of-support values")  # we say which
-            yield
-
-    def refuse_if_nothing_is_observed(self) -> None:
-        """For when data was given."""
-        if not self.sites.observed and not self.sites.has_factors:
-            raise BadInput(
-                f"{self.origin}: the model observes nothing, so the result would be its prior. Name the argument that "
-                f"goes to obs= as the data names it. To sample the prior, leave out {self.terms.data}."
-            )
-
     def reported(self, theta: np.ndarray) -> np.ndarray:
-        with self.calling():
+        with self.function.calling():
             points = theta.reshape(-1, self.target.dim)
             self._reporter.holds_at(points[np.linspace(0, len(points) - 1, POINTS_CHECKED, dtype=int)])
             return self._reporter(points, wanted=slice(1))[0].reshape(*theta.shape[:-1], -1)
@@ -123,7 +112,7 @@ class NumpyroModel(Model):
         return moved.reshape(points.shape)
 
     def _entries(self, points: np.ndarray) -> dict[str, centring.Entries]:
-        with self.calling():
+        with self.function.calling():
             (found,) = self._reporter(points, wanted=slice(1, 2))
         y = split(points, _flat(self._free_shapes))
         locations, scales, settings = (
@@ -146,9 +135,9 @@ class NumpyroModel(Model):
             return [jnp.atleast_1d(site["fn"].log_prob(site["value"])) for site in sites]
 
         start = self.spread_starts(np.random.default_rng(0), 1)[0]
-        with self.calling():
+        with self.function.calling():
             terms = known_outputs(trace(by_site, start.shape), [start])
-        advice = about_blanks(self.arguments, self.terms) or super().why_not_finite()
+        advice = about_blanks(self.function.arguments, self.terms) or super().why_not_finite()
         for name, each in zip(names, terms, strict=True):
             if not np.isfinite(each).all():
                 return (
@@ -156,19 +145,35 @@ class NumpyroModel(Model):
                 )
         return advice
 
-    def observation_arrays(self, draws: np.ndarray, seed: int) -> dict[str, dict[str, np.ndarray]]:
-        from tsghmc_cli.models.numpyro.predictive import arrays_to_keep
+    def sample_prior(self, count: int, seed: int) -> Arrays:
+        return prior_draws(self.function, count, seed)
 
-        return arrays_to_keep(self, draws, seed) if self.sites.observed else {}
+    def observed_data(self, draws: np.ndarray) -> Arrays:
+        return self._observations(draws).values
 
-    def log_joint(self, model: Any) -> tuple[Any, dict[str, Site]]:
-        """Of the model under some handlers, with its discrete sites summed out, and the trace."""
-        if not self.sites.discrete:
-            return log_density(model, (), self.arguments, {})
-        from numpyro.contrib import funsor
+    def observation_count(self, draws: np.ndarray) -> int:
+        return sum(map(math.prod, self._observations(draws).shapes.values()))
 
-        enumerated = funsor.enum(funsor.config_enumerate(model), -self.sites.plate_depth - 1)
-        return funsor.log_density(enumerated, (), self.arguments, {})
+    def log_likelihood(self, draws: np.ndarray) -> Arrays:
+        return self._observations(draws).log_likelihood(draws)
+
+    def replicated_data(self, draws: np.ndarray, seed: int) -> Arrays:
+        return self._observations(draws).replicated(draws, seed)
+
+    def predict(self, draws: np.ndarray, data: Any, seed: int) -> Arrays:
+        if data is None:
+            return Predictive(self.function).draws(draws, seed)
+        given, _ = from_memory(self.function.function, data)
+        return NewRows(self.function, given, draws[0, 0], "data").predictive.draws(draws, seed)
+
+    def predict_table(self, draws: np.ndarray, columns: dict[str, Any], source: str, seed: int) -> tuple[str, Arrays]:
+        rows = NewRows(self.function, columns, draws[0, 0], source)
+        return rows.target, prediction_columns(rows, draws, seed)
+
+    def _observations(self, draws: np.ndarray) -> Observations:
+        """They are the same at any draw, and finding them takes a run of the model."""
+        self._found_observations = self._found_observations or Observations(self.function, draws[0, 0])
+        return self._found_observations
 
     def _at(self, theta: Any, setting: Any, rows: Any = None) -> Any:
         """The model with its continuous sites set from θ. As in NumPyro, each adds its constraint's Jacobian."""
@@ -196,15 +201,15 @@ class NumpyroModel(Model):
             numpyro.factor(f"_{name}_log_det", jnp.sum(log_det, axis=tuple(range(-within_an_event, 0))))
             return value
 
-        return handlers.substitute(ChosenRows(self.function, self.sites.plate, rows), substitute_fn=value_of)
+        return handlers.substitute(ChosenRows(self.function.function, self.sites.plate, rows), substitute_fn=value_of)
 
     def _trace(self, theta: Any, setting: Any) -> dict[str, Site]:
         """Any discrete sites are drawn from their priors."""
-        return handlers.trace(handlers.seed(self._at(theta, setting), 0)).get_trace(**self.arguments)
+        return handlers.trace(handlers.seed(self._at(theta, setting), 0)).get_trace(**self.function.arguments)
 
     def _energy(self, theta: Any, setting: Any, rows: Any = None) -> Any:
         """Minus the log density, or with `rows` an estimate of it."""
-        log_joint, sites = self.log_joint(handlers.seed(self._at(theta, setting, rows), 0))
+        log_joint, sites = self.function.log_joint(handlers.seed(self._at(theta, setting, rows), 0))
         for name, (p, h) in split(setting, self._hierarchical).items():
             log_joint += centring.log_jacobian(sites[name], p, h)
         for name in self.sites.walled:

@@ -15,7 +15,7 @@ from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.models.model import PYTHON
 from tsghmc_cli.models.numpyro import families
 from tsghmc_cli.models.numpyro.data import as_data
-from tsghmc_cli.models.numpyro.model import NumpyroModel
+from tsghmc_cli.models.numpyro.function import ModelFunction
 from tsghmc_cli.models.numpyro.predictive import Predictive
 from tsghmc_cli.models.numpyro.sites import Site, about_blanks
 
@@ -25,7 +25,7 @@ _MOST_CHANGE = 0.02  # in the log likelihood of one of the fit's rows
 class NewRows:
     """`given` holds arguments by name, `reported` is any draw, and `source` names the rows in messages."""
 
-    def __init__(self, model: NumpyroModel, given: dict[str, Any], reported: np.ndarray, source: str) -> None:
+    def __init__(self, model: ModelFunction, given: dict[str, Any], reported: np.ndarray, source: str) -> None:
         self.model = model
         self.reported = reported
         self.source = source

@@ -7,24 +7,20 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro
 from numpyro import handlers
 from numpyro.primitives import Messenger
 
 from tsghmc_cli.machine import usable_memory
-from tsghmc_cli.messages import BadInput, announcing, log
+from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.jax_function import trace
 from tsghmc_cli.models.known_values import StrayIndex, known_outputs
+from tsghmc_cli.models.model import Arrays
 from tsghmc_cli.models.numpyro import families
-from tsghmc_cli.models.numpyro.model import NumpyroModel
-from tsghmc_cli.models.numpyro.sites import ChosenRows, Site, describe_stray, is_latent, mask_of
+from tsghmc_cli.models.numpyro.function import ModelFunction
+from tsghmc_cli.models.numpyro.sites import ChosenRows, Site, describe_stray, is_latent, is_observation, mask_of
 from tsghmc_cli.models.sites import split
 from tsghmc_cli.models.xla import XlaFunction
-
-Arrays = dict[str, np.ndarray]  # by site
-
-_MOST_KEPT_CELLS = 25_000_000  # of the log likelihood in a folder
-_LEAST_KEPT_DRAWS = 1000
-_REPLICATES = 40
 
 
 class Predictive:
@@ -36,7 +32,7 @@ class Predictive:
 
     def __init__(
         self,
-        model: NumpyroModel,
+        model: ModelFunction,
         arguments: dict[str, Any] | None = None,
         skipped: dict[str, tuple[int, ...]] | None = None,
     ) -> None:
@@ -45,12 +41,7 @@ class Predictive:
         self.skipped = skipped or dict.fromkeys(model.sites.observed, ())
 
     def draws(self, values: np.ndarray, seed: int) -> Arrays:
-        def draw(site: Site, key: Any) -> Any:
-            family = site["fn"]
-            given = jnp.shape(site["value"])[: jnp.ndim(site["value"]) - family.event_dim]
-            return family.expand(np.broadcast_shapes(given, family.batch_shape)).sample(key)
-
-        return self.at_each_draw(draw, values, seed)
+        return self.at_each_draw(_draw_like, values, seed)
 
     def log_likelihood(self, values: np.ndarray, seed: int) -> Arrays:
         return self.at_each_draw(lambda site, _: site["fn"].log_prob(site["value"]), values, seed)
@@ -113,11 +104,11 @@ class Predictive:
         return jax.tree.unflatten(structures[0], leaves)
 
 
-def _latent(model: NumpyroModel, reported: Any) -> dict[str, Any]:
+def _latent(model: ModelFunction, reported: Any) -> dict[str, Any]:
     return {name: each for name, each in split(reported, model.sites.shapes).items() if name in model.sites.latent}
 
 
-def _discrete_draws(model: NumpyroModel, latent: dict[str, Any], key: Any) -> dict[str, Any]:
+def _discrete_draws(model: ModelFunction, latent: dict[str, Any], key: Any) -> dict[str, Any]:
     """Of the sites that were summed out, given the others and the fit's data."""
     from numpyro.contrib.funsor import config_enumerate, infer_discrete
 
@@ -127,7 +118,7 @@ def _discrete_draws(model: NumpyroModel, latent: dict[str, Any], key: Any) -> di
     return {name: sites[name]["value"] for name in model.sites.discrete}
 
 
-def _mapped(model: NumpyroModel, function: Callable[..., list[Any]], *arrays: np.ndarray) -> list[np.ndarray]:
+def _mapped(model: ModelFunction, function: Callable[..., list[Any]], *arrays: np.ndarray) -> list[np.ndarray]:
     """Over the first two axes."""
     leading = arrays[0].shape[:2]
     with model.calling():
@@ -168,7 +159,7 @@ class _Weighting(Messenger):
             message["fn"] = _Weighted(message["fn"], self.weights[message["name"]])
 
 
-def _summed_log_likelihood(model: NumpyroModel, values: np.ndarray, shapes: dict[str, tuple[int, ...]]) -> Arrays:
+def _summed_log_likelihood(model: ModelFunction, values: np.ndarray, shapes: dict[str, tuple[int, ...]]) -> Arrays:
     """Of each observation given the others, with the discrete sites summed out, as LOO needs it.
 
     That is −log E[1/p] over their posterior, and one gradient with respect to all the weights gives each E[1/p].
@@ -183,10 +174,10 @@ def _summed_log_likelihood(model: NumpyroModel, values: np.ndarray, shapes: dict
     return dict(zip(shapes, _mapped(model, at_one, values), strict=True))
 
 
-class _Observations:
+class Observations:
     """The fit's own. Of a site with a mask, those that count are taken out, along one axis."""
 
-    def __init__(self, model: NumpyroModel, reported: np.ndarray) -> None:
+    def __init__(self, model: ModelFunction, reported: np.ndarray) -> None:
         self.model = model
         self.predictive = Predictive(model)
         found = self.predictive.once(
@@ -203,38 +194,35 @@ class _Observations:
 
     def log_likelihood(self, values: np.ndarray) -> Arrays:
         if self.model.sites.discrete:
-            return self.counting(_summed_log_likelihood(self.model, values, self.shapes))
-        return self.counting(self.predictive.log_likelihood(values, seed=0))
+            return self._unmasked(_summed_log_likelihood(self.model, values, self.shapes))
+        return self._unmasked(self.predictive.log_likelihood(values, seed=0))
 
-    def counting(self, arrays: Arrays) -> Arrays:
+    def replicated(self, values: np.ndarray, seed: int) -> Arrays:
+        return self._unmasked(self.predictive.draws(values, seed))
+
+    def _unmasked(self, arrays: Arrays) -> Arrays:
         return {name: each[:, :, self.masks[name]] if name in self.masks else each for name, each in arrays.items()}
 
 
-def arviz_groups(model: NumpyroModel, values: np.ndarray, log_likelihood: bool) -> dict[str, Arrays]:
-    observations = _Observations(model, values[0, 0])
-    return {
-        "observed_data": observations.values,
-        "log_likelihood": observations.log_likelihood(values) if log_likelihood else {},
-    }
+def prior_draws(model: ModelFunction, count: int, seed: int) -> Arrays:
+    """Of the reported and the observed sites. The draws run along the first axis."""
+    names = [*model.sites.shapes, *model.sites.observed]
+
+    def draw_observations(site: Site) -> Any:
+        return _draw_like(site, numpyro.prng_key()) if is_observation(site) else None
+
+    def at_one(number: Any) -> list[Any]:
+        unobserved = handlers.substitute(ChosenRows(model.function), substitute_fn=draw_observations)
+        seeded = handlers.seed(unobserved, jax.random.key(number.astype(int)))
+        sites = handlers.trace(seeded).get_trace(**model.arguments)
+        return [jnp.asarray(sites[name]["value"]) for name in names]
+
+    numbers = np.random.default_rng(seed).integers(2**52, size=(1, count)).astype(float)
+    return {name: each[0] for name, each in zip(names, _mapped(model, at_one, numbers), strict=True)}
 
 
-def arrays_to_keep(model: NumpyroModel, values: np.ndarray, seed: int) -> dict[str, Arrays]:
-    """For a folder. A long table's log likelihood is kept at fewer draws, and a very long one's not at all."""
-    kept = {}
-    with announcing("Working out the log likelihood, and replicating the data."):
-        try:
-            observations = _Observations(model, values[0, 0])
-            kept["observed_data"] = observations.values
-            count = sum(map(math.prod, observations.shapes.values()))
-            thinned = values[:, :: math.ceil(count * math.prod(values.shape[:2]) / _MOST_KEPT_CELLS) or 1]
-            if count * _LEAST_KEPT_DRAWS <= _MOST_KEPT_CELLS:
-                found = observations.log_likelihood(thinned)
-                kept["log_likelihood"] = {name: each.astype(np.float32) for name, each in found.items()}
-            some = values[
-                np.arange(_REPLICATES) % len(values), np.linspace(0, values.shape[1] - 1, _REPLICATES, dtype=int)
-            ]
-            replicated = observations.counting(observations.predictive.draws(some[None], seed))
-            kept["replicated_data"] = {name: each[0] for name, each in replicated.items()}
-        except BadInput as error:  # a distribution of the user's may have no sampler, and the posterior stands without
-            log.warning("The folder lacks the posterior predictive check: %s", error)
-    return kept
+def _draw_like(site: Site, key: Any) -> Any:
+    """A draw from an observed site's distribution, in the shape of its observations."""
+    family = site["fn"]
+    given = jnp.shape(site["value"])[: jnp.ndim(site["value"]) - family.event_dim]
+    return family.expand(np.broadcast_shapes(given, family.batch_shape)).sample(key)

@@ -44,6 +44,7 @@ class Sites:
     latent: dict[str, Latent] = field(default_factory=dict)
     discrete: list[str] = field(default_factory=list)  # latent ones that are summed out
     shapes: dict[str, tuple[int, ...]] = field(default_factory=dict)  # of those that are reported, on their own scales
+    dims: dict[str, list[str | None]] = field(default_factory=dict)  # the plate of each axis, if it has one
     observed: list[str] = field(default_factory=list)
     walled: list[str] = field(default_factory=list)  # observed ones whose support depends on the parameters
     has_factors: bool = False  # terms that numpyro.factor adds to the log density
@@ -265,6 +266,7 @@ class Inspection:
         samples = [site for site in self.trace.values() if site["type"] == "sample"]
         dims = [frame.dim for site in samples for frame in site["cond_indep_stack"] if frame.dim is not None]
         self.sites.plate_depth = -min(dims, default=0)
+        self.sites.dims = {site["name"]: _plate_of_each_axis(site) for site in samples}
         holding_parameters = {frame.name for site in filter(is_latent, samples) for frame in site["cond_indep_stack"]}
         subsampled = self.whole.subsample_sizes
         sizes = {name: self.trace[name]["args"][0] for name in subsampled if name not in holding_parameters}
@@ -273,6 +275,11 @@ class Inspection:
             self.sites.plate = plate
             self.sites.rows = sizes[plate]
             self.sites.batch_size = subsampled[plate]
+
+
+def _plate_of_each_axis(site: Site) -> list[str | None]:
+    plates = {plate.dim - site["fn"].event_dim: plate.name for plate in site["cond_indep_stack"] if plate.dim}
+    return [plates.get(axis) for axis in range(-jnp.ndim(site["value"]), 0)]
 
 
 def describe_stray(stray: StrayIndex, arguments: dict[str, Any]) -> str:

@@ -9,10 +9,10 @@ from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.engine.target import Batch, Inputs, Target, Work
 from tsghmc_cli.messages import BadInput, listed, setting
 from tsghmc_cli.problems.base import Optimum, Problem
-from tsghmc_cli.problems.kernels import BISECTION_ROWS, drawn, mean_excess, penalty, penalty_slope, tail_sums
+from tsghmc_cli.problems.kernels import BISECTION_ROWS, drawn, mean_excess, penalty, penalty_factor, tail_sums
 from tsghmc_cli.problems.losses import RiskSettings, read_losses, var_and_cvar, with_values_settled
 
-TAIL, ETA, POWER = range(3)  # the places in s.constants of 1 − q, η and p
+TAIL, ETA, POWER = range(3)  # the indices in s.constants of 1 − q, η and p
 
 
 def gradient(s: Points) -> None:
@@ -24,8 +24,8 @@ def gradient(s: Points) -> None:
         total = spread(1.0)
         for b in range(s.batch):
             total = where(drawn(s, b, 0, c) > threshold, total - weight, total)
-        slope = penalty_slope(s, c, eta, p) if p else spread(eta)
-        s.gradient[0, c] = fma(slope, threshold, total)
+        factor = penalty_factor(s, c, eta, p) if p else spread(eta)
+        s.gradient[0, c] = fma(factor, threshold, total)
 
 
 def objective(s: Points) -> None:

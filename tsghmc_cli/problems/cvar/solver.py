@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.messages import percent
 from tsghmc_cli.problems.cvar import Cvar
 from tsghmc_cli.problems.exact_answers import add_gaps, minimise_by_coordinate
@@ -20,15 +20,15 @@ from tsghmc_cli.results.answer import Answer
 _RESAMPLES = 1000
 
 
-def solve(problem: Cvar, tuner: Tuner) -> Answer:
+def solve(problem: Cvar, runner: ChainRunner) -> Answer:
     level = problem.settings.level
     losses = problem.sorted_losses
     optimum = problem.minimum()
     scale = typical_size(losses)
     var, cvar = var_and_cvar(losses, level)
-    own_var = _threshold_by_tsghmc(problem, tuner, optimum.value, scale)
+    own_var = _threshold_by_tsghmc(problem, runner, optimum.value, scale)
     own_cvar = own_var + float(np.maximum(losses - own_var, 0).mean()) / (1 - level)
-    intervals = _bootstrap(losses, level, tuner.rng)
+    intervals = _bootstrap(losses, level, runner.rng)
     beyond_var = int(np.sum(losses > var))
 
     answer = Answer()
@@ -69,12 +69,12 @@ def solve(problem: Cvar, tuner: Tuner) -> Answer:
     return answer
 
 
-def _threshold_by_tsghmc(problem: Cvar, tuner: Tuner, optimum: float, scale: float) -> float:
-    tuner.keep_short()
+def _threshold_by_tsghmc(problem: Cvar, runner: ChainRunner, optimum: float, scale: float) -> float:
+    runner.keep_short()
     batch_size = int(np.clip(10 / (1 - problem.settings.level), 256, 8192))  # about ten rows of the tail
     start = np.median(problem.sorted_losses, keepdims=True)
     size = max(abs(optimum), 1e-3 * scale)
-    theta = minimise_by_coordinate(problem.make_target(batch_size), tuner, start, np.array([scale]), optimum, size)
+    theta = minimise_by_coordinate(problem.make_target(batch_size), runner, start, np.array([scale]), optimum, size)
     return float(theta[0])
 
 

@@ -9,7 +9,7 @@ from tsghmc_cli.compiled.functions import exp, log, maximum
 from tsghmc_cli.compiled.packs import Pack, Span, absolute, fma, packs, spread
 from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.engine.target import Batch, Inputs, Target, Work
-from tsghmc_cli.inference.measures.laws import Law, grid_law
+from tsghmc_cli.inference.measures.distributions import Distribution, grid_distribution
 from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.models.model import refuse_size
 from tsghmc_cli.problems.base import Optimum, Problem
@@ -20,7 +20,7 @@ from tsghmc_cli.problems.reading import FeatureSettings, open_table
 from tsghmc_cli.tables.request import Use
 from tsghmc_cli.validation import Count, Positive, Seed
 
-ETA = 0  # its place in s.constants. A row of s.table is y·x
+ETA = 0  # its index in s.constants. A row of s.table is y·x
 MOST_FEATURES = 2000
 _PAPERS_ETA = 1e-3
 # Standardising gives a rare feature a very wide prior. If the data bounds it on one side only, the posterior is a
@@ -160,12 +160,12 @@ class Logistic(Problem):
         mode = self.mode()
         return Optimum(self.target.value(mode), mode, exact=True, method="Newton's method")
 
-    def law(self, beta: float) -> Law | None:
+    def distribution(self, beta: float) -> Distribution | None:
         if self.target.dim > 3 or len(self.signed_rows) > 5000:
             return None
         mode = self.mode()
         covariance = np.linalg.inv(beta * self.hessian(mode))
-        return grid_law(lambda points: beta * self.target.values(points), mode, covariance)
+        return grid_distribution(lambda points: beta * self.target.values(points), mode, covariance)
 
 
 PROBLEM = Logistic

@@ -27,9 +27,9 @@ def minimiser(rows: np.ndarray, eta: float, start: np.ndarray, close_enough: flo
     theta = start
     for _ in range(_MOST_STEPS):
         margins = rows @ theta
-        slope = eta * theta - _chances_of_error(margins) @ rows / len(rows)
-        direction = np.linalg.solve(hessian(rows, eta, theta), slope)
-        if slope @ direction < close_enough:
+        gradient = eta * theta - _chances_of_error(margins) @ rows / len(rows)
+        direction = np.linalg.solve(hessian(rows, eta, theta), gradient)
+        if gradient @ direction < close_enough:
             return theta - direction
         moves = rows @ direction
         length = 1.0

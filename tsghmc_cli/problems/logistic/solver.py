@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from tsghmc_cli.engine.frame import Frame
+from tsghmc_cli.engine.preconditioner import Preconditioner
 from tsghmc_cli.inference import posterior
-from tsghmc_cli.inference.modes import Mode, Search
-from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.inference.modes import Mode, ModeSearch
+from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.messages import announcing, listed, number, percent
 from tsghmc_cli.problems.logistic import Logistic, newton
 from tsghmc_cli.problems.logistic.held_out import HeldOut, cross_validate
@@ -18,20 +18,25 @@ _MOST_EFFECTS_NAMED = 3
 _LARGEST_EXPONENT = 700
 
 
-def solve(problem: Logistic, tuner: Tuner) -> Answer:
+def solve(problem: Logistic, runner: ChainRunner) -> Answer:
     with announcing("Finding the posterior's mode."):
         mode = problem.mode()
         unbounded = newton.unbounded(problem.signed_rows, mode)
     rows = len(problem.signed_rows)
-    frame = Frame.whitening(mode, rows * problem.hessian(mode), unit=1 / rows)
-    search = Search([Mode(frame, rows * problem.target.value(mode))], starts=mode[None], places=[frame], frame=frame)
-    answer = posterior.sample(problem, search, tuner, is_log_concave=True)
+    preconditioner = Preconditioner.from_curvature(mode, rows * problem.hessian(mode), unit=1 / rows)
+    search = ModeSearch(
+        [Mode(preconditioner, rows * problem.target.value(mode))],
+        starts=mode[None],
+        starting_regions=[preconditioner],
+        preconditioner=preconditioner,
+    )
+    answer = posterior.sample(problem, search, runner, is_log_concave=True)
 
     answer.solution |= {"objective": problem.target.value(mode), "gap": None, "rows": rows}
     answer.arrays["figure_data"] = {"spreads": 1 / np.diag(problem.to_original)}
     _add_odds_ratios(answer, problem)
     with announcing("Testing on held-out rows."):
-        _add_held_out(answer, cross_validate(problem, mode, tuner.rng))
+        _add_held_out(answer, cross_validate(problem, mode, runner.rng))
     answer.notes.append(
         "A coefficient is the change in log odds for one unit of its column, or for a level against its category's "
         "first. The odds ratio is for a rise of one step, and low and high bound 95%."

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from tsghmc_cli.messages import BadInput, listed, setting
 from tsghmc_cli.problems.base import Problem
@@ -12,19 +13,19 @@ from tsghmc_cli.problems.network.scaling import Scaling
 from tsghmc_cli.problems.reading import Example, FeatureSettings, open_table
 from tsghmc_cli.tables.reading import Role
 from tsghmc_cli.tables.request import Use
-from tsghmc_cli.validation import Count, Rule
+from tsghmc_cli.validation import Count, OneOrMore
 
 _MOST_CLASSES = 1000
 _FEW_VALUES = 5
 
-Moderate = Annotated[float, Rule("a number from 0.001 to 1000", lambda x: 1e-3 <= x <= 1e3)]
+Moderate = Annotated[float, Field(ge=1e-3, le=1e3, description="a number from 0.001 to 1000")]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
     """What a user may choose about the networks, from the command line or from scikit-learn."""
 
-    hidden: Count | list[Count]
+    hidden: Count | OneOrMore[Count]
     prior_scale: Moderate | None
     temperature: Moderate
     precision: Precision

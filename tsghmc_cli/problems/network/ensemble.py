@@ -23,8 +23,8 @@ Columns = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
-    """For each row, an even mixture of normal laws. The arrays are (networks, rows)."""
+class NormalMixture:
+    """For each row, an even mixture of normal distributions. The arrays are (networks, rows)."""
 
     means: np.ndarray
     sds: np.ndarray
@@ -46,10 +46,10 @@ class Mixture:
         each = -0.5 * ((values - self.means) / self.sds) ** 2 - np.log(self.sds * np.sqrt(2 * np.pi))
         return special.logsumexp(each, axis=0) - np.log(len(each))
 
-    def raised_to(self, power: float | np.ndarray) -> "Mixture":
-        """Narrowed as a normal law would be. One network in four stays as it is, which keeps the tails for outliers."""
+    def raised_to(self, power: float | np.ndarray) -> "NormalMixture":
+        """Narrowed as a Gaussian would be. One network in four stays as it is, which keeps the tails for outliers."""
         widths = np.where(np.arange(len(self.means))[:, None] % 4, power**-0.5, 1.0)
-        return Mixture(self.mean() + widths * (self.means - self.mean()), widths * self.sds)
+        return NormalMixture(self.mean() + widths * (self.means - self.mean()), widths * self.sds)
 
     def columns(self, classes: list[str]) -> Columns:
         low, high = (self.quantile(share) for share in ((1 - LEVEL) / 2, (1 + LEVEL) / 2))
@@ -65,14 +65,14 @@ class Mixture:
             sds = self.sds[:, rows]
             z = (values[rows] - self.means[:, rows]) / sds
             excess = special.ndtr(z).mean(axis=0) - share
-            slope = (np.exp(-0.5 * z * z) / sds).mean(axis=0) / np.sqrt(2 * np.pi)
+            density = (np.exp(-0.5 * z * z) / sds).mean(axis=0) / np.sqrt(2 * np.pi)
             is_open = abs(excess) > 1e-7
-            rows, excess, slope = rows[is_open], excess[is_open], slope[is_open]
+            rows, excess, density = rows[is_open], excess[is_open], density[is_open]
             if not len(rows):
                 break
             low[rows] = np.where(excess < 0, values[rows], low[rows])
             high[rows] = np.where(excess > 0, values[rows], high[rows])
-            newton = values[rows] - excess / np.maximum(slope, 1e-100)
+            newton = values[rows] - excess / np.maximum(density, 1e-100)
             values[rows] = np.where((low[rows] < newton) & (newton < high[rows]), newton, (low + high)[rows] / 2)
         return values
 
@@ -83,10 +83,10 @@ class Chances:
 
     MOST_GAIN = np.inf
 
-    def log_density(self, places: np.ndarray) -> np.ndarray:
+    def log_density(self, classes: np.ndarray) -> np.ndarray:
         """NaN where the class is not known."""
-        found = self.logs[np.arange(len(places)), np.nan_to_num(places).astype(int)]
-        return np.where(np.isnan(places), np.nan, found)
+        found = self.logs[np.arange(len(classes)), np.nan_to_num(classes).astype(int)]
+        return np.where(np.isnan(classes), np.nan, found)
 
     def raised_to(self, power: float | np.ndarray) -> "Chances":
         """Temperature scaling: above 1 the chances are surer, and their order stays."""
@@ -102,7 +102,7 @@ class Ensemble:
     architecture: Architecture
     theta: np.ndarray  # a row for each network
     scaling: Scaling
-    power: float = 1.0  # to which its law is raised, to calibrate it
+    power: float = 1.0  # to which its distribution is raised, to calibrate it
 
     def arrays(self) -> dict[str, np.ndarray]:
         """What networks.npz holds."""
@@ -116,7 +116,7 @@ class Ensemble:
         scaling = Scaling(*(arrays[each.name][()] for each in dataclasses.fields(Scaling)))
         return cls(architecture, arrays["theta"], scaling, float(arrays["power"]))
 
-    def law(self, inputs: np.ndarray) -> Mixture | Chances:
+    def distribution(self, inputs: np.ndarray) -> NormalMixture | Chances:
         """What it predicts for these rows. For many, use `in_parts`."""
         scaled = self.scaling.inputs(inputs).T
         outputs = (_forward(self.architecture.layers(theta.astype(float)), scaled) for theta in self.theta)
@@ -126,19 +126,21 @@ class Ensemble:
         means, log_sds = np.stack(list(outputs), axis=1)
         centre, spread = self.scaling.target_centre, self.scaling.target_spread
         sds = LEAST_SD + np.exp(np.minimum(log_sds, _LARGEST_LOG_SD))
-        return Mixture(centre + spread * means, spread * sds).raised_to(self.power)
+        return NormalMixture(centre + spread * means, spread * sds).raised_to(self.power)
 
     def in_parts(self, inputs: np.ndarray, describe: Callable[[Any, slice], Columns]) -> Columns:
-        """The columns that `describe` makes from the law of each part of the rows, joined."""
+        """The columns that `describe` makes from the distribution of each part of the rows, joined."""
         parts = [slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(inputs), _ROWS_AT_ONCE)]
-        found = [describe(self.law(inputs[rows]), rows) for rows in parts]
+        found = [describe(self.distribution(inputs[rows]), rows) for rows in parts]
         return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
 
     def predictions(self, inputs: np.ndarray, classes: list[str], actual: np.ndarray) -> Columns:
         """Those of predictions.csv. `actual` may be empty."""
 
-        def describe(law: Mixture | Chances, rows: slice) -> Columns:
-            return law.columns(classes) | ({"log_density": law.log_density(actual[rows])} if len(actual) else {})
+        def describe(distribution: NormalMixture | Chances, rows: slice) -> Columns:
+            return distribution.columns(classes) | (
+                {"log_density": distribution.log_density(actual[rows])} if len(actual) else {}
+            )
 
         return self.in_parts(inputs, describe)
 

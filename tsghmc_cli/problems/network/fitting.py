@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsghmc_cli.engine.target import Target
-from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.problems.network import Design, held_out
 from tsghmc_cli.problems.network.architecture import Architecture
-from tsghmc_cli.problems.network.ensemble import Chances, Ensemble, Mixture
+from tsghmc_cli.problems.network.ensemble import Chances, Ensemble, NormalMixture
 from tsghmc_cli.problems.network.held_out import Scores
 from tsghmc_cli.problems.network.reach import Reach
-from tsghmc_cli.problems.network.sampling import Draws, NetworkChains, Recipe, batch_size
+from tsghmc_cli.problems.network.sampling import NetworkChains, Recipe, WeightDraws, batch_size
 from tsghmc_cli.problems.network.scaling import Scaling
 
 LEAST_ROWS = 20  # to hold some out
@@ -22,34 +22,39 @@ _FIRST_SHARE = 0.4  # without the held-out rows. The rest are on all rows
 
 
 @dataclass(frozen=True, eq=False)
-class Check:
+class HeldOutCheck:
     """What the networks that had not seen the held-out rows made of them."""
 
     rows: np.ndarray
-    law: Mixture | Chances
+    distribution: NormalMixture | Chances
     scores: dict[str, Scores]  # of "networks", "adam", "linear" and "constant"
     mismatched: np.ndarray  # the log density that each row's prediction gives to another row's target
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class NetworkFit:
     networks: Ensemble
     reach: Reach
-    draws: Draws
-    check: Check | None  # None if there are too few rows
+    draws: WeightDraws
+    check: HeldOutCheck | None  # None if there are too few rows
     copied_share: float  # of rows that repeat an earlier one
 
 
 def fit(
-    inputs: np.ndarray, target: np.ndarray, architecture: Architecture, design: Design, tuner: Tuner, recipe: Recipe
-) -> Fit:
-    """`target` holds numbers, or the places of classes."""
-    if tuner.iterations < _LEAST_STEPS:
-        raise BadInput(f"iterations must be at least {_LEAST_STEPS} for networks, not {tuner.iterations}.")
+    inputs: np.ndarray,
+    target: np.ndarray,
+    architecture: Architecture,
+    design: Design,
+    runner: ChainRunner,
+    recipe: Recipe,
+) -> NetworkFit:
+    """`target` holds numbers, or the indices of classes."""
+    if runner.iterations < _LEAST_STEPS:
+        raise BadInput(f"iterations must be at least {_LEAST_STEPS} for networks, not {runner.iterations}.")
     classifies = architecture.classifies
     prior_sd = design.prior_sd(architecture)
     originals = held_out.originals(inputs, target)
-    order = tuner.rng.permutation(len(target))
+    order = runner.rng.permutation(len(target))
     is_original = originals[order] == order
     held = held_out.chosen(order[is_original], target, classifies) if len(target) >= LEAST_ROWS else order[:0]
     is_unseen = np.isin(originals[order], held)
@@ -63,18 +68,20 @@ def fit(
     def ensemble(theta: np.ndarray, power: float = 1.0) -> Ensemble:
         return Ensemble(architecture, theta.reshape(-1, architecture.dim).astype(np.float32), scaling, power)
 
-    steps = tuner.iterations
+    steps = runner.iterations
     first = posterior(len(fitted))
-    chains = NetworkChains(first, prior_sd, design.temperature, recipe, tuner, int(_ADAM_SHARE * steps))
+    chains = NetworkChains(first, prior_sd, design.temperature, recipe, runner, int(_ADAM_SHARE * steps))
     unseeing = ensemble(chains.sample("Sampling, with rows held out", first, int(_FIRST_SHARE * steps)).theta)
-    draws = chains.sample("Sampling on all rows", posterior(len(rows)), tuner.steps_left)
+    draws = chains.sample("Sampling on all rows", posterior(len(rows)), runner.steps_left)
     check, power = None, 1.0
     if len(held):
-        power, law = held_out.calibrated(unseeing.law(inputs[held]), target[held])
+        power, distribution = held_out.calibrated(unseeing.distribution(inputs[held]), target[held])
         others = {"adam": ensemble(chains.trained)} | held_out.simpler_models(unseeing, rows[: len(fitted)])
-        laws = {"networks": law} | {name: model.law(inputs[held]) for name, model in others.items()}
-        scores = {name: Scores.of(each, target[held]) for name, each in laws.items()}
-        check = Check(held, law, scores, mismatched=law.log_density(np.roll(target[held], 1)))
-    return Fit(
+        distributions = {"networks": distribution} | {
+            name: model.distribution(inputs[held]) for name, model in others.items()
+        }
+        scores = {name: Scores.of(each, target[held]) for name, each in distributions.items()}
+        check = HeldOutCheck(held, distribution, scores, mismatched=distribution.log_density(np.roll(target[held], 1)))
+    return NetworkFit(
         ensemble(draws.theta, power), Reach.of(rows[:, :-1]), draws, check, copied_share=float(np.mean(~is_original))
     )

@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 from tsghmc_cli.problems.calibration import Calibration, by_bins
 from tsghmc_cli.problems.network.architecture import Architecture
-from tsghmc_cli.problems.network.ensemble import LEVEL, Chances, Ensemble, Mixture
+from tsghmc_cli.problems.network.ensemble import LEVEL, Chances, Ensemble, NormalMixture
 
 _FOLDS = 5  # one of which is held out
 _MOST_ROWS = 5000
@@ -35,21 +35,23 @@ class Scores:
     classifies: bool
 
     @classmethod
-    def of(cls, law: Mixture | Chances, actual: np.ndarray) -> "Scores":
-        if isinstance(law, Chances):
-            chances = np.exp(law.logs)
+    def of(cls, distribution: NormalMixture | Chances, actual: np.ndarray) -> "Scores":
+        if isinstance(distribution, Chances):
+            chances = np.exp(distribution.logs)
             is_right = chances.argmax(axis=1) == actual
-            logs = law.log_density(actual)
-            likelier = (chances * (law.logs > logs[:, None])).sum(axis=1)
+            logs = distribution.log_density(actual)
+            likelier = (chances * (distribution.logs > logs[:, None])).sum(axis=1)
             return cls(1.0 - is_right, logs, likelier < LEVEL, by_bins(chances.max(axis=1), is_right), True)
-        widths = abs(2 * law.share_below(actual) - 1)  # of the narrowest central interval that holds the row
+        widths = abs(2 * distribution.share_below(actual) - 1)  # of the narrowest central interval that holds the row
         observed = [float(np.mean(widths <= level)) for level in _LEVELS]
         calibration: Calibration = {
             "rows": [len(actual)] * len(_LEVELS),
             "predicted": list(_LEVELS),
             "observed": observed,
         }
-        return cls((law.mean() - actual) ** 2, law.log_density(actual), widths <= LEVEL, calibration, False)
+        return cls(
+            (distribution.mean() - actual) ** 2, distribution.log_density(actual), widths <= LEVEL, calibration, False
+        )
 
     def means(self) -> dict[str, float]:
         loss = float(self.losses.mean())
@@ -81,16 +83,16 @@ def originals(inputs: np.ndarray, target: np.ndarray) -> np.ndarray:
     return firsts[groups] if are_copies else np.arange(len(target))
 
 
-def calibrated(law: Mixture | Chances, actual: np.ndarray) -> tuple[float, Mixture | Chances]:
-    """The best power for these rows' law, and each row's law at the power that the other rows choose.
+def calibrated(distribution: NormalMixture | Chances, actual: np.ndarray) -> tuple[float, NormalMixture | Chances]:
+    """The best power for these rows' distribution, and each row's distribution at the power that the other rows choose.
 
     A Laplace prior on the logarithm keeps the power at 1 until the rows show a need.
     """
-    logs = np.array([law.raised_to(power).log_density(actual) for power in _POWERS])
-    gains = np.clip(logs - law.log_density(actual), -law.MOST_GAIN, law.MOST_GAIN)
+    logs = np.array([distribution.raised_to(power).log_density(actual) for power in _POWERS])
+    gains = np.clip(logs - distribution.log_density(actual), -distribution.MOST_GAIN, distribution.MOST_GAIN)
     totals = gains.sum(axis=1) - abs(np.log(_POWERS)) / _POWER_PRIOR_SCALE
     of_the_others = _POWERS[(totals[:, None] - gains).argmax(axis=0)]
-    return float(_POWERS[totals.argmax()]), law.raised_to(of_the_others)
+    return float(_POWERS[totals.argmax()]), distribution.raised_to(of_the_others)
 
 
 def simpler_models(like: Ensemble, rows: np.ndarray) -> dict[str, Ensemble]:
@@ -116,10 +118,10 @@ def simpler_models(like: Ensemble, rows: np.ndarray) -> dict[str, Ensemble]:
         constant = np.append(weights, [rows[:, -1].mean(), np.log(rows[:, -1].std())])
         design = np.column_stack([some[:, :-1], np.ones(len(some))])
         hat = np.linalg.solve(design.T @ design + np.eye(design.shape[1]), design.T)
-        slopes = hat @ some[:, -1]
-        left_out_errors = (some[:, -1] - design @ slopes) / (1 - np.einsum("ij,ji->i", design, hat))
-        weights[0] = slopes[:-1]
-        linear = np.append(weights, [slopes[-1], np.log(np.mean(left_out_errors**2)) / 2])
+        coefficients = hat @ some[:, -1]
+        left_out_errors = (some[:, -1] - design @ coefficients) / (1 - np.einsum("ij,ji->i", design, hat))
+        weights[0] = coefficients[:-1]
+        linear = np.append(weights, [coefficients[-1], np.log(np.mean(left_out_errors**2)) / 2])
     thetas = {"linear": linear, "constant": constant}
     return {
         name: dataclasses.replace(like, architecture=architecture, theta=each[None]) for name, each in thetas.items()

@@ -16,7 +16,7 @@ from tsghmc_cli.compiled.layers import (
     TILE_VECTORS,
     VECTOR_BYTES,
     VECTORS_A_STEP,
-    add_slopes,
+    add_weight_gradients,
     copy_transposed,
     line,
     pass_back,
@@ -26,9 +26,9 @@ from tsghmc_cli.compiled.layers import (
 from tsghmc_cli.compiled.packs import WIDTH, Pack, Span, packs, spread, where
 from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.compiled.structs import starting_at
-from tsghmc_cli.problems.kernels import penalty, penalty_slope
+from tsghmc_cli.problems.kernels import penalty, penalty_factor
 
-LOSS, ETA, POWER = range(3)  # their places in s.constants
+LOSS, ETA, POWER = range(3)  # their indices in s.constants
 SQUARED_ERROR, NORMAL, CLASSES = range(3)  # the losses. The last two are minus a log density
 INPUTS, UNITS, WEIGHTS, BIASES, FIRST_GIVEN, FIRST_OUTPUT = range(6)  # the columns of s.coefficients, a row a layer
 LEAST_SD = 0.003  # of NORMAL, whose two outputs are the mean and log(sd − LEAST_SD)
@@ -146,7 +146,7 @@ def _class_loss(outputs: Cells, classes: int, target: Pack, k: Span) -> Pack:
 
 @inline
 def _score(s: Points, tile: Cells, count: int) -> None:
-    """Replace the outputs by the loss's slopes, and the target by the loss."""
+    """Replace the outputs by the loss's derivatives, and the target by the loss."""
     _, units, _, _, _, first_output = _layer(s, s.coefficient_rows - 1)
     outputs = line(tile, first_output)
     target = line(tile, s.columns)
@@ -174,8 +174,8 @@ def _add_gradient(s: Points, tile: Cells, theta: Cells, sums: Cells, count: int)
         inputs, units, weights, biases, first_given, first_output = _layer(s, layer)
         errors = line(tile, first_output)
         given = line(tile, first_given)
-        add_slopes(starting_at(sums, weights), errors, given, units, inputs, vectors)
-        add_slopes(starting_at(sums, biases), tile, errors, 1, units, vectors)
+        add_weight_gradients(starting_at(sums, weights), errors, given, units, inputs, vectors)
+        add_weight_gradients(starting_at(sums, biases), tile, errors, 1, units, vectors)
         if layer:
             pass_back(given, errors, starting_at(theta, weights), units, inputs, vectors)
 
@@ -186,9 +186,9 @@ def _fill_gradient(s: Points, kind: Any) -> None:
     for k in packs(_tile_rows(tile)):
         tile[k] = 1.0
     for c in packs(s.lanes):
-        slope = penalty_slope(s, c, s.constants[ETA], s.constants[POWER])
+        factor = penalty_factor(s, c, s.constants[ETA], s.constants[POWER])
         for i in range(s.dim):
-            s.gradient[i, c] = slope * s.theta[i, c]
+            s.gradient[i, c] = factor * s.theta[i, c]
     for lane in range(s.chains):
         for i in range(s.dim):
             theta[i] = s.theta[i, lane]

@@ -9,7 +9,7 @@ from tsghmc_cli.engine.sampler import Sampler
 from tsghmc_cli.engine.setup import State
 from tsghmc_cli.engine.target import Target
 from tsghmc_cli.engine.trajectory import Trajectory
-from tsghmc_cli.inference.tuner import DESCENT, Tuner
+from tsghmc_cli.inference.runner import DESCENT, ChainRunner
 from tsghmc_cli.problems.network import dynamics
 from tsghmc_cli.samplers import hparams_constants
 from tsghmc_cli.samplers.components import Estimator, Integrator, Taming, built_in, of_module
@@ -36,7 +36,7 @@ class Recipe:
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
+class WeightDraws:
     theta: np.ndarray  # (chains, draws, dim)
     heat: float  # their mean ν², over what the temperature asks for
     step_size: float
@@ -52,31 +52,31 @@ class NetworkChains:
     """They start on one target, and may go on to another that has more rows."""
 
     def __init__(
-        self, target: Target, prior_scale: float, temperature: float, recipe: Recipe, tuner: Tuner, steps: int
+        self, target: Target, prior_scale: float, temperature: float, recipe: Recipe, runner: ChainRunner, steps: int
     ) -> None:
         self.prior_precision = prior_scale**-2
         self.temperature = temperature
         self.recipe = recipe
         self.step_size = recipe.step_size
-        self.tuner = tuner
+        self.runner = runner
         adam = Sampler.named("adam", "none", "stochastic", dataclasses.replace(DESCENT, step_size=_ADAM_RATE))
-        end = tuner.simulate("Adam", target, adam, State(target.starts(tuner.rng, tuner.chains)), steps, 1).end
+        end = runner.simulate("Adam", target, adam, State(target.starts(runner.rng, runner.chains)), steps, 1).end
         self.trained = end.theta
         mean_squares = end.carried["memory"][:, target.dim :] / (1 - 0.999**steps)
         scales = (mean_squares * target.work.exact_rows * target.batch.rows + self.prior_precision) ** -0.5
         self.state = State(end.theta, end.iteration, {"memory": scales})
 
-    def sample(self, stage: str, target: Target, steps: int) -> Draws:
+    def sample(self, stage: str, target: Target, steps: int) -> WeightDraws:
         burn_in = max(1, int(_BURN_IN * steps / _BURN_IN_ROUNDS))
         for _ in range(_BURN_IN_ROUNDS):
             excess = self._heat(self._run(stage, target, burn_in, records=8)) - 1
             if self.recipe.cools and excess > _EXCESS_HEAT:  # the excess is about proportional to the step size
                 self.step_size *= max(_EXCESS_HEAT / excess, _MOST_CUT)
-        path = self._run(stage, target, steps - _BURN_IN_ROUNDS * burn_in, records=-(-_KEPT // self.tuner.chains))
-        return Draws(path.theta[:, 1:], self._heat(path), self.step_size, int((path.diverged_at >= 0).sum()))
+        path = self._run(stage, target, steps - _BURN_IN_ROUNDS * burn_in, records=-(-_KEPT // self.runner.chains))
+        return WeightDraws(path.theta[:, 1:], self._heat(path), self.step_size, int((path.diverged_at >= 0).sum()))
 
     def _run(self, stage: str, target: Target, steps: int, records: int) -> Trajectory:
-        path = self.tuner.simulate(stage, target, self._sampler(target), self.state, steps, records)
+        path = self.runner.simulate(stage, target, self._sampler(target), self.state, steps, records)
         self.state = path.end
         return path
 

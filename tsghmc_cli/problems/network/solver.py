@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.messages import BadInput, number
 from tsghmc_cli.problems.network import Network, fitting
 from tsghmc_cli.problems.network.sampling import Recipe
@@ -10,20 +10,22 @@ from tsghmc_cli.problems.network.verdict import judge
 from tsghmc_cli.results.answer import Answer
 
 
-def solve(problem: Network, tuner: Tuner) -> Answer:
+def solve(problem: Network, runner: ChainRunner) -> Answer:
     data = problem.data
     if len(data.rows) < fitting.LEAST_ROWS:
         raise BadInput(
             f"{data.file} has {len(data.rows)} rows. Networks need at least {fitting.LEAST_ROWS}, so that some can be "
             "held out to test them."
         )
-    fit = fitting.fit(data.values, data.target, problem.architecture, problem.settings, tuner, Recipe())
+    fit = fitting.fit(data.values, data.target, problem.architecture, problem.settings, runner, Recipe())
     answer = judge(fit, data.target_name)
     assert fit.check
     answer.reading = data.reading  # of the built-in example too, which `predict` then takes
     held, draws = fit.check.rows, fit.draws
     actual = np.array(problem.classes)[data.target[held].astype(int)] if problem.classes else data.target[held]
-    predictions = fit.check.law.columns(problem.classes) | {"log_density": fit.check.scores["networks"].log_densities}
+    predictions = fit.check.distribution.columns(problem.classes) | {
+        "log_density": fit.check.scores["networks"].log_densities
+    }
     answer.tables["held_out"] = {"row": data.rows[held], "actual": actual} | predictions
     answer.arrays["networks"] = fit.networks.arrays() | {
         "reach_rows": fit.reach.rows,
@@ -43,7 +45,7 @@ def solve(problem: Network, tuner: Tuner) -> Answer:
         "drawn at random, so their scores hold for rows like these, and not for a later time or another source."
     )
     answer.method.append(
-        f"{tuner.chains} networks of {problem.architecture.dim:,} weights were trained by Adam, and then moved by "
+        f"{runner.chains} networks of {problem.architecture.dim:,} weights were trained by Adam, and then moved by "
         f"clipped Langevin dynamics at a step size of {number(draws.step_size, 2)}. The prediction is the mixture of "
         f"{len(fit.networks.theta)} of their states. The chains ran at {draws.heat:.2f} times the temperature of "
         f"{problem.settings.temperature:g}."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tsghmc_cli.messages import number, percent
-from tsghmc_cli.problems.network.fitting import LEAST_ROWS, Check, Fit
+from tsghmc_cli.problems.network.fitting import LEAST_ROWS, HeldOutCheck, NetworkFit
 from tsghmc_cli.problems.network.held_out import is_positive_beyond_chance, worst_miscalibration
 from tsghmc_cli.results.answer import Answer
 
@@ -12,7 +12,7 @@ _MANY_COPIES = 0.1  # of the rows
 _MODELS = {"networks": "sampled networks", "adam": "before sampling", "linear": "linear model", "constant": "constant"}
 
 
-def judge(fit: Fit, target_name: str) -> Answer:
+def judge(fit: NetworkFit, target_name: str) -> Answer:
     answer = Answer()
     if fit.check:
         _add_scores(answer, fit.check, target_name)
@@ -39,7 +39,7 @@ def judge(fit: Fit, target_name: str) -> Answer:
     return answer
 
 
-def _add_scores(answer: Answer, check: Check, target_name: str) -> None:
+def _add_scores(answer: Answer, check: HeldOutCheck, target_name: str) -> None:
     means = {name: scores.means() for name, scores in check.scores.items()}
     own = means.pop("networks")
     answer.solution["held_out"] = {"rows": len(check.rows)} | own | means
@@ -63,7 +63,7 @@ def _add_scores(answer: Answer, check: Check, target_name: str) -> None:
         )
 
 
-def _compare_with_simpler_models(answer: Answer, check: Check) -> None:
+def _compare_with_simpler_models(answer: Answer, check: HeldOutCheck) -> None:
     own, linear, constant = (check.scores[name] for name in ("networks", "linear", "constant"))
     gains = (constant.losses - own.losses, own.log_densities - constant.log_densities)
     # A mixture can beat a normal constant by its shape alone. The gain is bounded, so that no outlier decides.
@@ -81,7 +81,7 @@ def _compare_with_simpler_models(answer: Answer, check: Check) -> None:
         answer.warnings.append("A linear model predicts the held-out rows better, by their log density. Prefer one.")
 
 
-def _check_calibration(answer: Answer, check: Check) -> None:
+def _check_calibration(answer: Answer, check: HeldOutCheck) -> None:
     own = check.scores["networks"]
     if not (worst := worst_miscalibration(own.calibration)):
         return

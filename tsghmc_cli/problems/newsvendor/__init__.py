@@ -16,7 +16,7 @@ from tsghmc_cli.problems.newsvendor import kernels, review
 from tsghmc_cli.problems.newsvendor.rule import OrderingRule
 from tsghmc_cli.problems.reading import FeatureSettings, open_table
 from tsghmc_cli.tables.request import Use
-from tsghmc_cli.validation import NonNegative, Positive
+from tsghmc_cli.validation import NonNegative, OneOrMore, Positive
 
 _PAPERS_MEAN = [-1, -0.5, 0, 0.5, 1]
 _PAPERS_STD = [1, 0.2, 0.2, 0.2, 0.2]
@@ -24,13 +24,13 @@ _PAPERS_STD = [1, 0.2, 0.2, 0.2, 0.2]
 
 @dataclass(frozen=True, kw_only=True)
 class NewsvendorSettings(FeatureSettings):
-    mean: float | list[float] | None
-    std: Positive | list[Positive] | None
-    holding: Positive | list[Positive]
-    shortage: Positive | list[Positive]
+    mean: float | OneOrMore[float] | None
+    std: Positive | OneOrMore[Positive] | None
+    holding: Positive | OneOrMore[Positive]
+    shortage: Positive | OneOrMore[Positive]
     kappa: NonNegative
     eta: NonNegative
-    ordering_cost: NonNegative | list[NonNegative] | None
+    ordering_cost: NonNegative | OneOrMore[NonNegative] | None
 
 
 class Newsvendor(Problem):

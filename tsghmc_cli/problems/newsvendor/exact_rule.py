@@ -19,7 +19,7 @@ _FLAT = 1e-10  # the mean square of a combination of features that counts as 0
 
 
 @dataclass(frozen=True)
-class Certificate:
+class CertifiedRule:
     theta: np.ndarray
     cost: float  # of that rule, on all rows
     bound: float  # no linear rule costs less
@@ -29,19 +29,19 @@ def mean_cost(shortfalls: np.ndarray, holding: float, shortage: float) -> float:
     return float(np.maximum(shortage * shortfalls, -holding * shortfalls).mean())
 
 
-def whitening(features: np.ndarray) -> np.ndarray:
+def standardising_axes(features: np.ndarray) -> np.ndarray:
     """Axes along which the features have a mean square of 1. Collinear ones leave fewer axes than features."""
     squares, directions = np.linalg.eigh(features.T @ features / len(features))
     return directions[:, squares > _FLAT] / np.sqrt(squares[squares > _FLAT])
 
 
-def best_rule(rows: np.ndarray, holding: float, shortage: float, guess: np.ndarray | None = None) -> Certificate:
+def best_rule(rows: np.ndarray, holding: float, shortage: float, guess: np.ndarray | None = None) -> CertifiedRule:
     """The last column of `rows` is the demand. `guess` is a θ near the best, if one is known."""
     features, demand = rows[:, :-1], rows[:, -1]
     if guess is None:
         is_long = len(rows) > _LONG_TABLE
         guess = best_rule(rows[::3], holding, shortage).theta if is_long else np.linalg.lstsq(features, demand)[0]
-    axes = whitening(features)
+    axes = standardising_axes(features)
     shortfalls = demand - features @ guess
     # A row with rare features moves far for a small change of the rule, so it counts as nearer.
     reach = np.concatenate(
@@ -50,7 +50,7 @@ def best_rule(rows: np.ndarray, holding: float, shortage: float, guess: np.ndarr
     distances = abs(shortfalls) / reach
     count = 200 + 20 * len(guess) + int(2 * np.sqrt(len(rows)))
     free = np.zeros(len(rows), bool)
-    best = Certificate(guess, mean_cost(shortfalls, holding, shortage), bound=0.0)
+    best = CertifiedRule(guess, mean_cost(shortfalls, holding, shortage), bound=0.0)
     is_above = shortfalls > 0
     for _ in range(_MOST_ROUNDS):
         free |= distances <= np.partition(distances, min(count, len(rows)) - 1)[min(count, len(rows)) - 1]
@@ -63,16 +63,16 @@ def best_rule(rows: np.ndarray, holding: float, shortage: float, guess: np.ndarr
             cost = mean_cost(left, holding, shortage)
             bound = max(best.bound, float(prices @ shortfalls) / len(rows))
             best = (
-                Certificate(guess + move, cost, bound)
+                CertifiedRule(guess + move, cost, bound)
                 if cost <= best.cost
-                else Certificate(best.theta, best.cost, bound)
+                else CertifiedRule(best.theta, best.cost, bound)
             )
             if best.cost - bound <= _CLOSE_ENOUGH * best.cost or free.all():
                 break
             wrong = np.flatnonzero(~free & (is_above != (left > 0)))
             free[wrong[np.argsort(distances[wrong])[:count]]] = True
         count *= 2
-    return Certificate(best.theta, best.cost, min(best.bound, best.cost))
+    return CertifiedRule(best.theta, best.cost, min(best.bound, best.cost))
 
 
 def _price_free_rows(

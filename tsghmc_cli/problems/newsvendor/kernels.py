@@ -5,7 +5,7 @@ import math
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.packs import Pack, Span, fma, packs, spread, where
 from tsghmc_cli.compiled.points import Points
-from tsghmc_cli.problems.kernels import drawn, mean_excess, penalty, penalty_slope
+from tsghmc_cli.problems.kernels import drawn, mean_excess, penalty, penalty_factor
 
 # s.constants holds κ, and then the other five for each product in turn. Normal demand has no table.
 KAPPA, ORDERING, HOLDING, SHORTAGE, MEAN, STD = range(6)
@@ -56,9 +56,9 @@ def gradient(s: Points) -> None:
         _fill_expected_marginal_costs(s)
     share = 1 / s.batch
     for c in packs(s.lanes):
-        slope = penalty_slope(s, c, s.constants[KAPPA], 1.0)
+        factor = penalty_factor(s, c, s.constants[KAPPA], 1.0)
         for i in range(s.dim):
-            stiffness = slope + _of_product(s, i, ORDERING)
+            stiffness = factor + _of_product(s, i, ORDERING)
             s.gradient[i, c] = fma(stiffness, s.theta[i, c], _marginal_cost(s, i, c) * share)
 
 

@@ -18,7 +18,7 @@ from tsghmc_cli.problems.kernels import add_kept_row_to_gradient, ask_for_next_r
 from tsghmc_cli.problems.reading import open_table
 from tsghmc_cli.tables.request import Order, Use
 
-HOLDING, SHORTAGE = range(2)  # their places in s.constants. The last column of s.table is the demand
+HOLDING, SHORTAGE = range(2)  # their indices in s.constants. The last column of s.table is the demand
 _MOST_FEATURES = 300
 
 

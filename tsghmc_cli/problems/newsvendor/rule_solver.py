@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tsghmc_cli.engine.frame import Frame
-from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.engine.preconditioner import Preconditioner
+from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.messages import announcing, listed, number, percent
 from tsghmc_cli.problems.exact_answers import add_gaps
 from tsghmc_cli.problems.losses import quantile_rank, typical_size
-from tsghmc_cli.problems.newsvendor.exact_rule import best_rule, mean_cost, whitening
+from tsghmc_cli.problems.newsvendor.exact_rule import best_rule, mean_cost, standardising_axes
 from tsghmc_cli.problems.newsvendor.rule import OrderingRule
 from tsghmc_cli.results.answer import Answer
 
@@ -19,8 +19,8 @@ _MOST_DRAWN = 150  # held-out rows in the figure
 _MOST_TERMS = 8  # of the rule, in a sentence
 
 
-def solve(problem: OrderingRule, tuner: Tuner) -> Answer:
-    own = _by_tsghmc(problem, tuner)
+def solve(problem: OrderingRule, runner: ChainRunner) -> Answer:
+    own = _by_tsghmc(problem, runner)
     with announcing("Bounding the gap."):
         best = best_rule(problem.rows, problem.holding, problem.shortage, own)
     coefficients = problem.to_original @ best.theta
@@ -48,7 +48,7 @@ def solve(problem: OrderingRule, tuner: Tuner) -> Answer:
         f"That covers the demand in {percent(service)} of {len(demand):,} rows{problem.data.reading.period}."
     )
     with announcing("Testing on held-out rows."):
-        _add_held_out_test(answer, problem, best.theta, tuner.rng)
+        _add_held_out_test(answer, problem, best.theta, runner.rng)
     own_cost = problem.target.value(own)
     method = "tSGHMC, finished by a small linear programme whose dual proves it optimal"
     scale = max(1e-3 * constant_cost, 1e-12)
@@ -59,10 +59,10 @@ def solve(problem: OrderingRule, tuner: Tuner) -> Answer:
     return answer
 
 
-def _by_tsghmc(problem: OrderingRule, tuner: Tuner) -> np.ndarray:
-    """From least squares on. Each round is in a frame that whitens the features, in units of the rule's errors."""
+def _by_tsghmc(problem: OrderingRule, runner: ChainRunner) -> np.ndarray:
+    """From least squares on. Each round is preconditioned by the features' covariance and the rule's errors."""
     features, demand = problem.rows[:, :-1], problem.rows[:, -1]
-    found_axes = whitening(features)
+    found_axes = standardising_axes(features)
     axes = np.zeros((problem.target.dim, problem.target.dim))  # with collinear features, some stay 0
     axes[:, : found_axes.shape[1]] = found_axes
     best = axes @ (axes.T @ (demand @ features)) / len(demand)
@@ -74,10 +74,12 @@ def _by_tsghmc(problem: OrderingRule, tuner: Tuner) -> np.ndarray:
     length = typical_size(demand - features @ best)
 
     def has_settled() -> bool:
-        return tuner.runs > 2 and costs[-3] - costs[-1] <= _LEAST_GAIN * costs[-1]
+        return runner.runs > 2 and costs[-3] - costs[-1] <= _LEAST_GAIN * costs[-1]
 
-    for steps in tuner.rounds(until=has_settled):
-        descent = tuner.descend(target, Frame(best, length * axes, unit=length * slope), _STEP_SIZE, steps, gradient)
+    for steps in runner.rounds(until=has_settled):
+        descent = runner.descend(
+            target, Preconditioner(best, length * axes, unit=length * slope), _STEP_SIZE, steps, gradient
+        )
         candidates = np.vstack([best, descent.averages.mean(axis=0), descent.ends.mean(axis=0)])
         values = np.nan_to_num(problem.target.values(candidates), nan=np.inf)
         best = candidates[values.argmin()]
@@ -108,7 +110,7 @@ def _add_held_out_test(answer: Answer, problem: OrderingRule, guess: np.ndarray,
     if not in_time:
         is_held = rng.permutation(is_held)
     known = problem.rows[~is_held]
-    seen = whitening(known[:, :-1])
+    seen = standardising_axes(known[:, :-1])
     guess = seen @ np.linalg.lstsq(seen, guess)[0]  # it must bring along nothing that only the held-out rows show
     theta = best_rule(known, problem.holding, problem.shortage, guess).theta
     demand = problem.rows[is_held, -1]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsghmc_cli.inference.tuner import Tuner
+from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.messages import listed, number
 from tsghmc_cli.problems.exact_answers import add_gaps, minimise_by_coordinate
 from tsghmc_cli.problems.losses import typical_size
@@ -14,16 +14,16 @@ _BATCH_SIZE = 128
 _DRAWN_PRODUCTS = 6
 
 
-def solve(problem: Newsvendor | OrderingRule, tuner: Tuner) -> Answer:
+def solve(problem: Newsvendor | OrderingRule, runner: ChainRunner) -> Answer:
     answer = (
-        rule_solver.solve(problem, tuner) if isinstance(problem, OrderingRule) else _constant_orders(problem, tuner)
+        rule_solver.solve(problem, runner) if isinstance(problem, OrderingRule) else _constant_orders(problem, runner)
     )
     if problem.sources.are_a_users:
         answer.warnings += review.cost_warnings(problem.settings)
     return answer
 
 
-def _constant_orders(problem: Newsvendor, tuner: Tuner) -> Answer:
+def _constant_orders(problem: Newsvendor, runner: ChainRunner) -> Answer:
     optimum = problem.minimum()
     orders = optimum.theta
     assert orders is not None
@@ -31,8 +31,8 @@ def _constant_orders(problem: Newsvendor, tuner: Tuner) -> Answer:
     scale = _cost_scale(problem, spreads)
     start = np.median(problem.history, axis=0) if problem.is_tabled else problem.mean
     size = max(optimum.value, 1e-3 * scale)
-    tuner.keep_short()
-    own = minimise_by_coordinate(problem.make_target(_BATCH_SIZE), tuner, start, spreads, optimum.value, size)
+    runner.keep_short()
+    own = minimise_by_coordinate(problem.make_target(_BATCH_SIZE), runner, start, spreads, optimum.value, size)
     costs = _expected_costs(problem, orders)
     service = problem.chance_of_enough(orders)
 

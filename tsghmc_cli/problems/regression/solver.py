@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsghmc_cli.inference.tuner import DESCENT, Tuner
+from tsghmc_cli.inference.runner import DESCENT, ChainRunner
 from tsghmc_cli.messages import BadInput, number, percent
 from tsghmc_cli.problems.reading import standardise
 from tsghmc_cli.problems.regression import Regression
@@ -49,8 +49,8 @@ class _Rows:
     def linear_predictions(self) -> np.ndarray:
         """For the held-out rows, by least squares on the others."""
         known = self.standard[~self.held_out]
-        slopes = np.linalg.lstsq(known[:, :-1], known[:, -1])[0]
-        return self.standard[self.held_out, :-1] @ slopes * self.deviation[-1] + self.mean[-1]
+        coefficients = np.linalg.lstsq(known[:, :-1], known[:, -1])[0]
+        return self.standard[self.held_out, :-1] @ coefficients * self.deviation[-1] + self.mean[-1]
 
 
 @dataclass(frozen=True)
@@ -64,11 +64,11 @@ class _Errors:
     between_chains: float  # of the deviation of the chains' predictions
 
 
-def solve(problem: Regression, tuner: Tuner) -> Answer:
+def solve(problem: Regression, runner: ChainRunner) -> Answer:
     data = problem.data
     _refuse_too_little(data)
-    rows = _Rows(data, tuner.rng)
-    thetas, validation_errors = _train(problem, rows, tuner)
+    rows = _Rows(data, runner.rng)
+    thetas, validation_errors = _train(problem, rows, runner)
     networks = [rows.in_original_units(problem.layers(theta)) for theta in thetas]
     best = networks[validation_errors.argmin()]
     predicted = apply_network(best, data.values)
@@ -119,7 +119,7 @@ def _refuse_too_little(data: Table) -> None:
         )
 
 
-def _train(problem: Regression, rows: _Rows, tuner: Tuner) -> tuple[np.ndarray, np.ndarray]:
+def _train(problem: Regression, rows: _Rows, runner: ChainRunner) -> tuple[np.ndarray, np.ndarray]:
     """Each chain's state with the least validation error, which stops it before it overfits, and that error."""
     train = rows.standard[rows.train]
     fitting = problem.make_target(train, batch_size=min(256, len(train)), eta=problem.settings.eta)
@@ -127,10 +127,10 @@ def _train(problem: Regression, rows: _Rows, tuner: Tuner) -> tuple[np.ndarray, 
     inputs = train[:5000, :-1]
     stiffness = max(1.0, np.linalg.norm(inputs, 2) ** 2 / len(inputs) / 3, problem.hidden / 50)
     hparams = dataclasses.replace(DESCENT, step_size=0.15 / np.sqrt(stiffness), gamma=0.5, taming_level=1e3)
-    starts = fitting.starts(tuner.rng, tuner.chains)
+    starts = fitting.starts(runner.rng, runner.chains)
     # A short run first: on a small table the best point comes early, between the long run's records.
-    short = tuner.run(fitting, hparams, starts, tuner.steps_left // 20, records=50)
-    long = tuner.run(fitting, hparams, starts, tuner.steps_left, records=50)
+    short = runner.run(fitting, hparams, starts, runner.steps_left // 20, records=50)
+    long = runner.run(fitting, hparams, starts, runner.steps_left, records=50)
     states = np.concatenate([short, long], axis=1)
     errors = np.nan_to_num(scoring.values(states.reshape(-1, fitting.dim)), nan=np.inf).reshape(states.shape[:2])
     return states[np.arange(len(states)), errors.argmin(axis=1)], errors.min(axis=1)

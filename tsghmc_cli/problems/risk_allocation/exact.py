@@ -22,7 +22,7 @@ _LONG_TAIL = 1000  # rows. From here on, a quarter of the table gives the first 
 
 
 @dataclass(frozen=True)
-class Certificate:
+class CertifiedWeights:
     weights: np.ndarray
     cvar: float  # of those weights, on all rows
     bound: float  # no weights have a lower CVaR
@@ -41,7 +41,7 @@ class _Round:
 
 def least_cvar(
     losses: np.ndarray, level: float, guess: np.ndarray | None = None, limits: Limits | None = None
-) -> Certificate:
+) -> CertifiedWeights:
     """`guess` holds weights near the best ones, if any are known. A return out of reach is lowered to the highest."""
     count, assets = losses.shape
     returns = -losses.mean(axis=0)
@@ -70,7 +70,7 @@ def least_cvar(
     if answer.price_of_return:
         costs = costs + answer.price_of_return * (limits.min_return - returns)
     bound = float(limits.cheapest(costs) @ costs)
-    return Certificate(answer.weights, cvar, min(cvar, bound))
+    return CertifiedWeights(answer.weights, cvar, min(cvar, bound))
 
 
 def _first_split(portfolio: np.ndarray, tail: float, margin: int) -> tuple[np.ndarray, np.ndarray]:

@@ -4,9 +4,9 @@ from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.functions import exp, maximum
 from tsghmc_cli.compiled.packs import Span, fma, packs, slot, spread, where
 from tsghmc_cli.compiled.points import Points
-from tsghmc_cli.problems.kernels import drawn, penalty, penalty_slope
+from tsghmc_cli.problems.kernels import drawn, penalty, penalty_factor
 
-TAIL, ETA, POWER = range(3)  # the places in s.constants of 1 − q, η and p
+TAIL, ETA, POWER = range(3)  # the indices in s.constants of 1 − q, η and p
 SCRATCH_PACKS_AN_ASSET = 3  # the weights, then the drawn row, then each asset's losses in the tail
 
 
@@ -48,11 +48,11 @@ def gradient(s: Points) -> None:
             for i in range(assets):
                 earlier = work[slot(in_tail + i)] if b else spread(0.0)
                 work[slot(in_tail + i)] = fma(counted, work[slot(row + i)], earlier)
-        slope = penalty_slope(s, c, s.constants[ETA], s.constants[POWER])
-        s.gradient[0, c] = fma(slope, threshold, 1.0 - tail_mass)
+        factor = penalty_factor(s, c, s.constants[ETA], s.constants[POWER])
+        s.gradient[0, c] = fma(factor, threshold, 1.0 - tail_mass)
         for i in range(assets):
             by_logit = work[slot(i)] * (work[slot(in_tail + i)] - tail_loss)
-            s.gradient[i + 1, c] = fma(slope, s.theta[i + 1, c], by_logit)
+            s.gradient[i + 1, c] = fma(factor, s.theta[i + 1, c], by_logit)
 
 
 def objective(s: Points) -> None:

@@ -6,19 +6,20 @@ from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.problems.losses import RiskSettings
-from tsghmc_cli.validation import Rule
+from tsghmc_cli.validation import OneOrMore
 
-Weight = Annotated[float, Rule("a share from 0 to 1", lambda x: 0 <= x <= 1)]
+Weight = Annotated[float, Field(ge=0, le=1, description="a share from 0 to 1")]
 _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
 class AllocationSettings(RiskSettings):
-    max_weight: Weight | list[Weight] | None = None
-    min_weight: Weight | list[Weight] | None = None
+    max_weight: Weight | OneOrMore[Weight] | None = None
+    min_weight: Weight | OneOrMore[Weight] | None = None
     min_return: float | None = None
 
     @property

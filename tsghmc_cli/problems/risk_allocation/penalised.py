@@ -44,8 +44,8 @@ class _Smoothed:
         by_asset = mass @ self.losses
         risk = theta[0] + self.row_weight * self.width * np.logaddexp(0, excess).sum()
         penalty = self.eta * square ** (self.power + 1) / (2 * self.power + 2)
-        slope = np.append(1 - mass.sum(), weights * (by_asset - by_asset @ weights))
-        return risk + penalty, slope + self.eta * square**self.power * theta
+        gradient = np.append(1 - mass.sum(), weights * (by_asset - by_asset @ weights))
+        return risk + penalty, gradient + self.eta * square**self.power * theta
 
     def hessian(self, theta: np.ndarray) -> np.ndarray:
         weights = softmax(theta[1:])
@@ -55,8 +55,8 @@ class _Smoothed:
         # The softplus bends at the rows near the threshold.
         bend = in_tail * (1 - in_tail)
         near = bend > 1e-18
-        slopes = np.column_stack([-np.ones(near.sum()), weights * (self.losses[near] - portfolio[near, None])])
-        hessian = slopes.T * (self.row_weight / self.width * bend[near]) @ slopes
+        gradients = np.column_stack([-np.ones(near.sum()), weights * (self.losses[near] - portfolio[near, None])])
+        hessian = gradients.T * (self.row_weight / self.width * bend[near]) @ gradients
 
         # So does the softmax, at every row of the tail.
         pull = self.row_weight * weights * (in_tail @ self.losses - in_tail @ portfolio)

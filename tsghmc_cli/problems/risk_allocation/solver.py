@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.inference.tuner import NEAR_ENOUGH, Tuner
+from tsghmc_cli.inference.runner import NEAR_ENOUGH, ChainRunner
 from tsghmc_cli.messages import BadInput, announcing, listed, percent
 from tsghmc_cli.problems.exact_answers import add_gaps
 from tsghmc_cli.problems.losses import (
@@ -16,19 +16,19 @@ from tsghmc_cli.problems.losses import (
     var_and_cvar,
 )
 from tsghmc_cli.problems.risk_allocation import RiskAllocation, softmax
-from tsghmc_cli.problems.risk_allocation.exact import Certificate, least_cvar
-from tsghmc_cli.problems.risk_allocation.search import Search
+from tsghmc_cli.problems.risk_allocation.exact import CertifiedWeights, least_cvar
+from tsghmc_cli.problems.risk_allocation.search import AllocationSearch
 from tsghmc_cli.results.answer import Answer
 
 _ROUNDS_BEFORE_THE_BOUND = 5
 _HELD_OUT = 0.25
 
 
-def solve(problem: RiskAllocation, tuner: Tuner) -> Answer:
+def solve(problem: RiskAllocation, runner: ChainRunner) -> Answer:
     losses = problem.losses
     level = problem.settings.level
     scale = _calmest_scale(losses)
-    search, best = _search_and_certify(problem, tuner, scale)
+    search, best = _search_and_certify(problem, runner, scale)
     shares = _risk_shares(losses, best.weights, level)
     equal_cvar = cvar_of(losses.mean(axis=1), level)
 
@@ -50,7 +50,7 @@ def solve(problem: RiskAllocation, tuner: Tuner) -> Answer:
     }
     answer.findings += _findings(problem, answer)
     with announcing("Testing on held-out rows."):
-        _add_held_out_test(answer, problem, best.weights, tuner.rng)
+        _add_held_out_test(answer, problem, best.weights, runner.rng)
     answer.findings.append(describe_tail(problem.settings))
     method = "a linear programme, whose dual proves it optimal"
     if problem.settings.eta:
@@ -93,7 +93,9 @@ def _calmest_scale(losses: np.ndarray) -> float:
     return min(sizes) if sizes else typical_size(sample)
 
 
-def _search_and_certify(problem: RiskAllocation, tuner: Tuner, scale: float) -> tuple[Search | None, Certificate]:
+def _search_and_certify(
+    problem: RiskAllocation, runner: ChainRunner, scale: float
+) -> tuple[AllocationSearch | None, CertifiedWeights]:
     """A few rounds give the exact method its guess. tSGHMC then goes on until it is near that method's bound."""
     if problem.settings.has_limits:
         if problem.settings.eta:
@@ -101,9 +103,9 @@ def _search_and_certify(problem: RiskAllocation, tuner: Tuner, scale: float) -> 
         with announcing("Solving the linear programme."):
             return None, least_cvar(problem.losses, problem.settings.level, limits=problem.limits)
     if not problem.settings.eta:
-        tuner.keep_short()
-    search = Search(problem, tuner)
-    search.improve(until=lambda: tuner.runs >= _ROUNDS_BEFORE_THE_BOUND)
+        runner.keep_short()
+    search = AllocationSearch(problem, runner)
+    search.improve(until=lambda: runner.runs >= _ROUNDS_BEFORE_THE_BOUND)
     if problem.settings.eta:
         best = _best_local_minimum(problem, search)
     else:
@@ -117,13 +119,13 @@ def _search_and_certify(problem: RiskAllocation, tuner: Tuner, scale: float) -> 
     return search, best
 
 
-def _best_local_minimum(problem: RiskAllocation, search: Search) -> Certificate:
+def _best_local_minimum(problem: RiskAllocation, search: AllocationSearch) -> CertifiedWeights:
     """With a penalty there is no bound, so the best value found stands in for one."""
     optimum = problem.minimum()
     assert optimum.theta is not None
     if search.value < optimum.value:
-        return Certificate(search.weights, search.value, search.value)
-    return Certificate(softmax(optimum.theta[1:]), optimum.value, optimum.value)
+        return CertifiedWeights(search.weights, search.value, search.value)
+    return CertifiedWeights(softmax(optimum.theta[1:]), optimum.value, optimum.value)
 
 
 def _described(problem: RiskAllocation, weights: np.ndarray) -> dict[str, Any]:

@@ -112,7 +112,7 @@ def add_caveats(ranking: Ranking, page: Page) -> None:
     elif unmixed:
         page.warnings.append(
             f"On {ranking.problem} there is no winner, as the chains have not mixed. "
-            "Raise budget, or for an ill-scaled law add precondition=dense."
+            "Raise budget, or for an ill-scaled distribution add precondition=dense."
         )
 
 

@@ -10,7 +10,7 @@ from tsghmc_cli.results.summary import JobSummary
 
 FAR_OFF_MEANING = (
     f"A finite chain never came back if its late mean |θ|² is above {LOST_FACTOR} times the target's. "
-    "Without a known law, the minimiser's |θ|² stands in, or 1 if that is more."
+    "Without a known distribution, the minimiser's |θ|² stands in, or 1 if that is more."
 )
 
 

@@ -34,7 +34,7 @@ class JudgedClaim(NamedTuple):
 
 
 @dataclass
-class _Data:
+class _Evidence:
     """What a claim is tested on."""
 
     tsghmc: Means
@@ -44,7 +44,7 @@ class _Data:
 
 
 @dataclass
-class _Outcome:
+class _TestResult:
     """What a test found."""
 
     claim: str
@@ -71,12 +71,12 @@ def judge_claims(pool: Pool, shift: float = 0.0) -> list[JudgedClaim]:
         if tsghmc is None or tusla is None:
             continue
         iteration = pool.runs("tsghmc")[0].arrays["iteration"]
-        outcome = test(_Data(tsghmc.plus(shift), tusla.plus(shift), iteration, claim.get("level")))
+        outcome = test(_Evidence(tsghmc.plus(shift), tusla.plus(shift), iteration, claim.get("level")))
         judged.append(_judge(pool, outcome))
     return judged
 
 
-def _judge(pool: Pool, outcome: _Outcome) -> JudgedClaim:
+def _judge(pool: Pool, outcome: _TestResult) -> JudgedClaim:
     share = float(outcome.holds_by_set.mean())
     return JudgedClaim(
         problem=pool.name,
@@ -96,23 +96,23 @@ def _verdict(pool: Pool, share: float) -> str:
     return next(verdict for verdict, least in _LEAST_SHARES.items() if share >= least)
 
 
-def _lower_rmse(data: _Data) -> _Outcome:
+def _lower_rmse(data: _Evidence) -> _TestResult:
     """Test that tSGHMC has the lower RMSE at every step size."""
     holds = (data.tsghmc.sets < data.tusla.sets).all(axis=1)
     ratios = np.median(data.tusla.pool / data.tsghmc.pool, axis=0)
     evidence = f"TUSLA's is {number(ratios.min(), 2)} to {number(ratios.max(), 2)} times tSGHMC's"
-    return _Outcome("lower RMSE at every λ", holds, evidence)
+    return _TestResult("lower RMSE at every λ", holds, evidence)
 
 
-def _lower_risk(data: _Data) -> _Outcome:
+def _lower_risk(data: _Evidence) -> _TestResult:
     """Test that tSGHMC ends at the lower excess risk."""
     tsghmc = data.tsghmc.at(-1)
     tusla = data.tusla.at(-1)
     evidence = f"{number(np.median(tsghmc.pool), 3)} against {number(np.median(tusla.pool), 3)}"
-    return _Outcome("lower final excess risk", tsghmc.sets < tusla.sets, evidence)
+    return _TestResult("lower final excess risk", tsghmc.sets < tusla.sets, evidence)
 
 
-def _faster(data: _Data) -> _Outcome:
+def _faster(data: _Evidence) -> _TestResult:
     """Test that tSGHMC is the first to reach a level.
 
     Where the paper names none, the level is twice the worse of the two final risks, which both reach.
@@ -126,14 +126,16 @@ def _faster(data: _Data) -> _Outcome:
     return _time_to_level(data, level, claim, holds=lambda tsghmc, tusla: tsghmc < tusla)
 
 
-def _alone_reaches(data: _Data) -> _Outcome:
+def _alone_reaches(data: _Evidence) -> _TestResult:
     """Test that tSGHMC reaches the claim's level, and TUSLA never does."""
     assert data.level is not None
     claim = f"reaches {number(data.level)}, and TUSLA does not"
     return _time_to_level(data, data.level, claim, holds=lambda tsghmc, tusla: np.isfinite(tsghmc) & np.isinf(tusla))
 
 
-def _time_to_level(data: _Data, level: float, claim: str, holds: Callable[[np.ndarray, np.ndarray], Any]) -> _Outcome:
+def _time_to_level(
+    data: _Evidence, level: float, claim: str, holds: Callable[[np.ndarray, np.ndarray], Any]
+) -> _TestResult:
     """Test a claim by `holds`, which is given the record at which tSGHMC and TUSLA reach the level in each set."""
     tsghmc_records = _first_records_below(data.tsghmc.sets, level)
     tusla_records = _first_records_below(data.tusla.sets, level)
@@ -143,7 +145,9 @@ def _time_to_level(data: _Data, level: float, claim: str, holds: Callable[[np.nd
         f"iterations to {number(level, 2)}: "
         f"{_count_or_never(tsghmc_iterations)} against {_count_or_never(tusla_iterations)}"
     )
-    return _Outcome(claim, holds(tsghmc_records, tusla_records), evidence, level, tsghmc_iterations, tusla_iterations)
+    return _TestResult(
+        claim, holds(tsghmc_records, tusla_records), evidence, level, tsghmc_iterations, tusla_iterations
+    )
 
 
 def _first_records_below(paths: np.ndarray, level: float) -> np.ndarray:
@@ -163,7 +167,7 @@ def _count_or_never(iterations: int | None) -> str:
 
 
 # By the `test` of a claim in conf/experiment/: the means that it is about, and the function that tests it.
-_TESTS: dict[str, tuple[Callable[[Pool, str], Means | None], Callable[[_Data], _Outcome]]] = {
+_TESTS: dict[str, tuple[Callable[[Pool, str], Means | None], Callable[[_Evidence], _TestResult]]] = {
     "lower_rmse": (Pool.rmse, _lower_rmse),
     "lower_risk": (Pool.risk, _lower_risk),
     "faster": (Pool.risk, _faster),

@@ -32,7 +32,9 @@ def present(members: list[Member], page: Page) -> None:
     with_w2 = [member for member in members if math.isfinite(member.w2)]
     lines = joined.lines_along(with_w2, STEP_SIZE)
     if not lines:
-        page.warnings.append("No job has a W₂. That needs task=sample, finite chains and a target with a known law.")
+        page.warnings.append(
+            "No job has a W₂. That needs task=sample, finite chains and a target with a known distribution."
+        )
         return
 
     table = pd.DataFrame([_file_row(member) for line in lines for member in line])

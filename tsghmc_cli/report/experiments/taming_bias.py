@@ -43,7 +43,7 @@ def _label(member: Member) -> str:
 
 
 def _bias_alone(member: Member) -> float:
-    """The error that taming alone causes: at the drift's resting point for a minimum, and by quadrature for a law."""
+    """The error that taming alone causes: the excess risk where the drift rests, or a sampler's W₂ by quadrature."""
     if member.summary.taming_bias is not None:
         return member.summary.taming_bias
     return member.measured("w2_taming_alone").value

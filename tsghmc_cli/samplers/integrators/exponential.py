@@ -1,7 +1,7 @@
 """The kinetic Langevin equation solved exactly over a step with G held fixed (KLMC; Cheng and others, 2018).
 
 With E = exp(−γλ), ψ₁ = (1 − E)/γ and ψ₂ = (λ − ψ₁)/γ:  ν' = Eν − ψ₁G + Zν  and  θ' = θ + ψ₁ν − ψ₂G + Zθ.
-The path fixes Zν + γZθ = √(2γλ/β) ξ. Zθ is drawn given ξ, so the pair has its exact law and follows the path.
+The path fixes Zν + γZθ = √(2γλ/β) ξ. Zθ is drawn given ξ, so the pair has its exact distribution and follows the path.
 """
 
 import math

@@ -52,8 +52,8 @@ def whole_step(s: Chains) -> None:
     remember(s)
     for k in packs(s.theta.size):
         s.velocity[k] = s.noise[k] / math.sqrt(s.beta)
-    for leap in range(int(s.integrator_constants[LEAPS])):
-        _kick_and_move(s, 1.0 if leap else 0.5, 1.0)
+    for leapfrog_step in range(int(s.integrator_constants[LEAPS])):
+        _kick_and_move(s, 1.0 if leapfrog_step else 0.5, 1.0)
         find_drift_alone(s)
     _kick_and_move(s, 0.5, 0.0)
     find_value(s)

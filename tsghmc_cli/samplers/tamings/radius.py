@@ -6,17 +6,19 @@ G equals H within R − 2, where a wall of stiffness A begins. A reconstruction 
 from dataclasses import dataclass
 from typing import Annotated
 
+from pydantic import Field
+
 from tsghmc_cli.compiled.functions import clip, squared_norm
 from tsghmc_cli.compiled.packs import packs, sqrt, where
 from tsghmc_cli.samplers.chains import Chains
-from tsghmc_cli.validation import NonNegative, Rule
+from tsghmc_cli.validation import NonNegative
 
 needs = ("radius", "wall")
 
 
 @dataclass(frozen=True)
 class Constants:
-    radius: Annotated[float, Rule("a number above 2", lambda x: x > 2)] | None = None  # R
+    radius: Annotated[float, Field(gt=2, description="a number above 2")] | None = None  # R
     wall: NonNegative | None = None  # A
 
 

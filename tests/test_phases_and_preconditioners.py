@@ -1,4 +1,4 @@
-"""A state that passes from phase to phase, and a frame round any target."""
+"""A state that passes from phase to phase, and a preconditioner round any target."""
 
 import numpy as np
 import pytest
@@ -6,10 +6,10 @@ import pytest
 from tests import plain
 from tests.helpers import job_of, names_in, target_of, write
 from tsghmc_cli.engine.driver import Control
-from tsghmc_cli.engine.frame import Frame
+from tsghmc_cli.engine.preconditioner import Preconditioner
 from tsghmc_cli.engine.setup import Setup, State
 from tsghmc_cli.engine.trajectory import simulate
-from tsghmc_cli.experiments.framing import set_up
+from tsghmc_cli.experiments.coordinates import set_up
 from tsghmc_cli.messages import ModelError
 
 
@@ -41,7 +41,7 @@ def test_a_framed_target_is_the_objective_of_the_new_coordinates(name, is_dense)
     axes = 0.3 * rng.standard_normal((truth.dim, truth.dim) if is_dense else truth.dim)
     matrix = axes if is_dense else np.diag(axes)
     centre, z = rng.standard_normal((2, truth.dim))
-    framed = Frame(centre, axes, unit=4.0).around(target_of(name))
+    framed = Preconditioner(centre, axes, unit=4.0).apply(target_of(name))
 
     def objective(z):
         return truth.objective(centre + matrix @ z) / 4
@@ -53,10 +53,10 @@ def test_a_framed_target_is_the_objective_of_the_new_coordinates(name, is_dense)
 
 def test_whitening_makes_the_curvature_the_identity():
     curvature = np.array([[4.0, 1.0], [1.0, 0.5]])
-    frame = Frame.whitening(np.array([3.0, -1.0]), curvature)
+    preconditioner = Preconditioner.from_curvature(np.array([3.0, -1.0]), curvature)
     points = np.random.default_rng(0).standard_normal((5, 2))
-    assert frame.axes.T @ curvature @ frame.axes == pytest.approx(np.eye(2))
-    assert frame.from_original(frame.to_original(points)) == pytest.approx(points)
+    assert preconditioner.axes.T @ curvature @ preconditioner.axes == pytest.approx(np.eye(2))
+    assert preconditioner.from_original(preconditioner.to_original(points)) == pytest.approx(points)
 
 
 def test_a_frame_passes_on_a_models_draws_and_its_failure():
@@ -71,7 +71,7 @@ def gradient(theta, batch):
 """
     job = job_of("problem=custom", f"problem.file={write('model.py', source)}", "algorithm=sgld", "β=inf")
     plain_setup = set_up(job)
-    shifted_setup = Setup(Frame(np.array([1.0]), np.ones(1)).around(job.target), job.sampler, seed=0)
+    shifted_setup = Setup(Preconditioner(np.array([1.0]), np.ones(1)).apply(job.target), job.sampler, seed=0)
     shifted = phase(shifted_setup, State(np.full((2, 1), -1.0)), 100)
     assert shifted.theta + 1 == pytest.approx(phase(plain_setup, State(np.zeros((2, 1))), 100).theta)
     with pytest.raises(ModelError, match="line 7: ValueError: too far"):

@@ -1,6 +1,5 @@
-"""The table that `tsghmc predict` makes from a NumPyro model's posterior."""
+"""A NumPyro model's predictions for new rows, summarised as the columns of a table."""
 
-import dataclasses
 import math
 from typing import Any
 
@@ -9,17 +8,10 @@ import numpy as np
 import numpyro.distributions as dist
 from scipy.special import logsumexp
 
-from tsghmc_cli.messages import BadInput, number
-from tsghmc_cli.models.arguments import wanted_by
+from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.numpyro import families
 from tsghmc_cli.models.numpyro.new_rows import NewRows
 from tsghmc_cli.models.numpyro.sites import Site
-from tsghmc_cli.problems import load_problem
-from tsghmc_cli.problems.base import Sources
-from tsghmc_cli.problems.numpyro import Numpyro, read_data
-from tsghmc_cli.results.answer import Answer
-from tsghmc_cli.results.result import Result
-from tsghmc_cli.storage import refuse_changed_files
 
 _MOST_DRAWS = 4000
 _LEAST_DRAWS = 1000
@@ -33,41 +25,9 @@ _OF_CLASSES = (
 )
 
 
-def predict_rows(fitted: Result, path: str) -> Answer:
-    """It runs the model's file again."""
-    refuse_changed_files(fitted.job_summary.inputs, "the fit")
-    problem = load_problem(fitted.config["problem"])
-    assert isinstance(problem, Numpyro)
-    model = problem.model
-    if not model.sites.observed:
-        raise BadInput(f"{model.origin} observes nothing, so there is nothing to predict.")
-    if {name: list(shape) for name, shape in model.sites.shapes.items()} != fitted.job_summary.shapes:
-        raise BadInput(f"{model.origin} no longer has the sites of {fitted.folder}. Solve it again.")
-    sources = Sources()
-    settings = dataclasses.replace(problem.settings, data=path, sheet=None, decimal="auto")
-    given, _, row_numbers = read_data(settings, list(wanted_by(model.function)), sources)
-    rows = NewRows(model, given, fitted.theta[0, 0], path)
+def prediction_columns(rows: NewRows, values: np.ndarray, seed: int) -> dict[str, np.ndarray]:
     most_draws = np.clip(_USUAL_CELLS / rows.count, _LEAST_DRAWS, _MOST_DRAWS)
-    values = fitted.theta[:, :: math.ceil(math.prod(fitted.theta.shape[:2]) / most_draws)]
-
-    columns = _columns(rows, values, fitted.job_summary.seed)
-    answer = Answer(warnings=sources.warnings, notes=sources.notes)
-    answer.tables["predictions"] = {"row": np.arange(rows.count) if row_numbers is None else row_numbers, **columns}
-    predicted = columns["predicted"]
-    if "sd" not in columns:
-        answer.findings.append(
-            f"predicted is the likeliest value of {rows.target} in each row, and p= the chance of each."
-        )
-    else:
-        least, most = number(float(predicted.min())), number(float(predicted.max()))
-        answer.findings.append(
-            f"The predicted {rows.target} {f'is {least}' if least == most else f'runs from {least} to {most}'}."
-        )
-        answer.notes.append("Low and high bound 95% of each row's posterior predictive draws.")
-    return answer
-
-
-def _columns(rows: NewRows, values: np.ndarray, seed: int) -> dict[str, np.ndarray]:
+    values = values[:, :: math.ceil(math.prod(values.shape[:2]) / most_draws)]
     predictive = rows.predictive
     target = rows.target
 

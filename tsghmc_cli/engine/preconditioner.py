@@ -1,4 +1,4 @@
-"""Any target, seen in better coordinates."""
+"""A linear change of coordinates that makes any target better conditioned."""
 
 from dataclasses import dataclass
 
@@ -14,9 +14,10 @@ _DIRECTIONS_AT_ONCE = 4  # in the kernel, so that no sum waits for another
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Preconditioner:
     """Coordinates z with θ = centre + ASz, in which the objective is u(θ)/unit.
 
+    Running HMC in z is the same as running it in θ with the inverse mass matrix (AS)(AS)ᵀ.
     S stretches a few directions, which is cheaper than a whole matrix. It needs a diagonal A.
     """
 
@@ -28,8 +29,8 @@ class Frame:
     stretches: np.ndarray | float = 1.0  # the factor along each
 
     @classmethod
-    def whitening(cls, centre: np.ndarray, curvature: np.ndarray, unit: float = 1.0) -> "Frame":
-        """The frame in which the positive definite matrix `curvature` becomes the identity."""
+    def from_curvature(cls, centre: np.ndarray, curvature: np.ndarray, unit: float = 1.0) -> "Preconditioner":
+        """The preconditioner in which the positive definite matrix `curvature` becomes the identity."""
         return cls(centre, np.linalg.inv(np.linalg.cholesky(curvature)).T, unit)
 
     def to_original(self, z: np.ndarray) -> np.ndarray:
@@ -40,9 +41,9 @@ class Frame:
         """ASz for each z along the last axis."""
         return self._stretched(z) * self.axes if self.axes.ndim == 1 else z @ self.axes.T
 
-    def slopes(self, gradients: np.ndarray) -> np.ndarray:
-        """In the frame, for each gradient of u along the last axis."""
-        return self._stretched(gradients * self.axes if self.axes.ndim == 1 else gradients @ self.axes) / self.unit
+    def gradients(self, of_theta: np.ndarray) -> np.ndarray:
+        """In preconditioned coordinates, for each gradient of u along the last axis."""
+        return self._stretched(of_theta * self.axes if self.axes.ndim == 1 else of_theta @ self.axes) / self.unit
 
     def from_original(self, theta: np.ndarray) -> np.ndarray:
         """z for each row θ."""
@@ -55,7 +56,7 @@ class Frame:
             return z
         return z + (z @ self.directions.T * (self.stretches**power - 1)) @ self.directions
 
-    def around(self, inner: Target, guarded: bool = False) -> "FramedTarget":
+    def apply(self, inner: Target, guarded: bool = False) -> "PreconditionedTarget":
         """The target as a function of z. It has an objective unless the terms have units of their own.
 
         If `guarded`, z itself stands in for a gradient that is not finite, which pulls a stray chain back.
@@ -76,8 +77,8 @@ class Frame:
             constants=np.append(self.centre, units[0]),
             coefficients=np.ascontiguousarray(np.concatenate([forward, backward])),
         )
-        return FramedTarget(
-            frame=self,
+        return PreconditionedTarget(
+            preconditioner=self,
             inner=inner,
             dim=dim,
             gradient=guarded_gradient if guarded else gradient,
@@ -91,8 +92,8 @@ class Frame:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FramedTarget(Target):
-    frame: Frame
+class PreconditionedTarget(Target):
+    preconditioner: Preconditioner
     inner: Target
 
     def bind(self, s: Points, exact: bool) -> None:

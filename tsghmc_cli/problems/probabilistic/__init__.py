@@ -1,17 +1,16 @@
-"""A NumPyro model from a user's file, whose arguments are filled from `problem.data` and `problem.params`."""
+"""A model in a modelling language, from a user's file. `problem.data` and `problem.params` fill its arguments."""
 
 import dataclasses
-import importlib.util
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from tsghmc_cli.messages import BadInput, suggest
+from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models import arguments
-from tsghmc_cli.models.files import randomness
-from tsghmc_cli.models.files.loading import load_file
-from tsghmc_cli.models.files.params import Params, names_read
+from tsghmc_cli.models.files import probes, randomness
+from tsghmc_cli.models.files.params import Params
+from tsghmc_cli.models.languages import language_named
 from tsghmc_cli.models.model import Model
 from tsghmc_cli.models.precision import double_precision_from_import_on
 from tsghmc_cli.problems.base import BatchSize, Problem, Sources
@@ -20,65 +19,77 @@ from tsghmc_cli.validation import File
 
 
 @dataclass(frozen=True, kw_only=True)
-class NumpyroSettings(TableSettings):
+class ProbabilisticSettings(TableSettings):
     file: File | None
     params: dict[str, Any]
     batch_size: BatchSize | None  # type: ignore[assignment]  # None takes the plate's own
 
 
-class Numpyro(Problem):
-    Settings = NumpyroSettings
-    gradient_is_trusted = True
+class ProbabilisticProblem(Problem):
+    """`problem_class` makes a subclass for each language."""
 
-    def __init__(self, settings: NumpyroSettings) -> None:
+    Settings = ProbabilisticSettings
+    language: ClassVar[str]
+
+    def __init__(self, settings: ProbabilisticSettings) -> None:
         super().__init__(settings)
         if settings.file is None:
-            raise BadInput("problem=numpyro needs problem.file=model.py, which defines model. See docs/numpyro.md.")
-        if importlib.util.find_spec("numpyro") is None:
-            raise BadInput('problem=numpyro needs the numpyro extra: pip install ".[numpyro]".')
+            raise BadInput(
+                f"problem={self.name} needs problem.file=model.py, which defines model. See docs/{self.name}.md."
+            )
         self.origin = path = settings.file
-        with randomness.shared_generators_seeded(0), double_precision_from_import_on():
-            from tsghmc_cli.models.numpyro.model import NumpyroModel
-
-            self.code = load_file(path, Params("problem.params", settings.params))
-        function = self.code.namespace.get("model")
+        with double_precision_from_import_on():
+            language = language_named(self.language)
+            file = randomness.load_seeded(path, Params("problem.params", settings.params))
+        function = file.namespace.get("model")
         if not callable(function):
             raise BadInput(f"{path} must define a function named model.")
-        filled = self._arguments(arguments.wanted_by(function))
+
+        self.argument_defaults = arguments.wanted_by(function)
+        filled = self._arguments(self.argument_defaults)
         terms = self.terms
         if self.sources.reading:
             terms = dataclasses.replace(terms, drop_blanks="Drop those rows with problem.missing=drop")
-        with randomness.shared_generators_seeded(0):
-            self.model = model = NumpyroModel(function, filled, path, path, terms, settings.batch_size)
+        with randomness.global_generators_seeded(0):
+            before = randomness.generator_states(file)
+            self._model = language.from_file(file.bound(function), filled, path, terms, settings.batch_size)
+            has_drawn = randomness.generator_states(file) != before
         if settings.data:
-            model.refuse_if_nothing_is_observed()
-        if settings.batch_size and not model.sites.plate:
-            raise BadInput("problem.batch_size needs a plate that has a subsample_size, and no parameter inside it.")
-        self.target = model.target
-        self.names = model.names
-        self.shapes = model.shapes
-        with model.calling():
-            self.sources.notes += [*model.notes, model.potential.note(model.target.batch.uniforms)]
-        self.sources.warnings += model.warnings
-        self.sources.warnings += randomness.warnings_of(
-            self.code, ["model"], "Take random numbers from numpyro.sample."
-        )
-        self.sources.hashes |= self.code.hashes()
+            self.model.refuse_if_data_is_unused()
+
+        self.target = self.model.target
+        self.names = self.model.names
+        self.params_read = {*self.argument_defaults, *file.params.names_read}
+        self.sources.notes += self.model.notes
+        self.sources.warnings += self.model.warnings
+        self.sources.hashes |= file.hashes
+        if has_drawn:
+            self.sources.warnings.append(randomness.draws_as_it_runs(path, "Take random numbers from sample sites."))
+        self._needs_a_probe = not has_drawn
 
     @property
-    def solved(self) -> Model:
-        return self.model
+    def name(self) -> str:
+        return self.language
 
-    def reported(self, theta: np.ndarray) -> np.ndarray:
-        return self.model.reported(theta)
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    def make_ready(self) -> None:
+        if not self._needs_a_probe:
+            return
+        self._needs_a_probe = False
+        self.sources.probe, warnings = probes.if_repeatable(
+            self.settings.file,
+            self.sources.hashes,
+            probes.probe_of_target(self.target),
+            lambda: probes.probe_of_target(type(self)(self.settings).target),
+        )
+        self.sources.warnings += warnings
 
     def _arguments(self, wanted: dict[str, Any]) -> dict[str, Any]:
         """problem.params wins over the data."""
         given = self.settings.params
-        read_as_global = names_read(self.code.source)
-        for name in given:
-            if name not in wanted and read_as_global is not None and name not in read_as_global:
-                raise BadInput(f"Nothing reads problem.params.{name}. {suggest(name, [*wanted, *read_as_global])}")
         filled: dict[str, Any] = {}
         available: list[str] = []
         if path := self.settings.data:
@@ -89,12 +100,12 @@ class Numpyro(Problem):
             self.sources.watch(path)
         for name in wanted.keys() & given.keys():
             filled[name] = np.asarray(given[name]) if isinstance(given[name], list) else given[name]
-        self.sources.warnings += arguments.check_filled(self.code.path, self.terms, wanted, filled, available)
+        self.sources.warnings += arguments.check_filled(self.settings.file, self.terms, wanted, filled, available)
         return filled
 
 
 def read_data(
-    settings: NumpyroSettings, wanted: list[str], sources: Sources
+    settings: ProbabilisticSettings, wanted: list[str], sources: Sources
 ) -> tuple[dict[str, Any], list[str], np.ndarray | None]:
     """The wanted entries of problem.data, the names of all that it has, and for a table the number of each row."""
     from tsghmc_cli.tables.arguments import read_arguments
@@ -113,6 +124,3 @@ def read_data(
     sources.notes += table.remarks.notes
     sources.warnings += table.remarks.warnings
     return dict(zip(found, table.columns, strict=True)), available, table.rows
-
-
-PROBLEM = Numpyro

@@ -1,4 +1,4 @@
-"""What draws are held against: trusted moments, and target laws by quadrature."""
+"""What draws are held against: trusted moments, and target distributions by quadrature."""
 
 import functools
 import math
@@ -16,14 +16,14 @@ _NODES_A_SIDE = {1: 2001, 2: 301, 3: 81}  # of a grid, by its dimension
 class Moments:
     means: np.ndarray
     deviations: np.ndarray
-    source: str = "the known law"
+    source: str = "the known distribution"
     ess: float = math.inf  # of the draws that they come from
-    places: np.ndarray | None = None  # among the reported quantities, for a reference. None stands for a law
+    indices: np.ndarray | None = None  # among the reported quantities, for a reference. None stands for a distribution
     is_in_users_units: bool = False  # or else as a run reports them
 
 
 class Density:
-    """A law on the line, from its log density at rising points."""
+    """A distribution on the line, from its log density at rising points."""
 
     def __init__(self, x: np.ndarray, log_density: np.ndarray) -> None:
         density = np.exp(log_density - log_density.max())
@@ -44,11 +44,11 @@ class Density:
 
 
 @dataclass(frozen=True)
-class Law:
+class Distribution:
     marginal: Callable[[int], Density]  # of a coordinate
     draw: Callable[[np.random.Generator, int], np.ndarray]  # a number of independent draws
     mean_square: float  # E|θ|²
-    radius: Density | None = None  # of |θ|, for a radial law
+    radius: Density | None = None  # of |θ|, for a radial distribution
 
     def moments(self, dim: int) -> Moments:
         if self.radius:
@@ -59,8 +59,8 @@ class Law:
         )
 
 
-def radial_law(energy: Energy, dim: int) -> Law:
-    """A law whose energy is a function of |θ|."""
+def radial_distribution(energy: Energy, dim: int) -> Distribution:
+    """A distribution whose energy is a function of |θ|."""
 
     def log_radial(radii: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
@@ -75,15 +75,15 @@ def radial_law(energy: Energy, dim: int) -> Law:
         lengths = radius.quantile(rng.random(count))
         return directions * (lengths / np.linalg.norm(directions, axis=1))[:, None]
 
-    return Law(lambda coordinate: any_marginal(), draw, radius.moment(2), radius)
+    return Distribution(lambda coordinate: any_marginal(), draw, radius.moment(2), radius)
 
 
 def _grid_over_the_mass(log_density: Callable[[np.ndarray], np.ndarray], points: int) -> np.ndarray:
     """An even grid over the part of the half line that holds the mass, found by zooming in."""
     x = np.append(0.0, np.geomspace(1e-150, 1e70, 4000))
     for _ in range(4):
-        heights = log_density(x)
-        inside = np.flatnonzero(heights >= heights.max() - _NEGLIGIBLE)
+        log_densities = log_density(x)
+        inside = np.flatnonzero(log_densities >= log_densities.max() - _NEGLIGIBLE)
         low = x[max(inside[0] - 1, 0)]
         high = x[min(inside[-1] + 1, len(x) - 1)]
         x = np.linspace(low, high, points)
@@ -96,7 +96,7 @@ def _log_power(x: np.ndarray, exponent: int) -> np.ndarray:
 
 
 def _radial_marginal(energy: Energy, dim: int, radii: np.ndarray) -> Density:
-    """The law of one coordinate. `radii` spans the shell that holds the mass."""
+    """The distribution of one coordinate. `radii` spans the shell that holds the mass."""
     if dim == 1:
         line = np.concatenate([-radii[::-1], radii])
         return Density(line, -energy(line))
@@ -105,13 +105,16 @@ def _radial_marginal(energy: Energy, dim: int, radii: np.ndarray) -> Density:
     inner = np.sqrt(np.maximum(radii[0] ** 2 - x**2, 1e-300))[:, None]
     outer = np.sqrt(np.maximum(radii[-1] ** 2 - x**2, 1e-300))[:, None]
     across = inner + (outer - inner) * (np.arange(400) + 0.5) / 400
-    heights = _log_power(across, dim - 2) - energy(np.hypot(x[:, None], across))
-    mass = np.exp(heights - heights.max()).sum(axis=1) * (outer - inner)[:, 0]
+    log_densities = _log_power(across, dim - 2) - energy(np.hypot(x[:, None], across))
+    mass = np.exp(log_densities - log_densities.max()).sum(axis=1) * (outer - inner)[:, 0]
     return Density(x, np.log(np.maximum(mass, 1e-300)))
 
 
-class _Grid:
-    """Even nodes t, placed at θ = mode + root·sinh(t), where root whitens the law. θ[leading] depends on t[0] alone."""
+class _QuadratureGrid:
+    """Even nodes t, placed at θ = mode + root·sinh(t), where root is a square root of the covariance.
+
+    θ[leading] depends on t[0] alone.
+    """
 
     def __init__(
         self, energy: Energy, mode: np.ndarray, covariance: np.ndarray, leading: int, axis: np.ndarray
@@ -123,8 +126,8 @@ class _Grid:
         self.leading = leading
         self.root = np.linalg.cholesky(covariance[np.ix_(order, order)])[np.argsort(order)]
         self.nodes = np.stack(np.meshgrid(*[axis] * dim, indexing="ij"), -1).reshape(-1, dim)
-        heights = energy(mode[None])[0] - energy(self.place(self.nodes)) + np.log(np.cosh(self.nodes)).sum(axis=1)
-        self.log_masses = heights - heights.max()
+        log_densities = energy(mode[None])[0] - energy(self.place(self.nodes)) + np.log(np.cosh(self.nodes)).sum(axis=1)
+        self.log_masses = log_densities - log_densities.max()
 
     def place(self, t: np.ndarray) -> np.ndarray:
         return self.mode + np.sinh(t) @ self.root.T
@@ -146,15 +149,15 @@ class _Grid:
         return self.place(self.nodes[cells] + within)
 
 
-def grid_law(energy: Energy, mode: np.ndarray, covariance: np.ndarray) -> Law:
-    """A log-concave law in up to three dimensions. `covariance` need only be roughly right."""
+def grid_distribution(energy: Energy, mode: np.ndarray, covariance: np.ndarray) -> Distribution:
+    """A log-concave distribution in up to three dimensions. `covariance` need only be roughly right."""
     dim = len(mode)
-    survey = _Grid(energy, mode, covariance, 0, np.linspace(-9, 9, 37))
+    survey = _QuadratureGrid(energy, mode, covariance, 0, np.linspace(-9, 9, 37))
     reach = float(abs(survey.nodes[survey.log_masses > -20]).max()) + 0.5
     axis = np.linspace(-reach, reach, _NODES_A_SIDE[dim])
     marginals = []
     for leading in range(dim):
-        grid = _Grid(energy, mode, covariance, leading, axis)
+        grid = _QuadratureGrid(energy, mode, covariance, leading, axis)
         marginals.append(grid.leading_marginal())
     mean_square = sum(marginal.moment(2) for marginal in marginals)
-    return Law(marginals.__getitem__, grid.draw, mean_square)
+    return Distribution(marginals.__getitem__, grid.draw, mean_square)

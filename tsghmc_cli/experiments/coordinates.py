@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tsghmc_cli.engine.driver import Control
-from tsghmc_cli.engine.frame import Frame
+from tsghmc_cli.engine.preconditioner import Preconditioner
 from tsghmc_cli.engine.setup import Setup, State
 from tsghmc_cli.engine.trajectory import Trajectory
 from tsghmc_cli.experiments.cost import minimum_budget
@@ -29,22 +29,22 @@ if TYPE_CHECKING:
 _found: weakref.WeakKeyDictionary[Problem, dict[object, Preconditioning]] = weakref.WeakKeyDictionary()
 
 
-class _InFrame(Problem):
-    def __init__(self, problem: Problem, frame: Frame) -> None:
+class _PreconditionedProblem(Problem):
+    def __init__(self, problem: Problem, preconditioner: Preconditioner) -> None:
         super().__init__(problem.settings)
         self.sources = problem.sources
         self.origin = problem.origin
-        self.target = frame.around(problem.target)
+        self.target = preconditioner.apply(problem.target)
 
 
 @dataclass(frozen=True, eq=False)
-class Framing:
-    job: Job  # whose θ is the frame's z
+class Coordinates:
+    job: Job  # whose θ is the preconditioner's z
     found: Preconditioning | None = None
-    framed_starts: np.ndarray | None = None
+    preconditioned_starts: np.ndarray | None = None
 
     @classmethod
-    def of(cls, job: Job, progress: Progress) -> Framing:
+    def of(cls, job: Job, progress: Progress) -> Coordinates:
         settings = job.settings
         if settings.precondition == "none":
             return cls(job)
@@ -62,51 +62,51 @@ class Framing:
         hparams = dataclasses.replace(settings.hparams, beta=1.0) if job.samples else settings.hparams
         inner = Job(
             dataclasses.replace(settings, hparams=hparams),
-            _InFrame(job.problem, found.frame),
+            _PreconditionedProblem(job.problem, found.preconditioner),
             dataclasses.replace(job.sampler, hparams=hparams),
         )
-        z = found.frame.from_original(starts)
+        z = found.preconditioner.from_original(starts)
         refuse_unsuitable_starts(inner, lambda: z)
         return cls(inner, found, z)
 
     @property
     def starts(self) -> np.ndarray:
-        return self.job.starts() if self.framed_starts is None else self.framed_starts
+        return self.job.starts() if self.preconditioned_starts is None else self.preconditioned_starts
 
     @property
     def tag(self) -> str:
-        """For the names of checkpoints, which hold z. Another version's warm-up may find another frame."""
+        """For the names of checkpoints, which hold z. Another version's warm-up may find another preconditioner."""
         if self.found is None:
             return ""
-        return "-" + hashlib.sha256(self.found.frame.axes.tobytes()).hexdigest()[:8]
+        return "-" + hashlib.sha256(self.found.preconditioner.axes.tobytes()).hexdigest()[:8]
 
     def to_original(self, z: np.ndarray) -> np.ndarray:
-        return self.found.frame.to_original(z) if self.found else z
+        return self.found.preconditioner.to_original(z) if self.found else z
 
     def points(self, theta: np.ndarray) -> np.ndarray:
-        """In the frame, for θ along the last axis."""
+        """In preconditioned coordinates, for θ along the last axis."""
         if self.found is None:
             return theta
-        return self.found.frame.from_original(theta.reshape(-1, theta.shape[-1])).reshape(theta.shape)
+        return self.found.preconditioner.from_original(theta.reshape(-1, theta.shape[-1])).reshape(theta.shape)
 
     def gradients(self, of_theta: np.ndarray) -> np.ndarray:
-        return self.found.frame.slopes(of_theta) if self.found else of_theta
+        return self.found.preconditioner.gradients(of_theta) if self.found else of_theta
 
     def original_path(self, path: Trajectory) -> Trajectory:
-        """What the integrator carries from step to step stays in the frame."""
+        """What the integrator carries from step to step stays in preconditioned coordinates."""
         if self.found is None:
             return path
         theta = self.to_original(path.theta)
-        velocity = None if path.velocity is None else self.found.frame.moves(path.velocity)
+        velocity = None if path.velocity is None else self.found.preconditioner.moves(path.velocity)
         end = State(theta[:, -1], path.end.iteration, path.end.carried)
         return dataclasses.replace(path, theta=theta, velocity=velocity, end=end)
 
 
-def set_up(job: Job, framing: Framing | None = None) -> Setup:
-    inner = framing.job if framing else job
+def set_up(job: Job, coordinates: Coordinates | None = None) -> Setup:
+    inner = coordinates.job if coordinates else job
     anchor = None
     if job.sampler.estimator.needs_anchor:
-        anchor = _minimiser(job) if inner is job else np.zeros(job.target.dim)  # which is the frame's centre
+        anchor = _minimiser(job) if inner is job else np.zeros(job.target.dim)  # which is the preconditioner's centre
     return Setup(inner.target, inner.sampler, job.settings.seed, anchor)
 
 

@@ -1,29 +1,32 @@
-"""The frame in which some draws are nearest to standard normal."""
+"""Estimates the mass matrix, as the preconditioner that brings some draws nearest to standard normal."""
 
 import numpy as np
 
-from tsghmc_cli.engine.frame import MOST_DENSE, Frame
+from tsghmc_cli.engine.preconditioner import MOST_DENSE, Preconditioner
 
 _LEAST_STRETCH = 1.25  # a direction that is off by less is not worth its cost at every step
 _LEADING = 32  # directions that are sought among the draws, and among the gradients, in many dimensions
 
 
-def whitening_frame(
-    points: np.ndarray, slopes: np.ndarray | None, unit: float, rng: np.random.Generator
-) -> Frame | None:
+def estimate_preconditioner(
+    points: np.ndarray, gradients: np.ndarray | None, unit: float, rng: np.random.Generator
+) -> Preconditioner | None:
     """For rows θ with their gradients of u/unit. None if they tell no scale.
 
     The covariance is the geometric mean of the draws' and the inverse of their gradients', as in nutpie. For a Gaussian
-    that is exact, even from draws that have not mixed. Without `slopes`, it is the draws' own.
+    that is exact, even from draws that have not mixed. Without `gradients`, it is the draws' own.
     """
     count, dim = points.shape
     centre = points.mean(axis=0)
     scales = points.std(axis=0)
-    if slopes is not None:  # along a straight slope, only the draws tell the scale
-        scales = np.sqrt(scales / np.maximum(slopes.std(axis=0), 1e-3 * abs(slopes).mean(axis=0) + 1e-8 / scales))
+    if gradients is not None:  # along a straight slope, only the draws tell the scale
+        scales = np.sqrt(scales / np.maximum(gradients.std(axis=0), 1e-3 * abs(gradients).mean(axis=0) + 1e-8 / scales))
     if not (np.isfinite(scales).all() and scales.min() > 0):
         return None
-    samples = [(points - centre) / scales, *([] if slopes is None else [(slopes - slopes.mean(axis=0)) * scales])]
+    samples = [
+        (points - centre) / scales,
+        *([] if gradients is None else [(gradients - gradients.mean(axis=0)) * scales]),
+    ]
     if dim <= MOST_DENSE:
         basis = np.eye(dim)
     else:
@@ -35,7 +38,7 @@ def whitening_frame(
     )
     stretches = np.sqrt(np.maximum(variances, 1e-12 * variances.max()))
     is_kept = abs(np.log(stretches)) > np.log(_LEAST_STRETCH)
-    return Frame(centre, scales, unit, (basis @ directions[:, is_kept]).T, stretches[is_kept])
+    return Preconditioner(centre, scales, unit, (basis @ directions[:, is_kept]).T, stretches[is_kept])
 
 
 def leading_directions(rows: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from tsghmc_cli.engine.driver import Control
-from tsghmc_cli.engine.frame import Frame, FramedTarget
+from tsghmc_cli.engine.preconditioner import PreconditionedTarget, Preconditioner
 from tsghmc_cli.engine.sampler import Sampler
 from tsghmc_cli.engine.setup import Setup, State
 from tsghmc_cli.engine.target import SECONDS_A_CELL, Target
@@ -39,7 +39,7 @@ class Descent:
     ends: np.ndarray
 
 
-class Tuner:
+class ChainRunner:
     """`iterations` is the most steps that a chain may take over all rounds, and `ess` what a posterior must reach.
 
     Each leapfrog step of HMC counts as one.
@@ -99,8 +99,10 @@ class Tuner:
         """One round, whose checkpoint has this `name`. Control variates are taken at 0."""
         steps = max(1, min(steps, self.steps_left // sampler.integrator.gradients_a_step))
         self.runs += 1
-        frame_seconds = SECONDS_A_CELL * target.inputs.coefficients.size if isinstance(target, FramedTarget) else 0.0
-        step_seconds = len(start.theta) * (sampler.rows_a_step(target) * target.work.seconds_a_row + frame_seconds)
+        matrix_seconds = (
+            SECONDS_A_CELL * target.inputs.coefficients.size if isinstance(target, PreconditionedTarget) else 0.0
+        )
+        step_seconds = len(start.theta) * (sampler.rows_a_step(target) * target.work.seconds_a_row + matrix_seconds)
         steps = int(min(steps, 1 + max(0.0, self.seconds_left) / step_seconds))
         self.seconds_left -= steps * step_seconds
         anchor = np.zeros(target.dim) if sampler.estimator.needs_anchor else None
@@ -135,14 +137,14 @@ class Tuner:
         return self.simulate("tSGHMC", target, sampler, State(starts), steps, records).theta
 
     def descend(
-        self, target: Target, frame: Frame, step_size: float, steps: int, gradient: str = "stochastic"
+        self, target: Target, preconditioner: Preconditioner, step_size: float, steps: int, gradient: str = "stochastic"
     ) -> Descent:
-        """Minimise in the frame, from its centre."""
+        """Minimise in preconditioned coordinates, from its centre."""
         hparams = dataclasses.replace(DESCENT, step_size=step_size)
         starts = 0.01 * step_size * self.rng.standard_normal((self.chains, target.dim))  # so that no two are the same
-        z = self.run(frame.around(target), hparams, starts, steps, 100, gradient)
+        z = self.run(preconditioner.apply(target), hparams, starts, steps, 100, gradient)
         late_mean = z[:, z.shape[1] // 2 :].mean(axis=1)
-        return Descent(frame.to_original(late_mean), frame.to_original(z[:, -1]))
+        return Descent(preconditioner.to_original(late_mean), preconditioner.to_original(z[:, -1]))
 
     def rounds(self, until: Callable[[], bool]) -> Iterator[int]:
         """The steps of ever longer rounds: one, and then more until the condition holds or the steps are spent."""
@@ -156,13 +158,13 @@ def held_to_jax(solver: Callable[..., Answer]) -> Callable[..., Answer]:
     """Solve again, through XLA, if the model's translation differs from JAX at the answer."""
 
     @functools.wraps(solver)
-    def solve(model: Model, tuner: Tuner, *arguments: float) -> Answer:
-        answer = solver(model, tuner, *arguments)
+    def solve(model: Model, runner: ChainRunner, *arguments: float) -> Answer:
+        answer = solver(model, runner, *arguments)
         assert answer.points is not None
         if model.target.holds_at(answer.points):
             return answer
-        tuner.steps = 0
-        answer = solver(model, tuner, *arguments)
+        runner.steps = 0
+        answer = solver(model, runner, *arguments)
         answer.warnings.append(REDONE_THROUGH_XLA)
         return answer
 

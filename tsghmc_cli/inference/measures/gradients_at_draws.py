@@ -14,7 +14,7 @@ _NOISE_POINTS = 512
 
 
 @dataclass(frozen=True)
-class Sample:
+class GradientSample:
     """Each array is (chains, draws, d)."""
 
     draws: np.ndarray
@@ -22,7 +22,7 @@ class Sample:
     full_gradients: float  # that they cost as much as
 
 
-def gradients_at(draws: np.ndarray, target: Target, run_seconds: float, rng: np.random.Generator) -> Sample:
+def gradients_at(draws: np.ndarray, target: Target, run_seconds: float, rng: np.random.Generator) -> GradientSample:
     """At evenly spaced draws of every chain. On a long table they come from control variates at the draws' mean."""
     chains, count, dim = draws.shape
     work = target.work
@@ -35,10 +35,12 @@ def gradients_at(draws: np.ndarray, target: Target, run_seconds: float, rng: np.
     chosen = draws[:, np.arange(kept) * count // kept]
     flat = chosen.reshape(-1, dim)
     if is_exact:
-        return Sample(chosen, target.gradients(flat).reshape(chosen.shape), len(flat))
+        return GradientSample(chosen, target.gradients(flat).reshape(chosen.shape), len(flat))
     centre = flat.mean(axis=0)
     gradients = _changes_from(centre, flat, target, rng) + target.gradients(centre[None])
-    return Sample(chosen, gradients.reshape(chosen.shape), 1 + 2 * len(flat) * target.batch.rows / work.exact_rows)
+    return GradientSample(
+        chosen, gradients.reshape(chosen.shape), 1 + 2 * len(flat) * target.batch.rows / work.exact_rows
+    )
 
 
 def gradient_noise(draws: np.ndarray, target: Target, anchored: bool, rng: np.random.Generator) -> np.ndarray:

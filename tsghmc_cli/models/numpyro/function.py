@@ -1,0 +1,41 @@
+"""A NumPyro function with its arguments, and the sites that it then has."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from numpyro.infer.util import log_density
+
+from tsghmc_cli.models.errors import blaming
+from tsghmc_cli.models.model import Terms
+from tsghmc_cli.models.numpyro.data import as_data
+from tsghmc_cli.models.numpyro.sites import Inspection, Site
+from tsghmc_cli.models.precision import double_precision
+
+
+class ModelFunction:
+    """`origin` names it in messages, and `path` is the file of its code."""
+
+    def __init__(self, function: Any, arguments: dict[str, Any], origin: str, path: str, terms: Terms) -> None:
+        self.function = function
+        self.arguments = as_data(arguments)
+        self.origin = origin
+        self.path = path
+        with self.calling():
+            self.sites = Inspection(function, self.arguments, origin, terms).sites
+
+    @contextlib.contextmanager
+    def calling(self) -> Iterator[None]:
+        with blaming(self.path), double_precision(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Out-of-support values")  # we say which
+            yield
+
+    def log_joint(self, model: Any) -> tuple[Any, dict[str, Site]]:
+        """Of the model under some handlers, with its discrete sites summed out, and the trace."""
+        if not self.sites.discrete:
+            return log_density(model, (), self.arguments, {})
+        from numpyro.contrib import funsor
+
+        enumerated = funsor.enum(funsor.config_enumerate(model), -self.sites.plate_depth - 1)
+        return funsor.log_density(enumerated, (), self.arguments, {})
