@@ -45,7 +45,11 @@ CASES = {
     ),
     "collinear": (RULE, {"x": X, ODD: 2 * X, "y": Y}),
     "collinear levels": (RULE, {"x": ROWS % 2, "a=b": np.where(ROWS % 2, "u", "v"), "y": Y}),
-    "free text": (RULE, {"x": X, ODD: [f"w{k % 70}" for k in ROWS], "y": Y}),
+    "two columns of blanks": (
+        RULE,
+        {"x": with_cells(X, ROWS == 1, ""), ODD: with_cells(Y * X, ROWS % 3 == 0, ""), "y": Y},
+    ),
+    "free text": ("solve problem=logistic problem.target=y", {"x": X, ODD: [f"w{k % 70}" for k in ROWS], "y": Y > 0}),
     "an identifier": (RULE, {"x": X, ODD: 1000 + RNG.permutation(120), "y": Y}),
     "a repeated identifier": (RULE, {"x": X, "shop id": ROWS % 4, "y": Y}),
     "several columns": (RISK, {"a": X, ODD: Y}),
@@ -53,7 +57,7 @@ CASES = {
         RISK,
         {"date": np.repeat(pd.date_range("2024", periods=60), 2), "ticker": ["A", "B b"] * 60, "v": X},
     ),
-    "decimal marks": (RISK, "a;b\n" + "".join(f"1.{100 + k};2.{200 + k}\n" for k in ROWS)),
+    "decimal marks": (f"{RISK} problem.columns=[a]", "a;b\n" + "".join(f"1.{100 + k};2.{200 + k}\n" for k in ROWS)),
     "day or month": ("solve problem=cvar problem.values=prices", {"the date": DAYS, "price": 100 + X[:81]}),
     "prices": (SPREAD, {"a": 100 + X.cumsum(), "b": 100 + Y.cumsum()}),
     "no prices": ("solve problem=cvar problem.values=prices", {"a": X / 100}),
@@ -88,13 +92,12 @@ def test_advice_can_be_followed(case, capsys):
         write("table.csv", table if isinstance(table, str) else pd.DataFrame(table).to_csv(index=False))
         words.append("problem.data=table.csv")
     _, before = outcome(words, capsys)
-    advice = [shlex.split(each)[0] for each in re.findall(A_SETTING, before)]
-    advice = [each for each in advice if each not in words and not each.endswith("=n")]
-    assert advice, before
-    for setting in advice:
-        others = [word for word in words if word.partition("=")[0] != setting.partition("=")[0]]
-        code, after = outcome([*others, setting], capsys)
-        assert code == 0 and after != before, (setting, after)
+    together = re.findall(rf"(?:{A_SETTING})(?: and (?:{A_SETTING}))*", before)
+    advice = [[word for word in shlex.split(each) if word not in ("and", "β=n", *words)] for each in together]
+    assert any(advice), before
+    for settings in filter(None, advice):
+        code, after = outcome([*words, *settings], capsys)
+        assert code == 0 and after != before, (settings, after)
 
 
 def test_advice_that_names_a_column_goes_through_one_function():

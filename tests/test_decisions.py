@@ -82,12 +82,10 @@ def test_a_sweep_of_levels_is_a_table_of_risks_and_a_doubt_gives_exit_3(cli):
 def days():
     rng = np.random.default_rng(0)
     dates = pd.date_range("2021-01-01", periods=1500)
-    preconditioner = pd.DataFrame(
-        {"date": dates, "weekday": dates.day_name(), "temp": rng.normal(12, 8, 1500).round(1)}
-    )
-    preconditioner["sold"] = rng.poisson(np.maximum(100 + 60 * (dates.day_of_week > 4) + 3 * preconditioner.temp, 1))
-    preconditioner[::-1].to_csv("days.csv", index=False)
-    return preconditioner
+    frame = pd.DataFrame({"date": dates, "weekday": dates.day_name(), "temp": rng.normal(12, 8, 1500).round(1)})
+    frame["sold"] = rng.poisson(np.maximum(100 + 60 * (dates.day_of_week > 4) + 3 * frame.temp, 1))
+    frame[::-1].to_csv("days.csv", index=False)
+    return frame
 
 
 def test_an_ordering_rule_is_the_quantile_regression(cli, days):
@@ -140,22 +138,22 @@ def test_an_odds_ratio_is_for_a_step_that_suits_its_column(cli, unit):
 
 
 def test_a_posterior_on_scikit_learns_data_and_its_predictions(cli):
-    preconditioner = datasets.load_breast_cancer(as_frame=True).preconditioner[
+    frame = datasets.load_breast_cancer(as_frame=True).frame[
         ["mean radius", "mean texture", "mean smoothness", "target"]
     ]
-    preconditioner.to_csv("cells.csv", index=False)
-    x = preconditioner.drop(columns="target")
+    frame.to_csv("cells.csv", index=False)
+    x = frame.drop(columns="target")
     fitted = cli("solve problem=logistic problem.data=cells.csv problem.target=target")
-    peer = linear_model.LogisticRegression(C=1e9, solver="newton-cholesky").fit(x, preconditioner.target)
+    peer = linear_model.LogisticRegression(C=1e9, solver="newton-cholesky").fit(x, frame.target)
     answer = fitted.result.tables["answer"][1:]
     assert (abs(answer["mean"] - peer.coef_[0]) < 0.4 * answer.sd).all()
     assert list(np.log(answer.odds_ratio_high)) == pytest.approx(list(answer.high))
     held_out = fitted.result.solution["held_out"]
     chances = peer.predict_proba(x)[:, 1]
-    assert held_out["auc"] == pytest.approx(metrics.roc_auc_score(preconditioner.target, chances), abs=0.005)
-    assert 1 < held_out["log_loss"] / metrics.log_loss(preconditioner.target, chances) < 1.15
-    assert area_under_curve(chances.round(1), preconditioner.target.to_numpy() > 0) == pytest.approx(
-        metrics.roc_auc_score(preconditioner.target, chances.round(1))
+    assert held_out["auc"] == pytest.approx(metrics.roc_auc_score(frame.target, chances), abs=0.005)
+    assert 1 < held_out["log_loss"] / metrics.log_loss(frame.target, chances) < 1.15
+    assert area_under_curve(chances.round(1), frame.target.to_numpy() > 0) == pytest.approx(
+        metrics.roc_auc_score(frame.target, chances.round(1))
     )
 
     x.iloc[:, ::-1].assign(note="x").to_csv("new.csv", index=False)
@@ -187,8 +185,8 @@ def test_a_network_that_the_release_stored_predicts(cli):
 def patients(rows, **more):
     rng = np.random.default_rng(0)
     x = rng.normal(size=rows)
-    preconditioner = pd.DataFrame({"x": x, "y": 1 * (rng.random(rows) < special.expit(x - 1))})
-    preconditioner.assign(**more).to_csv("patients.csv", index=False)
+    frame = pd.DataFrame({"x": x, "y": 1 * (rng.random(rows) < special.expit(x - 1))})
+    frame.assign(**more).to_csv("patients.csv", index=False)
 
 
 def test_collinear_columns_are_named():

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from tsghmc_cli.compiled.compiler import compile_users_kernel, compiled
+from tsghmc_cli.compiled.compiler import compiled, deferred_compilation, kept_on_disk
 from tsghmc_cli.compiled.functions import exp, log, power
 from tsghmc_cli.compiled.packs import packs
 from tsghmc_cli.compiled.structs import aligned
@@ -81,7 +81,7 @@ def functions():
             s.drift[0, c], s.drift[1, c] = exp(s.theta[0, c]), log(s.theta[1, c])
             s.drift[2, c] = power(s.theta[2, c], s.r)
 
-    return compile_users_kernel(kernel, None)
+    return kept_on_disk(deferred_compilation(kernel), None)
 
 
 @given(

@@ -17,7 +17,7 @@ CASES = {
     "has not converged": (f"{BOWL} β=1e4 λ=0.01 iterations=100", "iterations=5000"),
     "Taming bias": ("problem=newsvendor", "m=0"),
     "not mixed": ("problem=gaussian iterations=400", "iterations=200000 records=1000"),
-    "worth only": ("problem=gaussian algorithm=sgld λ=1 β=1 chains=1 iterations=400", "iterations=4000"),
+    "the ESS of": ("problem=gaussian algorithm=sgld λ=1 β=1 chains=1 iterations=400", "iterations=4000"),
     "Stuck": ("problem=gaussian algorithm=sgld λ=1e-300 init=1 iterations=400", "λ=0.1"),
     "does not sample": ("problem=gaussian algorithm=adam task=sample iterations=400", "algorithm=sgld"),
     "do not follow the target": ("problem=gaussian algorithm=sgld λ=0.5 iterations=4000", "λ=0.02"),

@@ -35,12 +35,17 @@ def objective_size(least: float, typical_start: float) -> float:
 
 
 class LossDescent:
-    def __init__(self, target: Target, runner: ChainRunner) -> None:
+    """Unless it `refines`, BFGS is left out, so that the answer is tSGHMC's own."""
+
+    def __init__(self, target: Target, runner: ChainRunner, batch_size: int = _BATCH, refines: bool = True) -> None:
         self.target = target
+        self.refines = refines
         self.runner = runner
         is_long = target.work.exact_rows > _SHORT_TABLE
         self.estimator = "stochastic" if is_long else "exact"
-        self.batched = dataclasses.replace(target, batch=Batch.of_table(_BATCH)) if target.draws_table_rows else target
+        self.batched = (
+            dataclasses.replace(target, batch=Batch.of_table(batch_size)) if target.draws_table_rows else target
+        )
 
     def from_start(self, start: Point, widths: np.ndarray | float = 1.0, expected_gain: float | None = None) -> Point:
         """Each round tries several units of length, since nothing says how far away the minimum is.
@@ -53,9 +58,7 @@ class LossDescent:
             axes = self._standardising_axes(best.theta, widths)
             tried = [self._by_tsghmc(best, axes, length) for length in lengths]
             winner = int(np.argmin([point.value for point in tried]))
-            preconditioner = Preconditioner(tried[winner].theta, lengths[winner] * axes, unit=lengths[winner])
-            refined = Point(*lowest_by_bfgs(self.target, preconditioner, self.runner))
-            refined = min(refined, tried[winner], key=lambda point: point.value)  # BFGS needs a finite gradient
+            refined = self._by_bfgs(tried[winner], axes, lengths[winner]) if self.refines else tried[winner]
             gain = best.value - refined.value
             best = refined
             if gain <= _LEAST_GAIN * objective_size(best.value, start.value):
@@ -79,6 +82,11 @@ class LossDescent:
         values, vectors = np.linalg.eigh(np.atleast_2d(np.corrcoef(gradients.T)))
         return vectors / np.sqrt(np.maximum(values, 1e-12)) / deviations[:, None]
 
+    def _by_bfgs(self, start: Point, axes: np.ndarray, length: float) -> Point:
+        preconditioner = Preconditioner(start.theta, length * axes, unit=length)
+        refined = Point(*lowest_by_bfgs(self.target, preconditioner, self.runner))
+        return min(refined, start, key=lambda point: point.value)  # BFGS needs a finite gradient
+
     def _by_tsghmc(self, best: Point, axes: np.ndarray, length: float) -> Point:
         if self.runner.steps_left < _STEPS:
             return best
@@ -88,6 +96,14 @@ class LossDescent:
         values = np.nan_to_num(self.target.values(candidates), nan=np.inf, neginf=np.inf)
         lowest = int(values.argmin())
         return Point(candidates[lowest], float(values[lowest])) if values[lowest] < best.value else best
+
+
+def by_tsghmc_alone(
+    target: Target, runner: ChainRunner, start: np.ndarray, scale: float, batch_size: int = _BATCH
+) -> np.ndarray:
+    """For a problem that an exact method finishes, or answers beside it. `scale` is that of the loss."""
+    descent = LossDescent(target, runner, batch_size, refines=False)
+    return descent.from_start(Point(start, target.value(start)), expected_gain=scale).theta
 
 
 def lowest_by_bfgs(target: Target, preconditioner: Preconditioner, runner: ChainRunner) -> tuple[np.ndarray, float]:

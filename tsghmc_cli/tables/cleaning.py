@@ -68,7 +68,7 @@ def drop_incomplete_rows(request: Request, selection: Selection, contents: Conte
         return
     names = contents.names + [column.name for column in coded]
     count = np.count_nonzero(~complete)
-    costliest = _costliest_column(blank, names, selection)
+    costliest = _costliest_column(blank, names, selection, request) if complete.any() else ""
     if request.missing == "refuse" or not complete.any():
         row, column = map(int, np.argwhere(blank)[0])
         fix = "Fill them in, or set problem.missing=drop" if complete.any() else _leaving_out(blank, names, selection)
@@ -109,16 +109,16 @@ def _blank_texts(request: Request, contents: Contents, column: Column, is_catego
     return np.array([is_blank_text(cell) or level_of(cell) in codes for cell in texts.spellings])[texts.codes]
 
 
-def _costliest_column(blank: np.ndarray, names: list[str], selection: Selection) -> str:
+def _costliest_column(blank: np.ndarray, names: list[str], selection: Selection, request: Request) -> str:
     """A sentence on the column that alone costs many rows, such as an asset that starts late."""
     alone = blank[blank.sum(axis=1) == 1].sum(axis=0)
     worst = int(alone.argmax())
     is_target = selection.target and names[worst] == selection.target.name
     if len(names) == 1 or is_target or alone[worst] < max(2, _MANY_ROWS * len(blank)):
         return ""
-    return (
-        f" {alone[worst]:,} of them lack only {names[worst]}, and {setting('exclude', names[worst])} would keep those."
-    )
+    others_stay = request.missing == "refuse" and alone[worst] < blank.any(axis=1).sum()
+    advice = setting("exclude", names[worst]) + " and problem.missing=drop" * bool(others_stay)
+    return f" {alone[worst]:,} of them lack only {names[worst]}, and {advice} would keep those."
 
 
 def _describe_blank(contents: Contents, selection: Selection, row: int, column: int) -> str:

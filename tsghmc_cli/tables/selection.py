@@ -208,7 +208,7 @@ def _is_category(column: Column, reasons: dict[Column, str], remarks: Remarks) -
         if any(isinstance(level, float) for level in levels) or len(levels) < 0.9 * len(filled):
             remarks.warnings.append(
                 f"The column {column.name} was left out as an identifier or free text. "
-                f"{setting('categorical', column.name)} makes it a category."
+                f"{setting('categorical', column.name)} makes it a category, if there are rows enough for its levels."
             )
         return False
     return True

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from tsghmc_cli.inference.descent import by_tsghmc_alone
 from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.messages import percent
 from tsghmc_cli.problems.cvar import Cvar
-from tsghmc_cli.problems.exact_answers import add_gaps, minimise_by_coordinate
+from tsghmc_cli.problems.exact_answers import add_gaps
 from tsghmc_cli.problems.losses import (
     describe_tail,
     interval_format,
@@ -26,7 +27,7 @@ def solve(problem: Cvar, runner: ChainRunner) -> Answer:
     optimum = problem.minimum()
     scale = typical_size(losses)
     var, cvar = var_and_cvar(losses, level)
-    own_var = _threshold_by_tsghmc(problem, runner, optimum.value, scale)
+    own_var = _threshold_by_tsghmc(problem, runner, scale)
     own_cvar = own_var + float(np.maximum(losses - own_var, 0).mean()) / (1 - level)
     intervals = _bootstrap(losses, level, runner.rng)
     beyond_var = int(np.sum(losses > var))
@@ -69,13 +70,11 @@ def solve(problem: Cvar, runner: ChainRunner) -> Answer:
     return answer
 
 
-def _threshold_by_tsghmc(problem: Cvar, runner: ChainRunner, optimum: float, scale: float) -> float:
+def _threshold_by_tsghmc(problem: Cvar, runner: ChainRunner, scale: float) -> float:
     runner.keep_short()
     batch_size = int(np.clip(10 / (1 - problem.settings.level), 256, 8192))  # about ten rows of the tail
     start = np.median(problem.sorted_losses, keepdims=True)
-    size = max(abs(optimum), 1e-3 * scale)
-    theta = minimise_by_coordinate(problem.make_target(batch_size), runner, start, np.array([scale]), optimum, size)
-    return float(theta[0])
+    return float(by_tsghmc_alone(problem.make_target(batch_size), runner, start, scale, batch_size)[0])
 
 
 def _bootstrap(sorted_losses: np.ndarray, level: float, rng: np.random.Generator) -> np.ndarray:

@@ -2,18 +2,15 @@
 
 import numpy as np
 
-from tsghmc_cli.engine.preconditioner import Preconditioner
+from tsghmc_cli.inference.descent import by_tsghmc_alone
 from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.messages import announcing, listed, number, percent
 from tsghmc_cli.problems.exact_answers import add_gaps
-from tsghmc_cli.problems.losses import quantile_rank, typical_size
+from tsghmc_cli.problems.losses import quantile_rank
 from tsghmc_cli.problems.newsvendor.exact_rule import best_rule, mean_cost, standardising_axes
 from tsghmc_cli.problems.newsvendor.rule import OrderingRule
 from tsghmc_cli.results.answer import Answer
 
-_BATCH_SIZE = 256
-_STEP_SIZE = 0.3
-_LEAST_GAIN = 5e-5  # of the cost, for another round
 _HELD_OUT = 0.25
 _MOST_DRAWN = 150  # held-out rows in the figure
 _MOST_TERMS = 8  # of the rule, in a sentence
@@ -60,32 +57,12 @@ def solve(problem: OrderingRule, runner: ChainRunner) -> Answer:
 
 
 def _by_tsghmc(problem: OrderingRule, runner: ChainRunner) -> np.ndarray:
-    """From least squares on. Each round is preconditioned by the features' covariance and the rule's errors."""
+    """From least squares on."""
     features, demand = problem.rows[:, :-1], problem.rows[:, -1]
-    found_axes = standardising_axes(features)
-    axes = np.zeros((problem.target.dim, problem.target.dim))  # with collinear features, some stay 0
-    axes[:, : found_axes.shape[1]] = found_axes
-    best = axes @ (axes.T @ (demand @ features)) / len(demand)
-    best[0] += _best_constant(problem, demand - features @ best)
-    costs = [np.inf, problem.target.value(best)]
-    target = problem.make_target(_BATCH_SIZE)
-    gradient = "exact" if len(demand) <= 4 * _BATCH_SIZE else "stochastic"
-    slope = np.sqrt(problem.holding * problem.shortage)  # the deviation of one row's slope, at the best rule
-    length = typical_size(demand - features @ best)
-
-    def has_settled() -> bool:
-        return runner.runs > 2 and costs[-3] - costs[-1] <= _LEAST_GAIN * costs[-1]
-
-    for steps in runner.rounds(until=has_settled):
-        descent = runner.descend(
-            target, Preconditioner(best, length * axes, unit=length * slope), _STEP_SIZE, steps, gradient
-        )
-        candidates = np.vstack([best, descent.averages.mean(axis=0), descent.ends.mean(axis=0)])
-        values = np.nan_to_num(problem.target.values(candidates), nan=np.inf)
-        best = candidates[values.argmin()]
-        costs.append(float(values.min()))
-        length /= 2
-    return best
+    axes = standardising_axes(features)
+    start = axes @ (axes.T @ (demand @ features)) / len(demand)
+    start[0] += _best_constant(problem, demand - features @ start)
+    return by_tsghmc_alone(problem.target, runner, start, problem.target.value(start))
 
 
 def _best_constant(problem: OrderingRule, demand: np.ndarray) -> float:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from tsghmc_cli.inference.descent import by_tsghmc_alone
 from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.messages import listed, number
-from tsghmc_cli.problems.exact_answers import add_gaps, minimise_by_coordinate
+from tsghmc_cli.problems.exact_answers import add_gaps
 from tsghmc_cli.problems.losses import typical_size
 from tsghmc_cli.problems.newsvendor import Newsvendor, review, rule_solver
 from tsghmc_cli.problems.newsvendor.rule import OrderingRule
@@ -30,9 +31,8 @@ def _constant_orders(problem: Newsvendor, runner: ChainRunner) -> Answer:
     spreads = _spreads(problem)
     scale = _cost_scale(problem, spreads)
     start = np.median(problem.history, axis=0) if problem.is_tabled else problem.mean
-    size = max(optimum.value, 1e-3 * scale)
     runner.keep_short()
-    own = minimise_by_coordinate(problem.make_target(_BATCH_SIZE), runner, start, spreads, optimum.value, size)
+    own = by_tsghmc_alone(problem.make_target(_BATCH_SIZE), runner, np.array(start, float), scale)
     costs = _expected_costs(problem, orders)
     service = problem.chance_of_enough(orders)
 
