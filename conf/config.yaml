@@ -34,6 +34,15 @@ rmse:                   # the distance from a fine-step run on the same Brownian
   reference_step: auto  # λ_ref: the problem's, or a fifth of the smallest step size if that is less
   step_sizes: auto      # the ladder: the problem's, or in a sweep over λ the job's own step size
   shared_data: false    # true: a coarse step reuses the reference's latest data draw
+  test_function: square # f of the weak error: square for |θ|², objective, or a Python file that defines f(theta)
+  exact_horizon: auto   # true: each step size is rounded to divide the horizon. false: ⌊T/λ⌋ steps, as in the paper
+
+figure:        # `tsghmc report` takes these too
+  width: null  # in inches. A journal's column is about 3.3
+  style: null  # the name or the file of a Matplotlib style
+  title: null  # in place of each figure's own. An empty one leaves it out
+  labels: {}   # words to show for a key or a value, as in figure.labels.tsghmc=Ours
+  slopes: []   # reference slopes, to draw on log–log axes
 
 ess: 2000               # for `solve`: the effective sample size that a posterior must reach
 progress: true          # false shows no progress bar
@@ -59,6 +68,7 @@ fallback:
     update: explicit
   rmse:
     enabled: false
+    exact_horizon: true
     horizon: 10
     reference_step: 1.0e-4
     step_sizes: [5.0e-4, 6.95e-4, 9.65e-4, 1.34e-3, 1.86e-3, 2.59e-3, 3.6e-3, 5.0e-3]

@@ -18,7 +18,7 @@ _ESTIMATOR = ("fit", "predict", "is_far")
 # By heading: the path of each public object below the package, with its public methods.
 PUBLIC = {
     "Sampling and minimising": {"library.sample": (), "library.sample_density": (), "library.minimize": ()},
-    "The commands": {"run": (), "solve": (), "predict": (), "load": ()},
+    "The commands": {"run": (), "solve": (), "predict": (), "load": (), "runs": ()},
     "Results": {"fits.Posterior": ("predict", "save"), "fits.Minimum": (), "results.result.Result": ("to_arviz",)},
     "scikit-learn": {
         "sklearn.NetworkRegressor": (*_ESTIMATOR, "predict_interval", "log_density"),

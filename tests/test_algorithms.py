@@ -13,7 +13,7 @@ from tsghmc_cli.experiments.coordinates import set_up
 from tsghmc_cli.experiments.minimum import reference_minimum
 from tsghmc_cli.experiments.run.resting_point import taming_bias
 from tsghmc_cli.inference.measures import sampling, taming
-from tsghmc_cli.inference.measures.intervals import log_slopes
+from tsghmc_cli.inference.measures.slopes import log_slopes
 from tsghmc_cli.messages import Unsuitable
 from tsghmc_cli.samplers.chains import Chains
 from tsghmc_cli.samplers.components import Integrator, built_in_names
@@ -243,11 +243,11 @@ ORDERS = {
     "euler": (1, 1),
     "kinetic_euler": (1, 1),
     "exponential": (1, 1),
-    "baoab": (1, 1),
+    "baoab": (1, 2),
     "obabo": (1, 2),
     "ssav": (1, 2),
     "thermostat": (1, 1),
-    "ubu": (1, 2),
+    "ubu": (2, 2),
 }
 
 

@@ -113,12 +113,15 @@ def assert_is_the_known_answer(result):
         assert list(solution["theta"].values()) == pytest.approx([1, 1], abs=1e-3)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page) and page != "orders.md"])
 def test_commands_run_and_their_answers_are_right(cli, page, the_files_that_they_name):
     for words in commands(page):
         ended = cli("", *shrunk(words))
         if words[0] == "list":
             assert all(name in ended.out for name in names_in("algorithm"))
+            continue
+        if words[0] == "runs":
+            assert ended.out.startswith("1 result in")
             continue
         assert ended.summary["status"] == "ok"
         if words[:2] == ["predict", "radon"]:
@@ -143,6 +146,19 @@ def test_the_tutorials_runs_show_what_it_says(cli):
     assert first.summary["rmse_slope"]["value"] == pytest.approx(0.5, abs=0.1)
     assert "taming bias" in first.err.lower() and "taming bias" not in milder.err.lower()
     assert milder.summary["excess_risk"]["mean"] < risk["mean"] / 2
+
+
+@pytest.mark.slow
+def test_the_orders_page_runs_as_it_stands_and_gives_its_table(cli, the_files_that_they_name):
+    _, reported, frictions = (cli("", *words) for words in commands("orders.md"))
+    table = (reported.folder / "orders.tex").read_text()
+    for name, strong, weak in (("Heun", 1, 2), ("tSGHMC", 1, 1), ("BAOAB", 1, 2)):
+        slopes = re.search(rf"{name} & ([\d.]+) .* & ([\d.]+) ", table).groups()
+        assert list(map(float, slopes)) == pytest.approx([strong, weak], abs=0.2)
+    assert (reported.folder / "figures/orders.pdf").exists()
+    (row,) = frictions.result.slopes.itertuples()
+    exact = [job.summary["sampling"]["w2_taming_alone"]["value"] for job in frictions.result.jobs.values()]
+    assert row.low < np.polyfit(np.log([1, 2, 4, 8, 16]), np.log(exact), 1)[0] < row.high
 
 
 def test_python_blocks_give_the_right_answers():

@@ -12,7 +12,8 @@ from tsghmc_cli.engine.driver import Control
 from tsghmc_cli.engine.ladder import run_ladder
 from tsghmc_cli.engine.trajectory import record_iterations
 from tsghmc_cli.experiments.coordinates import set_up
-from tsghmc_cli.inference.measures.intervals import rmse_slope, squared_errors
+from tsghmc_cli.inference.measures.ladder_errors import LadderErrors
+from tsghmc_cli.inference.measures.slopes import fit_slope
 from tsghmc_cli.problems.radial import radial_target
 from tsghmc_cli.settings import steps_within
 
@@ -77,9 +78,13 @@ def test_a_rung_does_not_depend_on_the_others():
     assert (ladder_of(*words, "rmse.step_sizes=[7e-4]").rungs[0] == ladder_of(*words).rungs[1]).all()
 
 
+def squared_errors(rungs, reference):
+    return np.sum((rungs - reference) ** 2, axis=-1)
+
+
 def slope_of(*words):
     ends, steps = ladder_of(*words), np.array(job_of(*words).settings.rmse.step_sizes)
-    return rmse_slope(steps, squared_errors(ends.rungs, ends.reference))
+    return fit_slope(LadderErrors(steps, squared_errors(ends.rungs, ends.reference)).points("rmse"), "λ")
 
 
 def test_the_rmse_slope_is_a_half_with_gradient_noise_and_one_without():

@@ -20,9 +20,9 @@ def copy_of(version, kind):
     return shutil.copytree(KEPT / str(version) / kind, Path(kind).absolute())
 
 
-def assert_holds_its_tables(result, kept):
+def assert_holds_its_tables(result, kept, but=None):
     """A later version may add tables and columns."""
-    for path in kept.glob("*.csv"):
+    for path in set(kept.glob("*.csv")) - {but}:
         written = pd.read_csv(path)
         pd.testing.assert_frame_equal(result.tables[path.stem][list(written)], written, check_dtype=False)
 
@@ -33,7 +33,7 @@ def test_it_opens_whole_and_is_reported_again(cli, version, kind):
     folder, kept = copy_of(version, kind), KEPT / str(version) / kind
     assert_holds_its_tables(tsghmc_cli.load(folder), kept)
     ended = cli("report", folder)
-    assert_holds_its_tables(ended.result, kept)
+    assert_holds_its_tables(ended.result, kept, but=kept / "slopes.csv")  # which is fitted anew
     assert ended.summary["status"] == "ok" and "damaged" not in ended.err
     assert list(folder.glob("figures/*.png")) and (folder / "report.html").exists()
 

@@ -5,8 +5,9 @@ from scipy import stats
 from tests.helpers import problem_of
 from tsghmc_cli.inference.measures import sampling
 from tsghmc_cli.inference.measures.excess_risk import excess_risk_table
-from tsghmc_cli.inference.measures.intervals import log_slopes, rmse_table
+from tsghmc_cli.inference.measures.ladder_errors import LadderErrors
 from tsghmc_cli.inference.measures.posterior import mixing_warnings, posterior_table
+from tsghmc_cli.inference.measures.slopes import log_slopes
 
 SAMPLE = "run report=false rmse.enabled=false "
 
@@ -23,7 +24,7 @@ def test_slopes_are_least_squares():
 
 
 def test_the_rmse_interval_covers_the_truth_about_as_often_as_it_says():
-    table = rmse_table(np.ones(600), np.random.default_rng(0).chisquare(4, (600, 100)))
+    table = LadderErrors(np.ones(600), np.random.default_rng(0).chisquare(4, (600, 100))).table()
     assert np.mean((table["low"] < 2) & (table["high"] > 2)) == pytest.approx(0.95, abs=0.03)
 
 

@@ -10,7 +10,7 @@ import tsghmc_cli
 from tests.helpers import EXAMPLES, QUICK, chains_of, job_of, problem_of, target_of, write
 from tsghmc_cli.compiled.compiler import compiled
 from tsghmc_cli.compiled.structs import aligned
-from tsghmc_cli.inference.measures.intervals import log_slopes
+from tsghmc_cli.inference.measures.slopes import log_slopes
 from tsghmc_cli.samplers.chains import Chains
 
 

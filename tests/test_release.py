@@ -1,6 +1,7 @@
 """The same commands give each release's numbers, its interrupted runs can be finished, and its folders open."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import pytest
 
 import tsghmc_cli
 from tests.helpers import ROOT
-from tests.releases.commands import RELEASES
+from tests.releases.commands import LADDER, RELEASES
 from tests.releases.numbers_in import numbers_in
 
 KEPT = ROOT / "tests" / "releases"
@@ -25,6 +26,10 @@ SEARCHED = {
     "levels": ("tsghmc", "iterations", "rounds"),
 }
 COUNTS_OF_WARNINGS = ("sweep.csv.warnings", ".warnings", ".notes")
+# What the changelog says has changed: which slopes are fitted, their intervals, and the ladders of some integrators.
+FITTED_ANEW = ("slopes.csv", "rmse_slope")
+NEW_LADDERS = ("klmc on", "tklmc on", "tse on", "tbaoab on")
+OF_THE_LADDER = re.compile("rmse|squared_errors")
 NEW_NAMES = {
     "settings.validation": "validation",
     "targets import laws": "inference.measures import distributions",
@@ -43,6 +48,8 @@ def assert_has_the_recorded_numbers(folder, release, name):
     found = numbers_in(folder)
     for key, recorded in RECORDED[release][name].items():
         if key.endswith(COUNTS_OF_WARNINGS) or any(word in key for word in SEARCHED.get(name, ())):
+            continue
+        if any(part in key for part in FITTED_ANEW) or (name.startswith(NEW_LADDERS) and OF_THE_LADDER.search(key)):
             continue
         assert key in found
         if not np.isnan(recorded).all():  # what was not measured then may be now
@@ -71,6 +78,8 @@ def copy_of(release, kind, name):
 def test_a_command_gives_the_released_numbers(cli, release, name):
     files = upgraded_files(release)
     words = [word.format(files=files) for word in RELEASES[release].finished[name].split()]
+    if LADDER in RELEASES[release].finished[name]:
+        words.append("rmse.exact_horizon=false")  # as the changelog says
     assert_has_the_recorded_numbers(cli("", *words).folder, release, name)
 
 
@@ -98,6 +107,8 @@ def test_a_released_folder_opens_whole_and_is_reported_again(cli, release, name)
     assert "damaged" not in ended.err and "could not be drawn" not in ended.err
     assert ended.result.status == status and (folder / "report.html").exists()
     for path in (KEPT / release / "folders" / name).glob("*.csv"):
+        if path.name in FITTED_ANEW:
+            continue
         written = pd.read_csv(path)
         pd.testing.assert_frame_equal(ended.result.tables[path.stem][list(written)], written, check_dtype=False)
 

@@ -34,13 +34,13 @@ def test_a_step_size_sweep_joins_its_jobs(cli):
     result, keys = ended.result, ["algorithm", "hparams.step_size"]
     assert list(result.sweep)[:7] == ["job", "status", *keys, "excess_risk", "excess_risk_se", "error"]
     assert [job.summary["iterations"] for job in result.jobs.values()] == [5000, 2500, 1000] * 2
-    assert figures_of(ended.folder) == {"excess_risk", "rmse", "final_excess_risk"}
+    assert figures_of(ended.folder) - {"weak_error"} == {"excess_risk", "rmse", "final_excess_risk"}
     assert not figures_of(ended.folder / "0")
-    for row in result.slopes.itertuples():
-        table = result.rmse if row.measure == "rmse" else result.sweep
-        line = table[table.algorithm == row.algorithm]
+    fitted = result.slopes.query("measure == 'rmse'")  # by this horizon, no excess risk has converged
+    for row in fitted.itertuples():
+        line = result.rmse[result.rmse.algorithm == row.algorithm]
         assert row.slope == pytest.approx(np.polyfit(np.log(line[keys[1]]), np.log(line[row.measure]), 1)[0])
-    assert len(result.slopes) == 4
+    assert len(fitted) == 2
 
     alone = cli("run algorithm=tusla λ=2e-3 chains=8 horizon=5 rmse.horizon=1 rmse.step_sizes=[2e-3] report=false")
     assert numbers_of(alone.folder) == numbers_of(ended.folder / "4")
@@ -49,7 +49,7 @@ def test_a_step_size_sweep_joins_its_jobs(cli):
 
 def test_unequal_times_get_no_excess_risk_slope(cli):
     ended = cli(f"run -m {LADDER} iterations=100 report=false")
-    assert set(ended.result.slopes.measure) == {"rmse"} and "horizon" in ended.err
+    assert set(ended.result.slopes.measure) == {"rmse", "weak_error"} and "horizon" in ended.err
 
 
 @pytest.mark.slow

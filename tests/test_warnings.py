@@ -48,7 +48,7 @@ def test_chains_that_stand_still_far_off_have_not_converged(cli):
 
 def test_a_ladder_names_the_step_sizes_that_diverged(cli):
     line = "problem=quartic algorithm=sgld init=3 iterations=100 rmse.enabled=true rmse.step_sizes=[0.01,0.02,0.5]"
-    assert "chains diverged at λ = 0.5." in cli(f"run report=false {line}").err
+    assert "chains diverged or ended far off at λ = 0.5." in cli(f"run report=false {line}").err
 
 
 def test_solve_says_when_tsghmc_fell_short_of_the_exact_answer(cli):

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 from tsghmc_cli.version import __version__
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from tsghmc_cli.library import minimize, sample, sample_density
     from tsghmc_cli.results.result import Result
 
-__all__ = ["__version__", "load", "minimize", "predict", "run", "sample", "sample_density", "solve"]
+__all__ = ["__version__", "load", "minimize", "predict", "run", "runs", "sample", "sample_density", "solve"]
 
 
 def __getattr__(name: str) -> Any:
@@ -116,6 +118,37 @@ def load(folder: str | os.PathLike[str]) -> Result:
     return Result(folder)
 
 
+def runs(folder: str | os.PathLike[str] = "outputs", *filters: str, **settings: object) -> pd.DataFrame:
+    """List the results below a folder, as `tsghmc runs` does.
+
+    Args:
+        folder: Where to look. A sweep is one result, unless it is this folder itself.
+        *filters: Each is KEY=VALUE, or KEY=A,B for either value. KEY is a setting, such as λ or problem.dim, or one of
+            status, kind, measure, date and command.
+        **settings: Each keyword stands for such a filter.
+
+    Returns:
+        A row for each result, the oldest first: its `folder`, `date`, `kind`, `status`, main `measure` and its `value`,
+        and `command`. A folder that cannot be read has the status "damaged", and the reason under `note`.
+
+    Examples:
+        >>> import tsghmc_cli
+        >>> for name in ("cvar", "newsvendor"):
+        ...     _ = tsghmc_cli.run(problem=name, chains=4, iterations=100, report=False)
+        >>> print(*tsghmc_cli.runs(problem="cvar").loc[0, ["kind", "status", "measure"]])
+        run ok excess_risk
+    """
+    import pandas as pd
+
+    from tsghmc_cli.results.listing import COLUMNS, list_results
+
+    return pd.DataFrame(list_results(folder, [*filters, *_as_words(settings)]), columns=COLUMNS)
+
+
+def _as_words(settings: dict[str, object]) -> list[str]:
+    return [f"{key}={'null' if value is None else value}" for key, value in settings.items()]
+
+
 def _result_of(command: str, words: tuple[object, ...], settings: dict[str, object]) -> Result:
     from tsghmc_cli.cli.arguments import parse
     from tsghmc_cli.cli.invocation import Invocation
@@ -127,9 +160,8 @@ def _result_of(command: str, words: tuple[object, ...], settings: dict[str, obje
             f"{command} takes the words of the command line. For a function, call tsghmc_cli.sample(model, data), "
             "sample_density(log_density, init) or minimize(loss, init, data)."
         )
-    keywords = [f"{key}={'null' if value is None else value}" for key, value in settings.items()]
     with talking() as progress:
-        outcome = Invocation(parse([command, *map(str, words), *keywords]), progress).carry_out()
+        outcome = Invocation(parse([command, *map(str, words), *_as_words(settings)]), progress).carry_out()
     if isinstance(outcome, str):
         raise BadInput("--cfg belongs to the command line. A result's settings are in its `config`.")
     return load(outcome.folder)

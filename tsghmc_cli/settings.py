@@ -29,6 +29,7 @@ STEP_SIZE = "hparams.step_size"
 Exponent = Annotated[float, Field(ge=0, le=1000, description="a number from 0 to 1000")]
 Share = Annotated[float, Field(ge=0, lt=1, description="a share from 0 up to, but not including, 1")]
 Iterations = Annotated[Integer, Field(ge=1, le=MOST_STEPS, description=f"a whole number from 1 to {MOST_STEPS:.0e}")]
+Inches = Annotated[float, Field(ge=2, le=40, description="a number of inches from 2 to 40")]
 Threads = Annotated[Integer, Field(ge=1, le=1024, description="a whole number from 1 to 1024")]
 Ess = Annotated[Integer, Field(ge=1, le=10**6, description="a whole number from 1 to 1,000,000")]
 
@@ -42,6 +43,11 @@ SHORT_FORMS = {
     "r": "hparams.r",
     "m": "hparams.m",
 }
+
+
+def full_key(key: str) -> str:
+    """Such as hparams.step_size for λ."""
+    return SHORT_FORMS.get(key.removeprefix("hparams."), key)
 
 
 def steps_within(horizon: float, step_size: float) -> int:
@@ -99,6 +105,23 @@ class Rmse:
     reference_step: Positive
     step_sizes: OneOrMore[Positive]
     shared_data: bool
+    test_function: str = "square"  # or "objective", or the path of a file
+    exact_horizon: bool = False  # as a config.yaml without this key was run
+
+    def step_size_used(self, step_size: float) -> float:
+        """With `exact_horizon`, the nearest that divides the horizon, so that all the runs end at the same time."""
+        steps = round(self.horizon / step_size)
+        divides = math.isclose(steps * step_size, self.horizon, rel_tol=1e-14)
+        return step_size if divides or not self.exact_horizon else self.horizon / steps
+
+
+@dataclass(frozen=True)
+class FigureSettings:
+    width: Inches | None = None
+    style: str | None = None
+    title: str | None = None
+    labels: dict[str, Any] = field(default_factory=dict)
+    slopes: float | list[float] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -127,6 +150,7 @@ class Settings:
     ess: Ess = USUAL_ESS
     progress: bool = True
     average: bool = False
+    figure: FigureSettings = field(default_factory=FigureSettings)
 
     def plain(self) -> dict[str, Any]:
         """As config.yaml holds them."""
@@ -165,7 +189,8 @@ def nest(flat: dict[str, Any]) -> dict[str, Any]:
 @dataclass(frozen=True)
 class Study:
     # The module of report/experiments/ that draws the figure and states the finding.
-    analysis: Literal["paper", "stability", "rate", "taming_bias", "leaderboard", "atlas"] | None = None
+    analysis: Literal["paper", "stability", "rate", "taming_bias", "leaderboard", "atlas", "orders"] | None = None
+    against: str | None = None  # the swept number that slopes are fitted against
     variants: dict[str, Any] = field(default_factory=dict)  # further jobs: a name, and the overrides that make it
     fields: dict[str, Any] = field(default_factory=dict)  # the sweep runs on each: a name, and its overrides
     trials: Whole = 0  # tune each algorithm with this many, from the ranges in its file

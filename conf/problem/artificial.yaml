@@ -15,6 +15,7 @@ presets:
     hparams: {step_size: 1.0e-3, gamma: 1, r: 1.5, m: 0.05, radius: 10, wall: 110}
     rmse:
       enabled: true
+      exact_horizon: false
       horizon: 10
       reference_step: 1.0e-5
       step_sizes: [1.0e-4, 1.39e-4, 1.93e-4, 2.68e-4, 3.73e-4, 5.18e-4, 7.2e-4, 1.0e-3]

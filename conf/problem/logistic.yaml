@@ -34,6 +34,7 @@ presets:
     hparams: {step_size: 1.0e-3, gamma: 1, beta: 1, r: 0.5, m: 1.0e-3, radius: 150, wall: 2}
     rmse:
       enabled: true
+      exact_horizon: false
       horizon: 5
       reference_step: 1.0e-4
       step_sizes: [5.0e-4, 7.0e-4, 1.0e-3, 1.4e-3, 1.9e-3, 2.7e-3, 3.7e-3, 5.0e-3]

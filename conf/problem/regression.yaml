@@ -28,6 +28,7 @@ presets:
     hparams: {step_size: 0.5, gamma: 0.5, r: 0.5, m: 1.0e-10, update: semi_implicit}
     rmse:
       enabled: true
+      exact_horizon: false
       horizon: 10
       reference_step: 1.0e-4
       step_sizes: [5.0e-4, 6.95e-4, 9.65e-4, 1.34e-3, 1.86e-3, 2.59e-3, 3.6e-3, 5.0e-3]

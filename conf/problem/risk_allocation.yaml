@@ -29,6 +29,7 @@ presets:
     hparams: {step_size: 0.05, gamma: 3, r: 1, m: 1.0e-3, radius: 9, wall: 45}
     rmse:
       enabled: true
+      exact_horizon: false
       horizon: 10
       reference_step: 1.0e-5
       step_sizes: [5.0e-5, 6.95e-5, 9.65e-5, 1.34e-4, 1.86e-4, 2.59e-4, 3.6e-4, 5.0e-4]

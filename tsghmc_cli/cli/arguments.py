@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tsghmc_cli.messages import BadInput, nearest, suggest
 
-COMMANDS = ("run", "reproduce", "solve", "predict", "check", "report", "resume", "list")
+COMMANDS = ("run", "reproduce", "solve", "predict", "check", "report", "resume", "runs", "list")
 
 # Each option with its short form.
 _VALUED = {"--cfg": "-c", "--config-path": "-cp", "--config-name": "-cn", "--package": "-p"}

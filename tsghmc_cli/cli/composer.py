@@ -14,7 +14,7 @@ from tsghmc_cli.cli.hydra_calls import composed, files_of_group, quoted, resolve
 from tsghmc_cli.cli.overrides import MOST_JOBS, Override, parse_override, refuse_deep_nesting, set_key
 from tsghmc_cli.messages import BadInput, suggest
 from tsghmc_cli.results.plan import ESTIMATOR, Plan, PlannedJob, contender_of, is_tunable
-from tsghmc_cli.settings import STEP_SIZE, Study, flatten
+from tsghmc_cli.settings import STEP_SIZE, Study, assign, flatten
 from tsghmc_cli.validation import build
 
 Overrides = dict[str, Override]  # by key
@@ -59,9 +59,11 @@ class Composer:
         self.hydra = self._compose(first_job)["hydra"]
         hydra_calls.refuse_unsupported(self.hydra, self.hydra_words)
         base = self._base(first_job)
-        for key in [key for key in self.overrides if key.startswith("study.") and "study" in base]:
-            set_key(base, key, self.overrides.pop(key).values[0])
+        for key in [key for key in self.overrides if key.startswith("study.")]:
+            assign(base, key, self.overrides.pop(key).values[0])
         self.study = build(Study, base.get("study", {}), "study.")
+        if self.study.against and not self.sweeping and stored is None:
+            raise BadInput("study.against belongs to a sweep. Add -m, and give that key several values.")
         self.shows_progress = first_job.get("progress", base.get("progress")) is not False
         self.out = self._result_folder(self.overrides.pop("out", None), base.get("out"), own_words)
 
@@ -94,6 +96,7 @@ class Composer:
         config["algorithm"].pop("search", None)
         _make_absolute(config["algorithm"], _COMPONENTS)
         _make_absolute(config, ["gradient"])
+        _make_absolute(config.get("rmse") or {}, ["test_function"])
         if isinstance(config.get("reference"), str):
             config["reference"] = str(Path(config["reference"]).absolute())
         resolve(config)

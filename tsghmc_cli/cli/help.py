@@ -27,6 +27,8 @@ Common keys:
   precondition=dense                         precondition by what a warm-up finds
   reference=FILE                             trusted draws, to measure a sampler's error by
   rmse.enabled=false, report=false           skip the RMSE ladder, or the figures
+  study.against=KEY                          the swept number that slopes are fitted against
+  figure.width, figure.title, figure.labels  figures for a paper; also figure.style and figure.slopes
   out=DIR                                    the result folder
 
 Options:
@@ -71,13 +73,22 @@ Test a problem's gradients and settings before a long run.
 It takes the keys of `tsghmc run`. The exit code is 3 if a gradient is wrong.
 
 Options:{_SETTINGS_OPTIONS}""",
-    "report": """DIR… [out=DIR]
+    "report": """DIR… [out=DIR] [figure.KEY=VALUE…] [study.against=KEY]
 Make tables, figures and the report again from stored results.
 
 One folder is reported in place, even if it is an unfinished sweep or one job of a sweep.
-Several folders are compared in a new one.""",
+Several folders are compared in a new one.
+
+  tsghmc report steps figure.width=3.3 figure.title= figure.slopes=[1,2] figure.labels.tsghmc=Ours""",
     "resume": """DIR [threads=N] [hydra/launcher=NAME]
 Finish an interrupted run or sweep, with the same numbers as an unbroken one.""",
+    "runs": """[FOLDER] [KEY=VALUE…]
+List the results below a folder, with their status and main measure.
+
+  tsghmc runs
+  tsghmc runs outputs problem=quartic λ=0.01,0.02 status=ok
+
+FOLDER is outputs unless you name one. A filter takes any setting, or status, kind, measure, date or command.""",
     "list": """[--config-dir DIR]
 Show the problems, algorithms, presets and experiments.""",
 }

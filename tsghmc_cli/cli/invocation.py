@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 from tsghmc_cli.cli.arguments import CommandLine
 from tsghmc_cli.experiments.reporting import Outcome
 from tsghmc_cli.machine import one_blas_thread
-from tsghmc_cli.messages import BadInput, suggest
+from tsghmc_cli.messages import BadInput, log, suggest
 from tsghmc_cli.progress import Progress
 from tsghmc_cli.report.page import Page
 from tsghmc_cli.results.files import to_yaml
 from tsghmc_cli.results.folder import refuse_if_taken
 from tsghmc_cli.results.result import Damaged, Result, read_config
+from tsghmc_cli.results.sources import with_kept_sources
 
 if TYPE_CHECKING:
     from tsghmc_cli.cli.composer import Composer
@@ -30,6 +31,7 @@ class Invocation:
     progress: Progress
     show: Callable[[Page], None] = lambda page: None  # is given the results before any figure is drawn
     resumable: list[Path] = field(default_factory=list)  # receives the folder once `tsghmc resume` can take it up
+    stored_inputs: dict[str, str] = field(default_factory=dict)  # the hashes in a result that is being run again
 
     def carry_out(self) -> Outcome | str:
         """The command's outcome, or the text that --cfg asks for. Only its own module is loaded."""
@@ -65,13 +67,24 @@ class Invocation:
         path = Path(options.config_path or [".", *options.config_dirs][-1]).expanduser()
         if not path.is_file():
             path /= (options.config_name or "config").removesuffix(".yaml") + ".yaml"
+        sources = {}
         with contextlib.suppress(Damaged):  # the settings alone will do, unless they are of a newer format
-            Result(path.parent)
+            summary = Result(path.parent).typed_summary
+            sources = summary.sources or {}
+            self.stored_inputs = summary.inputs | {
+                str(path.parent.absolute() / name): summary.inputs[file] for file, name in sources.items()
+            }
         config = read_config(path.parent, path.name)
         is_of_a_job = all(isinstance(config.get(key), dict) for key in ("problem", "algorithm"))
         if not is_of_a_job and "jobs" not in config:
             raise BadInput(f"{path} is not the config.yaml of a result. For files of your own, use --config-dir.")
-        return config
+        return with_kept_sources(config, path.parent.absolute(), sources)
+
+    def warn_of_changed(self, inputs: dict[str, str]) -> None:
+        """For a result that is run again on other data, or on a file of which it has no true copy."""
+        for path, digest in inputs.items():
+            if self.stored_inputs.get(path, digest) != digest:
+                log.warning("%s has changed since that result was made, so the numbers may differ.", path)
 
     def printed(self, config: dict[str, Any]) -> str:
         """The settings as --cfg shows them."""
@@ -88,7 +101,7 @@ class Invocation:
         settings = [word for word in words if "=" in word and not Path(word).is_dir()]
         for word in settings:
             if not word.startswith(allowed):
-                advice = suggest(word.split("=")[0], [start.rstrip("=") for start in allowed])
+                advice = suggest(word.split("=")[0], [start.rstrip("=.") for start in allowed])
                 raise BadInput(f"{self.command} does not take {word}. {advice}")
         folders = [Path(word).expanduser().absolute() for word in words if word not in settings]
         if not folders:

@@ -14,13 +14,21 @@ from hydra.errors import HydraException
 
 from tsghmc_cli.cli.catalogue import GROUPS
 from tsghmc_cli.messages import BadInput, listed, nearest
-from tsghmc_cli.settings import SHORT_FORMS, Settings, assign, flatten
+from tsghmc_cli.settings import SHORT_FORMS, FigureSettings, Rmse, Settings, assign, flatten, full_key
 from tsghmc_cli.validation import fields_of
 
 MOST_JOBS = 10_000
 _MOST_DEPTH = 20
 # These keys hold a user's own text, which Hydra's grammar would refuse or change.
-_PATH_KEYS = ("reference", "out", "algorithm.integrator", "algorithm.taming", "problem.data", "problem.file")
+_PATH_KEYS: tuple[str, ...] = (
+    "reference",
+    "out",
+    "algorithm.integrator",
+    "algorithm.taming",
+    "problem.data",
+    "problem.file",
+)
+_PATH_KEYS += ("rmse.test_function", "figure.style")
 _NAME_KEYS = ("problem.target", "problem.group", "problem.sheet", "problem.positive")  # as they stand in a table
 _COLUMNS_KEYS = ("problem.columns", "problem.exclude", "problem.categorical")  # one such name, or a list
 _AN_ITEM = re.compile(
@@ -41,6 +49,8 @@ _NOT_SETTINGS = (
     "algorithm.inherits",
     "problem.name",
 )
+_GROUPS_OF_KEYS = {"rmse": fields_of(Rmse), "figure": fields_of(FigureSettings)}
+_EVERY_JOBS_KEYS = flatten({name: _GROUPS_OF_KEYS.get(name) for name in fields_of(Settings) if name not in GROUPS})
 
 
 @dataclass(frozen=True)
@@ -55,8 +65,9 @@ def parse_override(word: str, sweeping: bool, group_files: Mapping[str, Iterable
     given, equals, text = word.partition("=")
     if not equals or not given or given.startswith("~"):
         raise BadInput(f"{word} is not of the form KEY=VALUE. Write no spaces around = or after a comma.")
-    key = given.lstrip("+")
-    key = SHORT_FORMS.get(key.removeprefix("hparams."), key)
+    key = full_key(given.lstrip("+"))
+    if key == "figure.title" or key.startswith("figure.labels."):
+        return Override(key, [_text(text)])
     items = _split(text) if sweeping else [text]
     values: list[Any]
     if key in _PATH_KEYS or (key.endswith("gradient") and ".py" in text):
@@ -175,12 +186,13 @@ def set_key(config: dict[str, Any], key: str, value: Any) -> None:
             set_key(config, f"{key}.{inner}", item)
         return
     # A stored config.yaml lacks the keys that later versions added.
-    known = [
-        each for each in flatten(dict.fromkeys(fields_of(Settings)) | config) if not each.startswith(_NOT_SETTINGS)
-    ]
-    if key not in known and not _takes_any_name(config, key):
-        raise BadInput(_complaint(key, known, config["problem"].get("name")))
-    assign(config, key, value)
+    known = [each for each in _EVERY_JOBS_KEYS | flatten(config) if not each.startswith(_NOT_SETTINGS)]
+    if key.startswith("figure.labels."):  # what is labelled may have dots in its name
+        config.setdefault("figure", {}).setdefault("labels", {})[key.removeprefix("figure.labels.")] = value
+    elif key in known or _takes_any_name(config, key):
+        assign(config, key, value)
+    else:
+        raise BadInput(_complaint(key, known, config.get("problem", {}).get("name")))
 
 
 def _takes_any_name(config: dict[str, Any], key: str) -> bool:

@@ -25,6 +25,9 @@ def fill(config: dict[str, Any], given: Collection[str], purpose: str, swept_ste
     _keep_one_length(config, given)
     if isinstance(config.get("rmse"), dict) and isinstance(config.get("hparams"), dict):
         _fit_ladder(config["rmse"], config["hparams"], automatic, swept_steps)
+        is_the_papers = "rmse.step_sizes" in automatic and not swept_steps and config.get("gradient") == "stochastic"
+        if "rmse.exact_horizon" in automatic and not is_the_papers:
+            config["rmse"]["exact_horizon"] = True
 
 
 def _merged_presets(config: dict[str, Any], of_problem: dict[str, Any]) -> dict[str, Any]:

@@ -11,7 +11,6 @@ from tsghmc_cli.experiments.job import Job
 from tsghmc_cli.experiments.preparing import forget_users_files, make_ready, prepare_alone, refuse_unrunnable
 from tsghmc_cli.experiments.reporting import Outcome, publish
 from tsghmc_cli.messages import BadInput
-from tsghmc_cli.results.files import write_config
 from tsghmc_cli.results.folder import give_up, nearest_existing, new_folder
 from tsghmc_cli.results.plan import Plan
 from tsghmc_cli.results.summary import Kind, Seconds, open_folder
@@ -99,7 +98,7 @@ def _check_one(invocation: Invocation, job: Job, out: str | None) -> Outcome:
     summary = job.opening_summary(invocation.arguments.typed, Kind.CHECK)
     with new_folder(out) as folder:
         seconds = Seconds(total=time.monotonic() - began)
-        write_config(folder, job.settings.plain())
+        open_folder(folder, job.settings.plain(), summary)
         answer.write(folder, dataclasses.replace(summary, seconds=seconds))
         return publish(folder, job.settings.report, invocation.show)
 
@@ -108,4 +107,5 @@ def _in_a_new_folder(invocation: Invocation, job: Job, kind: Kind, out: str | No
     command = invocation.arguments.typed
     with new_folder(out) as folder:
         open_folder(folder, job.settings.plain(), job.opening_summary(command, kind))
+        invocation.warn_of_changed(job.inputs())
         return finish(invocation, folder, job, kind, command)

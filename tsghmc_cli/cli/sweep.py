@@ -32,6 +32,7 @@ def start_sweep(invocation: Invocation, plan: Plan, composer: Composer) -> Outco
         folder = stack.enter_context(new_folder(composer.out))
         plan = with_references(plan, references, folder)
         open_folder(folder, plan.to_config(), dataclasses.replace(summary, launcher=launcher))
+        invocation.warn_of_changed(summary.inputs)
         return finish_sweep(invocation, folder, launcher, plan.jobs[0].settings["threads"])
 
 
@@ -47,6 +48,9 @@ def repeat_sweep(invocation: Invocation, plan: Plan) -> Outcome | str:
     if plan.command != invocation.command:
         raise BadInput(f"That is a sweep of `tsghmc {plan.command}`. Run it again with that command.")
     composer = invocation.composer(invocation.arguments.words, plan.command, stored={})
+    if against := composer.study.against:
+        studies = {job.experiment: plan.study_of(job) for job in plan.jobs}
+        plan.studies = {name: dataclasses.replace(study, against=against) for name, study in studies.items()}
     for job in plan.jobs:
         composer.stored = job.settings
         job.settings = composer.single()

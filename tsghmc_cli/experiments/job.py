@@ -10,10 +10,12 @@ import numpy as np
 from tsghmc_cli.engine.noise import Purpose, generator
 from tsghmc_cli.engine.sampler import Sampler
 from tsghmc_cli.engine.target import Target
+from tsghmc_cli.experiments.weak_error import TestFunction
 from tsghmc_cli.inference.measures.distributions import Distribution, Moments
 from tsghmc_cli.machine import usable_cores
 from tsghmc_cli.problems.base import Problem
 from tsghmc_cli.results.inputs import probe_key
+from tsghmc_cli.results.sources import source_names
 from tsghmc_cli.results.summary import JobSummary, Kind
 from tsghmc_cli.settings import Settings
 from tsghmc_cli.storage import file_sha256
@@ -24,6 +26,7 @@ class Job:
     settings: Settings
     problem: Problem
     sampler: Sampler
+    test_function: TestFunction | None = None  # of the weak error, for a job with a ladder
 
     @property
     def target(self) -> Target:
@@ -77,6 +80,7 @@ class Job:
     def inputs(self) -> dict[str, str]:
         """The hash of each of the user's files that the result depends on."""
         hashes = self.problem.sources.hashes | self.sampler.hashes
+        hashes |= self.test_function.hashes if self.test_function else {}
         if self.samples and (reference := self.settings.reference):
             path = str(Path(reference, "posterior.csv")) if Path(reference).is_dir() else reference
             hashes[path] = file_sha256(path)
@@ -107,6 +111,7 @@ class Job:
             data_sha256=data and (sources.hashes.get(data) or file_sha256(data)),
             inputs=self.inputs(),
             probes=self.probes() or None,
+            sources=source_names(self.inputs()) or None,
             command=command,
         )
 

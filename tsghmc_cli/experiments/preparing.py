@@ -14,8 +14,10 @@ from tsghmc_cli.engine.preconditioner import MOST_DENSE
 from tsghmc_cli.engine.sampler import Sampler
 from tsghmc_cli.experiments.cost import refuse_if_too_large, this_machine
 from tsghmc_cli.experiments.job import Job
-from tsghmc_cli.messages import BadInput, BadModel, Unsuitable, listed, number, suggest
+from tsghmc_cli.experiments.weak_error import forget_test_functions, load_test_function
+from tsghmc_cli.messages import BadInput, BadModel, ModelError, Unsuitable, listed, number, suggest
 from tsghmc_cli.problems import forget_problems, load_problem
+from tsghmc_cli.report.look import refuse_unknown_style
 from tsghmc_cli.samplers.components import PARAMS_KEY, C, Component, Integrator, built_in, declarable_names
 from tsghmc_cli.settings import MOST_STEPS, Rmse, Settings, first_draw, steps_within
 from tsghmc_cli.storage import file_sha256
@@ -32,6 +34,7 @@ def forget_users_files() -> None:
     """They may change between two commands in one process."""
     forget_problems()
     _users_component.cache_clear()
+    forget_test_functions()
 
 
 def prepare(values: dict[str, Any]) -> Job:
@@ -57,6 +60,8 @@ def prepare(values: dict[str, Any]) -> Job:
         _ = job.reference  # refuses one that does not fit
     if has_ladder:
         _check_ladder(settings.rmse)
+        job = dataclasses.replace(job, test_function=load_test_function(settings.rmse.test_function, job.target))
+    refuse_unknown_style(settings.figure.style)
     return job
 
 
@@ -75,6 +80,11 @@ def prepare_alone(values: dict[str, Any]) -> Job:
 def make_ready(job: Job) -> Job:
     """The checks that run a user's model, or compile."""
     job.problem.make_ready()
+    if job.test_function and job.test_function.hashes:
+        try:
+            job.test_function(job.starts()[:1])
+        except ModelError as error:
+            raise BadModel(str(error)) from error
     if job.settings.precondition == "none":
         refuse_unsuitable_starts(job, job.starts)
     return job
@@ -253,4 +263,9 @@ def _check_ladder(rmse: Rmse) -> None:
         raise BadInput(
             f"rmse.horizon={rmse.horizon:g} is shorter than one step of {largest:g}. "
             "Raise it, or set rmse.enabled=false."
+        )
+    if rmse.step_size_used(rmse.reference_step) >= rmse.step_size_used(smallest):
+        raise BadInput(
+            f"rmse.horizon={rmse.horizon:g} takes as many steps of rmse.reference_step as of {smallest:g}. "
+            f"Try rmse.reference_step={smallest / 5:g}."
         )

@@ -10,7 +10,8 @@ from tsghmc_cli.experiments.preparing import ParamsUsage, make_ready, prepare, r
 from tsghmc_cli.experiments.run.ladder import ladder_name
 from tsghmc_cli.messages import BadInput, BadModel, Unsuitable
 from tsghmc_cli.problems.base import how_to_set_beta
-from tsghmc_cli.results.plan import Plan, PlannedJob, contender_of
+from tsghmc_cli.results.plan import Plan, PlannedJob, contender_of, key_of_slopes
+from tsghmc_cli.results.sources import source_names
 from tsghmc_cli.results.summary import SweepSummary
 from tsghmc_cli.settings import BETA_FOR_MINIMISING, Study
 
@@ -19,6 +20,8 @@ _OVERHEAD_SECONDS = 0.15  # of a job, beyond its chains
 
 def check_plan(plan: Plan, out: str | None, command: str, memory: Memory | None) -> tuple[Plan, SweepSummary]:
     """The plan with every setting resolved, and the sweep's opening summary. `memory` is each job's, if it is known."""
+    for study in plan.studies.values():
+        key_of_slopes([job.swept for job in plan.jobs], study.against)  # refuses one that is not swept
     checked = _CheckedJobs(memory, solves=plan.command == "solve")
     for number, planned in enumerate(plan.jobs):
         try:
@@ -36,6 +39,7 @@ def check_plan(plan: Plan, out: str | None, command: str, memory: Memory | None)
         notes=checked.reasons_for_skipping(),
         inputs=checked.inputs,
         probes=checked.probes or None,
+        sources=source_names(checked.inputs) or None,
         command=command,
         estimated_seconds=checked.seconds,
     )
@@ -126,7 +130,7 @@ def _refuse_what_cannot_compete(job: Job) -> None:
         raise BadInput(f"To sample, set {how_to_set_beta(job.problem)}.")
     if job.settings.task == "sample" and not integrator.diffusion:
         raise Unsuitable(f"{name} does not sample.")
-    if job.settings.task == "optimize" and integrator.needs_uniform:
+    if job.settings.task == "optimize" and integrator.rejects:
         raise Unsuitable(f"{name} only samples.")
     if job.settings.task == "optimize" and job.target.objective is None:
         raise BadInput("A leaderboard ranks by the loss. Define loss or objective in the model file.")

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tsghmc_cli.messages import number
-from tsghmc_cli.report import scales
+from tsghmc_cli.report import layout, scales, style
 from tsghmc_cli.report.joined import Member
+from tsghmc_cli.report.labels import axis_name
 
 _NO_VALUE_COLOUR = "#d9d9d9"
 _MOST_TICKS = 10
@@ -28,12 +29,15 @@ class ColourScale(NamedTuple):
 
 @dataclass
 class HeatMap:
+    title: str
+    x_key: str
+    y_key: str
     values: np.ndarray  # (rows, columns), with NaN where there is none
     row_labels: list[str]
     column_labels: list[str]
 
     @classmethod
-    def of(cls, members: list[Member], values: Any, x_key: str, y_key: str) -> "HeatMap":
+    def of(cls, title: str, members: list[Member], values: Any, x_key: str, y_key: str) -> "HeatMap":
         """Arrange `values`, one for each job, by the jobs' settings of two keys."""
         rows = sorted({_coordinate(member, y_key) for member in members})
         columns = sorted({_coordinate(member, x_key) for member in members})
@@ -42,10 +46,10 @@ class HeatMap:
             row = rows.index(_coordinate(member, y_key))
             column = columns.index(_coordinate(member, x_key))
             arranged[row, column] = value
-        return cls(arranged, [number(row) for row in rows], [number(column) for column in columns])
+        return cls(title, x_key, y_key, arranged, [number(row) for row in rows], [number(column) for column in columns])
 
     def draw(self, axes: Any, scale: ColourScale, text_of: Callable[[float], str]) -> Any:
-        """Draw the squares, with each value's text if there is room. Returns the image, for `colour_bar`."""
+        """Draw the squares, with each value's text if there is room. Returns the image."""
         axes.set_facecolor(_NO_VALUE_COLOUR)
         image = axes.imshow(
             np.ma.masked_invalid(self.values), origin="lower", aspect="auto", cmap="cividis", **scale._asdict()
@@ -53,6 +57,8 @@ class HeatMap:
         axes.set_xticks(*_ticks(self.column_labels))
         axes.set_yticks(*_ticks(self.row_labels))
         axes.grid(False)
+        axes.set(xlabel=style.text(axis_name(self.x_key)), ylabel=style.text(axis_name(self.y_key)))
+        axes.set_title(style.text(self.title, width=34))
         rows, columns = self.values.shape
         if rows <= _MOST_ROWS_WITH_TEXT and columns <= _MOST_COLUMNS_WITH_TEXT:
             self._write_values(axes, image.norm, text_of)
@@ -65,11 +71,15 @@ class HeatMap:
             axes.text(column, row, text_of(float(value)), ha="center", va="center", fontsize=7, color=colour)
 
 
-def colour_bar(figure: Any, image: Any, beside: Any, label: str) -> None:
-    """Add one colour scale beside all the given panels."""
-    bar = figure.colorbar(image, ax=list(beside), label=label)
+def figure(maps: list[HeatMap], scale: ColourScale, label: str, text_of: Callable[[float], str], columns: int) -> Any:
+    """A panel for each, beside one colour bar."""
+    width, height = (layout.FULL_WIDTH, 3.5) if len(maps) == 1 else (3.4, 2.7)
+    drawn, panels = layout.wrapped_panels(len(maps), columns, width=width, height=height)
+    images = [each.draw(axes, scale, text_of) for axes, each in zip(panels, maps, strict=False)]
+    bar = drawn.colorbar(images[0], ax=list(panels), label=style.text(label))
     if bar.ax.get_yscale() == "log":
-        scales.log_axis(bar.ax, "y", [image.norm.vmin, image.norm.vmax])
+        scales.log_axis(bar.ax, "y", [scale.vmin, scale.vmax])
+    return drawn
 
 
 def _coordinate(member: Member, key: str) -> float:

@@ -1,7 +1,6 @@
 """The members of a sweep or a comparison: its jobs, as far as they could be read, and sorted into groups."""
 
-import dataclasses
-import json
+import functools
 import math
 import re
 from collections.abc import Callable, Iterable
@@ -11,15 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tsghmc_cli.inference.measures import diagnosis
+from tsghmc_cli.inference.measures.ladder_errors import LadderErrors
+from tsghmc_cli.inference.measures.slopes import UNCONVERGED, UNSTABLE
 from tsghmc_cli.report.labels import algorithm_name, settings_label
 from tsghmc_cli.results.plan import Plan
 from tsghmc_cli.results.result import Damaged, Result
 from tsghmc_cli.results.summary import SUMMARY_FILE, JobSummary, Kind, Status
-from tsghmc_cli.settings import STEP_SIZE, Study, flatten
+from tsghmc_cli.settings import Study
 
-_KEYS_WITHOUT_EFFECT = ("report", "progress", "threads", "checkpoint_seconds")  # on a job's numbers
-_NOTABLE_PREFIXES = ("hparams.", "chains", "iterations", "seed", "init")
-_MOST_ORIGINS = 20
+_MOST_R_HAT = 1.1  # beyond it, a sampler's error is mostly that of its start
 
 
 class Measured(NamedTuple):
@@ -45,6 +45,7 @@ class Member:
     # Filled in by `read`.
     summary: JobSummary = field(default_factory=_empty_summary)
     arrays: dict[str, np.ndarray] = field(default_factory=dict)  # of chains.npz, with "final" in place of "excess"
+    fault: str | None = None  # UNSTABLE or UNCONVERGED, if its errors say little of its settings
     damage: str | None = None  # what is wrong with its files
 
     def read(self) -> "Member":
@@ -68,9 +69,26 @@ class Member:
         if "excess" not in arrays:
             raise Damaged(f"{self.folder / 'chains.npz'} is damaged: it lacks the excess risks.")
         self.arrays = arrays
+        self.fault = self._fault(arrays["excess"])
         # The paths of all chains of all jobs might not fit in memory together, so only their ends are kept.
         self.arrays["final"] = self.arrays.pop("excess")[:, -1].copy()
         result.check_files()
+
+    def _fault(self, excess: np.ndarray) -> str | None:
+        summary = self.summary
+        if summary.diverged_chains or summary.lost_chains:
+            return UNSTABLE
+        has_risk = not np.isnan(excess).any()
+        if has_risk and diagnosis.far_off(excess, self.thermal_excess).any():
+            return UNSTABLE
+        if summary.sampling is not None:
+            return UNCONVERGED if (summary.r_hat or 1) > _MOST_R_HAT else None
+        return UNCONVERGED if has_risk and diagnosis.late_fall(excess) else None
+
+    @property
+    def thermal_excess(self) -> float:
+        dim = len(self.summary.optimum.theta or self.summary.parameters or [0])
+        return diagnosis.thermal_excess(dim, float(self.setting("hparams.beta")))
 
     def excess_risk_paths(self) -> np.ndarray:
         """The excess risk by chain and record, read afresh from the folder."""
@@ -90,6 +108,10 @@ class Member:
         """Whether it ran the RMSE ladder."""
         return "squared_errors" in self.arrays
 
+    @functools.cached_property
+    def ladder(self) -> LadderErrors:
+        return LadderErrors.among(self.arrays)
+
     @property
     def final_risk(self) -> float:
         """The mean excess risk at the last record, or NaN."""
@@ -99,6 +121,10 @@ class Member:
     def w2(self) -> float:
         """W₂ to the target, or NaN."""
         return self.summary.measure("w2").value
+
+    def floor_by_chance(self, measure: str) -> float:
+        """What as many exact draws as this job's are worth would show, or NaN."""
+        return self.summary.measure("w2_floor_at_ess").value if measure == "w2" else self.summary.measure(measure).floor
 
     @property
     def is_trial(self) -> bool:
@@ -164,74 +190,12 @@ def members_of(result: Result) -> list[Member]:
     ]
 
 
-def compared(results: list[Result]) -> list[Member]:
-    """The jobs of several folders, numbered anew. The keys that tell them apart stand in for swept keys."""
-    members = [member for result in results for member in members_of(result)]
-    settings = [_settings_by_preference(member) for member in members]
-    keys = _distinguishing_keys(settings)
-    renumbered = []
-    for number, member in enumerate(members):
-        swept = {key: settings[number].get(key) for key in keys}
-        renumbered.append(dataclasses.replace(member, number=number, swept=swept, study=Study()))
-    return renumbered
-
-
-def _settings_by_preference(member: Member) -> dict[str, Any]:
-    """A job's settings by dotted name, beginning with those by which a reader would rather tell jobs apart."""
-    preferred = {
-        "problem": member.settings["problem"]["name"],
-        "algorithm": member.settings["algorithm"]["name"],
-        STEP_SIZE: member.step_size,
-    }
-    return preferred | flatten(member.settings)
-
-
-def _distinguishing_keys(settings: list[dict[str, Any]]) -> list[str]:
-    """Going through the keys in order, each that tells more jobs apart than those before it."""
-
-    def count_distinct(keys: list[str]) -> int:
-        return len({json.dumps([job.get(key) for key in keys]) for job in settings})
-
-    chosen: list[str] = []
-    for key in _keys_of(settings):
-        if key in _KEYS_WITHOUT_EFFECT:
-            continue
-        tells_more_apart = count_distinct([*chosen, key]) > count_distinct(chosen)
-        is_varying_algorithm = key == "algorithm" and count_distinct([key]) > 1  # always worth naming
-        if tells_more_apart or is_varying_algorithm:
-            chosen.append(key)
-    return chosen
-
-
-def origins(members: list[Member]) -> list[str]:
-    """Where each compared job is from, with the settings that differ but are not needed to tell the jobs apart."""
-    keys = _further_differences(members)
-    sentences = []
-    for member in members[:_MOST_ORIGINS]:
-        settings = flatten(member.settings)
-        differences = "".join(f", {key}={settings.get(key)}" for key in keys)
-        sentences.append(f"Job {member.number} is {member.folder}{differences}.")
-    return sentences
-
-
-def _further_differences(members: list[Member]) -> list[str]:
-    """The notable keys in which the jobs differ, beyond the swept ones."""
-    swept = swept_keys(members)
-    prefixes: tuple[str, ...] = _NOTABLE_PREFIXES
-    if "problem" not in swept:  # different problems differ in their own keys as a matter of course
-        prefixes += ("problem.",)
-    settings = [flatten(member.settings) for member in members]
-    first = settings[0]
-    notable = [key for key in first if key.startswith(prefixes) and key not in swept]
-    return [key for key in notable if any(job.get(key) != first[key] for job in settings)]
-
-
 def swept_keys(members: list[Member]) -> list[str]:
     """The dotted name of every setting that is swept for any job."""
-    return _keys_of([member.swept for member in members])
+    return keys_of([member.swept for member in members])
 
 
-def _keys_of(mappings: list[dict[str, Any]]) -> list[str]:
+def keys_of(mappings: list[dict[str, Any]]) -> list[str]:
     """Each key once, in the order of first appearance."""
     return list(dict.fromkeys(key for mapping in mappings for key in mapping))
 
@@ -257,7 +221,7 @@ def by_problem(members: Iterable[Member]) -> list[list[Member]]:
 def lines_along(members: Iterable[Member], key: str) -> list[Line]:
     """The jobs with results, in groups that differ in `key` alone. Each group is sorted by it."""
     lines = grouped(with_results(members), lambda member: member.swept_without(key))
-    return [sorted(line, key=lambda member: member.swept.get(key) or 0) for line in lines]
+    return [sorted(line, key=lambda member: float(member.swept.get(key) or 0)) for line in lines]
 
 
 def ranking_measure(members: list[Member]) -> str:

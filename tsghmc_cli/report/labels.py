@@ -1,9 +1,12 @@
 """How reports write algorithms, settings, measures and uncertain numbers."""
 
 import math
+from pathlib import PurePath
 from typing import Any
 
+from tsghmc_cli.inference.measures.slopes import Slope
 from tsghmc_cli.messages import number, to_error
+from tsghmc_cli.report import look
 from tsghmc_cli.results.summary import Estimate
 
 MEASURE_NAMES = {
@@ -16,8 +19,8 @@ RMSE_MEANING = (
     "The RMSE compares a scheme with its own fine-step limit. A lower one does not mean closer to the target, "
     "since the taming bias is in both runs."
 )
-STEP_SIZE_AXIS = "step size λ"
 
+_LADDER_NAMES = {"rmse": "RMSE", "weak_error": "weak error"}
 _ALGORITHM_NAMES = {
     "adam": "Adam",
     "clipped_sghmc": "clipped SGHMC",
@@ -43,7 +46,10 @@ _ALGORITHM_NAMES = {
 }
 _SYMBOLS = {"step_size": "λ", "gamma": "γ", "beta": "β", "taming_level": "L"}
 _AXIS_NAMES = {
-    "hparams.step_size": STEP_SIZE_AXIS,
+    "init": "start",
+    "problem.dim": "dimension",
+    "problem.batch_size": "batch size",
+    "hparams.step_size": "step size λ",
     "hparams.gamma": "friction γ",
     "hparams.beta": "inverse temperature β",
     "hparams.taming_level": "taming level L",
@@ -53,18 +59,41 @@ _KEYS_WHOSE_VALUES_ARE_NAMES = ("problem", "variant", "experiment")
 
 def algorithm_name(name: str) -> str:
     """As the literature spells it. A user's own algorithm keeps its name."""
-    return _ALGORITHM_NAMES.get(name, name)
+    return look.label_for(name) or _ALGORITHM_NAMES.get(name, name)
 
 
-def key_name(key: str) -> str:
-    """A setting's short name, such as λ for hparams.step_size."""
+def short_name(key: str) -> str:
+    """Such as λ for hparams.step_size."""
     short = key.removeprefix("hparams.").removeprefix("algorithm.params.").replace("algorithm.gradient", "gradient")
     return _SYMBOLS.get(short, short)
 
 
+def key_name(key: str) -> str:
+    """The user's label for a setting, or else its short name."""
+    return look.label_for(key, short_name(key), key.rpartition(".")[2]) or short_name(key)
+
+
+def measure_name(measure: str) -> str:
+    return look.label_for(measure) or (MEASURE_NAMES | _LADDER_NAMES)[measure]
+
+
+def value_name(value: Any) -> str:
+    """A swept value. A file may be labelled by its name alone."""
+    return look.label_for(value, number(value), PurePath(str(value)).name) or number(value)
+
+
+def cell_name(key: str, value: Any) -> str:
+    """A swept value, in a table whose header names its key."""
+    return algorithm_name(value) if key == "algorithm" and value else value_name(value)
+
+
+def problem_name(name: str) -> str:
+    return look.label_for(name, *name.split()[::-1]) or name
+
+
 def axis_name(key: str) -> str:
     """A setting's name on the axis of a figure, such as "step size λ"."""
-    return _AXIS_NAMES.get(key, key_name(key))
+    return _AXIS_NAMES.get(key, short_name(key)) if key_name(key) == short_name(key) else key_name(key)
 
 
 def settings_label(settings: dict[str, Any]) -> str:
@@ -75,9 +104,26 @@ def settings_label(settings: dict[str, Any]) -> str:
 def _setting_label(key: str, value: Any) -> str:
     if key == "algorithm":
         return algorithm_name(value)
-    if key in _KEYS_WHOSE_VALUES_ARE_NAMES:
-        return str(value)
-    return f"{key_name(key)} = {number(value)}"
+    is_named_by_the_user = isinstance(value, str) and value_name(value) != value
+    if key in _KEYS_WHOSE_VALUES_ARE_NAMES or is_named_by_the_user:
+        return value_name(value)
+    return f"{key_name(key)} = {value_name(value)}"
+
+
+def slope_with_interval(slope: Estimate) -> str:
+    """Such as "0.98 (0.91 to 1.05)", with the digits that the interval supports, but at most three decimals."""
+    if math.isnan(slope.low):
+        return number(slope.value, 2)
+    half_width = (slope.high - slope.low) / 2
+    decimals = min(3, max(1, -math.floor(math.log10(max(half_width / 3, 1e-3)))))
+    value, low, high = (f"{each:z.{decimals}f}".replace("-", "−") for each in (slope.value, slope.low, slope.high))
+    return f"{value} ({low} to {high})"
+
+
+def slope_text(slope: Slope) -> str:
+    if math.isnan(slope.value):
+        return "no slope"
+    return f"slope {slope_with_interval(slope)}" + ", bends" * slope.bends
 
 
 def with_interval(estimate: Estimate, digits: int = 3) -> str:

@@ -25,6 +25,9 @@ class Grid:
     rows: list[list[str]]
     left_out: int = 0  # how many further rows there are
 
+    def head(self, most: int) -> "Grid":
+        return Grid(self.title, self.header, self.rows[:most], self.left_out + len(self.rows[most:]))
+
     @classmethod
     def of(cls, title: str, table: Any, most: int = 60, digits: int = 4) -> "Grid":
         """The first `most` rows of a DataFrame, or of a list of dictionaries, with numbers to `digits` digits."""

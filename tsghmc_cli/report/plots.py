@@ -1,21 +1,27 @@
-"""The two kinds of line plot that reports share: paths with bands, and points with intervals."""
+"""The faceted plot that reports share. Each facet holds paths with bands, points with intervals, or named rows."""
 
 import dataclasses
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.report import layout, scales, style
+from tsghmc_cli.inference.measures.slopes import Slope
+from tsghmc_cli.report import layout, look, scales, style
+from tsghmc_cli.report.labels import slope_text
 from tsghmc_cli.report.scales import drawable
 from tsghmc_cli.results.summary import Estimate
 
+DOTTED = {"color": style.GREY, "linestyle": ":", "linewidth": 0.9}
+CROSSES = {"color": style.BLACK, "marker": "+", "linestyle": "", "zorder": 4}
+BACKDROP = {"color": "#cccccc", "linewidth": 0.7, "zorder": 1}
+
 _MOST_UNMARKED_PATHS = 2
 _MARKER_SPACING = 0.2  # as a share of the panel's diagonal
+_THIN = 0.6
 _MOST_BAND_DEPTH = 3  # a logarithmic axis ends at most this factor below the least value
-_MOST_OWN_TICKS = 6
-_LEAST_TICK_GAP = 1 / 8  # as a share of the axis
+_MOST_FLOOR_DEPTH = 30  # a floor that lies further below each point of its curve is not drawn
 
 
 @dataclass
@@ -28,38 +34,79 @@ class Curve:
     y: Any
     low: Any = None
     high: Any = None
-    slope: Estimate | None = None  # on log–log axes
+    floor: Any = None  # at each point
+    unstable: Any = None  # which points are. They are marked at the top, since their values mean nothing
+    slope: Slope | None = None  # on log–log axes
     look: dict[str, Any] | None = None  # in place of its algorithm's
 
+    @classmethod
+    def dot(cls, name: str, row: int, error: Estimate, look: dict[str, Any]) -> "Curve":
+        """A row of `dots`."""
+        return cls(name, "", row, error.value, error.low, error.high, look=look)
 
-Plot = Callable[[Any, list[Curve], str, str], None]  # `paths` or `points`
-
-
-def one_panel(plot: Plot, curves: list[Curve], title: str, x_label: str, y_label: str) -> Any:
-    """A whole figure of one plot, with its title and legend."""
-    figure, (axes,) = layout.panels()
-    plot(axes, curves, x_label, y_label)
-    axes.set_title(style.text(title))
-    layout.legend(axes)
-    return figure
+    def only_where(self, is_shown: Any) -> "Curve":
+        y, low, high = (np.where(is_shown, each, np.nan) for each in (self.y, self.low, self.high))
+        return dataclasses.replace(self, y=y, low=low, high=high, floor=None, unstable=None)
 
 
-def paths(axes: Any, curves: list[Curve], x_label: str, y_label: str = "excess risk", log_x: bool = False) -> None:
-    """Draw lines with bands. A cross marks where a line ends because a chain diverged."""
-    for place, (curve, look) in enumerate(zip(curves, _line_styles(curves), strict=True)):
-        _draw_path(axes, curve, look | _path_markers(curve, place, len(curves)))
-    axes.set(xlabel=x_label, ylabel=y_label)
-    if log_x:
-        scales.log_axis(axes, "x", np.concatenate([curve.x for curve in curves]))
+@dataclass
+class Facet:
+    plot: Callable[[Any, "Facet"], None]  # one of the functions below
+    curves: list[Curve]
+    x_label: str
+    y_label: str
+    title: str = ""
+    guides: list[Curve] = field(default_factory=list)  # plain lines, each with a `look`, that leave the axes alone
+    marks: list[Curve] = field(default_factory=list)  # the same, but the axes reach them
+    slopes: list[float] = field(default_factory=list)  # reference slopes, beside those of `figure.slopes`
+
+
+def figure(
+    facets: list[Facet],
+    columns: int | None = None,
+    height: float = 3.5,
+    title: str = "",
+    shares_legend: bool = False,
+    shares_y: bool = False,
+) -> Any:
+    columns = columns or (4 if len(facets) > 9 else layout.columns_for(len(facets)))
+    width = layout.FULL_WIDTH if len(facets) == 1 else 4.6 if columns < 3 else 3.8
+    drawn, all_axes = layout.wrapped_panels(len(facets), columns, width=width, height=height)
+    panels = all_axes[: len(facets)]
+    for axes, facet in zip(panels, facets, strict=True):
+        facet.plot(axes, facet)
+        axes.set(xlabel=style.text(facet.x_label), ylabel=style.text(facet.y_label), title=style.text(facet.title))
+        for guide in (*facet.marks, *facet.guides):
+            y = drawable(guide.y)
+            own = (guide.look or DOTTED) | {"label": guide.label, "scalex": False, "scaley": False}
+            axes.plot(guide.x, np.where(y > 0, y, np.nan), **own)
+    if shares_y:
+        scales.share_the_y_range(panels)
+    if shares_legend:
+        layout.legend_below(panels)
+    elif len(facets) == 1:
+        layout.legend(panels[0])
     else:
-        scales.plain_x_ticks(axes)
-    _set_log_y(axes, curves)
+        for axes in panels:
+            layout.legend_on_top(axes)
+    if title:
+        drawn.suptitle(style.text(title), x=0.01, ha="left")
+    return drawn
 
 
-def backdrop(axes: Any, curves: list[Curve]) -> None:
-    """Thin grey lines behind the others, which leave the axes as they are."""
-    for curve in curves:
-        axes.plot(curve.x, drawable(curve.y), color="#cccccc", lw=0.7, zorder=1, scalex=False, scaley=False)
+def paths(axes: Any, facet: Facet) -> None:
+    """Lines with bands. A cross marks where a line ends because a chain diverged."""
+    curves = facet.curves
+    for place, (curve, own) in enumerate(zip(curves, _line_styles(curves), strict=True)):
+        _draw_path(axes, curve, own | _path_markers(curve, place, len(curves)))
+    scales.plain_x_ticks(axes)
+    _set_log_y(axes, [curve.y for curve in curves + facet.marks])
+
+
+def log_paths(axes: Any, facet: Facet) -> None:
+    """The same over a logarithmic x axis."""
+    paths(axes, facet)
+    scales.log_axis(axes, "x", np.concatenate([curve.x for curve in facet.curves]))
 
 
 def smoothed(curve: Curve, points: int) -> Curve:
@@ -82,85 +129,126 @@ def _path_markers(curve: Curve, place: int, count: int) -> dict[str, Any]:
     return {"markevery": (offset, _MARKER_SPACING)}
 
 
-def _draw_path(axes: Any, curve: Curve, look: dict[str, Any]) -> None:
+def _draw_path(axes: Any, curve: Curve, own: dict[str, Any]) -> None:
     x = np.asarray(curve.x, float)
     y = drawable(curve.y)
-    axes.plot(x, y, label=style.text(curve.label), **look)
+    axes.plot(x, y, label=style.text(curve.label), **own)
     if curve.low is not None:
-        axes.fill_between(x, drawable(curve.low), drawable(curve.high), color=look["color"], alpha=0.18, lw=0)
+        axes.fill_between(x, drawable(curve.low), drawable(curve.high), color=own["color"], alpha=0.18, lw=0)
     ends_early = np.isnan(y[-1]) and np.isfinite(y).any()
     if ends_early:
         last = np.flatnonzero(np.isfinite(y))[-1]
-        axes.plot(x[last], y[last], "x", color=look["color"], markersize=8)
+        axes.plot(x[last], y[last], "x", color=own["color"], markersize=8)
 
 
-def points(axes: Any, curves: list[Curve], x_label: str, y_label: str, log_y: bool = True) -> None:
-    """Draw points with intervals. A curve with a slope gets its fitted line, and any other is joined up."""
-    x_values = sorted({float(x) for curve in curves for x in curve.x})
-    evenly_spaced = not np.isfinite(x_values).all()  # no scale has a place for β = ∞
-    for curve, look in zip(curves, _line_styles(curves), strict=True):
-        x = np.asarray(curve.x, float)
-        if evenly_spaced:
-            x = np.searchsorted(x_values, x)
-        _draw_points(axes, x, curve, look)
-    axes.set(xlabel=style.text(x_label), ylabel=y_label)
-    if evenly_spaced:
-        axes.set_xticks(range(len(x_values)), [f"{x:g}".replace("inf", "∞") for x in x_values])
-    elif min(x_values) > 0:
-        scales.log_axis(axes, "x", x_values)
-        if _make_good_ticks(x_values):
-            axes.set_xticks(x_values)
-    if log_y:
-        _set_log_y(axes, curves)
+def dots(axes: Any, facet: Facet) -> None:
+    """A named row for each curve, which is one value with its interval."""
+    scales.named_rows(axes, [curve.label for curve in facet.curves])
+    for curve, own in zip(facet.curves, _line_styles(facet.curves), strict=True):
+        axes.hlines(curve.x, max(curve.low, curve.y / _MOST_BAND_DEPTH), curve.high, color=own["color"])
+        axes.plot(drawable(curve.y), curve.x, **own)
+    scales.log_axis(axes, "x", [curve.y for curve in facet.curves], most_ticks=4)
 
 
-def _draw_points(axes: Any, x: np.ndarray, curve: Curve, look: dict[str, Any]) -> None:
+def shares(axes: Any, facet: Facet) -> None:
+    """Points from 0 to 1."""
+    place_of = scales.setting_axis(axes, [x for curve in facet.curves for x in curve.x])
+    for curve, own in zip(facet.curves, _line_styles(facet.curves), strict=True):
+        axes.plot(place_of(curve.x), curve.y, label=style.text(curve.label), **own)
+    axes.set_ylim(-0.05, 1.05)
+
+
+def points(axes: Any, facet: Facet) -> None:
+    """Errors with intervals, over their floors. A curve with a slope gets its line, and any other is joined up."""
+    curves = [_without_unstable_values(curve) for curve in facet.curves]
+    place_of = scales.setting_axis(axes, [x for curve in curves for x in curve.x])
+    heights = [curve.y for curve in curves + facet.marks]
+    explanations: dict[str, dict[str, Any]] = {}  # further entries of the legend
+    for curve, own in zip(curves, _line_styles(curves), strict=True):
+        x = place_of(curve.x)
+        _draw_errors(axes, x, curve, own)
+        if curve.slope and (np.isfinite(curve.y) & ~np.array(curve.slope.used)).any():
+            explanations["not in the fit"] = {"marker": "o", "linestyle": "", "markerfacecolor": "none"}
+        if curve.floor is not None and (_MOST_FLOOR_DEPTH * curve.floor > abs(curve.y)).any():
+            heights.append(np.where(np.isfinite(curve.y) & (curve.floor > 0), curve.floor, np.nan))
+            axes.plot(x, heights[-1], **DOTTED | {"color": own["color"], "marker": "_"})
+            explanations["floor"] = DOTTED | {"marker": "_"}
+        if curve.unstable is not None and curve.unstable.any():
+            at_the_top = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+            axes.plot(x[curve.unstable], np.ones(sum(curve.unstable)), "x", color=own["color"], **at_the_top)
+            explanations["unstable"] = {"marker": "x", "linestyle": ""}
+    slopes = list(dict.fromkeys([*facet.slopes, *np.ravel(look.chosen().slopes)]))
+    if ends := [end for slope in slopes for end in _draw_reference_slope(axes, curves, slope)]:
+        heights += ends
+        explanations[f"slope {' and '.join(map(_slope_name, slopes))}"] = {"linewidth": _THIN}
+    for label, own in explanations.items():
+        axes.plot([], [], label=label, **own | {"color": style.GREY})
+    _set_log_y(axes, heights)
+
+
+def _without_unstable_values(curve: Curve) -> Curve:
+    if curve.unstable is None:
+        return curve
+    return dataclasses.replace(curve.only_where(~curve.unstable), floor=curve.floor, unstable=curve.unstable)
+
+
+def _draw_errors(axes: Any, x: np.ndarray, curve: Curve, own: dict[str, Any]) -> None:
     y = drawable(curve.y)
     if curve.low is not None:
-        axes.vlines(x, drawable(curve.low), drawable(curve.high), color=look["color"], lw=0.9)
-    has_two_points = np.count_nonzero(np.isfinite(y)) > 1
-    if curve.slope and np.isfinite(curve.slope.value) and has_two_points:
-        _draw_fitted_line(axes, x, y, curve.slope.value, look)
-        axes.plot(x, y, **look | {"linestyle": ""})
-        # An empty line gives the legend one entry with both the marker and the dashes.
-        axes.plot([], [], label=style.text(_label_with_slope(curve.label, curve.slope)), **look)
+        axes.vlines(x, drawable(curve.low), drawable(curve.high), color=own["color"], lw=0.9)
+    if curve.slope is None:
+        axes.plot(x, y, label=style.text(curve.label) or None, **own)
+        return
+    used = np.array(curve.slope.used)
+    axes.plot(x[used], y[used], **own | {"linestyle": ""})
+    axes.plot(x[~used], y[~used], **own | {"linestyle": "", "markerfacecolor": axes.get_facecolor()})
+    label = ": ".join(filter(None, [curve.label, slope_text(curve.slope)]))
+    if np.isfinite(curve.slope.value):
+        axes.plot(x[used], _line_through(x[used], y[used], curve.slope.value), **own | {"marker": "", "linewidth": 1})
+        axes.plot([], [], label=style.text(label), **own)  # one entry, with both the marker and the dashes
     else:
-        axes.plot(x, y, label=style.text(curve.label) or None, **look)
+        axes.plot([], [], label=style.text(label), **own | {"linestyle": ""})
 
 
-def _draw_fitted_line(axes: Any, x: np.ndarray, y: np.ndarray, slope: float, look: dict[str, Any]) -> None:
-    """The line of this slope through the centre of the finite points, on log–log axes."""
-    log_x = np.log(x[np.isfinite(y)])
-    log_y = np.nanmean(np.log(y)) + slope * (log_x - log_x.mean())
-    axes.plot(np.exp(log_x), np.exp(log_y), **look | {"marker": "", "linewidth": 1.0})
+def _line_through(x: np.ndarray, y: np.ndarray, slope: float) -> np.ndarray:
+    """The line of this slope through the centre of the points, on log–log axes."""
+    return np.exp(np.log(y).mean() + slope * (np.log(x) - np.log(x).mean()))
 
 
-def _label_with_slope(label: str, slope: Estimate) -> str:
-    words = f"slope {slope.value:z.2f}"
-    if np.isfinite(slope.low):
-        words += f" ({slope.low:z.2f} to {slope.high:z.2f})"
-    return f"{label}: {words}" if label else words
+def _draw_reference_slope(axes: Any, curves: list[Curve], slope: float) -> list[np.ndarray]:
+    """Just below the curve whose slope is nearest. Returns the heights of its ends, if there is such a curve."""
+    shown = [(curve, (drawable(curve.y) > 0) & (np.asarray(curve.x) > 0)) for curve in curves]
+    shown = [(curve, where) for curve, where in shown if where.sum() > 1]
+    if not shown or axes.get_xscale() != "log":
+        return []
+    curve, where = min(
+        shown, key=lambda pair: np.nan_to_num(abs(pair[0].slope.value - slope) if pair[0].slope else np.nan, nan=np.inf)
+    )
+    if curve.slope and np.isfinite(curve.slope.value):
+        where = np.array(curve.slope.used)
+    x = np.asarray(curve.x, float)[where]
+    y = _line_through(x, drawable(curve.y)[where], slope) / 2
+    axes.plot(x, y, color=style.GREY, linewidth=_THIN)
+    beside_its_end = {"xytext": (2, 0), "textcoords": "offset points", "va": "center", "annotation_clip": False}
+    axes.annotate(_slope_name(slope), (x[-1], y[-1]), color=style.GREY, fontsize="small", **beside_its_end)
+    return [y]
 
 
-def _make_good_ticks(values: list[float]) -> bool:
-    """Whether these sorted values are few, and lie well apart on a logarithmic axis."""
-    if not 1 < len(values) <= _MOST_OWN_TICKS:
-        return False
-    least_gap = np.diff(np.log(values)).min()
-    span = np.log(values[-1] / values[0])
-    return bool(least_gap > _LEAST_TICK_GAP * span)
+def _slope_name(slope: float) -> str:
+    return f"{slope:g}".replace("-", "−")
 
 
 def _line_styles(curves: list[Curve]) -> list[dict[str, Any]]:
     """A style for each curve. Curves of one algorithm are variants of its style."""
     usual = style.styles_of([curve.algorithm for curve in curves])
-    return [curve.look or look for curve, look in zip(curves, usual, strict=True)]
+    return [curve.look or own for curve, own in zip(curves, usual, strict=True)]
 
 
-def _set_log_y(axes: Any, curves: list[Curve]) -> None:
+def _set_log_y(axes: Any, heights: list[Any]) -> None:
     """Fit the axis to the values rather than their bands, since a band that reaches 0 would stretch it without end."""
-    values = drawable(np.concatenate([curve.y for curve in curves]))
+    values = drawable(np.concatenate(heights))
     scales.log_axis(axes, "y", values)
     if axes.get_yscale() == "log":
-        bottom, _ = axes.get_ylim()
-        axes.set_ylim(bottom=max(bottom, np.nanmin(values) / _MOST_BAND_DEPTH))
+        bottom, top = axes.get_ylim()
+        least, greatest = np.nanmin(values), np.nanmax(values)
+        axes.set_ylim(np.clip(bottom, least / _MOST_BAND_DEPTH, least / 1.15), max(top, 1.15 * greatest))

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tsghmc_cli.messages import log, printable
+from tsghmc_cli.report import layout
 from tsghmc_cli.report.page import Page, Picture
 from tsghmc_cli.results.files import to_yaml, write_csv
 from tsghmc_cli.results.result import Damaged
@@ -85,6 +86,7 @@ def _write_figure(picture: Picture, folder: Path) -> _Image:
     png = io.BytesIO()
     with _our_style(), warnings.catch_warnings(action="ignore"):
         figure = picture.draw()
+        layout.finish(figure)
         figure.get_layout_engine().execute(figure)
         figure.set_layout_engine(None)  # laid out once for both formats
         figure.savefig(png, format="png", pil_kwargs={"compress_level": 3})
@@ -114,10 +116,10 @@ def _load_matplotlib() -> None:
 def _our_style() -> Iterator[None]:
     import matplotlib
 
-    from tsghmc_cli.report.style import MATPLOTLIB_SETTINGS
+    from tsghmc_cli.report.style import matplotlib_settings
 
     defaults = {
         key: matplotlib.rcParamsDefault[key] for key in matplotlib.rcParamsDefault if key not in _NOT_OF_THE_LOOK
     }
-    with _ONE_THREAD_AT_A_TIME, matplotlib.rc_context(defaults | MATPLOTLIB_SETTINGS):
+    with _ONE_THREAD_AT_A_TIME, matplotlib.rc_context(defaults | matplotlib_settings()):
         yield

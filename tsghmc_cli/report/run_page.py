@@ -1,5 +1,6 @@
 """The report of one run."""
 
+import functools
 import math
 from pathlib import Path
 
@@ -7,15 +8,26 @@ import numpy as np
 import pandas as pd
 
 from tsghmc_cli.inference.measures.excess_risk import excess_risk_table
-from tsghmc_cli.inference.measures.intervals import rmse_table
+from tsghmc_cli.inference.measures.ladder_errors import LadderErrors
 from tsghmc_cli.inference.measures.posterior import estimates_for_people
 from tsghmc_cli.messages import number
-from tsghmc_cli.report import run_pictures
-from tsghmc_cli.report.labels import RMSE_MEANING, algorithm_name, with_error, with_interval
+from tsghmc_cli.report import joined, plots, run_pictures, slope_table
+from tsghmc_cli.report.curves import fitted_curve
+from tsghmc_cli.report.labels import (
+    RMSE_MEANING,
+    algorithm_name,
+    axis_name,
+    measure_name,
+    problem_name,
+    slope_with_interval,
+    with_error,
+)
 from tsghmc_cli.report.page import Grid, Page, Picture
+from tsghmc_cli.report.plots import Facet
 from tsghmc_cli.results.files import write_csv
 from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import JobSummary, KnownMinimum, SamplingMeasure, Status
+from tsghmc_cli.settings import STEP_SIZE
 
 _SHOWN_RECORDS = 11  # the start, and the end of each tenth of the run
 
@@ -23,7 +35,7 @@ _SHOWN_RECORDS = 11  # the start, and the end of each tenth of the run
 def run_page(result: Result) -> Page:
     """What a run found, or why it found nothing. A part whose table the result lacks is left out."""
     summary = result.job_summary
-    title = f"{algorithm_name(summary.algorithm)} on {summary.problem}"
+    title = f"{algorithm_name(summary.algorithm)} on {problem_name(summary.problem)}"
     page = Page(title, warnings=list(summary.warnings), notes=list(summary.notes))
     if summary.status == Status.FAILED:
         page.warnings.append(f"The run failed: {summary.error}")
@@ -32,7 +44,7 @@ def run_page(result: Result) -> Page:
     else:
         page.headlines.append(_headline(title, summary))
         _add_excess_risk(result, page)
-        _add_rmse(result, page)
+        _add_ladder(result, page)
         _add_trajectory(result, page)
         _add_posterior(result, page)
     return page
@@ -48,8 +60,6 @@ def _headline(title: str, summary: JobSummary) -> Grid:
     if summary.optimum.value is not None:
         rows.append(["minimum u*", _describe_minimum(summary.optimum)])
         rows.append(["final excess risk", with_error(summary.excess_risk.mean, summary.excess_risk.se)])
-    if not math.isnan(summary.rmse_slope.value):
-        rows.append(["RMSE slope (95%)", with_interval(summary.rmse_slope)])
     if summary.sampling and "w2" in summary.sampling:
         rows.append(["W₂ to the target", _describe_w2(summary.sampling["w2"])])
     if summary.sampling and "moment_error" in summary.sampling:
@@ -122,21 +132,27 @@ def _add_excess_risk(result: Result, page: Page) -> None:
     page.tables.append(Grid.of("Excess risk (all rows are in excess_risk.csv)", table.iloc[shown]))
 
 
-def _add_rmse(result: Result, page: Page) -> None:
+def _add_ladder(result: Result, page: Page) -> None:
     if result.rmse is None:
         return
-    slope = result.job_summary.rmse_slope.value
-    if math.isfinite(slope):
-        page.findings.append(
-            f"The RMSE scales as λ^{slope:.2f}. Gradient noise gives ½, and an exact gradient up to 1."
-        )
+    members = joined.with_results(joined.members_of(result))
     settings = result.config["rmse"]
-    caption = (
-        f"At time {settings['horizon']:g}, against λ_ref = {settings['reference_step']:g}, with 95% intervals. "
-        f"{RMSE_MEANING}"
-    )
-    page.pictures.append(Picture("rmse", caption, lambda: run_pictures.rmse(result, page.title)))
-    page.tables.append(Grid.of("RMSE", result.rmse))
+    setting = f"At time {settings['horizon']:g}, against λ_ref = {settings['reference_step']:g}, with 95% intervals."
+    fits = [fit for fit in slope_table.fitted_lines(members, STEP_SIZE) if fit.is_worth_showing]
+    for fit in fits:
+        if math.isfinite(fit.slope.value):
+            page.headlines[0].rows.insert(
+                -1, [f"{measure_name(fit.measure)} slope (95%)", slope_with_interval(fit.slope)]
+            )
+    if fits and math.isfinite(slope := fits[0].slope.value):
+        page.findings.append(f"The RMSE scales as λ^{slope:.2f}. Gradient noise limits that power to ½.")
+    page.notes += slope_table.remarks(fits)
+    for measure in dict.fromkeys(["rmse"] * len(members) + [fit.measure for fit in fits]):
+        curve = fitted_curve(members, STEP_SIZE, measure, "")
+        facet = Facet(plots.points, [curve], axis_name(STEP_SIZE), measure_name(measure), page.title)
+        caption = setting + f" {RMSE_MEANING}" * (measure == "rmse")
+        page.pictures.append(Picture(measure, caption, functools.partial(plots.figure, [facet])))
+    page.tables.append(Grid.of("RMSE and weak error", result.rmse))
 
 
 def _add_trajectory(result: Result, page: Page) -> None:
@@ -157,7 +173,7 @@ def _add_posterior(result: Result, page: Page) -> None:
     page.tables.append(Grid.of("Sampling error", result.sampling))
 
     if "moment_error" in (result.job_summary.sampling or {}):
-        caption = "The moment error as if the run had stopped there. The dashed line is its floor at the end."
+        caption = "The moment error as if the run had stopped there. The dotted line is its floor at the end."
         page.pictures.append(Picture("moment_error", caption, lambda: run_pictures.moment_error(result)))
     first_draw = result.job_summary.first_draw or 0
     caption = "The same chains after the burn-in."
@@ -191,7 +207,7 @@ def _missing_tables(run: Result) -> dict[str, dict[str, np.ndarray]]:
                 chains["iteration"], chains["time"], chains["excess"], chains["diverged_at"]
             )
     if run.rmse is None:
-        ladder = run.arrays("chains", "step_sizes", "squared_errors")
-        if "squared_errors" in ladder:
-            tables["rmse"] = rmse_table(ladder["step_sizes"], ladder["squared_errors"])
+        chains = run.arrays("chains")
+        if "squared_errors" in chains:
+            tables["rmse"] = LadderErrors.among(chains).table()
     return tables

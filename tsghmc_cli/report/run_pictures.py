@@ -6,13 +6,11 @@ import numpy as np
 
 from tsghmc_cli.report import layout, plots, scales, style
 from tsghmc_cli.report.curves import COST_AXES, moment_error_curve
-from tsghmc_cli.report.labels import STEP_SIZE_AXIS
-from tsghmc_cli.report.plots import Curve
+from tsghmc_cli.report.plots import Curve, Facet
 from tsghmc_cli.results.result import Result
 
 SHOWN_CHAINS = 6
 _SHOWN_PARAMETERS = 4
-_FLOOR_LINE = {"color": style.GREY, "linestyle": "--", "linewidth": 0.8}
 _MOST_TRACE_POINTS = 1000
 _HISTOGRAM_BINS = 60
 _HISTOGRAM_QUANTILES = (0.0005, 0.9995)  # a few far draws must not squeeze the rest into one bin
@@ -29,7 +27,8 @@ def excess_risk(result: Result, title: str) -> Any:
     mean = Curve(
         "mean ± 1.96 standard errors", summary.algorithm, table.iteration, table["mean"], table.low, table.high
     )
-    plots.paths(axes, [mean], "iteration")
+    plots.paths(axes, Facet(plots.paths, [mean], "", ""))
+    axes.set(xlabel="iteration", ylabel="excess risk")
     bottom, _ = axes.get_ylim()
 
     median = scales.drawable(table["median"])
@@ -47,24 +46,16 @@ def excess_risk(result: Result, title: str) -> Any:
     return figure
 
 
-def rmse(result: Result, title: str) -> Any:
-    """The RMSE against the step size, with its fitted line."""
-    table = result.rmse
-    summary = result.job_summary
-    curve = Curve("", summary.algorithm, table.step_size, table.rmse, table.low, table.high, summary.rmse_slope)
-    return plots.one_panel(plots.points, [curve], title, STEP_SIZE_AXIS, "RMSE")
-
-
 def moment_error(result: Result) -> Any:
     summary = result.job_summary
     arrays = result.arrays("chains", "moment_error_records", "moment_error_path")
     floor = summary.measure("moment_error").floor
-    figure, panels = layout.panels(columns=2, width=3.6, height=3.0)
-    for axes, (against, x_label) in zip(panels, COST_AXES.items(), strict=True):
+    facets = []
+    for against, x_label in COST_AXES.items():
         curve = moment_error_curve(summary, arrays, "", against)
-        at_floor = Curve("", summary.algorithm, curve.x, np.full(len(curve.x), floor), look=_FLOOR_LINE)
-        plots.paths(axes, [curve, at_floor] if floor > 0 else [curve], x_label, "moment error", log_x=True)
-    return figure
+        at_floor = Curve("", "", curve.x, np.full(len(curve.x), floor), look=plots.DOTTED)
+        facets.append(Facet(plots.log_paths, [curve], x_label, "moment error", marks=[at_floor] * (floor > 0)))
+    return plots.figure(facets, height=3.0)
 
 
 def traces(result: Result, first_record: int) -> Any:

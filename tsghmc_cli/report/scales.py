@@ -1,16 +1,18 @@
 """The scales and ticks of a figure's axes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.report import style
+from tsghmc_cli.report import look, style
 
 LARGEST_DRAWABLE = 1e100  # Matplotlib's axes overflow on what a diverging chain reaches
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_MOST_OWN_TICKS = 6
+_LEAST_TICK_GAP = 1 / 6  # as a share of the axis
 _NARROW_DECADES = 0.3  # a logarithmic axis that spans less than this is ticked like a linear one
 _LEAST_LINEAR_SHARE = 1e-12  # of the largest value, so that a symmetric logarithmic axis has few enough decades
 
@@ -85,9 +87,41 @@ def _power_label(value: float, _position: Any = None) -> str:
     return power if factor == "1" else f"{factor}×{power}"
 
 
+def setting_axis(axes: Any, values: Any) -> Callable[[Any], np.ndarray]:
+    """Make the x axis suit these values of a setting. Returns the function that gives their places on it."""
+    values = sorted({float(value) for value in values})
+    if not np.isfinite(values).all():  # no scale has a place for β = ∞
+        axes.set_xticks(range(len(values)), [f"{value:g}".replace("inf", "∞") for value in values])
+        return lambda x: np.searchsorted(values, np.asarray(x, float))
+    if values[0] > 0:
+        log_axis(axes, "x", values, most_ticks=6 if look.chosen().width else 9)
+        if len(values) > 1:
+            margin = (values[-1] / values[0]) ** 0.05
+            axes.set_xlim(values[0] / margin, values[-1] * margin)
+        if _make_good_ticks(values):
+            axes.set_xticks(values)
+    return lambda x: np.asarray(x, float)
+
+
+def _make_good_ticks(values: list[float]) -> bool:
+    """Whether these sorted values are few, and lie well apart on a logarithmic axis."""
+    if not 1 < len(values) <= _MOST_OWN_TICKS:
+        return False
+    return bool(np.diff(np.log(values)).min() > _LEAST_TICK_GAP * np.log(values[-1] / values[0]))
+
+
+def share_the_y_range(panels: Any) -> None:
+    """Among the logarithmic axes, so that heights can be compared."""
+    alike = [axes for axes in panels if axes.get_yscale() == "log"]
+    ends = [end for axes in alike for end in axes.get_ylim()]
+    for axes in alike:
+        axes.set_ylim(min(ends), max(ends))
+        log_axis(axes, "y", ends)
+
+
 def plain_x_ticks(axes: Any) -> None:
     """A few round numbers, written in full."""
-    axes.locator_params(axis="x", nbins=5, steps=[1, 2, 2.5, 5, 10])
+    axes.locator_params(axis="x", nbins=4 if look.chosen().width else 5, steps=[1, 2, 2.5, 5, 10])
     axes.xaxis.set_major_formatter(_plain_label)
 
 

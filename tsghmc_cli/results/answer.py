@@ -25,6 +25,7 @@ class Answer(Measurements):
     arrays: dict[str, dict[str, Any]] = field(default_factory=dict)  # NAME.npz
     reading: Reading | None = None  # reading.json
 
+    is_unstable: bool = False  # some chains are lost, by their steps or their start, so no other advice holds
     points: np.ndarray | None = None  # values of θ that it rests on, a row each: a minimiser, or some draws
 
     @property

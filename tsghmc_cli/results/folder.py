@@ -25,6 +25,7 @@ _RESULT_FILES = (
     "report.html",
     "run.log",
     "figures",
+    "sources",
     "solution.json",
     "trajectory.npz",
     "0",
@@ -72,6 +73,7 @@ def give_up(folder: Path, existing: Path) -> None:
     """Undo `claim` for a folder without results. It may be the user's own, so nothing else is removed."""
     for name in ("config.yaml", "summary.json", "run.log", ".lock"):
         (folder / name).unlink(missing_ok=True)
+    shutil.rmtree(folder / "sources", ignore_errors=True)  # `claim` refuses a folder that has one of the user's
     with contextlib.suppress(OSError):  # a folder that holds anything stays
         while folder != existing:
             folder.rmdir()

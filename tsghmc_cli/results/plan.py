@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from tsghmc_cli.messages import BadInput, suggest
 from tsghmc_cli.results.result import Damaged
-from tsghmc_cli.settings import Study, flatten, nest
+from tsghmc_cli.settings import STEP_SIZE, Study, flatten, full_key, nest
 from tsghmc_cli.validation import build
 
 ESTIMATOR = "algorithm.gradient"  # as a search sets it. A `gradient` that the user sweeps makes separate contenders
@@ -30,6 +31,28 @@ def is_tunable(key: str) -> bool:
 def contender_of(swept: dict[str, Any]) -> dict[str, Any]:
     """What the jobs of one algorithm on one problem have in common, over all the stages of a search."""
     return {key: value for key, value in swept.items() if not is_tunable(key) and key not in ("trial", "stage", "seed")}
+
+
+def swept_numbers(jobs: list[dict[str, Any]]) -> list[str]:
+    """The keys that take several values, all of them numbers, among these jobs' swept settings. Seeds do not count."""
+    numbers = []
+    for key in dict.fromkeys(key for swept in jobs for key in swept):
+        values = [swept.get(key) for swept in jobs if key in swept]
+        are_numbers = all(type(value) in (int, float) or value == "inf" for value in values)  # and not True or False
+        if are_numbers and len(set(values)) > 1 and not key.endswith("seed"):
+            numbers.append(key)
+    return numbers
+
+
+def key_of_slopes(jobs: list[dict[str, Any]], against: str | None) -> str:
+    """The setting that slopes are fitted against. `against` is the user's choice, if there is one."""
+    numbers = swept_numbers(jobs)
+    if against is None:
+        return STEP_SIZE if STEP_SIZE in numbers or not numbers else numbers[0]
+    if full_key(against) not in numbers:
+        advice = suggest(full_key(against), numbers) or "Give it several values, with -m."
+        raise BadInput(f"study.against={against} is not a number that is swept. {advice}")
+    return full_key(against)
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """What summary.json holds, as types. `write_summary` is the one place that writes the file."""
 
 import dataclasses
+import datetime
 import enum
 import functools
 import math
@@ -13,6 +14,7 @@ from pydantic import BeforeValidator, TypeAdapter
 
 from tsghmc_cli.results.files import write_config, write_json
 from tsghmc_cli.results.folder import FORMAT, versions
+from tsghmc_cli.results.sources import keep_sources
 
 SUMMARY_FILE = "summary.json"
 
@@ -101,6 +103,7 @@ class Summary:
     versions: dict[str, str] = field(default_factory=versions)
     inputs: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each file that the result depends on
     probes: dict[str, list[float]] | None = _only_if_set()  # of the user's code: see models/files/probes.py
+    sources: dict[str, str] | None = _only_if_set()  # the copy of each Python file among the inputs
     command: str = ""
 
 
@@ -191,13 +194,15 @@ class SweepSummary(Summary):
 
 
 def open_folder(folder: Path, config: dict[str, Any], summary: Summary) -> None:
-    """Write the two files that make a folder a result."""
+    """Write the files that make a folder a result."""
+    keep_sources(folder, summary.sources or {}, summary.inputs)
     write_config(folder, config)
     write_summary(folder, summary)
 
 
 def write_summary(folder: Path, summary: Summary) -> None:
-    write_json(folder / SUMMARY_FILE, {"format": FORMAT} | _as_tree(summary))
+    now = datetime.datetime.now().astimezone().isoformat(timespec="seconds")
+    write_json(folder / SUMMARY_FILE, {"format": FORMAT} | _as_tree(summary) | {"date": now})
 
 
 def parse_summary(tree: dict[str, Any]) -> Summary:

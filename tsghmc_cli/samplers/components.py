@@ -90,10 +90,17 @@ class Integrator(Component):
     gradients_a_step: int = 1
     step_statistics: tuple[str, ...] = ()
     has_ladder: bool = True
+    area: tuple[float, ...] = ()  # the weight of each extra normal in the path's area: see engine/ladder.py
+    staggered: bool = False  # the velocity that it keeps still lacks half a kick
+
+    @property
+    def rejects(self) -> bool:
+        """Whether it has Metropolis's test. A file that needs the test's inputs for another use sets has_ladder."""
+        return self.needs_uniform and self.needs_objective and not self.namespace.get("has_ladder")
 
     @property
     def why_no_ladder(self) -> str | None:
-        if self.needs_uniform:
+        if self.rejects:
             return "a rejection breaks the coupling with a finer run"
         return None if self.has_ladder else "its steps approach no fixed equation as λ falls"
 
@@ -152,6 +159,6 @@ def declarations_in(kind: type[Component], namespace: Mapping[str, Any]) -> dict
         if name in namespace:
             usual = getattr(kind, name)
             value = namespace[name]
-            is_lone_name = isinstance(usual, tuple) and isinstance(value, str)
-            declared[name] = (value,) if is_lone_name else type(usual)(value)
+            is_lone_item = isinstance(usual, tuple) and isinstance(value, str | int | float)
+            declared[name] = (value,) if is_lone_item else type(usual)(value)
     return declared

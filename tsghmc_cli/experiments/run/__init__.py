@@ -88,7 +88,7 @@ def _simulate_and_measure(
     simulating = path.seconds
     if settings.rmse.enabled:
         ladder_control = control("RMSE ladder", share, 1, f"ladder{coordinates.tag}.npz")
-        errors, seconds = ladder_errors(coordinates, setup, ladder_control, shared)
+        errors, seconds = ladder_errors(job, coordinates, setup, ladder_control, shared)
         measure_ladder(answer, job, errors)
         simulating += seconds
 

@@ -46,7 +46,7 @@ def _warnings(coordinates: Coordinates, path: Trajectory) -> list[str | None]:
         warnings.append(integrator.namespace.get("caveat"))
     if (accepted := path.statistics.get("acceptance")) is not None and accepted.mean() < _LEAST_ACCEPTANCE:
         warnings.append(f"Only {accepted.mean():.1%} of the moves were accepted. Lower λ, or start nearer.")
-    if integrator.needs_uniform and not job.samples:
+    if integrator.rejects and not job.samples:
         warnings.append(f"{name} accepts or rejects in order to sample. It is no method for minimising.")
     if path.gradients_a_step > integrator.gradients_a_step + 1.5 / job.settings.iterations:  # `start` takes one more
         warnings.append(
@@ -72,8 +72,6 @@ def _notes(job: Job) -> list[str]:
     integrator = job.sampler.integrator
     if reason := integrator.why_no_ladder:
         notes.append(f"{settings.algorithm.name} has no RMSE ladder, since {reason}.")
-    if settings.rmse.enabled and "ladder_caveat" in integrator.namespace:
-        notes.append(integrator.namespace["ladder_caveat"])
     if settings.algorithm.reconstruction:
         notes.append(f"{settings.algorithm.name} is a reconstruction from a description, not its authors' formula.")
     if settings.task == "sample" and not job.samples:

@@ -9,7 +9,8 @@ from tsghmc_cli.engine.trajectory import Trajectory
 from tsghmc_cli.experiments.coordinates import Coordinates
 from tsghmc_cli.experiments.job import Job
 from tsghmc_cli.experiments.run.bias import judge_bias
-from tsghmc_cli.inference.measures import diagnosis, moment_error, sampling
+from tsghmc_cli.experiments.run.milder_taming import MilderTaming
+from tsghmc_cli.inference.measures import moment_error, sampling
 from tsghmc_cli.inference.measures.distributions import Distribution, Moments
 from tsghmc_cli.inference.measures.posterior import mixing_warnings, plain_r_hat, posterior_table
 from tsghmc_cli.inference.measures.sampling import MeasureRow, Wasserstein
@@ -29,8 +30,6 @@ def measure_draws(answer: Answer, job: Job, coordinates: Coordinates, path: Traj
     answer.warn(_beta_for_minimising(job))
     answer.note(note_on_beta(job.problem, job.settings.hparams.beta))
     distribution = job.distribution
-    if distribution:
-        _count_lost_chains(answer, distribution, job.settings.chains)
     if not np.isfinite(answer.arrays["chains"]["late_mean_square"]).all():
         answer.sampling = {}
         answer.note("The sampling measures are left out, and bias is not judged: not every chain is finite.")
@@ -43,7 +42,7 @@ def measure_draws(answer: Answer, job: Job, coordinates: Coordinates, path: Traj
     answer.note(_standardised_columns(job, draws[0, :1]))
     posterior = posterior_table(reported, job.problem.model.reported_names)
     unmixed = mixing_warnings(draws, posterior)
-    bias = judge_bias(job, coordinates, path.theta, first, mixed=not unmixed)
+    bias = judge_bias(job, coordinates, path.theta, first, mixed=not unmixed, advises=not answer.is_unstable)
     ess = float(np.fmin.reduce(posterior["ess_bulk"]))
     rows = _sampling_rows(job, coordinates, draws, distribution, ess, path.seconds)
     if truth := job.truth:
@@ -53,11 +52,11 @@ def measure_draws(answer: Answer, job: Job, coordinates: Coordinates, path: Traj
         answer.note(_partial_reference(job, truth))
     rows |= {row.measure: row for row in bias.rows}
     rows |= {row.measure: row for row in _statistics_rows(answer) if row.measure not in rows}
-    other_signs = [
-        _wrong_moment(rows["mean_square"]) or (None if unmixed else _wrong_moments(rows.get("moment_error"))),
-        None if job.sampler.integrator.needs_uniform else _strong_taming(rows["taming_strength"]),
-    ]
-    is_plainly_biased = any(other_signs) or not job.sampler.integrator.diffusion
+    wrong_moments = _wrong_moment(rows["mean_square"]) or (
+        None if unmixed else _wrong_moments(rows.get("moment_error"))
+    )
+    strong_taming = None if job.sampler.integrator.rejects else _strong_taming(rows["taming_strength"])
+    is_plainly_biased = bool(wrong_moments or strong_taming) or not job.sampler.integrator.diffusion
     answer.sampling = {row.measure: SamplingMeasure(row.value, row.se, row.floor, row.exact) for row in rows.values()}
     answer.shapes = job.problem.model.shapes
     answer.mixed = not unmixed
@@ -70,7 +69,12 @@ def measure_draws(answer: Answer, job: Job, coordinates: Coordinates, path: Traj
         )
     if job.problem.model.shapes:  # its own scales are not θ's
         answer.arrays["draws"] = {"values": reported}
-    answer.warn(*unmixed, bias.warning, *other_signs)
+    if answer.is_unstable:  # which has a warning of its own, and causes all these
+        answer.biased = True
+        return
+    if strong_taming and not bias.warning:
+        strong_taming += _how_to_tame_less(coordinates, path, first)
+    answer.warn(*unmixed, bias.warning, wrong_moments, strong_taming)
     if not is_plainly_biased:
         answer.note(bias.note)
 
@@ -133,19 +137,6 @@ def _partial_reference(job: Job, truth: Moments) -> str | None:
     return f"The reference lacks {listed(np.delete(names, truth.indices), 6)}, so moment_error leaves those out."
 
 
-def _count_lost_chains(answer: Answer, distribution: Distribution, chains: int) -> None:
-    lost = diagnosis.lost_chains(
-        answer.arrays["chains"]["late_mean_square"], answer.arrays["chains"]["diverged_at"], distribution.mean_square
-    )
-    answer.target_mean_square = distribution.mean_square
-    answer.lost_chains = lost
-    if lost:
-        answer.warn(
-            f"{lost:,} of {chains:,} chains stayed finite but far off: their late mean |θ|² is over "
-            f"{diagnosis.LOST_FACTOR} times the target's."
-        )
-
-
 def _sampling_rows(
     job: Job, coordinates: Coordinates, draws: np.ndarray, distribution: Distribution | None, ess: float, seconds: float
 ) -> dict[str, MeasureRow]:
@@ -185,8 +176,14 @@ def _strong_taming(row: MeasureRow) -> str | None:
     if row.value > TAMING_LIMIT:
         return (
             f"Taming bias: where the chains live, taming changes the gradient by {row.value:.0%}, so they sample "
-            "another distribution than the target. R-hat cannot see this. "
-            "Raise hparams.taming_level for tSGHMC's taming; "
-            "for the others, see docs/algorithms.md."
+            "another distribution than the target. R-hat cannot see this."
         )
     return None
+
+
+def _how_to_tame_less(coordinates: Coordinates, path: Trajectory, first: int) -> str:
+    settings = coordinates.job.settings
+    if settings.algorithm.taming != "tsghmc":
+        return " docs/algorithms.md says how to weaken this taming."
+    changes = MilderTaming(coordinates.job, coordinates.points(path.theta), first).changes(settings.hparams.step_size)
+    return f" Try {' '.join(changes)}."

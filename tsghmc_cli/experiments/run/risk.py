@@ -22,6 +22,8 @@ from tsghmc_cli.results.summary import KnownMinimum, MeanOverChains
 from tsghmc_cli.samplers.schedules import elapsed_time
 
 _FREE_SECONDS = 2.0  # that any run may spend on its taming bias
+_POINTS_OF_LOST_CHAINS = 200
+_HOT = 3  # times the temperature
 _FAR = 0.01  # the relative distance from the plain answer at which a run on a user's data points to `solve`
 _USE_SOLVE = "The paper's settings assume data of about unit size. `tsghmc solve` scales the data and needs no tuning."
 
@@ -61,7 +63,16 @@ def measure_risk(
             "held_out_error_records": scored[1:],
             "held_out_error_path": errors[:, 1:].mean(axis=0),
         }
+    if job.distribution:
+        answer.target_mean_square = job.distribution.mean_square
+    is_lost = _lost_chains(answer, job, excess)
+    answer.lost_chains = int(is_lost.sum()) if job.distribution or is_lost.any() else None
     if answer.diverged_chains or is_brief:
+        return
+    if answer.lost_chains:
+        answer.is_unstable = _are_too_hot(coordinates, path, is_lost, optimum)
+        answer.warn(diagnosis.lost_chains(excess, is_lost, answer.is_unstable))
+    if answer.is_unstable:
         return
     if optimum and not math.isnan(final.mean):
         _judge_convergence(answer, job, optimum)
@@ -73,6 +84,29 @@ def measure_risk(
     if optimum and job.problem.sources.are_a_users and has_solver(job.problem.name):
         ends = path.end.theta
         answer.warn(_not_the_posterior(job) if job.samples else _far_from_the_answer(job, ends, final.mean, optimum))
+
+
+def _lost_chains(answer: Answer, job: Job, excess: np.ndarray) -> np.ndarray:
+    """Which stayed finite but far off: from the target's mass where that is known, and else by their excess risk."""
+    chains = answer.arrays["chains"]
+    if answer.target_mean_square is not None:
+        return diagnosis.never_came_back(chains["late_mean_square"], chains["diverged_at"], answer.target_mean_square)
+    if np.isnan(excess).any():
+        return np.zeros(len(excess), bool)
+    return diagnosis.far_off(excess, diagnosis.thermal_excess(job.target.dim, job.settings.hparams.beta))
+
+
+def _are_too_hot(coordinates: Coordinates, path: Trajectory, is_lost: np.ndarray, optimum: Optimum | None) -> bool:
+    """Whether lost chains are further out than the tamed drift itself would let them wander.
+
+    In balance with a drift G, the mean of β⟨θ − c, G⟩ is the dimension, whatever the point c.
+    """
+    job = coordinates.job
+    late = coordinates.points(path.theta[is_lost, path.theta.shape[1] // 2 :]).reshape(-1, job.target.dim)
+    points = late[:: 1 + len(late) // _POINTS_OF_LOST_CHAINS]
+    centre = coordinates.points(np.zeros(job.target.dim) if optimum is None or optimum.theta is None else optimum.theta)
+    pull = np.mean((points - centre) * taming.exact_drifts(job.target, job.sampler, points))
+    return not (job.samples and job.settings.hparams.beta * pull < _HOT)
 
 
 def _late_means(theta: np.ndarray, burn_in: float) -> np.ndarray:
@@ -100,7 +134,7 @@ def _minimum(optimum: Optimum | None) -> KnownMinimum:
 def _judge_convergence(answer: Answer, job: Job, optimum: Optimum) -> None:
     excess = answer.arrays["chains"]["excess"]
     thermal = diagnosis.thermal_excess(job.target.dim, job.settings.hparams.beta)
-    answer.warn(diagnosis.far_off(excess, thermal) or diagnosis.unconverged(excess, thermal))
+    answer.warn(diagnosis.unconverged(excess, thermal))
     if excess.shape[1] < diagnosis.LEAST_RECORDS:
         answer.note("Convergence is not judged from so few records. Raise records.")
     if answer.excess_risk.mean < 0 and not optimum.exact:

@@ -1,5 +1,6 @@
 """A user's file as a component. Slips that would give wrong numbers, or crash compiled code, are refused."""
 
+import math
 import re
 from typing import Any
 
@@ -64,6 +65,7 @@ def load_component(kind: type[Component], path: str, params: dict[str, Any]) -> 
     with blaming(path):
         declarations = declarations_in(kind, file.namespace)
     _check_counts(path, declarations)
+    _check_area(path, declarations)
 
     kernels = {}
     params_read = set(file.params.names_read)
@@ -125,6 +127,16 @@ def _check_counts(path: str, declarations: dict[str, Any]) -> None:
             convert(Whole, value, f"{path}: {name}")
         elif name.startswith("gradients_"):
             convert(Count, value, f"{path}: {name}")
+
+
+def _check_area(path: str, declarations: dict[str, Any]) -> None:
+    """Otherwise the ladder would change the distribution of the extra normals."""
+    weights = convert(list[float], list(declarations.get("area", ())), f"{path}: area")
+    if weights and (len(weights) > declarations.get("extra_noise", 0) or abs(math.hypot(*weights) - 1) > 1e-6):
+        raise BadInput(
+            f"{path}: area needs a weight for each of the first normals of extra_noise, and their squares must add up "
+            "to 1. With extra_noise = True, set area = (1.0,)."
+        )
 
 
 def _check_needs_are_declared(kind: type[Component], file: UserFile, usage: Usage) -> None:

@@ -1,20 +1,22 @@
 """Each algorithm at its tuned settings, judged on seeds that played no part in choosing them."""
 
+import dataclasses
 import math
 from typing import Any
 
 import pandas as pd
 
 from tsghmc_cli.messages import listed, number
-from tsghmc_cli.report import latex, layout, plots, scales, style
+from tsghmc_cli.report import latex, plots, style
+from tsghmc_cli.report.curves import COST_AXES
 from tsghmc_cli.report.experiments.ranking import Ranking
 from tsghmc_cli.report.joined import Member
 from tsghmc_cli.report.labels import with_interval
 from tsghmc_cli.report.page import Page, Picture
+from tsghmc_cli.report.plots import Curve, Facet
 
 _COLUMNS = ["problem", "rank", "algorithm", "step_size", "measure", "error", "low", "high", "seconds", "mixed"]
 _MOST_NAMES = 30  # in one sentence
-_MOST_BAR_DEPTH = 3  # an interval is drawn to at most this factor below its error, since the axis is logarithmic
 _UNEQUAL = 1.25  # a ratio of costs
 _LEADERS = 4  # whose curves are in colour, beside those of tSGHMC and of a user's own
 
@@ -118,35 +120,20 @@ def add_caveats(ranking: Ranking, page: Page) -> None:
 
 def _figure(ranking: Ranking) -> Any:
     """The final errors, and the errors on the way against two kinds of cost."""
-    height = max(3.6, 1.2 + 0.19 * len(ranking.entries))
-    figure, (final, by_rows, by_seconds) = layout.panels(columns=3, width=3.9, height=height, width_ratios=[2, 3, 3])
-    looks = style.styles_of([entry.key for entry in ranking.entries])
-    _draw_final_errors(final, ranking, looks)
-    y_label = ranking.measure_name.removeprefix("final ")
-    is_shown = [
-        rank < _LEADERS or entry.algorithm == "tsghmc" or not style.is_built_in(entry.algorithm)
-        for rank, entry in enumerate(ranking.entries)
+    entries = ranking.entries
+    looks = style.styles_of([entry.key for entry in entries])
+    finals = [
+        Curve.dot(entry.name + " (not mixed)" * (not entry.mixed), row, entry.error, look)
+        for row, (entry, look) in enumerate(zip(entries, looks, strict=True))
     ]
-    for axes, x_label, cost in (
-        (by_rows, "data-row gradients a chain", "gradient_rows"),
-        (by_seconds, "seconds", "seconds"),
-    ):
-        curves = [entry.curve(getattr(entry, cost)) for entry in ranking.entries]
-        for curve, look in zip(curves, looks, strict=True):
-            curve.look = look
-        plots.paths(
-            axes, [curve for curve, shown in zip(curves, is_shown, strict=True) if shown], x_label, y_label, log_x=True
-        )
-        plots.backdrop(axes, [curve for curve, shown in zip(curves, is_shown, strict=True) if not shown])
-    figure.legend(*by_rows.get_legend_handles_labels(), loc="outside lower center", ncols=7)
-    return figure
-
-
-def _draw_final_errors(axes: Any, ranking: Ranking, looks: list[dict[str, Any]]) -> None:
-    rows = scales.named_rows(axes, [entry.name + " (not mixed)" * (not entry.mixed) for entry in ranking.entries])
-    for row, entry, look in zip(rows, ranking.entries, looks, strict=True):
-        error = entry.error
-        axes.hlines(row, max(error.low, error.value / _MOST_BAR_DEPTH), error.high, color=look["color"])
-        axes.plot(scales.drawable(error.value), row, **look)
-    axes.set(xlabel=ranking.measure_name, title=style.text(ranking.problem, width=30))
-    scales.log_axis(axes, "x", [entry.error.value for entry in ranking.entries], most_ticks=4)
+    facets = [Facet(plots.dots, finals, ranking.measure_name, "", ranking.problem)]
+    for x_label, cost in ((COST_AXES["gradients"], "gradient_rows"), (COST_AXES["seconds"], "seconds")):
+        facet = Facet(plots.log_paths, [], x_label, ranking.measure_name.removeprefix("final "))
+        for rank, (entry, look) in enumerate(zip(entries, looks, strict=True)):
+            curve = entry.curve(getattr(entry, cost))
+            if rank < _LEADERS or entry.algorithm == "tsghmc" or not style.is_built_in(entry.algorithm):
+                facet.curves.append(dataclasses.replace(curve, look=look))
+            else:
+                facet.guides.append(dataclasses.replace(curve, label="", look=plots.BACKDROP))
+        facets.append(facet)
+    return plots.figure(facets, columns=3, height=max(3.6, 1.2 + 0.19 * len(entries)), shares_legend=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsghmc_cli.inference.measures.intervals import log_slopes
+from tsghmc_cli.inference.measures.slopes import log_slopes
 from tsghmc_cli.report.experiments.paper_pools import TOO_SMALL, Means, Pool
 from tsghmc_cli.results.summary import Estimate
 

@@ -4,20 +4,21 @@ import functools
 import string
 from typing import Any
 
-from tsghmc_cli.report import layout, plots, style
-from tsghmc_cli.report.curves import excess_risk_curve, rmse_curve
+from tsghmc_cli.report import plots, style
+from tsghmc_cli.report.curves import excess_risk_curve, fitted_curve
 from tsghmc_cli.report.experiments.paper_numbers import published
 from tsghmc_cli.report.experiments.paper_pools import Pool, run_label
 from tsghmc_cli.report.joined import Member
-from tsghmc_cli.report.labels import STEP_SIZE_AXIS
+from tsghmc_cli.report.labels import axis_name
 from tsghmc_cli.report.page import Picture
+from tsghmc_cli.report.plots import Curve, Facet
+from tsghmc_cli.settings import STEP_SIZE
 
 _CAPTION = (
     "Bands and bars are 95% intervals, stars the published values, and dotted lines the levels that the paper "
     "names. Made-up data is shown for its first problem.seed, which is not the paper's data."
 )
 _STAR = {"linestyle": "", "marker": "*", "markersize": 10, "markerfacecolor": "white", "zorder": 5}
-_STAR_MARGIN = 1.3  # the axis reaches at least this factor beyond each star
 
 
 def pictures(pools: list[Pool]) -> list[Picture]:
@@ -35,65 +36,46 @@ def pictures(pools: list[Pool]) -> list[Picture]:
 
 def _panels_of(pool: Pool) -> list[str]:
     """Those of the paper's panels, "risk" and "rmse", that the pool's jobs can fill."""
-    if all(member.has_ladder for member in pool.first_runs()):
-        return pool.panels
-    return [panel for panel in pool.panels if panel == "risk"]
+    has_ladders = all(member.has_ladder for member in pool.first_runs())
+    return [panel for panel in pool.panels if has_ladders or panel == "risk"]
 
 
 def _paper_figure(pools: list[Pool]) -> Any:
     """The pools' panels in one lettered row, as in the paper."""
     contents = [(pool, panel) for pool in pools for panel in _panels_of(pool)]
-    figure, all_axes = layout.panels(columns=len(contents), width=4.6, height=3.7)
-    for axes, letter, (pool, panel) in zip(all_axes, string.ascii_lowercase, contents, strict=False):
-        _draw_runs(axes, panel, pool.first_runs())
-        _mark_published(axes, panel, pool)
-        if panel == "risk":
-            _mark_claimed_levels(axes, pool)
-        axes.set_title(f"({letter}) {pool.name}, {pool.chains:,} chains")
-        layout.legend_on_top(axes)
-    return figure
+    facets = []
+    for letter, (pool, panel) in zip(string.ascii_lowercase, contents, strict=False):
+        facets.append(_facet(panel, pool.first_runs(), f"({letter}) {pool.name}, {pool.chains:,} chains"))
+        facets[-1].marks = [_published(row, panel, pool) for row in published(pool.name)]
+        facets[-1].guides = _claimed_levels(pool) if panel == "risk" else []
+    return plots.figure(facets, columns=len(facets))
 
 
 def _variants_figure(pools: list[Pool]) -> Any:
     """The first panel of each pool, with its variants beside the paper's pair."""
-    figure, all_axes = layout.wrapped_panels(len(pools), columns=min(len(pools), 2), width=4.6, height=3.5)
-    for axes, pool in zip(all_axes, pools, strict=False):
-        _draw_runs(axes, _panels_of(pool)[0], pool.first_runs() + pool.variants)
-        axes.set_title(pool.name)
-        layout.legend_on_top(axes)
-    return figure
+    facets = [_facet(_panels_of(pool)[0], pool.first_runs() + pool.variants, pool.name) for pool in pools]
+    return plots.figure(facets, columns=min(len(pools), 2))
 
 
-def _draw_runs(axes: Any, panel: str, members: list[Member]) -> None:
+def _facet(panel: str, members: list[Member], title: str) -> Facet:
     if panel == "risk":
         curves = [excess_risk_curve(member, run_label(member)) for member in members]
-        plots.paths(axes, curves, "iteration")
-    else:
-        curves = [rmse_curve([member], run_label(member)) for member in members if member.has_ladder]
-        plots.points(axes, curves, STEP_SIZE_AXIS, "RMSE")
+        return Facet(plots.paths, curves, "iteration", "excess risk", title)
+    curves = [fitted_curve([member], STEP_SIZE, "rmse", run_label(member)) for member in members if member.has_ladder]
+    return Facet(plots.points, curves, axis_name(STEP_SIZE), "RMSE", title)
 
 
-def _mark_published(axes: Any, panel: str, pool: Pool) -> None:
-    """Draw a star at each published value, in the colour of its algorithm."""
-    for row in published(pool.name):
-        x, y = _published_points(row, panel, pool)
-        axes.plot(x, y, color=style.colour_of(row["algorithm"]), **_STAR)
-        bottom, top = axes.get_ylim()
-        axes.set_ylim(min(bottom, min(y) / _STAR_MARGIN), max(top, max(y) * _STAR_MARGIN))
-    axes.plot([], [], color=style.GREY, label="published", **_STAR)  # one legend entry for all the stars
-
-
-def _published_points(row: dict[str, str], panel: str, pool: Pool) -> tuple[list[float], list[float]]:
-    """The x and y values that a row of published.csv gives for a panel."""
+def _published(row: dict[str, str], panel: str, pool: Pool) -> Curve:
+    """A star at each value that a row of published.csv gives for the panel."""
     if panel == "risk":
-        last_iteration = pool.first_runs()[0].settings["iterations"]
-        return [last_iteration], [float(row["final_excess_risk"] or "nan")]
-    step_sizes = [float(row["smallest_step_size"]), float(row["largest_step_size"])]
-    rmse = [float(row["rmse_at_smallest"]), float(row["rmse_at_largest"])]
-    return step_sizes, rmse
+        x = [pool.first_runs()[0].settings["iterations"]]
+        y = [float(row["final_excess_risk"] or "nan")]
+    else:
+        x = [float(row["smallest_step_size"]), float(row["largest_step_size"])]
+        y = [float(row["rmse_at_smallest"]), float(row["rmse_at_largest"])]
+    return Curve("published", "", x, y, look=_STAR | {"color": style.colour_of(row["algorithm"])})
 
 
-def _mark_claimed_levels(axes: Any, pool: Pool) -> None:
-    for claim in pool.claims:
-        if "level" in claim:
-            axes.axhline(claim["level"], color=style.GREY, lw=0.8, ls=":")
+def _claimed_levels(pool: Pool) -> list[Curve]:
+    ends = [0, pool.first_runs()[0].settings["iterations"]]
+    return [Curve("", "", ends, [claim["level"]] * 2, look=plots.DOTTED) for claim in pool.claims if "level" in claim]

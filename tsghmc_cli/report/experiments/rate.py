@@ -1,28 +1,23 @@
 """W₂ against the step size, beside the theorem's rate, the taming bias alone and the sampling floor."""
 
 import math
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from tsghmc_cli.inference.measures.geometry import theorem_range
-from tsghmc_cli.inference.measures.intervals import log_slopes
-from tsghmc_cli.messages import listed, number
-from tsghmc_cli.report import joined, layout, plots, scales, style
-from tsghmc_cli.report.curves import measure_curve, slopes_of, step_sizes_of
-from tsghmc_cli.report.joined import Line, Member
-from tsghmc_cli.report.labels import MEASURE_NAMES, STEP_SIZE_AXIS, with_interval
+from tsghmc_cli.inference.measures.slopes import log_slopes
+from tsghmc_cli.messages import number
+from tsghmc_cli.report import plots
+from tsghmc_cli.report.curves import fitted_curve
+from tsghmc_cli.report.experiments.job_table import job_table
+from tsghmc_cli.report.joined import Member
+from tsghmc_cli.report.labels import MEASURE_NAMES, axis_name, with_interval
 from tsghmc_cli.report.page import Grid, Page, Picture
+from tsghmc_cli.report.plots import Curve, Facet
 from tsghmc_cli.settings import STEP_SIZE, Hparams
 
 _THEOREM_RATE = 0.25
-_CLEARANCE = 2  # times the floor, below which a W₂ is mostly sampling noise
-_GUIDE_LIFT = 1.25  # the line of the theorem's slope ends this factor above the last W₂, clear of its marker
-
-# Rows of sampling.csv.
-_FLOOR = "w2_floor_at_ess"
-_TAMING_ALONE = "w2_taming_alone"
+_COLUMNS = ["run", "step_size", "gamma", "w2", "se", "floor", "taming_alone"]
 
 
 def present(members: list[Member], page: Page) -> None:
@@ -30,70 +25,39 @@ def present(members: list[Member], page: Page) -> None:
     problem = members[0].problem
     page.title = f"The rate of convergence on {problem}"
     with_w2 = [member for member in members if math.isfinite(member.w2)]
-    lines = joined.lines_along(with_w2, STEP_SIZE)
-    if not lines:
-        page.warnings.append(
-            "No job has a W₂. That needs task=sample, finite chains and a target with a known distribution."
-        )
+    if not with_w2:
+        page.warnings.append("No job has a W₂. That needs task=sample, finite chains and a known distribution.")
         return
+    table = job_table(with_w2, lambda member: member.label_without(STEP_SIZE))
+    runs = {run: jobs.sort_values("step_size") for run, jobs in table.groupby("run", sort=False)}
+    page.files["rate"] = pd.concat(runs.values())[_COLUMNS]
+    page.headlines.append(Grid.of(page.title, page.files["rate"], digits=3))
 
-    table = pd.DataFrame([_file_row(member) for line in lines for member in line])
-    page.files["rate"] = table
-    page.headlines.append(Grid.of(page.title, table, digits=3))
-    for line in lines:
-        _add_slopes(line, page)
-        _warn_of_noise(line, page)
+    facet = Facet(plots.points, [], axis_name(STEP_SIZE), MEASURE_NAMES["w2"], problem, slopes=[_THEOREM_RATE])
+    for run, jobs in runs.items():
+        facet.curves.append(fitted_curve(list(jobs.member), STEP_SIZE, "w2", run))
+        facet.guides.append(Curve("taming bias alone", "", jobs.step_size, jobs.taming_alone, look=plots.CROSSES))
+        _add_slopes(facet.curves[-1], jobs, page)
     page.findings.append(_coverage_by_theorem(members))
     caption = "W₂ ± 1.96 standard errors. The floor is the W₂ of as many exact draws as the chains' draws are worth."
-    page.pictures.append(Picture("rate", caption, lambda: _figure(lines, problem)))
+    page.pictures.append(Picture("rate", caption, lambda: plots.figure([facet])))
 
 
-def _values(line: Line, measure: str) -> np.ndarray:
-    return np.array([member.measured(measure).value for member in line])
-
-
-def _file_row(member: Member) -> dict[str, Any]:
-    return {
-        "run": member.label_without(STEP_SIZE),
-        "step_size": member.step_size,
-        "gamma": member.setting("hparams.gamma"),
-        "w2": member.w2,
-        "se": member.measured("w2").se,
-        "floor": member.measured(_FLOOR).value,
-        "taming_alone": member.measured(_TAMING_ALONE).value,
-    }
-
-
-def _add_slopes(line: Line, page: Page) -> None:
+def _add_slopes(curve: Curve, jobs: pd.DataFrame, page: Page) -> None:
     """State the slope of the measured W₂, and that of the part which taming alone causes."""
-    slope = slopes_of(line).get("w2")
-    if slope is None:
+    if curve.slope is None or math.isnan(curve.slope.value):
         return
     page.findings.append(
-        f"{line[0].label_without(STEP_SIZE)}: W₂ has the slope {with_interval(slope, digits=2)}, "
-        f"beside the theorem's {_THEOREM_RATE}."
+        f"{curve.label}: W₂ has the slope {with_interval(curve.slope, digits=2)}, beside the theorem's {_THEOREM_RATE}."
     )
-    bias = _values(line, _TAMING_ALONE)
-    if (bias > 0).all():
-        bias_slope = log_slopes(step_sizes_of(line), bias)
-        shares = bias / _values(line, "w2")
+    fitted = jobs[curve.slope.used]
+    if (fitted.taming_alone > 0).all():
+        slope = log_slopes(fitted.step_size.to_numpy(), fitted.taming_alone.to_numpy())
+        shares = fitted.taming_alone / fitted.w2
         page.findings.append(
-            f"The taming bias alone has the slope {bias_slope:.2f}, and is {shares.min():.0%} to "
+            f"The taming bias alone has the slope {slope:.2f}, and is {shares.min():.0%} to "
             f"{shares.max():.0%} of the measured W₂."
         )
-
-
-def _warn_of_noise(line: Line, page: Page) -> None:
-    """Name the step sizes whose W₂ says more of the run's length than of the step size."""
-    near_floor = _values(line, "w2") < _CLEARANCE * _values(line, _FLOOR)
-    if near_floor.any():
-        step_sizes = listed(number(step_size) for step_size in step_sizes_of(line)[near_floor])
-        page.warnings.append(
-            f"At λ = {step_sizes}, W₂ is under {_CLEARANCE} times its floor, which flattens the slope. "
-            "Raise horizon or chains."
-        )
-    if unmixed := [number(member.step_size) for member in line if not member.summary.mixed]:
-        page.warnings.append(f"At λ = {listed(unmixed)} the chains have not mixed. Raise horizon.")
 
 
 def _hparams_of(member: Member) -> Hparams:
@@ -120,33 +84,3 @@ def _coverage_by_theorem(members: list[Member]) -> str:
         f"γ ≥ {number(float(least_gamma), 3)} and, at γ = {number(hparams.gamma, 3)}, λ ≤ {number(most_step_size, 2)}. "
         "The theorem is an upper bound as λ → 0, so ¼ is no pass mark."
     )
-
-
-def _figure(lines: list[Line], title: str) -> Any:
-    figure, (axes,) = layout.panels(width=5.6, height=4.2)
-    first = lines[0]
-    for line in lines:
-        _draw_bias_and_floor(axes, line, in_legend=line is first)
-
-    step_sizes = step_sizes_of(first)
-    guide_top = _GUIDE_LIFT * first[-1].w2
-    guide = guide_top * (step_sizes / step_sizes[-1]) ** _THEOREM_RATE
-    axes.plot(step_sizes, guide, color=style.GREY, lw=0.9, ls="--", label="slope ¼")
-
-    curves = [measure_curve(line, STEP_SIZE, "w2", line[0].label_without(STEP_SIZE)) for line in lines]
-    plots.points(axes, curves, STEP_SIZE_AXIS, MEASURE_NAMES["w2"], log_y=False)
-    # The axis must reach from the floor to the guide, which is further than the curves do.
-    scales.log_axis(axes, "y", np.append(_values(first, _FLOOR), guide_top))
-    axes.set_title(style.text(title))
-    layout.legend_on_top(axes)
-    return figure
-
-
-def _draw_bias_and_floor(axes: Any, line: Line, in_legend: bool) -> None:
-    step_sizes = step_sizes_of(line)
-    bias_label = "taming bias alone, by quadrature" if in_legend else None
-    floor_label = "sampling floor" if in_legend else None
-    axes.plot(
-        step_sizes, _values(line, _TAMING_ALONE), label=bias_label, color=style.BLACK, marker="x", ls="", zorder=4
-    )
-    axes.plot(step_sizes, _values(line, _FLOOR), label=floor_label, color=style.GREY, ls=":", zorder=4)

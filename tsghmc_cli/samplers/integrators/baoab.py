@@ -9,6 +9,7 @@ from tsghmc_cli.compiled.packs import packs
 from tsghmc_cli.samplers.chains import Chains
 
 velocity = True
+staggered = True
 
 
 def step(s: Chains) -> None:

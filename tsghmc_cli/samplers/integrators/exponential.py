@@ -12,6 +12,7 @@ from tsghmc_cli.samplers.chains import Chains
 
 velocity = True
 extra_noise = True
+area = (1.0,)
 
 
 @inline

@@ -13,7 +13,7 @@ from tsghmc_cli.samplers.integrators.exponential import moments
 
 velocity = True
 extra_noise = 3
-ladder_caveat = "The RMSE ladder shares only the path's increments, so it shows order 1 where UBU itself has order 2."
+area = (math.sqrt(3 / 4), math.sqrt(1 / 8), math.sqrt(1 / 8))
 
 
 @inline
