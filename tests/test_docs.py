@@ -121,7 +121,7 @@ def test_commands_run_and_their_answers_are_right(cli, page, the_files_that_they
             assert all(name in ended.out for name in names_in("algorithm"))
             continue
         if words[0] == "runs":
-            assert ended.out.startswith("1 result in")
+            assert "quartic" in ended.out and "newsvendor" not in ended.out
             continue
         assert ended.summary["status"] == "ok"
         if words[:2] == ["predict", "radon"]:

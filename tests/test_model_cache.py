@@ -1,11 +1,12 @@
 """Users' models are compiled once, and an edit never meets stale code."""
 
+import subprocess
 import sys
 
 import numpy as np
 import pytest
 
-from tests.helpers import QUICK, write
+from tests.helpers import QUICK, TSGHMC, write
 
 RUN = f"run problem=custom problem.file=model.py {QUICK} algorithm=sgld λ=0.5 β=inf"
 NUMPY = """import os, numba, numpy as np, helper
@@ -103,3 +104,9 @@ def test_functions_that_differ_only_in_an_unused_argument_do_not_share_kept_code
     with double_precision():
         assert XlaFunction(trace(lambda a, b: (2 * a,), (3,), (3,)))(first, second)[0] == pytest.approx(2 * first)
         assert XlaFunction(trace(lambda a, b: (2 * b,), (3,), (3,)))(first, second)[0] == pytest.approx(2 * second)
+
+
+def test_a_second_process_compiles_none_of_the_engine():
+    command = [*TSGHMC, "run", "iterations=10", "chains=2", "report=false"]
+    second = [subprocess.run(command, capture_output=True, text=True, check=True) for _ in range(2)][1]
+    assert "Compiling" not in second.stderr

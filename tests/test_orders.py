@@ -46,9 +46,7 @@ def test_a_bad_test_function_is_refused_before_the_run(cli, text, complaint):
 )
 def test_each_scheme_shows_its_orders_at_step_sizes_that_divide_nothing(cli, algorithm, strong, weak):
     line = f"{QUARTIC} β=40 chains=8000 rmse.step_sizes=[0.0131,0.0277,0.0519,0.0977] algorithm={algorithm}"
-    slopes = orders(cli(line))
-    assert (slopes.low < [strong, weak]).all() and (slopes.high > [strong, weak]).all()
-    assert (slopes.high - slopes.low < 1).all()  # which rules out the next order
+    assert list(orders(cli(line)).slope) == pytest.approx([strong, weak], abs=0.2)  # test_slopes.py tests the intervals
 
 
 def test_ubu_has_order_2_on_the_usual_ladder_in_several_dimensions(cli):

@@ -21,10 +21,9 @@ RECORDED = {release: json.loads((KEPT / release / "numbers.json").read_text()) f
 SEARCHED = {
     "regression": ("optimum", "excess_risk"),
     "risk_allocation": ("optimum.theta", "taming_bias"),
-    "solve cvar": ("tsghmc", "iterations", "rounds"),
-    "solve newsvendor": ("tsghmc", "iterations", "rounds"),
-    "levels": ("tsghmc", "iterations", "rounds"),
+    **dict.fromkeys(("solve cvar", "solve newsvendor", "levels"), ("tsghmc", "iterations", "rounds", "step_size")),
 }
+BOOTSTRAPPED = re.compile(r"\.(low|high)$|interval")  # of those three, which the changelog says are drawn anew
 COUNTS_OF_WARNINGS = ("sweep.csv.warnings", ".warnings", ".notes")
 # What the changelog says has changed: which slopes are fitted, their intervals, and the ladders of some integrators.
 FITTED_ANEW = ("slopes.csv", "rmse_slope")
@@ -52,6 +51,8 @@ def assert_has_the_recorded_numbers(folder, release, name):
         if any(part in key for part in FITTED_ANEW) or (name.startswith(NEW_LADDERS) and OF_THE_LADDER.search(key)):
             continue
         assert key in found
+        if name in ("solve cvar", "levels") and BOOTSTRAPPED.search(key):
+            continue
         if not np.isnan(recorded).all():  # what was not measured then may be now
             np.testing.assert_allclose(found[key][: len(recorded)], recorded, rtol=1e-7, atol=1e-10, err_msg=key)
 

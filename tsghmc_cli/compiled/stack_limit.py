@@ -14,9 +14,9 @@ MOST_BYTES = 2 * 2**20  # a thread has 8 MB on Linux
 
 _KEY = "tsghmc_stack_key"
 _allocate_key = ctypes.PYFUNCTYPE(ctypes.c_void_p)(("PyThread_tss_alloc", ctypes.pythonapi))
-_key = _allocate_key()
-ctypes.pythonapi.PyThread_tss_create(ctypes.c_void_p(_key))
-llvm.add_symbol(_KEY, _key)  # by name, so that code which is kept on disk finds it in any process
+_key = ctypes.c_void_p(_allocate_key())  # as a plain int, it would pass for a constant, and enter the cache's keys
+ctypes.pythonapi.PyThread_tss_create(_key)
+llvm.add_symbol(_KEY, _key.value)  # by name, so that code which is kept on disk finds it in any process
 
 
 def check_stack(context: Any, builder: ir.IRBuilder) -> None:

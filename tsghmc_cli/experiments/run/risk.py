@@ -72,7 +72,9 @@ def measure_risk(
     if answer.lost_chains:
         answer.is_unstable = _are_too_hot(coordinates, path, is_lost, optimum)
         answer.warn(diagnosis.lost_chains(excess, is_lost, answer.is_unstable))
-    if answer.is_unstable:
+    if answer.is_unstable:  # the bias is still a result, but no advice about it would help
+        if job.settings.task == "optimize":
+            answer.taming_bias = _taming_bias(coordinates, path, optimum)
         return
     if optimum and not math.isnan(final.mean):
         _judge_convergence(answer, job, optimum)
@@ -141,12 +143,17 @@ def _judge_convergence(answer: Answer, job: Job, optimum: Optimum) -> None:
         answer.note("The excess risk is negative: this run did better than the estimate of u*.")
 
 
-def _measure_taming_bias(answer: Answer, coordinates: Coordinates, path: Trajectory, optimum: Optimum | None) -> None:
+def _taming_bias(coordinates: Coordinates, path: Trajectory, optimum: Optimum | None) -> float | None:
     job = coordinates.job
     minimiser = path.end.theta[0] if optimum is None or optimum.theta is None else optimum.theta
     seconds = max(_FREE_SECONDS, cost.trajectory_seconds(job) / 4)
     with announcing("Measuring the taming's bias."):
-        bias = taming_bias(job.target, job.sampler, coordinates.points(minimiser), seconds)
+        return taming_bias(job.target, job.sampler, coordinates.points(minimiser), seconds)
+
+
+def _measure_taming_bias(answer: Answer, coordinates: Coordinates, path: Trajectory, optimum: Optimum | None) -> None:
+    job = coordinates.job
+    bias = _taming_bias(coordinates, path, optimum)
     if bias is None:
         reason = "would cost too much beside this run" if job.target.objective else "needs a loss or an objective"
         answer.warn(
