@@ -45,6 +45,7 @@ figure:        # `tsghmc report` takes these too
   slopes: []   # reference slopes, to draw on log–log axes
 
 ess: 2000               # for `solve`: the effective sample size that a posterior must reach
+evidence: false         # for `solve`: true adds a posterior's log marginal likelihood
 progress: true          # false shows no progress bar
 report: true            # false skips the figures and report.html
 threads: null           # null: every core that this process may use. The results do not depend on it

@@ -6,6 +6,7 @@ import importlib
 import os
 from typing import TYPE_CHECKING, Any
 
+from tsghmc_cli.threads import one_call_at_a_time
 from tsghmc_cli.version import __version__
 
 if TYPE_CHECKING:
@@ -160,7 +161,7 @@ def _result_of(command: str, words: tuple[object, ...], settings: dict[str, obje
             f"{command} takes the words of the command line. For a function, call tsghmc_cli.sample(model, data), "
             "sample_density(log_density, init) or minimize(loss, init, data)."
         )
-    with talking() as progress:
+    with one_call_at_a_time(), talking() as progress:
         outcome = Invocation(parse([command, *map(str, words), *_as_words(settings)]), progress).carry_out()
     if isinstance(outcome, str):
         raise BadInput("--cfg belongs to the command line. A result's settings are in its `config`.")

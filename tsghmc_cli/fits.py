@@ -1,14 +1,20 @@
 """What `sample`, `sample_density` and `minimize` return: results that are in memory, and have their model at hand."""
 
+import contextlib
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from tsghmc_cli.inference import evidence
 from tsghmc_cli.inference.measures.posterior import estimates_for_people
+from tsghmc_cli.inference.runner import ignoring_numerical_warnings
+from tsghmc_cli.machine import one_blas_thread
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.model import Model
+from tsghmc_cli.models.precision import double_precision
 from tsghmc_cli.report.page import Grid
 from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.files import write_config
@@ -16,8 +22,16 @@ from tsghmc_cli.results.folder import new_folder
 from tsghmc_cli.results.observations import observation_arrays
 from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import JobSummary
+from tsghmc_cli.threads import one_call_at_a_time
 
 _SHOWN_ROWS = 50
+
+
+@contextlib.contextmanager
+def at_work() -> Iterator[None]:
+    """Round any call from Python that runs a user's model."""
+    with one_call_at_a_time(), one_blas_thread(), double_precision(), ignoring_numerical_warnings():
+        yield
 
 
 class Fit(Result):
@@ -38,7 +52,7 @@ class Fit(Result):
         """Write a result folder, which `load` and `tsghmc report` open.
 
         Args:
-            folder: Where to write. A folder that already holds results is refused.
+            folder: Where to write. A folder that holds a file which this could replace is refused.
 
         Returns:
             The folder's absolute path.
@@ -50,7 +64,7 @@ class Fit(Result):
             >>> print(tsghmc_cli.load(folder).status)
             ok
         """
-        with new_folder(os.path.expanduser(folder), "folder") as claimed:
+        with at_work(), new_folder(os.path.expanduser(folder), "solve", "folder") as claimed:
             if self._model.observed:
                 self._answer.arrays |= observation_arrays(self._model, self._values, self._opening.seed)
             write_config(claimed, self.config)
@@ -71,10 +85,11 @@ class Fit(Result):
 
     def arrays(self, file: str, *names: str) -> dict[str, np.ndarray]:
         """Copies, so that a caller cannot change what `save` and `predict` use."""
-        if file == "observed_data":
-            return self._model.observed_data(self._values)
-        if file == "log_likelihood":
-            return self._model.log_likelihood(self._values)
+        with at_work():
+            if file == "observed_data":
+                return self._model.observed_data(self._values)
+            if file == "log_likelihood":
+                return self._model.log_likelihood(self._values)
         return {name: each.copy() for name, each in self._answer.arrays[file].items() if name in names or not names}
 
     @property
@@ -94,6 +109,8 @@ class Posterior(Fit):
         warnings: A list of sentences, which begins with any failed checks.
         draws: An array of shape (chain, draw, …) for each site, or for each key of `init`.
         posterior: A DataFrame with a row for each parameter: its mean, sd, quantiles, ESS and R-hat.
+        modes: A DataFrame with a row for each mode: its `mass`, and each parameter's mean there. It is None if the
+            draws failed their checks.
         gradients: The cost of the whole call, in exact gradients.
 
     Examples:
@@ -105,7 +122,15 @@ class Posterior(Fit):
 
     def __repr__(self) -> str:
         tables = self._answer.tables
-        return self._described("The posterior", estimates_for_people(tables["answer"], tables["posterior"]))
+        text = self._described("The posterior", estimates_for_people(tables["answer"], tables["posterior"]))
+        count = len(tables["modes"]["mass"]) if "modes" in tables else 1
+        return text if count == 1 else f"{text}\nIt has {count} modes, which `modes` shows one by one."
+
+    def log_evidence(self) -> tuple[float, float]:
+        if "log_evidence" not in self._answer.solution:
+            with at_work():
+                evidence.add_to(self._answer, self._model, self._opening.seed)
+        return super().log_evidence()
 
     def predict(self, data: Any = None) -> dict[str, np.ndarray]:
         """Draw the observed sites from the posterior predictive distribution.
@@ -128,7 +153,8 @@ class Posterior(Fit):
         """
         if not self._model.observed:
             raise BadInput("predict needs a model that observes something.")
-        return self._model.predict(self._values, data, self._opening.seed)
+        with at_work():
+            return self._model.predict(self._values, data, self._opening.seed)
 
 
 class Minimum(Fit):

@@ -6,14 +6,13 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from tsghmc_cli.fits import Minimum, Posterior
+from tsghmc_cli.fits import Minimum, Posterior, at_work
 from tsghmc_cli.inference import minimiser, posterior
-from tsghmc_cli.inference.runner import ChainRunner, ignoring_numerical_warnings
-from tsghmc_cli.machine import one_blas_thread
+from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.languages import language_of, require
 from tsghmc_cli.models.model import Model
-from tsghmc_cli.models.precision import double_precision, tracing_afresh
+from tsghmc_cli.models.precision import tracing_afresh
 from tsghmc_cli.progress import talking
 from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.summary import JobSummary, Kind
@@ -39,6 +38,7 @@ def sample(
     model: Callable[..., Any],
     data: Any = None,
     *,
+    init: Any = None,
     seed: int = 0,
     ess: int = USUAL_ESS,
     chains: int = _CHAINS,
@@ -53,6 +53,8 @@ def sample(
     Args:
         model: A function that calls `numpyro.sample`.
         data: A mapping or a DataFrame, whose entries fill the model's arguments by name.
+        init: Starting values for some sites, such as {"mu": 3.0}, or a list of such mappings. Modes near them are
+            found too.
         seed: Of all the randomness. The same seed gives the same bits, on any number of threads.
         ess: The effective sample size that the draws must reach.
         chains: The number of chains.
@@ -78,7 +80,7 @@ def sample(
     """
     language = language_of(model)
     options = _Options(seed, chains, iterations, threads, progress, ess)
-    return Posterior(*_solve("sample", lambda: language.from_python(model, data), posterior.solve, options))
+    return Posterior(*_solve("sample", lambda: language.from_python(model, data, init), posterior.solve, options))
 
 
 def sample_density(
@@ -181,7 +183,7 @@ def _solve(
     """What a fit is made from."""
     options = build(_Options, vars(options))  # refuses a bad one by its name
     began = time.monotonic()
-    with talking() as shown, one_blas_thread(), double_precision(), tracing_afresh(), ignoring_numerical_warnings():
+    with at_work(), talking() as shown, tracing_afresh():
         shown.is_shown = options.progress
         model = make_model()
         runner = ChainRunner(options.chains, options.iterations, options.seed, options.threads, shown, options.ess)

@@ -148,6 +148,7 @@ class Settings:
     measures: Literal["all", "error"] = "all"
     minimum_seconds: Positive | None = None
     ess: Ess = USUAL_ESS
+    evidence: bool = False
     progress: bool = True
     average: bool = False
     figure: FigureSettings = field(default_factory=FigureSettings)

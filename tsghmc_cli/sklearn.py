@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from tsghmc_cli.inference.runner import ChainRunner, ignoring_numerical_warnings
 from tsghmc_cli.machine import one_blas_thread
+from tsghmc_cli.models.arguments import refuse_masked
 from tsghmc_cli.problems.network import Design, fitting
 from tsghmc_cli.problems.network.architecture import Architecture
 from tsghmc_cli.problems.network.sampling import Recipe
@@ -71,9 +72,14 @@ class _Networks(BaseEstimator):
             warnings.warn(warning, stacklevel=3)
         return self
 
+    def _validated(self, *arrays: Any, **options: Any) -> Any:
+        for name, array in zip(("X", "y"), arrays, strict=False):
+            refuse_masked(name, array)
+        return validate_data(self, *arrays, dtype=float, **options)
+
     def _checked(self, inputs: Any) -> np.ndarray:
         check_is_fitted(self)
-        return validate_data(self, inputs, reset=False, dtype=float)
+        return self._validated(inputs, reset=False)
 
     def is_far(self, X: Any) -> np.ndarray:
         """Find the rows that lie far from those of the fit, where nothing has tested the networks.
@@ -129,7 +135,7 @@ class NetworkRegressor(RegressorMixin, _Networks):
         Returns:
             The estimator itself.
         """
-        inputs, target = validate_data(self, X, y, dtype=float, y_numeric=True, ensure_min_samples=2)
+        inputs, target = self._validated(X, y, y_numeric=True, ensure_min_samples=2)
         return self._fit(inputs, target, classes=0)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -172,7 +178,7 @@ class NetworkRegressor(RegressorMixin, _Networks):
             The log predictive density of each row's target.
         """
         check_is_fitted(self)
-        inputs, target = validate_data(self, X, y, reset=False, dtype=float, y_numeric=True)
+        inputs, target = self._validated(X, y, reset=False, y_numeric=True)
         return self.networks_.in_parts(
             inputs, lambda distribution, rows: {"logs": distribution.log_density(target[rows])}
         )["logs"]
@@ -215,7 +221,7 @@ class NetworkClassifier(ClassifierMixin, _Networks):
         Returns:
             The estimator itself.
         """
-        inputs, labels = validate_data(self, X, y, dtype=float, ensure_min_samples=2)
+        inputs, labels = self._validated(X, y, ensure_min_samples=2)
         check_classification_targets(labels)
         self.classes_, indices = np.unique(labels, return_inverse=True)
         if len(self.classes_) == 1:

@@ -3,6 +3,7 @@ name: numpyro
 file: null        # defines model(…), whose arguments are filled by name
 data: null        # a table, or a .json, .json.zip or .npz file of named arrays
 params: {}        # further arguments: problem.params.scale=2
+init: {}          # starting values for `solve`: problem.init.mu=3
 batch_size: null  # rows a step, if a plate has a subsample_size. null: that size
 missing: refuse   # or drop, which leaves out a table's rows with a blank cell
 decimal: auto     # point or comma, for a file in which 1.234 could mean either

@@ -56,7 +56,7 @@ class Invocation:
         composer = Composer(words, self.arguments.options.config_dirs, purpose, sweeping, stored)
         self.progress.is_shown = composer.shows_progress
         if composer.out:
-            refuse_if_taken(Path(composer.out))
+            refuse_if_taken(Path(composer.out), self.command)
         return composer
 
     def stored_config(self) -> dict[str, Any] | None:

@@ -28,7 +28,7 @@ def predict(invocation: Invocation) -> Outcome:
         raise BadInput(f"There is no file {file}. Give the folder of the solve first, and then the new rows.")
     out = str(Path(outs[-1]).expanduser()) if outs else None
     if out:
-        refuse_if_taken(Path(out))
+        refuse_if_taken(Path(out), "predict")
     fitted = Result(folder)
     with np.errstate(all="ignore"), announcing(f"Scoring {file}."):
         answer = predicting.predict(fitted, str(file))
@@ -40,7 +40,7 @@ def predict(invocation: Invocation) -> Outcome:
         inputs={str(file): digest},
         command=invocation.arguments.typed,
     )
-    with new_folder(out) as destination:
+    with new_folder(out, "predict") as destination:
         write_config(destination, {"fit": str(folder), "rows": str(file)})
         answer.write(destination, summary)
         return publish(destination, True, invocation.show)

@@ -30,7 +30,7 @@ def _write(invocation: Invocation, folders: list[Path], out: Path | None, settin
     elif out is None or out.absolute() == folders[0]:
         return publish(folders[0], figures=True, show=invocation.show, settings=settings)
     refuse_bad_settings(results, settings)
-    with new_folder(str(out) if out else None) as folder:
+    with new_folder(str(out) if out else None, "report") as folder:
         summary = SweepSummary(kind=Kind.COMPARISON, status=Status.OK, command=invocation.arguments.typed)
         open_folder(folder, {"folders": list(map(str, folders))} | settings, summary)
         if len(folders) == 1:

@@ -60,6 +60,8 @@ def _dispatch(invocation: Invocation, one_job: Callable[[Invocation, Job, str | 
             refuse_tuning(composer.overrides, name)
     elif "ess" in composer.overrides and not composer.study.trials:  # a search may solve for its reference
         raise BadInput(f"ess is for `tsghmc solve`. The length of a {command} is set by iterations.")
+    elif "evidence" in composer.overrides:
+        raise BadInput("evidence is for `tsghmc solve`.")
     if plan:
         from tsghmc_cli.cli.sweep import start_sweep
 
@@ -96,7 +98,7 @@ def _check_one(invocation: Invocation, job: Job, out: str | None) -> Outcome:
     Cost().check(out)
     answer = checking.check(make_ready(job), invocation.progress)
     summary = job.opening_summary(invocation.arguments.typed, Kind.CHECK)
-    with new_folder(out) as folder:
+    with new_folder(out, invocation.command) as folder:
         seconds = Seconds(total=time.monotonic() - began)
         open_folder(folder, job.settings.plain(), summary)
         answer.write(folder, dataclasses.replace(summary, seconds=seconds))
@@ -105,7 +107,7 @@ def _check_one(invocation: Invocation, job: Job, out: str | None) -> Outcome:
 
 def _in_a_new_folder(invocation: Invocation, job: Job, kind: Kind, out: str | None) -> Outcome:
     command = invocation.arguments.typed
-    with new_folder(out) as folder:
+    with new_folder(out, invocation.command) as folder:
         open_folder(folder, job.settings.plain(), job.opening_summary(command, kind))
         invocation.warn_of_changed(job.inputs())
         return finish(invocation, folder, job, kind, command)

@@ -29,7 +29,7 @@ def start_sweep(invocation: Invocation, plan: Plan, composer: Composer) -> Outco
     with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
         # First, since a refusal leaves no folder.
         references = make_references(plan, Path(scratch), invocation.progress)
-        folder = stack.enter_context(new_folder(composer.out))
+        folder = stack.enter_context(new_folder(composer.out, invocation.command))
         plan = with_references(plan, references, folder)
         open_folder(folder, plan.to_config(), dataclasses.replace(summary, launcher=launcher))
         invocation.warn_of_changed(summary.inputs)

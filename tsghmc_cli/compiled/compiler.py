@@ -21,6 +21,7 @@ from tsghmc_cli.compiled.pipeline import Pipeline
 from tsghmc_cli.compiled.structs import Kernel, Struct
 from tsghmc_cli.messages import log
 from tsghmc_cli.storage import cached, file_sha256
+from tsghmc_cli.threads import interruptibly
 
 CFunction = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
@@ -79,7 +80,7 @@ def compile_text(text: str) -> Compiled:
 
     def make() -> bytes:
         log.debug("Compiling %d lines for a model.", text.count("\n"))
-        return _packed(llvm.parse_assembly(text))
+        return interruptibly(lambda: _packed(llvm.parse_assembly(text)))
 
     return _loaded(cached([text, *toolchain()], make))
 

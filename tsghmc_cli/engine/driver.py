@@ -21,6 +21,7 @@ from tsghmc_cli.messages import log
 _WIDEST = 64  # chains in a block
 _CELLS_IN_CACHE = 1024  # of one array of a block
 _SLOW_SAVE_SECONDS = 1.0
+_PATIENCE_SECONDS = 1.0  # for the steps under way at Ctrl-C
 
 
 @dataclass(frozen=True)
@@ -93,8 +94,8 @@ class Driver:
         try:
             self.pool.run_until(time.monotonic() + seconds, self.threads, self.control.progress)
         except (KeyboardInterrupt, SystemExit):  # the second is how a cluster job is pre-empted
-            self.pool.pause()
-            self._save()
+            if self.pool.pause(_PATIENCE_SECONDS):  # else the last checkpoint stays
+                self._save()
             raise
 
     def _save(self) -> float:

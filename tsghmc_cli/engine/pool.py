@@ -1,6 +1,7 @@
 """Threads that take blocks of chains in turn, and can be paused between two steps."""
 
 import collections
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -49,7 +50,7 @@ class BlockPool:
         return self.under_way[index]
 
     def run_until(self, deadline: float, threads: int, progress: Callable[[float], None]) -> None:
-        """Work until every block is finished or the time is up. Either way, no block is left in mid-step."""
+        """Work until every block is finished or the time is up. Only Ctrl-C can leave a block in mid-step."""
         self._waiting = collections.deque(np.flatnonzero(~self.finished).tolist())
         self._paused = False
         count = min(threads, len(self._waiting))
@@ -60,15 +61,21 @@ class BlockPool:
             for worker in workers:
                 self._wait_for(worker, deadline, progress)
         finally:
-            self.pause()
+            self._paused = True
+        self.pause()
         if self._errors:
             raise self._errors[0]
 
-    def pause(self) -> None:
-        """Wait until no block is in mid-step. Joining would not do: Ctrl-C can cut a thread's start or join short."""
+    def pause(self, patience: float = math.inf) -> bool:
+        """Wait until no block is in mid-step, and say whether that came within `patience` seconds.
+
+        Joining would not do: Ctrl-C can cut a thread's start or join short.
+        """
         self._paused = True
-        while self._threads_at_work:
+        deadline = time.monotonic() + patience
+        while self._threads_at_work and time.monotonic() < deadline:
             time.sleep(0.001)
+        return not self._threads_at_work
 
     def _wait_for(self, worker: threading.Thread, deadline: float, progress: Callable[[float], None]) -> None:
         while worker.is_alive() and (seconds_left := deadline - time.monotonic()) > 0:

@@ -7,7 +7,7 @@ import numpy as np
 from tsghmc_cli.compiled.compiler import inline
 from tsghmc_cli.compiled.packs import Pack, Span, fma, packs, spread, where
 from tsghmc_cli.compiled.points import Points, find_gradient_at, find_value
-from tsghmc_cli.engine.target import Inputs, Target
+from tsghmc_cli.engine.target import Inputs, Target, WrappingTarget
 
 MOST_DENSE = 300  # dimensions. Beyond them we take no whole matrix
 _DIRECTIONS_AT_ONCE = 4  # in the kernel, so that no sum waits for another
@@ -32,6 +32,12 @@ class Preconditioner:
     def from_curvature(cls, centre: np.ndarray, curvature: np.ndarray, unit: float = 1.0) -> "Preconditioner":
         """The preconditioner in which the positive definite matrix `curvature` becomes the identity."""
         return cls(centre, np.linalg.inv(np.linalg.cholesky(curvature)).T, unit)
+
+    @property
+    def log_volume(self) -> float:
+        """log |det AS|."""
+        of_axes = np.log(self.axes).sum() if self.axes.ndim == 1 else np.linalg.slogdet(self.axes)[1]
+        return float(of_axes + np.log(self.stretches).sum())
 
     def to_original(self, z: np.ndarray) -> np.ndarray:
         """θ for each z along the last axis."""
@@ -92,25 +98,8 @@ class Preconditioner:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PreconditionedTarget(Target):
+class PreconditionedTarget(WrappingTarget):
     preconditioner: Preconditioner
-    inner: Target
-
-    def bind(self, s: Points, exact: bool) -> None:
-        super().bind(s, exact)
-        s.inner = self.inner.block(s.by_chain("theta"), exact)
-
-    def calls_python(self, exact: bool) -> bool:
-        return self.inner.calls_python(exact)
-
-    def state_of(self, s: Points) -> dict[str, np.ndarray]:
-        return self.inner.state_of(s.inner)
-
-    def raise_if_failed(self, s: Points) -> None:
-        self.inner.raise_if_failed(s.inner)
-
-    def fingerprint(self) -> None:
-        return None
 
 
 @inline
@@ -173,6 +162,12 @@ def gradient(s: Points) -> None:
 
 def guarded_gradient(s: Points) -> None:
     _fill_gradient(s)
+    guard(s)
+
+
+@inline
+def guard(s: Points) -> None:
+    """Where the gradient is not finite, z stands in for it."""
     for c in packs(s.lanes):
         finite = spread(0.0) == 0.0
         for i in range(s.dim):

@@ -49,6 +49,12 @@ def take_step(stepper: Stepper) -> None:
     s.iteration = iteration + 1
 
 
+def step_from_new_points(stepper: Stepper) -> None:
+    """For a caller that has moved the chains since their last step."""
+    find_drift(stepper.s)
+    take_step(stepper)
+
+
 @inline
 def _draw(stepper: Stepper, steps_before: int) -> None:
     """A stream that draws nothing stays where it was pointed at the start."""

@@ -181,3 +181,26 @@ class Target:
     def _call(self, kernel: Kernel, s: Points) -> None:
         compiled(kernel)(s)
         self.raise_if_failed(s)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WrappingTarget(Target):
+    """Its kernels call those of another target, on the block `s.inner`."""
+
+    inner: Target
+
+    def bind(self, s: Points, exact: bool) -> None:
+        super().bind(s, exact)
+        s.inner = self.inner.block(s.by_chain("theta"), exact)
+
+    def calls_python(self, exact: bool) -> bool:
+        return self.inner.calls_python(exact)
+
+    def state_of(self, s: Points) -> dict[str, np.ndarray]:
+        return self.inner.state_of(s.inner)
+
+    def raise_if_failed(self, s: Points) -> None:
+        self.inner.raise_if_failed(s.inner)
+
+    def fingerprint(self) -> None:
+        return None

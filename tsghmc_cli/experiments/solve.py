@@ -24,6 +24,7 @@ _LEFT_TO_THE_USER = (
     "chains",
     "iterations",
     "ess",
+    "evidence",
     "threads",
     "progress",
     "report",
@@ -58,8 +59,12 @@ def solve_into(folder: Path, job: Job, command: str, progress: Progress, as_any_
     )
     with keeping_interrupts():
         with ignoring_numerical_warnings():
+            if settings.evidence:
+                problem.model.log_prior_constant()  # which refuses a flat prior before any work is spent
             solver = None if as_any_distribution else part_of(problem.name, "solver")
             answer = solver.solve(problem, runner) if solver else _by_the_library(job, runner)
+            if settings.evidence:
+                _add_evidence(answer, job)
         if "data" in settings.problem and not (problem.sources.are_a_users or problem.origin):
             answer.notes.append("No problem.data was given, so this is the answer for the built-in example.")
         answer.reading = answer.reading or problem.sources.reading
@@ -70,6 +75,19 @@ def solve_into(folder: Path, job: Job, command: str, progress: Progress, as_any_
         answer.write(folder, summary)
     shutil.rmtree(checkpoints, ignore_errors=True)
     return answer
+
+
+def _add_evidence(answer: Answer, job: Job) -> None:
+    """The rest of the answer is kept if that fails."""
+    from tsghmc_cli.inference import evidence
+
+    if answer.kept_draws is None:
+        answer.failures.append("Only a posterior has an evidence, and this answer is none. Leave out evidence=true.")
+    elif not answer.failures:
+        try:
+            evidence.add_to(answer, job.problem.model, job.settings.seed)
+        except BadInput as refusal:
+            answer.failures.append(str(refusal))
 
 
 def _by_the_library(job: Job, runner: ChainRunner) -> Answer:

@@ -10,7 +10,7 @@ import numpy as np
 from tsghmc_cli.inference.draws import SamplingPhase
 from tsghmc_cli.inference.scan import objective_values
 
-_DISTANCES = np.geomspace(1e-3, 1e5, 36)  # in units of the draws' range
+_DISTANCES = np.geomspace(1e-7, 1e5, 53)  # in units of the draws' range
 _FAR_BELOW = 25.0  # in the log density. Past such a fall, what a model computes may be only rounding
 _LEAST_COORDINATES = 4
 _SHARE_OF_THE_WORK = 0.25

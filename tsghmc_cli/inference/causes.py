@@ -16,6 +16,7 @@ _APART = 3.0  # the chains' means differ by this many of their own sds
 _HEAVY = 50.0  # interquartile ranges that the draws span, where normal ones span 5
 _RUNAWAY = 1e4  # times as far out as the starts
 _AT_A_JUMP = "Smooth the jump, as with a sigmoid, or make the parameter discrete, so that it is summed out."
+_OTHER_FORM = " Or change what depends on it from the centred form to the non-centred one, or the reverse."
 _AT_A_WALL = "Give the parameter a prior whose support ends there, or write it as an exponential."
 
 
@@ -33,15 +34,19 @@ def likely_cause(fault: Fault, draws: SamplingPhase, warmed: WarmedUp, search: M
             "Give it a proper prior."
         )
     values = draws.values[..., model.reported_names.index(fault.parameter)] if fault.parameter else None
-    if values is not None and len(search.modes) > 1:
+    if not search.is_complete and not search.allows_jumps:
+        return (
+            f"The posterior has separate modes, too many to jump between: the search stopped at {len(search.modes)}. "
+            "Use priors that have one peak, such as a horseshoe in place of spikes and slabs, or constrain the model."
+        )
+    if values is not None and len(search.modes) > 1 and not draws.divergent_share > MOST_DIVERGENT:
         return _describe_modes(values, fault)
     if jump := warmed.transition.jump:
         return f"{describe_jump(jump, model)} {_AT_A_WALL if jump.is_wall else _AT_A_JUMP}"
     if draws.divergent_share > MOST_DIVERGENT / 20 or draws.transition.step_size < warmed.transition.step_size:
-        return (
-            f"{_where_divergent(draws)}, as in the neck of a funnel. Write what depends on it in non-centred form, or "
-            "give it a prior that keeps it from there."
-        )
+        advice = "Give it a prior that keeps it from there."
+        advice += "" if model.recentres else _OTHER_FORM  # a model that recentres has tried both forms
+        return f"{_where_divergent(draws)}, as in the neck of a funnel. {advice}"
     if values is not None and _has_heavy_tails(values):
         return HEAVY_TAILS
     if values is not None and _stay_apart(values):

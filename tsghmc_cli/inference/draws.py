@@ -19,11 +19,12 @@ _DRAWS_AN_ESS = 8  # that are kept at the most, or fewer if they are large. A lo
 _LEAST_DRAWS_AN_ESS = 3
 _USUAL_CELLS = 10_000_000
 _CELLS_AT_ONCE = 2_000_000
+_MOST_KEPT = 32_000  # draws of θ
 _WATCHED = 8  # parameters, by their means and by their variances
 
 
 class SamplingPhase:
-    """`values` holds the reported quantities, by chain and draw. Of θ, only sums and extremes are kept."""
+    """`values` holds the reported quantities, by chain and draw. Of θ, it keeps sums, extremes and some draws."""
 
     def __init__(self, transition: Transition, model: Model, starts: np.ndarray) -> None:
         self.transition = transition
@@ -35,6 +36,7 @@ class SamplingPhase:
         self.statistics: dict[str, np.ndarray] = {}  # of HMC, by chain and draw
         self.sums = np.zeros((3, chains, dim))  # of the powers 0 to 2 of θ less the preconditioner's centre
         self.extremes = np.array([[np.inf], [-np.inf]]).repeat(dim, axis=1)  # the least and the greatest of that
+        self.some_theta = np.zeros((chains, 0, dim))
         self.transitions = 0  # of each chain
         self.stride = 1  # transitions between two draws
         self.divergences = 0
@@ -78,9 +80,9 @@ class SamplingPhase:
                     np.maximum(self.extremes[1], moves.max(axis=(0, 1))),
                 ]
             )
-            values[:, count : count + moves.shape[1]] = self.model.in_users_units(
-                self.transition.preconditioner.centre + moves
-            )
+            theta = self.transition.preconditioner.centre + moves
+            values[:, count : count + moves.shape[1]] = self.model.in_users_units(theta)
+            self._keep_some(theta)
             count += moves.shape[1]
             self.transitions += moves.shape[1] * self.stride
             self.divergences += round(np.sum(path.statistics.get("diverging", 0)) * path.iteration[-1])
@@ -89,6 +91,15 @@ class SamplingPhase:
         self.values = values[:, :count]
         for outdated in ("reported_moments", "table", "reading"):
             vars(self).pop(outdated, None)
+
+    def _keep_some(self, theta: np.ndarray) -> None:
+        """Once there are too many, every second is dropped, and later ones are kept as sparsely."""
+        chains, count, dim = theta.shape
+        kept = self.some_theta.shape[1]
+        spacing = max(1, round(self.transitions / (kept * self.stride))) if kept else 1
+        self.some_theta = np.hstack([self.some_theta, theta[:, (count - 1) % spacing :: spacing]])
+        while self.some_theta.shape[1] > max(_BURN_IN, min(_MOST_KEPT, _USUAL_CELLS / dim) / chains):
+            self.some_theta = self.some_theta[:, ::2]
 
     def _run(self, records: int) -> Trajectory:
         path = self.transition.run(f"sampling at λ = {self.transition.step_size:.2g}", self.end, records, self.stride)

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsghmc_cli.inference.draws import SamplingPhase
+from tsghmc_cli.inference.gaussians import Mixture
 from tsghmc_cli.inference.measures.posterior import poor_mixing
 from tsghmc_cli.messages import number
 from tsghmc_cli.settings import USUAL_ESS
 
 MOST_DIVERGENT = 0.01  # of the transitions. The mass that the chains then miss is of that order
 HEAVY_TAILS = "Its tails are heavy, or the posterior is improper. Give it a proper prior with lighter tails."
+_NOTABLE_MASS = 0.02
 _MEANS_AGREE = 0.07  # sds
 _DEVIATIONS_AGREE = 0.05  # relative
 _WANTED_ERROR = 0.03  # the relative standard error of an sd, at the usual ESS
@@ -71,6 +73,18 @@ def first_fault(draws: SamplingPhase, coarse: SamplingPhase | None) -> Fault | N
         or _mixing_fault(draws.table, draws.runner.ess)
         or (_temperature_fault(draws) if has_bias else None)
     )
+
+
+def missed_mode(draws: SamplingPhase, mixture: Mixture) -> Fault | None:
+    """Chains that all leave a mode, and never find their way back, agree with each other."""
+    points = draws.some_theta.reshape(-1, draws.some_theta.shape[2])
+    log_terms = mixture.log_terms(points)
+    shares = np.exp(log_terms - np.logaddexp.reduce(log_terms, axis=1, keepdims=True)).mean(axis=0)
+    missed = mixture.weights[(shares < mixture.weights / 5) & (mixture.weights * len(points) > 20)].sum()
+    if missed < _NOTABLE_MASS:
+        return None
+    advice = "Sample each of the separate modes under a prior that rules out the others."
+    return Fault(f"the chains hardly visit modes that hold about {missed:.0%} of the mass", Fix.NONE, advice=advice)
 
 
 def _divergence_fault(draws: SamplingPhase) -> Fault | None:

@@ -1,7 +1,6 @@
 """L-BFGS from many starts at once, since the engine's kernels take eight points in the time of one."""
 
 import collections
-from collections.abc import Callable
 
 import numpy as np
 
@@ -9,15 +8,12 @@ from tsghmc_cli.engine.preconditioner import PreconditionedTarget
 from tsghmc_cli.inference.runner import ChainRunner
 
 _MEMORY = 8
+_LEAST_STEPS = 2  # before them, a gentle slope cannot be told from a minimum
 _LEAST_GAIN = 1e-3  # of a step, in the preconditioner's unit
 
 
 def descend(
-    target: PreconditionedTarget,
-    z: np.ndarray,
-    steps: int,
-    is_done: Callable[[np.ndarray], np.ndarray],
-    runner: ChainRunner,
+    target: PreconditionedTarget, z: np.ndarray, steps: int, runner: ChainRunner
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where each row gets to, and the objective there. A step that fails is tried shorter at the next turn."""
     block = target.block(z, exact=True)
@@ -31,10 +27,10 @@ def descend(
     history: collections.deque[tuple[np.ndarray, ...]] = collections.deque(maxlen=_MEMORY)
     scales = 1 / np.maximum(1.0, np.linalg.norm(gradients, axis=1))  # each row's guess at the inverse curvature
     lengths = np.ones(len(z))
-    for _ in range(steps):
+    for step in range(steps):
         moves = -lengths[:, None] * _inverse_hessian_times(gradients, history, scales)
         expected = -_dots(moves, gradients)
-        if not np.any(~is_done(z) & (expected > _LEAST_GAIN * np.minimum(lengths, scales))):
+        if step >= _LEAST_STEPS and not np.any(expected > _LEAST_GAIN * np.minimum(lengths, scales)):
             break
         new_gradients, new_values = evaluate(z + moves)
         changes = new_gradients - gradients

@@ -9,7 +9,11 @@ _LEADING = 32  # directions that are sought among the draws, and among the gradi
 
 
 def estimate_preconditioner(
-    points: np.ndarray, gradients: np.ndarray | None, unit: float, rng: np.random.Generator
+    points: np.ndarray,
+    gradients: np.ndarray | None,
+    unit: float,
+    rng: np.random.Generator,
+    least_stretch: float = _LEAST_STRETCH,
 ) -> Preconditioner | None:
     """For rows θ with their gradients of u/unit. None if they tell no scale.
 
@@ -37,7 +41,7 @@ def estimate_preconditioner(
         _geometric_mean(covariance, *precision) if precision else covariance / (1 + ridge)
     )
     stretches = np.sqrt(np.maximum(variances, 1e-12 * variances.max()))
-    is_kept = abs(np.log(stretches)) > np.log(_LEAST_STRETCH)
+    is_kept = abs(np.log(stretches)) > np.log(least_stretch)
     return Preconditioner(centre, scales, unit, (basis @ directions[:, is_kept]).T, stretches[is_kept])
 
 

@@ -1,5 +1,10 @@
-"""The modes of a density ∝ exp(−βu), each with the Gaussian that fits there."""
+"""The search for the modes of a density ∝ exp(−βu), each with the Gaussian that fits there.
 
+It works in rounds. Each scatters many points, and looks at the gradient there. Where that does not lead towards a known
+mode, the point descends. If a valley then still parts it from the known modes, a Gaussian is fitted there.
+"""
+
+import contextlib
 import dataclasses
 import math
 from dataclasses import dataclass
@@ -7,218 +12,215 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsghmc_cli.engine.preconditioner import MOST_DENSE, Preconditioner
-from tsghmc_cli.inference import lbfgs
+from tsghmc_cli.inference.first_descent import finite_starts, first_descent
+from tsghmc_cli.inference.gaussians import Mixture, Mode
+from tsghmc_cli.inference.landscape import Landscape
 from tsghmc_cli.inference.runner import ChainRunner
+from tsghmc_cli.messages import ModelError
 from tsghmc_cli.models.model import Model
 
-_MOST_STARTS = 16
-_LEAST_STARTS = 3
-_SECONDS_FOR_STARTS = 3.0
-_EVALUATIONS_A_START = 200  # roughly
-_MOST_MODES = 6
-_LIKE_MASS = 0.002  # a lighter mode changes no 95% interval
-_PASSES = 6
-_STEPS = 25  # of a descent, in each pass
-_SHORT_DESCENTS = 12
-_MOST_RESCALINGS = 20
-_PROBES = 16  # of a curvature that is too large to take whole
+_LEFT_OUT_MASS = 5e-4  # of the lightest modes together
+_NEWS = 0.002  # of the mass. A round that finds less has found nothing
+_MOST_MODES = 160
+_MOST_ROUNDS = 12
+_MOST_EFFORT = 16  # of a round, in first rounds
 
+# The budget of the first round, for scattering and again for descending, by the estimated cost of a gradient.
+_LEAST_SECONDS = 0.01
+_LEAST_GRADIENTS = 800
+_MOST_SECONDS = 1.0  # for those gradients
+_SECONDS_A_COORDINATE = 6e-8  # that NumPy spends on each point
 
-@dataclass(frozen=True, eq=False)
-class Mode:
-    preconditioner: Preconditioner  # centred there, and such that βu is about |z|²/2 plus a constant
-    energy: float  # βu there
-
-    @property
-    def log_mass(self) -> float:
-        axes = self.preconditioner.axes
-        return float(np.log(axes).sum() if axes.ndim == 1 else np.linalg.slogdet(axes)[1]) - self.energy
-
-    def distances(self, points: np.ndarray) -> np.ndarray:
-        """Of each row, in deviations of the Gaussian."""
-        return np.linalg.norm(self.preconditioner.from_original(points), axis=1)
+_STEPS = 12  # of each stage of a descent
+_STAGES = 4
+_WIDENINGS = 3.0 ** np.arange(15)
 
 
 @dataclass(frozen=True)
 class ModeSearch:
-    modes: list[Mode]  # of like mass, the heaviest first. A hierarchical model may have none
-    starts: np.ndarray  # those at which the density is finite
-    starting_regions: list[
-        Preconditioner
-    ]  # round which chains should begin: each mode's preconditioner, or else one at each end of the search
-    preconditioner: Preconditioner  # the heaviest mode's, or else a diagonal one at the lowest end
+    modes: list[Mode]  # those with any mass to speak of, the heaviest first. A funnel may have none
+    starts: np.ndarray  # of the first descents, at which the density is finite
+    starting_regions: list[Preconditioner]  # round which chains should begin
+    preconditioner: Preconditioner  # the heaviest mode's, or else a diagonal one for the bulk
+    is_complete: bool = True  # its last rounds found nothing new
+    points_tried: int = 0
 
-
-@dataclass(frozen=True)
-class _RoughFit:
-    points: np.ndarray
-    preconditioner: Preconditioner  # a diagonal one at the lowest of them
-    log_mass: float  # a lower bound on the whole, from that preconditioner's Gaussian
+    @property
+    def allows_jumps(self) -> bool:
+        """If some modes were not found, all must be copies, as when labels can switch. Any of them will then do."""
+        if len(self.modes) < 2 or self.is_complete:
+            return len(self.modes) > 1
+        first, *others = self.modes
+        are_copies = [abs(mode.energy - first.energy) < 0.1 for mode in others if mode.log_mass > first.log_mass - 4]
+        return len(are_copies) > 5 and all(are_copies)
 
 
 class ModeFinder:
     def __init__(self, model: Model, beta: float, runner: ChainRunner) -> None:
         self.model = model
-        self.target = model.target
-        self.beta = beta
+        self.dim = model.target.dim
+        self.landscape = Landscape(model.target, beta, runner)
         self.runner = runner
-        self.modes: list[Mode] = []
+        self.rng = runner.rng
+        self.modes: list[Mode] = []  # the light ones too, so that none is found twice
+        self.widened: set[Mode] = set()
+        self.points_tried = 0
+        gradient_seconds = model.target.work.exact_seconds
+        seconds = max(_LEAST_SECONDS, min(_LEAST_GRADIENTS * gradient_seconds, _MOST_SECONDS))
+        self.points_a_round = max(16, int(seconds / (gradient_seconds + _SECONDS_A_COORDINATE * (self.dim + 2))))
+        self.most_modes = int(np.clip(4e6 / self.dim ** (2 if self.dim <= MOST_DENSE else 1), 8, _MOST_MODES))
 
     def search(self) -> ModeSearch:
-        starts = self._starts()
+        starts = finite_starts(self.model, self.landscape)
         if not len(starts):
             return ModeSearch([], starts, [], Preconditioner(np.zeros(0), np.zeros(0)))
-        self.runner.show(f"looking for modes from {len(starts)} starts")
-        rough = self._descend_to_the_bulk(starts) if self.model.recentres else None
-        points, energies = (
-            self._descend(rough.preconditioner, rough.points) if rough else self._descend(self._plain(starts), starts)
-        )
-        for _ in range(_MOST_MODES):
-            mode, points, energies = self._lowest_mode(points, energies)
-            self.modes += filter(None, [mode])
-            if not self.modes or not len(points):
-                break
-        self.modes.sort(key=lambda mode: -mode.log_mass)
-        known_mass = max([rough.log_mass if rough else -math.inf, *(mode.log_mass for mode in self.modes)])
-        margin = math.sqrt(self.target.dim) / 2 if self.target.dim > MOST_DENSE else 0.0  # of a mass from probes
-        heavy = [mode for mode in self.modes if mode.log_mass + margin > known_mass + math.log(_LIKE_MASS)]
-        if heavy:
-            return ModeSearch(heavy, starts, [mode.preconditioner for mode in heavy], heavy[0].preconditioner)
-        rough = rough or self._descend_to_the_bulk(starts)
-        energies = self._energies(rough.points)
-        is_near = energies < energies.min() + 10 * (math.sqrt(self.target.dim) + 3)
-        starting_regions = [dataclasses.replace(rough.preconditioner, centre=end) for end in rough.points[is_near]]
-        return ModeSearch([], starts, starting_regions, rough.preconditioner)
-
-    def _starts(self) -> np.ndarray:
-        """Where few of the first candidates will do, as beside a wall, there are many more."""
-        affordable = _SECONDS_FOR_STARTS / (_EVALUATIONS_A_START * self.target.work.exact_seconds)
-        count = int(np.clip(affordable, _LEAST_STARTS, _MOST_STARTS))
-        found = np.zeros((0, self.target.dim))
-        for candidates in (count, 4 * count, 64 * count):
-            points = self.model.spread_starts(self.runner.rng, candidates)
-            points = points[np.isfinite(self._energies(points))][: 2 * count]
-            if len(points):
-                found = np.vstack([found, points[np.isfinite(self._gradients(points)).all(axis=1)]])
-            if len(found) >= count / 2:
-                break
-        return found[:count]
-
-    def _descend(
-        self, preconditioner: Preconditioner, points: np.ndarray, steps: int = _STEPS
-    ) -> tuple[np.ndarray, np.ndarray]:
-        def is_done(z: np.ndarray) -> np.ndarray:
-            return self._is_known(preconditioner.to_original(z))
-
-        z, energies = lbfgs.descend(
-            preconditioner.apply(self.target), preconditioner.from_original(points), steps, is_done, self.runner
-        )
-        return preconditioner.to_original(z), np.nan_to_num(energies, nan=np.inf, posinf=np.inf)
-
-    def _descend_to_the_bulk(self, points: np.ndarray) -> _RoughFit:
-        """Short descents, for as long as they gain mass and not only density, as they would down a funnel's neck.
-
-        Before each, a hierarchy's centring is fitted to the curvature. Its densest point is then about the mode of its
-        top level, with the levels below integrated out.
-        """
-        rough = self._rough(points)
-        for _ in range(_SHORT_DESCENTS):
-            if self.model.recentres and rough.log_mass > -math.inf:
-                rough = self._rough(
-                    self.model.recentre(rough.preconditioner.to_original(self._normals()), rough.points)
-                )
-            further = self._rough(self._descend(rough.preconditioner, rough.points, _STEPS // 2)[0])
-            has_gained = not further.log_mass < rough.log_mass + 1
-            rough = max(further, rough, key=lambda each: each.log_mass)
-            if not has_gained:
-                break
-        return rough
-
-    def _rough(self, points: np.ndarray) -> _RoughFit:
-        energies = self._energies(points)
-        preconditioner = self._preconditioner_at(points[energies.argmin()], is_diagonal=True)
-        if preconditioner is None:
-            return _RoughFit(points, self._plain(points), -math.inf)
-        around = self._energies(preconditioner.to_original(self._normals()))
-        return _RoughFit(
-            points, preconditioner, Mode(preconditioner, float(np.median(around)) - self.target.dim / 2).log_mass
-        )
-
-    def _plain(self, points: np.ndarray) -> Preconditioner:
-        return Preconditioner(np.median(points, axis=0), np.ones(self.target.dim), 1 / self.beta)
-
-    def _normals(self) -> np.ndarray:
-        """Rows whose columns have a mean of exactly 0, and a variance of exactly 1."""
-        z = self.runner.rng.standard_normal((_PROBES, self.target.dim))
-        return np.vstack([z, -z]) / np.sqrt(np.mean(z**2, axis=0))
-
-    def _is_known(self, points: np.ndarray) -> np.ndarray:
-        return np.any([np.zeros(len(points), bool), *(mode.distances(points) < 1 for mode in self.modes)], axis=0)
-
-    def _lowest_mode(self, points: np.ndarray, energies: np.ndarray) -> tuple[Mode | None, np.ndarray, np.ndarray]:
-        """Fit a preconditioner at the lowest point, and let all descend in it, until that gains nothing.
-
-        Returns the mode there if it is a new one, and the points that may yet lead to another, with their energies.
-        """
-        for _ in range(_PASSES):
-            preconditioner = self._preconditioner_at(points[energies.argmin()])
-            if preconditioner is None:
-                break
-            fitted = Mode(preconditioner, energies.min())
-            points, energies = self._descend(preconditioner, points)
-            is_new = ~self._is_known(points)
-            points, energies = points[is_new], energies[is_new]
-            is_there = fitted.distances(points) < 1
-            if is_there.any() and energies[is_there].min() > fitted.energy - 0.05:
-                return fitted if self._fits(fitted) else None, points[~is_there], energies[~is_there]
-            if not len(points):
-                return None, points, energies
-        is_left = energies > energies.min()
-        return None, points[is_left], energies[is_left]
-
-    def _preconditioner_at(self, centre: np.ndarray, is_diagonal: bool = False) -> Preconditioner | None:
-        """The differences are taken over a third of a deviation, which suits any units and smooths a kink."""
-        scales = 1e-3 * np.maximum(abs(centre), 1e-2)
-        for _ in range(_MOST_RESCALINGS):
-            curvature = self._curvature(
-                centre, scales, is_whole=len(centre) <= (_PROBES if is_diagonal else MOST_DENSE)
-            )
-            if not np.isfinite(curvature).all():
-                scales = scales / 30
-                continue
-            diagonal = abs(np.diag(curvature) if curvature.ndim == 2 else curvature)
-            factors = np.clip(diagonal, 1e-4, 1e8) ** -0.5
-            scales = scales * factors
-            if abs(np.log(factors)).max() < 0.7:
-                break
+        self.runner.show("looking for modes")
+        first = first_descent(self.model, self.landscape, starts)
+        self.modes = [first.mode]
+        is_complete = True
+        if math.isfinite(first.mode.log_mass):
+            with contextlib.suppress(ModelError):  # a user's code may fail far from where its chains will go
+                is_complete = self._in_rounds(np.vstack([first.ends, self.model.given_starts(self.rng)]))
+        heavy = self._heavy()
+        if heavy == [first.mode]:
+            heavy, regions = heavy if first.is_a_peak else [], first.starting_regions
         else:
+            regions = [mode.preconditioner for mode in heavy]
+        preconditioner = (heavy or [first.mode])[0].preconditioner
+        return ModeSearch(heavy, starts, regions, preconditioner, is_complete, len(starts) + self.points_tried)
+
+    def _in_rounds(self, first_points: np.ndarray) -> bool:
+        """One round is enough if it meets no other mode. Otherwise they grow, until two in a row bring no news."""
+        quiet_rounds = 0
+        for number in range(_MOST_ROUNDS):
+            effort = min(2**number, _MOST_EFFORT)
+            known = set(self.modes)
+            points = self._unexplained(self._scattered(effort * self.points_a_round), effort)
+            self._follow(points if number else np.vstack([first_points, points]), effort)
+            self._add_wider_gaussians(effort)
+            if len(self.modes) == 1:
+                return True
+            mixture = Mixture(self.modes)
+            news = sum(weight for mode, weight in zip(self.modes, mixture.weights, strict=True) if mode not in known)
+            quiet_rounds = quiet_rounds + 1 if news < _NEWS else 0
+            if quiet_rounds == 2 and number > 1:
+                return True
+            if len(self._heavy()) >= self.most_modes:
+                return False
+            self.runner.show(f"looking for modes, with {len(self._heavy())} found")
+        return quiet_rounds > 0
+
+    def _heavy(self) -> list[Mode]:
+        if len(self.modes) == 1:
+            return self.modes
+        weights = Mixture(self.modes).weights
+        lightest_first = np.argsort(weights)
+        return [self.modes[k] for k in lightest_first[weights[lightest_first].cumsum() > _LEFT_OUT_MASS][::-1]]
+
+    def _scattered(self, count: int) -> np.ndarray:
+        """Half over the prior, a quarter round the modes, and a quarter like a mode in all but one coordinate."""
+        rng = self.rng
+        mixture = Mixture(self._heavy())
+        wide = self.model.scattered_points(rng, count // 2)
+        labels = mixture.draw_labels(rng, count // 4)
+        z = rng.standard_normal((len(labels), self.dim)) * 100 ** rng.random((len(labels), 1)) ** 2
+        altered = mixture.centres[labels]
+        coordinates = rng.integers(self.dim, size=len(labels))
+        altered[np.arange(len(labels)), coordinates] = wide[np.arange(len(labels)), coordinates]
+        self.points_tried += count
+        return np.vstack([wide, mixture.to_original(labels, z), altered])
+
+    def _unexplained(self, points: np.ndarray, effort: int) -> np.ndarray:
+        """Of the points whose gradient is over 60° off their mode's: the densest, and as many others."""
+        mixture = Mixture(self.modes)
+        labels = mixture.likeliest(points)
+        z = mixture.from_original(labels, points)
+        gradients = mixture.gradients_in_z(labels, self.landscape.gradients(points))
+        lengths = np.sqrt(np.einsum("ij,ij->i", z, z) * np.einsum("ij,ij->i", gradients, gradients))
+        points = points[np.einsum("ij,ij->i", z, gradients) <= lengths / 2]
+        energies = self.landscape.energies(points)
+        densest_first = np.argsort(energies)[: np.isfinite(energies).sum()]
+        half = effort * int(np.clip(self.points_a_round / (10 * _STEPS), 1, 32))
+        return points[np.append(densest_first[:half], self.rng.permutation(densest_first[half:])[:half])]
+
+    def _follow(self, points: np.ndarray, effort: int) -> None:
+        """Descend from these points, and add the modes that they lead to."""
+        energies = self.landscape.energies(points)
+        points, energies = points[np.isfinite(energies)], energies[np.isfinite(energies)]
+        points, energies = self._apart_from_the_known(points, energies)
+        is_falling = np.ones(len(points), bool)
+        for _ in range(_STAGES):
+            if not is_falling.any():
+                break
+            before = energies.copy()
+            preconditioner = max(self.modes, key=lambda mode: mode.log_mass).preconditioner
+            points[is_falling], energies[is_falling] = self.landscape.descend(
+                preconditioner, points[is_falling], _STEPS
+            )
+            points, energies, is_falling = self._apart_from_the_known(points, energies, before - energies > 0.1)
+        is_promising = ~is_falling | (energies < min(mode.energy for mode in self.modes) + self.dim + 10)
+        self._fit_in_turn(points[is_promising], energies[is_promising], patience=2 * effort)
+
+    def _apart_from_the_known(self, points: np.ndarray, *others: np.ndarray) -> list[np.ndarray]:
+        """The points that a valley parts from their likeliest mode, and the same rows of the other arrays."""
+        mixture = Mixture(self.modes)
+        is_apart = self.landscape.are_apart(points, mixture.centres[mixture.likeliest(points)])
+        return [each[is_apart] for each in (points, *others)]
+
+    def _fit_in_turn(self, points: np.ndarray, energies: np.ndarray, patience: int) -> None:
+        """The densest first, until `patience` of them have led to no new mode of any weight."""
+        for index in np.argsort(energies):
+            point, energy = points[[index]], energies[[index]]
+            least_mass = max(mode.log_mass for mode in self.modes) + math.log(_LEFT_OUT_MASS / 10)
+            if any(mode.log_mass < least_mass and abs(mode.energy - energy[0]) < 0.01 for mode in self.modes):
+                continue  # a light mode again, or a copy of one
+            if not len(self._apart_from_the_known(point)[0]):
+                continue
+            mode = self._mode_near(point, energy)
+            self.modes += filter(None, [mode])
+            patience -= not mode or mode.log_mass < least_mass
+            if not patience or sum(each.log_mass > least_mass for each in self.modes) > 2 * self.most_modes:
+                return
+
+    def _mode_near(self, point: np.ndarray, energy: np.ndarray) -> Mode | None:
+        """If it is a new one."""
+        landscape = self.landscape
+        mode, point, energy = landscape.lowest_mode(point, energy)
+        if not len(self._apart_from_the_known(point)[0]):
             return None
-        if is_diagonal or curvature.ndim == 1:
-            return Preconditioner(centre, scales, 1 / self.beta)
-        values, vectors = np.linalg.eigh(factors[:, None] * curvature * factors)
-        root = vectors / np.sqrt(np.maximum(abs(values), 1e-10)) @ vectors.T
-        return Preconditioner(centre, scales[:, None] * root, 1 / self.beta)
+        if mode is None and (mode := landscape.mode_by_scanning(point[0])):
+            has_stopped = landscape.descend(mode.preconditioner, point)[1][0] > energy[0] - 0.5
+            mode = mode if has_stopped and math.isfinite(mode.energy) else None
+        return None if mode is None or landscape.is_only_rounding(mode.preconditioner.centre) else mode
 
-    def _curvature(self, centre: np.ndarray, scales: np.ndarray, is_whole: bool) -> np.ndarray:
-        """The Hessian of βu in units of `scales`. Or else only the length of each of its rows."""
-        dim = len(centre)
-        moves = np.eye(dim) if is_whole else self.runner.rng.choice([-1.0, 1.0], (_PROBES, dim))
-        gradients = self._gradients(centre + np.concatenate([moves, -moves]) * scales / 3) * scales
-        changes = 1.5 * (gradients[: len(moves)] - gradients[len(moves) :])
-        return (changes + changes.T) / 2 if is_whole else np.sqrt(np.mean(changes**2, axis=0))
+    def _add_wider_gaussians(self, effort: int) -> None:
+        """A slab that has a spike at its centre has no peak of its own. It shows as a second hump of mass, far out."""
+        affordable = effort * self.points_a_round // (len(_WIDENINGS) * 8 * 4)
+        for mode in [each for each in self._heavy() if each not in self.widened][: 4 * effort]:
+            self.widened.add(mode)
+            alone = self.rng.permutation(self.dim)[: affordable if self.dim > 1 else 0]
+            is_widened = np.vstack([np.ones(self.dim, bool), alone[:, None] == np.arange(self.dim)])
+            factors = _WIDENINGS[:, None] ** is_widened[:, None]  # by choice of coordinates, widening and coordinate
+            points = mode.preconditioner.centre + factors[:, :, None] * mode.preconditioner.moves(
+                self.landscape.normals(4)
+            )
+            energies = self.landscape.energies(points)
+            log_masses = np.log(factors).sum(axis=2) - np.median(energies, axis=2)
+            for choice, hump in enumerate(_second_humps(log_masses)):
+                if hump and self._exceed_the_known(points[choice, hump], energies[choice, hump]):
+                    axes = (mode.preconditioner.axes.T * factors[choice, hump]).T
+                    wider = dataclasses.replace(mode.preconditioner, axes=axes)
+                    self.modes.append(Mode(wider, self.landscape.fitted_energy(wider)))
 
-    def _fits(self, mode: Mode) -> bool:
-        """Whether the density falls anything like the Gaussian does. It does not at a saddle, or deep in a funnel."""
-        dim = self.target.dim
-        z = self.runner.rng.standard_normal((8, dim))
-        rises = self._energies(mode.preconditioner.to_original(z)) - mode.energy
-        return bool(rises.min() > -1 and rises.min() < 10 * dim + 50)
+    def _exceed_the_known(self, points: np.ndarray, energies: np.ndarray) -> bool:
+        known = np.logaddexp.reduce(Mixture(self.modes).log_terms(points), axis=1)
+        return bool(np.median(-energies - known) > 3) and not self.landscape.is_only_rounding(points[energies.argmin()])
 
-    def _energies(self, points: np.ndarray) -> np.ndarray:
-        """βu at each row, with infinity in place of NaN."""
-        energies = self.beta * self.target.values(points)
-        return np.where(np.isnan(energies), np.inf, energies)
 
-    def _gradients(self, points: np.ndarray) -> np.ndarray:
-        self.runner.gradients += len(points)
-        return self.beta * self.target.gradients(points)
+def _second_humps(log_masses: np.ndarray) -> np.ndarray:
+    """For each row, the place of a peak that follows a dip and has some weight, or else 0."""
+    after_a_dip = log_masses > np.minimum.accumulate(log_masses, axis=1) + 0.5
+    after_a_dip[:, 1:] |= log_masses[:, 1:] > log_masses[:, :1] + 0.5
+    has_weight = log_masses > log_masses[:, :1] + math.log(_LEFT_OUT_MASS)
+    places = np.where(after_a_dip & has_weight, log_masses, -np.inf).argmax(axis=1)
+    return np.where(places < log_masses.shape[1] - 1, places, 0)  # a plateau that never ends is no mode

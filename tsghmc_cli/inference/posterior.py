@@ -1,19 +1,33 @@
 """Samples any density ∝ exp(−βu) with nothing to tune, and spends more until the evidence holds."""
 
+import copy
+import dataclasses
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from tsghmc_cli.engine.target import Target
-from tsghmc_cli.inference import causes, checks
+from tsghmc_cli.inference import causes, checks, mode_table
 from tsghmc_cli.inference.beyond import Missed, missed_by
 from tsghmc_cli.inference.draws import SamplingPhase
-from tsghmc_cli.inference.faults import MOST_DIVERGENT, Difference, Fault, Fix, error_at_ess, errors_of_sds, first_fault
+from tsghmc_cli.inference.evidence import KeptDraws
+from tsghmc_cli.inference.faults import (
+    MOST_DIVERGENT,
+    Difference,
+    Fault,
+    Fix,
+    error_at_ess,
+    errors_of_sds,
+    first_fault,
+    missed_mode,
+)
+from tsghmc_cli.inference.gaussians import Mixture
 from tsghmc_cli.inference.jumps import Jump
 from tsghmc_cli.inference.measures.posterior import estimates_for_people, interval
 from tsghmc_cli.inference.modes import ModeFinder, ModeSearch
 from tsghmc_cli.inference.runner import ChainRunner, held_to_jax
+from tsghmc_cli.inference.transitions.hopping import Hopping
 from tsghmc_cli.inference.warm_up import WarmedUp, warm_up_from
 from tsghmc_cli.messages import BadInput, listed, number
 from tsghmc_cli.models.model import Model
@@ -28,8 +42,10 @@ _SHOWN_STATISTICS = ("acceptance_rate", "diverging", "energy", "lp", "step_size"
 
 def solve(model: Model, runner: ChainRunner, beta: float = 1.0) -> Answer:
     _refuse_unsuitable(model.target, runner.ess)
-    with model.recentring():
-        return _solve(model, runner, beta)
+    with model.recentring() as centring:
+        answer = _solve(model, runner, beta)
+        answer.kept_draws = dataclasses.replace(answer.kept_draws, centring=copy.copy(centring))
+    return answer
 
 
 @held_to_jax
@@ -50,7 +66,7 @@ def _solve(model: Model, runner: ChainRunner, beta: float) -> Answer:
         del answer.method[:-1]  # the evidence, which no longer holds
     else:
         answer.findings.append(_describe_posterior(answer))
-        answer.method.append(f"A search from {len(search.starts)} starts found no mode that the chains missed.")
+        answer.method.append(f"A search of {search.points_tried:,} points found no mode that the chains missed.")
     return answer
 
 
@@ -63,9 +79,10 @@ class _Sampled:
 
 
 def sample(model: Model, search: ModeSearch, runner: ChainRunner, is_log_concave: bool = False) -> Answer:
-    warmed = warm_up_from(model, search, runner)
-    outcome = _refine(warmed, model) or _refine(warm_up_from(model, search, runner, may_take_batches=False), model)
-    assert outcome
+    outcome = _by_jumps(model, search, runner) if search.allows_jumps else None
+    if outcome is None or outcome.fault:  # peaks in a funnel may be easier to cross than to fit
+        without_jumps = _in_one_piece(model, search, runner)
+        outcome = without_jumps if outcome is None or not without_jumps.fault else outcome
     draws, fault = outcome.draws, outcome.fault
     answer = _answer(draws, outcome.coarse, runner)
     missed = None if fault or is_log_concave else missed_by(draws)
@@ -77,8 +94,44 @@ def sample(model: Model, search: ModeSearch, runner: ChainRunner, is_log_concave
     else:
         answer.method.append(_describe_evidence(answer.solution, outcome))
         _add_remarks(answer, draws, outcome.warmed.transition.jump, missed)
+    if not answer.failures:
+        mode_table.add_to(answer, draws, search)
+    answer.kept_draws = _for_the_evidence(draws, search)
     answer.method.append(_describe_choices(outcome, runner))
     return answer
+
+
+def _by_jumps(model: Model, search: ModeSearch, runner: ChainRunner) -> _Sampled | None:
+    """On half of the budget."""
+    whole = runner.iterations
+    runner.iterations = (runner.steps + whole) // 2
+    try:
+        hopping, z = Hopping.warmed_up(model.target, search.modes, runner)
+        outcome = _refine(WarmedUp(hopping, z, has_settled=True), model)
+    finally:
+        runner.iterations = whole
+    return outcome and _unless_a_mode_is_missed(outcome, hopping.mixture)
+
+
+def _in_one_piece(model: Model, search: ModeSearch, runner: ChainRunner) -> _Sampled:
+    """With one preconditioner for all the chains."""
+    outcome = _refine(warm_up_from(model, search, runner), model)
+    outcome = outcome or _refine(warm_up_from(model, search, runner, may_take_batches=False), model)
+    assert outcome
+    is_comparable = len(search.modes) > 1 and not model.recentres  # or else θ has changed its meaning since the search
+    return _unless_a_mode_is_missed(outcome, Mixture(search.modes)) if is_comparable else outcome
+
+
+def _unless_a_mode_is_missed(outcome: _Sampled, mixture: Mixture) -> _Sampled:
+    return dataclasses.replace(outcome, fault=outcome.fault or missed_mode(outcome.draws, mixture))
+
+
+def _for_the_evidence(draws: SamplingPhase, search: ModeSearch) -> KeptDraws:
+    transition, gradients = draws.transition, draws.runner.gradients
+    if not isinstance(transition, Hopping):
+        return KeptDraws(draws.some_theta, [transition.preconditioner], np.ones(1), gradients, has_every_mode=True)
+    gaussians = [mode.preconditioner for mode in transition.mixture.modes]
+    return KeptDraws(draws.some_theta, gaussians, transition.mixture.weights, gradients, search.is_complete)
 
 
 def _refuse_unsuitable(target: Target, ess: int) -> None:

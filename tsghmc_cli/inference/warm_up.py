@@ -18,7 +18,7 @@ from tsghmc_cli.inference.modes import ModeSearch
 from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.inference.transitions.baoab import cheapest_transition
 from tsghmc_cli.inference.transitions.hmc import Hmc
-from tsghmc_cli.inference.transitions.protocol import Transition, Window
+from tsghmc_cli.inference.transitions.protocol import Adapting, Transition, Window
 from tsghmc_cli.models.model import Model
 
 # The transitions in each window. The first windows are short, since a rough preconditioner already gains the most.
@@ -44,7 +44,7 @@ def starting_points(target: Target, search: ModeSearch, runner: ChainRunner) -> 
     return np.where(is_finite[:, None], points, [preconditioner.centre for preconditioner in chosen])
 
 
-def warm_up(model: Model, transition: Transition, theta: np.ndarray, may_restart: bool) -> WarmedUp:
+def warm_up(model: Model, transition: Adapting, theta: np.ndarray, may_restart: bool) -> WarmedUp:
     """From chains at `theta`. It takes about a third of the steps that are left, at the most.
 
     Where there are several modes, no chain `may_restart`, since that could hide one.
@@ -81,7 +81,7 @@ def warm_up(model: Model, transition: Transition, theta: np.ndarray, may_restart
 def warm_up_from(model: Model, search: ModeSearch, runner: ChainRunner, may_take_batches: bool = True) -> WarmedUp:
     """From the ends of a search for modes, with the transition that suits what it found."""
     theta = starting_points(model.target, search, runner)
-    transition: Transition = Hmc.standard(model.target, search.preconditioner, runner)
+    transition: Adapting = Hmc.standard(model.target, search.preconditioner, runner)
     if may_take_batches and len(search.modes) == 1:
         transition = cheapest_transition(model.target, search.preconditioner, theta, runner)
     return warm_up(model, transition, theta, may_restart=len(search.modes) < 2)

@@ -85,7 +85,7 @@ def _refuse_size(path: str, size: int) -> None:
 
 def _as_array(path: str, name: str, entry: Any) -> Any:
     """A single number stays one of Python's, so that it can be a size. null becomes NaN."""
-    array = widened(entry)
+    array = widened(name, entry)
     if array.dtype == object:
         with contextlib.suppress(TypeError, ValueError):
             array = array.astype(float) if array.ndim else array
@@ -94,8 +94,18 @@ def _as_array(path: str, name: str, entry: Any) -> Any:
     return array if array.ndim else array.item()
 
 
-def widened(value: Any) -> np.ndarray:
+def refuse_masked(name: str, value: Any) -> None:
+    """Most of NumPy, and all that is built on it, would read the numbers under the mask as data."""
+    if np.ma.is_masked(value):
+        raise BadInput(
+            f"{name} is a masked array, and {np.ma.count_masked(value):,} of its entries are masked. Leave those out, "
+            "or fill them in and give the mask as an array of its own."
+        )
+
+
+def widened(name: str, value: Any) -> np.ndarray:
     """A copy in NumPy, with numbers in 64 bits."""
+    refuse_masked(name, value)
     try:
         array = np.array(value)
     except ValueError:  # its rows differ in length
@@ -114,14 +124,27 @@ def from_memory(model: Any, data: Any) -> tuple[dict[str, Any], list[str]]:
     taken = [name for name in available if takes_any or name in wanted_by(model)]
     if repeated := [name for name in taken if taken.count(name) > 1]:
         raise BadInput(f"data has several columns named {repeated[0]}. Rename or drop all but one.")
-    return {name: _as_argument(data[name]) for name in taken}, available
+    return {name: data[name] for name in taken}, available
 
 
-def _as_argument(value: Any) -> Any:
+def as_given(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Copies, in which only the precision may have changed. Lists, Series and DataFrames stay what they are."""
+    return {
+        name: value.copy() if isinstance(value, list) or hasattr(value, "iloc") else _as_an_array(name, value)
+        for name, value in arguments.items()
+    }
+
+
+def as_arrays(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Lists, Series and DataFrames become arrays too."""
+    return {name: _as_an_array(name, value) for name, value in arguments.items()}
+
+
+def _as_an_array(name: str, value: Any) -> Any:
     """A single number becomes one of Python's, so that it can be a size. What is no array stays as it is."""
     if not (hasattr(value, "__array__") or isinstance(value, list)):
         return value
-    array = widened(value)
+    array = widened(name, value)
     if isinstance(value, list) and array.dtype == object:
         return value
     return array if array.ndim else array.item()

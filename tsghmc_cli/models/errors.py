@@ -36,10 +36,16 @@ def explain(error: BaseException, path: str) -> str:
     """The error, with the deepest line of the user's file that led to it."""
     if isinstance(error, SyntaxError) and error.filename == path:
         return _at_line(path, error.lineno, f"SyntaxError: {error.msg}")
-    lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == path]
+    lines = lines_reached(error, path)
     return _at_line(
         path, lines[-1] if lines else None, _ADVICE.get(type(error).__name__) or f"{type(error).__name__}: {error}"
     )
+
+
+def lines_reached(error: BaseException | None, path: str) -> list[int]:
+    """The lines of the user's file that led to an error, the outermost first. A later error has the greater list."""
+    frames = traceback.extract_tb(error.__traceback__) if error else []
+    return [frame.lineno or 0 for frame in frames if frame.filename == path]
 
 
 def explain_compiling(error: Exception, path: str) -> str:

@@ -1,6 +1,7 @@
 """JAX functions of a pytree of parameters, as targets: a log density, and a loss over rows of data."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,7 @@ from tsghmc_cli.models.potential import jax_target
 from tsghmc_cli.models.sites import entry_names, split
 
 _BATCH_SIZE = 32
+_ODD_BATCH_SIZE = 1009  # which no other axis is likely to have
 
 
 class FunctionModel(Model):
@@ -57,6 +59,9 @@ class FunctionModel(Model):
             )
         self.notes = [self.potential.note(None)]
 
+    def given_starts(self, rng: np.random.Generator) -> np.ndarray:
+        return self.init[None]
+
     def _starts(self, rng: np.random.Generator, chains: int) -> np.ndarray:
         """The first is `init`. The others lie round it, on the scale of each entry, to check each other."""
         moves = rng.standard_normal((chains, len(self.init))) * np.where(self.init == 0, 1.0, abs(self.init) / 2)
@@ -95,7 +100,23 @@ class LossModel(FunctionModel):
             ]
             return loss(self.as_tree(theta), jax.tree.unflatten(structure, batch))
 
+        if lengths:
+            self._refuse_rows_against_rows(objective)
         self._set_target(objective, rows=max(lengths.values(), default=0))
+
+    def _refuse_rows_against_rows(self, objective: Callable[[Any, Any], Any]) -> None:
+        """A column of shape (n, 1) and one of shape (n,) broadcast to every pair of rows."""
+        with blaming(self.path), jax.numpy_rank_promotion("warn"), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            jax.eval_shape(objective, self.init, np.zeros(_ODD_BATCH_SIZE, int))
+        if any(
+            f"({_ODD_BATCH_SIZE},)" in str(each.message) and f"({_ODD_BATCH_SIZE}, 1)" in str(each.message)
+            for each in caught
+        ):
+            raise BadInput(
+                f"{self.origin}: an array of shape (rows, 1) is broadcast against one of shape (rows,), so that each "
+                "row meets every other. Give them one shape, as with ravel(). If you mean pairs, write [None, :]."
+            )
 
     def _as_the_loss_reads_it(self, loss: Callable[[Any, Any], Any], table: Any) -> Any:
         """A DataFrame as the columns that the loss names, or else as one array of rows, like a model file's batch."""
@@ -147,7 +168,7 @@ def _is_list_of_numbers(node: Any) -> bool:
 
 
 def _as_numbers(name: str, value: Any) -> np.ndarray:
-    array = widened(value)
+    array = widened(name, value)
     if array.dtype.kind not in "bif":
         raise BadInput(f"{name} must hold only numbers, with no text or missing values among them.")
     if not np.isfinite(array).all():

@@ -19,6 +19,7 @@ from tsghmc_cli.compiled.translator.emitting import Translation, emit
 from tsghmc_cli.compiled.translator.graph import Graph, Untranslatable
 from tsghmc_cli.messages import log
 from tsghmc_cli.models.xla import XlaFunction, unnamed
+from tsghmc_cli.threads import refuse_jax_after_a_fork
 
 _POINTS_AT_ONCE = 2048
 _CELLS_AT_ONCE = 2**18
@@ -27,6 +28,7 @@ _NUDGE = 1e-11  # relative
 
 def trace(function: Callable[..., Any], *shapes: tuple[int, ...]) -> Any:
     """The jaxpr of a function of float64 arrays, without the work that no result needs."""
+    refuse_jax_after_a_fork()
     closed = jax.make_jaxpr(function)(*(jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes))
     whole = closed.jaxpr
     inputs = [*whole.constvars, *whole.invars]

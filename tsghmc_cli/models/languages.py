@@ -8,6 +8,7 @@ from typing import Any, Protocol, cast
 
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.model import Model, Terms
+from tsghmc_cli.threads import refuse_jax_after_a_fork
 
 NAMES = sorted(path.parent.name for path in Path(__file__).parent.glob("*/language.py"))
 
@@ -20,11 +21,17 @@ class Language(Protocol):
     def accepts(self, model: Any) -> bool:
         """Whether this argument of `sample` is written in the language."""
 
-    def from_python(self, model: Any, data: Any) -> Model:
+    def from_python(self, model: Any, data: Any, init: Any) -> Model:
         """From the arguments of `sample`."""
 
     def from_file(
-        self, function: Callable[..., Any], arguments: dict[str, Any], path: str, terms: Terms, batch_size: int | None
+        self,
+        function: Callable[..., Any],
+        arguments: dict[str, Any],
+        path: str,
+        terms: Terms,
+        batch_size: int | None,
+        init: Any,
     ) -> Model:
         """From the function `model` of a user's file, and the values of its arguments."""
 
@@ -46,6 +53,7 @@ def language_of(model: Any) -> Language:
 def require(library: str, extra: str) -> None:
     if importlib.util.find_spec(library) is None:
         raise BadInput(f'This needs the {extra} extra: pip install ".[{extra}]".')
+    refuse_jax_after_a_fork()
     importlib.import_module(library)
 
 

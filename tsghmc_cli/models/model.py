@@ -17,6 +17,7 @@ Arrays = dict[str, np.ndarray]  # by site
 
 MOST_DIMENSIONS = 1_000_000
 _WIDER = 5.0
+_WIDEST = 3000.0
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,11 @@ class Terms:
     data: str
     argument: str  # the way to set one of a model function's, with {} for its name
     see_check: str
+    site_starts: str = "init"
     drop_blanks: str = "Drop those rows"
 
 
-COMMAND_LINE = Terms("init(rng)", "problem.data", "problem.params.{}=…", " `tsghmc check` says more.")
+COMMAND_LINE = Terms("init(rng)", "problem.data", "problem.params.{}=…", " `tsghmc check` says more.", "problem.init")
 PYTHON = Terms("init", "data", 'data["{}"]', "")
 
 
@@ -82,8 +84,27 @@ class Model:
         points[1::2] = middle + _WIDER * (points[1::2] - middle)
         return points
 
-    def recentring(self) -> contextlib.AbstractContextManager[object]:
-        """Within this, `recentre` may change what θ stands for."""
+    def given_starts(self, rng: np.random.Generator) -> np.ndarray:
+        """Points that the user has asked to start from."""
+        return np.zeros((0, self.target.dim))
+
+    def over_the_prior(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Points spread about as the prior is. A model that has none gives its starts."""
+        return self.target.starts(rng, count)
+
+    def scattered_points(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Those, with every second one moved away from their middle: mostly a few times as far, and some a thousand."""
+        points = self.over_the_prior(rng, count)
+        middle = np.median(points[:100], axis=0)
+        points[1::2] = middle + (points[1::2] - middle) * _WIDEST ** rng.random((count // 2, 1)) ** 2
+        return points
+
+    def log_prior_constant(self) -> float:
+        """What −βu lacks of the log of prior × likelihood. It is refused if the prior has no finite integral."""
+        return 0.0
+
+    def recentring(self, choice: np.ndarray | None = None) -> contextlib.AbstractContextManager[np.ndarray | None]:
+        """Within this, `recentre` may change what θ stands for. It gives the choice as an array, to be passed again."""
         return contextlib.nullcontext()
 
     def recentre(self, draws: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -12,7 +12,9 @@ from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun, jaxprs_in_params
 
 from tsghmc_cli.compiled.compiler import toolchain
 from tsghmc_cli.messages import log
+from tsghmc_cli.models.unbatching import has_batches, unbatched
 from tsghmc_cli.storage import cached
+from tsghmc_cli.threads import interruptibly
 
 _USUAL_WIDTH = 32  # points in a call
 _WIDTH_FOR_MANY = 1024
@@ -118,13 +120,17 @@ def _as_function(jaxpr: Any) -> Any:
 
 def _compile(function: Any, arguments: Any, **options: int) -> Any:
     # With the unused arguments dropped, one text could stand for functions that take different ones.
-    lowered = jax.jit(function, keep_unused=True).lower(*arguments)
+    traced = jax.jit(function, keep_unused=True).trace(*arguments)
+    if jax.default_backend() == "cpu" and has_batches(traced.jaxpr.jaxpr):
+        flat = jaxpr_as_fun(unbatched(traced.jaxpr))
+        traced = jax.jit(lambda *given: flat(*jax.tree.leaves(given)), keep_unused=True).trace(*arguments)
+    lowered = traced.lower()
     text = lowered.as_text()
 
     @functools.cache
     def afresh() -> Any:
         log.debug("Compiling with XLA.")
-        return lowered.compile(options)
+        return interruptibly(lambda: lowered.compile(options))
 
     if "callback" in text:  # one is called by an address of this process
         return afresh()

@@ -12,6 +12,8 @@ from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import Kind, Status
 
 _HEADLINE_ROWS = 50
+_HEADLINE_MODES = 12
+_HEADLINE_COLUMNS = 9
 _ANSWER_DIGITS = 6
 
 
@@ -36,6 +38,9 @@ def solution_page(result: Result, module: ModuleType | None) -> Page:
     page.headlines.append(Grid.of(page.title, rows, most=_HEADLINE_ROWS, digits=_ANSWER_DIGITS))
     if len(answer) > _HEADLINE_ROWS or shown != answer:
         page.tables.append(Grid.of("answer.csv", answer, most=5000, digits=_ANSWER_DIGITS))
+    if result.posterior is not None and _has_several_modes(result):
+        shown_columns = result.modes.iloc[:, :_HEADLINE_COLUMNS]
+        page.headlines.append(Grid.of("Each mode's mass and means (modes.csv)", shown_columns, most=_HEADLINE_MODES))
     if result.posterior is not None:
         page.tables.append(Grid.of("posterior.csv", result.posterior, most=2000))
 
@@ -55,6 +60,10 @@ def prediction_page(result: Result) -> Page:
     page.opens_with_answer = True
     page.headlines.append(Grid.of(page.title, result.table("predictions"), most=_HEADLINE_ROWS))
     return page
+
+
+def _has_several_modes(result: Result) -> bool:
+    return result.modes is not None and len(result.modes) > 1
 
 
 def _for_people(result: Result, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

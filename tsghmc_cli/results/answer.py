@@ -27,6 +27,7 @@ class Answer(Measurements):
 
     is_unstable: bool = False  # some chains are lost, by their steps or their start, so no other advice holds
     points: np.ndarray | None = None  # values of θ that it rests on, a row each: a minimiser, or some draws
+    kept_draws: Any = None  # of a posterior, for inference/evidence.py
 
     @property
     def status(self) -> Status:

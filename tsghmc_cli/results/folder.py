@@ -29,7 +29,23 @@ _RESULT_FILES = (
     "solution.json",
     "trajectory.npz",
     "0",
+    "checkpoints",
 )
+# The other files that each command may write. A user's own file of such a name must not be replaced.
+_OF_A_RUN = (
+    "excess_risk.csv posterior.csv rmse.csv sampling.csv slopes.csv chains.npz draws.npz frame.npz reading.json "
+    "sweep.csv atlas.csv leaderboard.csv rate.csv stability.csv taming_bias.csv leaderboard.tex orders.tex "
+    "slopes.tex sweep.tex"
+)
+_WRITTEN_BY = {
+    "run": _OF_A_RUN,
+    "report": f"{_OF_A_RUN} answers.csv",
+    "reproduce": f"{_OF_A_RUN} beyond.csv claims.csv comparison.csv",
+    "solve": "answer.csv answers.csv calibration.csv held_out.csv mixes.csv modes.csv posterior.csv figure_data.npz "
+    "log_likelihood.npz network.npz networks.npz observed_data.npz replicated_data.npz sample_stats.npz reading.json",
+    "check": "check.csv",
+    "predict": "predictions.csv reading.json",
+}
 
 
 def nearest_existing(out: str | None) -> Path:
@@ -42,7 +58,7 @@ def free_bytes(out: str | None) -> int:
     return shutil.disk_usage(nearest_existing(out)).free
 
 
-def claim(out: str | None, key: str = _OUT) -> Path:
+def claim(out: str | None, command: str, key: str = _OUT) -> Path:
     """A folder that no other run has or will get."""
     now = datetime.datetime.now()
     wanted = Path(out or f"outputs/{now:%Y-%m-%d}/{now:%H-%M-%S}").absolute()
@@ -50,7 +66,7 @@ def claim(out: str | None, key: str = _OUT) -> Path:
         if out is None:
             return _make_with_free_name(wanted)
         wanted.mkdir(parents=True, exist_ok=True)
-        refuse_if_taken(wanted, key)
+        refuse_if_taken(wanted, command, key)
         return wanted
     except OSError as error:
         raise BadInput(f"The folder {wanted} cannot be made: {error.strerror}. Choose another {key}.") from None
@@ -80,10 +96,12 @@ def give_up(folder: Path, existing: Path) -> None:
             folder = folder.parent
 
 
-def refuse_if_taken(folder: Path, key: str = _OUT) -> None:
+def refuse_if_taken(folder: Path, command: str, key: str = _OUT) -> None:
     if taken := [name for name in _RESULT_FILES if (folder / name).exists()]:
         resuming = ", or finish an interrupted run there with `tsghmc resume`" if key == _OUT else ""
         raise BadInput(f"{folder} already holds results ({taken[0]}). Choose another {key}{resuming}.")
+    if taken := [name for name in _WRITTEN_BY[command].split() if (folder / name).exists()]:
+        raise BadInput(f"{folder} holds {taken[0]}, which the result could replace. Move it, or choose another {key}.")
 
 
 @contextlib.contextmanager
@@ -138,10 +156,10 @@ def versions() -> dict[str, str]:
 
 
 @contextlib.contextmanager
-def new_folder(out: str | None, key: str = _OUT) -> Iterator[Path]:
+def new_folder(out: str | None, command: str, key: str = _OUT) -> Iterator[Path]:
     """A result folder that is this caller's alone, with its log. `key` ends the advice "Choose another"."""
-    folder = claim(out, key)
+    folder = claim(out, command, key)
     with held(folder):
-        refuse_if_taken(folder, key)  # another run may have got here between the claim and the lock
+        refuse_if_taken(folder, command, key)  # another run may have got here between the claim and the lock
         with logging_to(folder):
             yield folder

@@ -106,7 +106,7 @@ class Result:
         iteration: The iteration of each record.
         draws: The states after the burn-in, as an array of shape (chain, draw, …) for each parameter.
         tables: Every CSV file of the folder as a DataFrame, by its name without the ending. `excess_risk`, `rmse`,
-            `posterior`, `sampling`, `sweep`, `slopes`, `predictions` and `comparison` are also attributes.
+            `posterior`, `modes`, `sampling`, `sweep`, `slopes`, `predictions` and `comparison` are also attributes.
         jobs: For a sweep: the result of each job that has started, by its number.
 
     Examples:
@@ -150,6 +150,29 @@ class Result:
     def objective(self) -> float | None:
         return (self.solution or {}).get("objective")
 
+    def log_evidence(self) -> tuple[float, float]:
+        """Give the log marginal likelihood, log ∫ prior × likelihood. For a plain density it is log ∫ exp(log_density).
+
+        A fit in memory works it out at the first call. A folder has it if it was solved with `evidence=true`.
+
+        Returns:
+            The estimate and its standard error.
+
+        Raises:
+            ValueError: A prior is flat, the posterior failed its checks, or the estimate has not settled.
+
+        Examples:
+            >>> import tsghmc_cli
+            >>> fit = tsghmc_cli.sample_density(lambda x: -(x**2) / 2, init=0.0)
+            >>> value, se = fit.log_evidence()
+            >>> round(value, 2)  # log √(2π)
+            0.92
+        """
+        found = (self.solution or {}).get("log_evidence")
+        if not found:
+            raise BadInput(f"{self.folder} holds no evidence. Solve it with evidence=true.")
+        return found["value"], found["se"]
+
     def to_arviz(self, log_likelihood: bool = True) -> Any:
         """Give the draws to ArviZ, with the sampler's statistics and any observations. It needs the arviz extra.
 
@@ -186,6 +209,7 @@ class Result:
     _excess_risk = _table("excess_risk", "iteration", "time", "mean", "se", "low", "high", "median", "diverged")
     rmse = _table("rmse", "step_size", "rmse", "low", "high")
     posterior = _table("posterior", "parameter", "mean", "sd")
+    modes = _table("modes", "mass")
     sampling = _table("sampling", "measure", "value")
     sweep = _table("sweep", "job", "status")
     slopes = _table("slopes", "measure", "slope")

@@ -6,7 +6,7 @@ import numpy as np
 
 from tsghmc_cli.tables import cleaning
 from tsghmc_cli.tables.body import drop_row_of_sums
-from tsghmc_cli.tables.categories import levels_of
+from tsghmc_cli.tables.categories import levels_of, remark_on_spellings
 from tsghmc_cli.tables.cells import is_blank, is_number
 from tsghmc_cli.tables.columns import Column, ColumnKind
 from tsghmc_cli.tables.contents import Texts
@@ -44,6 +44,8 @@ def read_arguments(request: Request) -> Arguments:
 
     arrays = dict(zip(selection.numeric, map(_whole_if_possible, contents.values.T), strict=True))
     arrays |= {column: _as_text(contents.texts[column]) for column in selection.categories}
+    for column in selection.categories:
+        remark_on_spellings(column.name, contents.texts[column], remarks)
     for column, array in arrays.items():
         is_text = column in selection.categories
         if count := np.count_nonzero(array == "" if is_text else np.isnan(array)):

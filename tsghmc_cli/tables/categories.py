@@ -12,7 +12,7 @@ from tsghmc_cli.tables.columns import Column
 from tsghmc_cli.tables.contents import Contents, Texts
 from tsghmc_cli.tables.request import Remarks, cell_place
 
-Level = str | float  # what a cell means: "Yes" and " yes" are one level, and so are "1" and "1.0"
+Level = str | float  # what a cell means, whatever its spelling. Only `levels_of` decides which cells are one level
 
 _YES = re.compile(
     r"y|yes|t|true|pos|positive|ja|oui|s[ií]|wahr|vrai|sick|ill|dead|died|default|fraud|spam|case|present"
@@ -36,11 +36,71 @@ def is_blank_text(cell: str) -> bool:
 
 def levels_of(texts: Texts) -> tuple[list[str], np.ndarray]:
     """The levels in sorted order, each in its commonest spelling, and each row's place among them."""
-    meanings = [level_of(cell) for cell in texts.spellings]
-    counts = np.bincount(texts.codes, minlength=len(meanings))
-    names = {meanings[code]: _shown(texts.spellings[code]) for code in np.argsort(-counts, kind="stable")[::-1]}
-    places = {level: k for k, level in enumerate(sorted(names, key=lambda level: (isinstance(level, str), level)))}
-    return [names[level] for level in places], np.array([places[level] for level in meanings])[texts.codes]
+    keys = _level_keys(texts.spellings)
+    counts = np.bincount(texts.codes, minlength=len(keys))
+    names = {keys[code]: _shown(texts.spellings[code]) for code in np.argsort(-counts, kind="stable")[::-1]}
+    places = {key: k for k, key in enumerate(sorted(names, key=lambda key: (isinstance(key[0], str), key)))}
+    return [names[key] for key in places], np.array([places[key] for key in keys])[texts.codes]
+
+
+def places_among(levels: list[str], cells: list[str]) -> np.ndarray:
+    """Of each cell among the levels of an earlier table, or −1."""
+    exact = {_label(level): place for place, level in enumerate(levels)}
+    by_meaning = {level_of(level): place for place, level in enumerate(levels)}
+    minds_spelling = len(by_meaning) < len(levels)
+
+    def place_of(cell: str) -> int:
+        alike = by_meaning.get(level_of(cell))
+        is_retyped = alike is not None and not minds_spelling and _is_one_word([_label(cell), _label(levels[alike])])
+        return exact.get(_label(cell), alike if alike is not None and is_retyped else -1)
+
+    return np.array([place_of(cell) for cell in cells], int)
+
+
+def remark_on_spellings(name: str, texts: Texts, remarks: Remarks) -> None:
+    """Say what became of labels that look alike."""
+    alike = [labels for labels in _labels_by_meaning(texts.spellings).values() if len(labels) > 1]
+    shown = "; ".join(listed(labels, 4) for labels in alike[:3])
+    if alike and _are_retyped(_labels_by_meaning(texts.spellings)):
+        remarks.notes.append(f"In {name}, these are taken for one label typed in several ways: {shown}.")
+    elif alike:
+        remarks.warnings.append(
+            f"In {name}, these labels look alike, and are kept apart: {shown}. If they mean the same, spell them alike."
+        )
+
+
+def _level_keys(cells: list[str]) -> list[tuple[Level, str]]:
+    """Equal for the cells of one level."""
+    are_retyped = _are_retyped(_labels_by_meaning(cells))
+    return [(level_of(cell), "" if are_retyped else _label(cell)) for cell in cells]
+
+
+def _labels_by_meaning(cells: list[str]) -> dict[Level, list[str]]:
+    found: dict[Level, dict[str, None]] = {}
+    for cell in cells:
+        found.setdefault(level_of(cell), {})[_label(cell)] = None
+    return {meaning: list(labels) for meaning, labels in found.items()}
+
+
+def _are_retyped(by_meaning: dict[Level, list[str]]) -> bool:
+    """Whether all of a column's look-alikes are words in another case. If some are not, its spelling matters."""
+    return len(by_meaning) > 1 and all(len(labels) == 1 or _is_one_word(labels) for labels in by_meaning.values())
+
+
+def _is_one_word(labels: list[str]) -> bool:
+    """Leeds, LEEDS and leeds are. Codes such as Aa and aa, AaBb and aabb, or 1.1 and 1.10 are not."""
+    meaning = level_of(labels[0])
+    if isinstance(meaning, float):
+        return False
+    is_word = re.search(r"[^\W\d_]{3}", meaning) or _rank(meaning).sense
+    usual_cases = (str.lower, str.upper, str.title, str.capitalize)
+    return bool(is_word) and all(any(label == case(label) for case in usual_cases) for label in labels)
+
+
+def _label(cell: str) -> str:
+    """Without what only the saving of a file changes: spaces, Unicode's forms, and the decimal mark."""
+    label = _shown(cell)
+    return label.replace(",", ".").removeprefix("+") if isinstance(level_of(cell), float) else label
 
 
 def _shown(cell: str) -> str:
@@ -75,10 +135,12 @@ def encode_labels(contents: Contents, column: Column, wanted: object, remarks: R
             f"and these take {len(names)}: {shown}. Fix the cell, or name another problem.target."
         )
 
-    labels = [level_of(name) for name in names]
-    if wanted is not None and level_of(str(wanted)) not in labels:
-        raise BadInput(f"problem.positive={wanted} is not a label. {suggest(str(wanted), names)}")
-    positive = labels.index(max(labels, key=_rank) if wanted is None else level_of(str(wanted)))
+    positive = max((1, 0), key=lambda place: _rank(level_of(names[place])))
+    if wanted is not None:
+        meant = [place for place, name in enumerate(names) if level_of(name) == level_of(str(wanted))]
+        positive = meant[0] if len(meant) == 1 else places_among(names, [str(wanted)])[0]
+        if positive < 0:
+            raise BadInput(f"problem.positive={wanted} is not a label. {suggest(str(wanted), names)}")
     negative = 1 - positive
     remarks.notes.append(
         f"The positive label is {names[positive]} ({counts[positive]:,} rows), "

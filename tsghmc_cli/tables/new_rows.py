@@ -6,7 +6,7 @@ import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed, suggest
 from tsghmc_cli.tables import cleaning
-from tsghmc_cli.tables.categories import dummies, is_blank_text, level_of
+from tsghmc_cli.tables.categories import dummies, is_blank_text, level_of, places_among
 from tsghmc_cli.tables.cells import AMBIGUOUS_NUMBER, Mark, evident_mark, parse_number, split_number
 from tsghmc_cli.tables.columns import Column
 from tsghmc_cli.tables.contents import Contents
@@ -69,11 +69,12 @@ def read_new_rows(path: str, earlier: Reading, with_target: bool = False) -> Tab
 def _known_targets(contents: Contents, column: Column, earlier: Reading, remarks: Remarks) -> np.ndarray:
     texts = contents.texts[column]
     levels = earlier.with_role(Role.TARGET)[0].levels
-    places = {level_of(level): place for place, level in enumerate(levels or [])}
     codes = {level_of(str(code)) for code in earlier.missing_values or ()}
-    values = np.array(
-        [places.get(level_of(cell)) if levels else parse_number(cell, column.mark) for cell in texts.spellings], float
-    )
+    if levels:
+        places = places_among(levels, texts.spellings)
+        values = np.where(places < 0, np.nan, places)
+    else:
+        values = np.array([parse_number(cell, column.mark) for cell in texts.spellings], float)
     is_blank = np.array([is_blank_text(cell) or bool(codes and level_of(cell) in codes) for cell in texts.spellings])
     if (is_strange := (~np.isfinite(values) & ~is_blank)[texts.codes]).any():
         fault = "a class that the fit never saw" if levels else "not a number"
@@ -106,8 +107,7 @@ def _same_columns(layout: Layout, earlier: Reading) -> list[Column]:
 
 def _as_category(contents: Contents, column: Column, levels: list[str]) -> np.ndarray:
     texts = contents.texts[column]
-    known = {level_of(level): place for place, level in enumerate(levels)}
-    places = np.array([known.get(level_of(cell), -1) for cell in texts.spellings])[texts.codes]
+    places = places_among(levels, texts.spellings)[texts.codes]
     if (places < 0).any():
         row = int((places < 0).argmax())
         raise BadInput(

@@ -9,7 +9,7 @@ import numpy as np
 from tsghmc_cli.messages import BadInput, listed, setting
 from tsghmc_cli.tables import cleaning
 from tsghmc_cli.tables.body import drop_row_of_sums
-from tsghmc_cli.tables.categories import dummies, encode_labels, levels_of
+from tsghmc_cli.tables.categories import dummies, encode_labels, levels_of, remark_on_spellings
 from tsghmc_cli.tables.cells import name_key
 from tsghmc_cli.tables.columns import MOST_COLUMNS, Column, ColumnKind
 from tsghmc_cli.tables.contents import Contents
@@ -169,6 +169,7 @@ def _make_table(
         missing_values=None if request.missing_values is None else list(request.missing_values),
     )
     for column in selection.categories:
+        remark_on_spellings(column.name, contents.texts[column], remarks)
         _warn_of_lone_levels(column, contents, remarks)
     names = contents.names if is_long else [name for feature in features for name in feature.feature_names]
     if not names:
@@ -228,6 +229,7 @@ def _encoded_target(
     if not selection.target_holds_labels:
         reading = ColumnReading(target.name, Role.TARGET, Encoding.NUMBER, decimal=target.mark.word)
         return [reading], contents.values[:, -1].copy()
+    remark_on_spellings(target.name, contents.texts[target], remarks)
     if request.may_classify:
         levels, places = levels_of(contents.texts[target])
         _warn_of_lone_levels(target, contents, remarks)

@@ -18,7 +18,7 @@ from tsghmc_cli.inference.transitions.protocol import (
     FRICTION,
     NEAR_STANDARD,
     UNTAMED_SHARE,
-    Transition,
+    Adapting,
     Window,
     tamed_baoab,
     taming_radius,
@@ -67,23 +67,23 @@ class Baoab:
         is_untamed = furthest < UNTAMED_SHARE * taming_radius(self.target.dim)
         return not (is_untamed and abs(velocity).max() < 8 and np.mean(velocity**2, axis=(0, 1)).max() < 2)
 
-    def adapted_to(self, window: Window) -> tuple[Transition, bool]:
+    def adapted_to(self, window: Window) -> tuple[Adapting, bool]:
         return self, True
 
     def is_near_standard(self, widest_sd: float) -> bool:
         return widest_sd < NEAR_STANDARD
 
-    def preconditioned_by(self, preconditioner: Preconditioner, theta: np.ndarray) -> tuple[Transition, float]:
+    def preconditioned_by(self, preconditioner: Preconditioner, theta: np.ndarray) -> tuple[Adapting, float]:
         return _baoab_or_hmc(self.batches, preconditioner, self.step_size, _HEATING_IN_WARM_UP), 1.0
 
-    def for_first_draws(self) -> Transition:
+    def for_first_draws(self) -> Adapting:
         """Twice the step size, so that halving it gives the two runs whose agreement rules out a bias."""
         return _baoab_or_hmc(self.batches, self.preconditioner, 2 * self.step_size, _HEATING)
 
-    def untamed_at(self, z: np.ndarray) -> Transition:
+    def untamed_at(self, z: np.ndarray) -> Adapting:
         return self
 
-    def with_shorter_step(self) -> Transition:
+    def with_shorter_step(self) -> Adapting:
         return _baoab_or_hmc(self.batches, self.preconditioner, self.step_size / 2, _HEATING)
 
     def describe(self) -> str:
@@ -92,7 +92,7 @@ class Baoab:
 
 def cheapest_transition(
     target: Target, preconditioner: Preconditioner, theta: np.ndarray, runner: ChainRunner
-) -> Transition:
+) -> Adapting:
     """For a distribution with one mode, and chains at `theta`. Batches need a long table and a smooth density."""
     hmc = Hmc.standard(target, preconditioner, runner)
     if not is_long_table(target):
@@ -102,7 +102,7 @@ def cheapest_transition(
     return _baoab_or_hmc(Batches(target, preconditioner, runner), preconditioner, _FIRST_STEP_SIZE, _HEATING_IN_WARM_UP)
 
 
-def _baoab_or_hmc(batches: Batches, preconditioner: Preconditioner, step_size: float, heating: float) -> Transition:
+def _baoab_or_hmc(batches: Batches, preconditioner: Preconditioner, step_size: float, heating: float) -> Adapting:
     """Whichever is cheaper, where BAOAB may take a step of this size."""
     batched = batches.choose(preconditioner, step_size / FRICTION, heating) if step_size >= _LEAST_STEP_SIZE else None
     if batched is None:

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from tsghmc_cli.engine.preconditioner import Preconditioner
+from tsghmc_cli.engine.sampler import Sampler
 from tsghmc_cli.engine.setup import State
 from tsghmc_cli.engine.target import Target
 from tsghmc_cli.engine.trajectory import Trajectory
@@ -17,7 +18,7 @@ from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.inference.transitions.protocol import (
     NEAR_STANDARD,
     UNTAMED_SHARE,
-    Transition,
+    Adapting,
     Window,
     tamed_baoab,
     taming_radius,
@@ -25,16 +26,24 @@ from tsghmc_cli.inference.transitions.protocol import (
 from tsghmc_cli.samplers import tuned_hmc
 from tsghmc_cli.samplers.components import Integrator, of_module
 
-_INTEGRATION_TIME = 2.3  # of the longest trajectory, in sds of the widest direction
+INTEGRATION_TIME = 2.3  # of the longest trajectory, in sds of the widest direction
 _MOST_LEAPFROG_STEPS = 1024
 _FIRST_LEAPFROG_STEPS = 8  # at the most, in the first window. Each window doubles that
-_ACCEPTANCE = 0.85
+ACCEPTANCE = 0.85
 _ACCEPTANCE_AT_JUMPS = 0.6  # a jump rejects at any step size, so a high rate would only stop the chains
 
 
 def standard_step_size(dim: int) -> float:
     """What suits a standard normal distribution."""
     return 1.3 * dim**-0.25
+
+
+def hmc_sampler(
+    step_size: float, leapfrog_steps: float, radius: float, acceptance: float = ACCEPTANCE, gain: float = 0.0
+) -> Sampler:
+    constants = {"leapfrog_steps": leapfrog_steps, "acceptance": acceptance, "gain": gain}
+    integrator = of_module(Integrator, tuned_hmc, constants)
+    return dataclasses.replace(tamed_baoab("exact", step_size, radius), integrator=integrator)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,17 +65,16 @@ class Hmc:
     def standard(cls, target: Target, preconditioner: Preconditioner, runner: ChainRunner) -> "Hmc":
         """For a distribution that is standard normal in z."""
         step_size = standard_step_size(target.dim)
-        return cls(target, preconditioner, runner, step_size, _INTEGRATION_TIME / step_size)
+        return cls(target, preconditioner, runner, step_size, INTEGRATION_TIME / step_size)
 
     @property
     def stepped_target(self) -> Target:
         return self.target
 
     def run(self, stage: str, start: State, records: int, stride: int = 1) -> Trajectory:
-        acceptance = _ACCEPTANCE_AT_JUMPS if self.jump else _ACCEPTANCE
-        constants = {"leapfrog_steps": self.leapfrog_steps, "acceptance": acceptance, "gain": self.gain}
-        sampler = tamed_baoab(self.estimator, self.step_size, self.widening * taming_radius(self.target.dim))
-        sampler = dataclasses.replace(sampler, integrator=of_module(Integrator, tuned_hmc, constants))
+        acceptance = _ACCEPTANCE_AT_JUMPS if self.jump else ACCEPTANCE
+        radius = self.widening * taming_radius(self.target.dim)
+        sampler = hmc_sampler(self.step_size, self.leapfrog_steps, radius, acceptance, self.gain)
         target = self.preconditioner.apply(self.target, guarded=True)
         return self.runner.simulate(stage, target, sampler, start, records * stride, records, name="chains")
 
@@ -79,7 +87,7 @@ class Hmc:
     def is_unstable(self, path: Trajectory) -> bool:
         return False  # the test rejects what is
 
-    def adapted_to(self, window: Window) -> tuple[Transition, bool]:
+    def adapted_to(self, window: Window) -> tuple[Adapting, bool]:
         """Pool the chains' step sizes, and set the length of a trajectory."""
         statistics = window.path.recorded_statistics
         factor = float(np.exp(np.median(np.log(statistics["factor"][:, window.late]).mean(axis=1))))
@@ -96,10 +104,10 @@ class Hmc:
         return adapted, 0.4 < factor < 2.5
 
     def is_near_standard(self, widest_sd: float) -> bool:
-        enough = NEAR_STANDARD * _INTEGRATION_TIME / standard_step_size(self.target.dim)
+        enough = NEAR_STANDARD * INTEGRATION_TIME / standard_step_size(self.target.dim)
         return not self.jump and self.leapfrog_steps < enough
 
-    def preconditioned_by(self, preconditioner: Preconditioner, theta: np.ndarray) -> tuple[Transition, float]:
+    def preconditioned_by(self, preconditioner: Preconditioner, theta: np.ndarray) -> tuple[Adapting, float]:
         expected_sd = max(1.0, widest_sd(preconditioner.from_original(theta), self.runner.rng))
         if self.jump:
             return dataclasses.replace(self, preconditioner=preconditioner), expected_sd
@@ -110,15 +118,15 @@ class Hmc:
             self, preconditioner=preconditioner, step_size=step_size, leapfrog_steps=leapfrog_steps
         ), expected_sd
 
-    def for_first_draws(self) -> Transition:
+    def for_first_draws(self) -> Adapting:
         return self
 
-    def untamed_at(self, z: np.ndarray) -> Transition:
+    def untamed_at(self, z: np.ndarray) -> Adapting:
         """The taming causes no bias here, but it keeps chains from a heavy tail."""
         furthest = float(np.linalg.norm(z, axis=-1).max()) / taming_radius(self.target.dim)
         return self if furthest < UNTAMED_SHARE * self.widening else dataclasses.replace(self, widening=8 * furthest)
 
-    def with_shorter_step(self) -> Transition:
+    def with_shorter_step(self) -> Adapting:
         leapfrog_steps = min(2 * self.leapfrog_steps, _MOST_LEAPFROG_STEPS)
         return dataclasses.replace(self, step_size=self.step_size / 2, leapfrog_steps=leapfrog_steps)
 
@@ -127,4 +135,4 @@ class Hmc:
 
 
 def _leapfrog_steps(widest_sd: float, step_size: float) -> float:
-    return min(_INTEGRATION_TIME * widest_sd / step_size, _MOST_LEAPFROG_STEPS)
+    return min(INTEGRATION_TIME * widest_sd / step_size, _MOST_LEAPFROG_STEPS)

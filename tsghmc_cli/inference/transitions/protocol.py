@@ -58,19 +58,7 @@ class Transition(Protocol):
     def run(self, stage: str, start: State, records: int, stride: int = 1) -> Trajectory:
         """`stride` transitions lie between two records."""
 
-    def run_window(self, number: int, start: State, records: int) -> Trajectory:
-        """A window of the warm-up, counting from 0."""
-
     def is_unstable(self, path: Trajectory) -> bool: ...
-
-    def adapted_to(self, window: Window) -> tuple["Transition", bool]:
-        """The next transition, and whether the window ran about as that would."""
-
-    def is_near_standard(self, widest_sd: float) -> bool:
-        """Whether a better preconditioner could save little."""
-
-    def preconditioned_by(self, preconditioner: Preconditioner, theta: np.ndarray) -> tuple["Transition", float]:
-        """The next transition, and the widest sd that it expects. `preconditioner` was fitted to the draws `theta`."""
 
     def for_first_draws(self) -> "Transition":
         """Once the warm-up has ended."""
@@ -81,6 +69,24 @@ class Transition(Protocol):
     def with_shorter_step(self) -> "Transition": ...
 
     def describe(self) -> str: ...
+
+
+class Adapting(Transition, Protocol):
+    """A transition that warm_up.py can tune."""
+
+    def run_window(self, number: int, start: State, records: int) -> Trajectory:
+        """A window of the warm-up, counting from 0."""
+
+    def adapted_to(self, window: Window) -> tuple["Adapting", bool]:
+        """The next transition, and whether the window ran about as that would."""
+
+    def is_near_standard(self, widest_sd: float) -> bool:
+        """Whether a better preconditioner could save little."""
+
+    def preconditioned_by(self, preconditioner: Preconditioner, theta: np.ndarray) -> tuple["Adapting", float]:
+        """The next transition, and the widest sd that it expects. `preconditioner` was fitted to the draws `theta`."""
+
+    def with_shorter_step(self) -> "Adapting": ...
 
 
 def taming_radius(dim: int) -> float:

@@ -41,6 +41,17 @@ def as_written(distribution: Any, y: Any, p: Any, h: Any) -> Any:
     return jnp.where(p < 0, y, own + share * location)
 
 
+def standard_as_written(scale: Any, multiplier: Any, y: Any, p: Any, h: Any) -> Any:
+    """z, for a site of location 0 that the model multiplies by a scale. x is that product."""
+    sigma = scale * multiplier
+    share = _share_of_the_prior(sigma, jnp.maximum(p, 0.0))
+    return jnp.where(p < 0, y, scale * (sigma * share * h + jnp.sqrt(share) * y))
+
+
+def log_jacobian_of_standard(scale: Any, sigma: Any, p: Any) -> Any:
+    return jnp.sum(jnp.where(p < 0, 0.0, jnp.log(scale) - jnp.log1p(sigma**2 * jnp.maximum(p, 0.0)) / 2))
+
+
 def log_jacobian(site: dict[str, Any], p: Any, h: Any) -> Any:
     """Of a traced site's x with respect to its y. Where rounding would swallow y, the density must not be believed."""
     location, sigma = location_and_scale(site, p.shape)
@@ -57,6 +68,10 @@ def location_and_scale(site: dict[str, Any], shape: tuple[int, ...]) -> tuple[An
         scale = _parts(scale)[0]
         location = site["value"] - scale * z
     return jnp.broadcast_to(location, shape), jnp.broadcast_to(scale, shape)
+
+
+def flat(shapes: dict[str, tuple[int, ...]]) -> dict[str, tuple[int]]:
+    return {name: (math.prod(shape),) for name, shape in shapes.items()}
 
 
 def _share_of_the_prior(sigma: Any, p: Any) -> Any:

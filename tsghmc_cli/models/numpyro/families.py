@@ -52,3 +52,19 @@ def is_multivariate(distribution: Any) -> bool:
 
 def is_walk(distribution: Any) -> bool:
     return isinstance(layers(distribution)[-1], dist.GaussianRandomWalk)
+
+
+def is_normal(distribution: Any) -> bool:
+    return isinstance(layers(distribution)[-1], dist.Normal)
+
+
+def is_improper(distribution: Any) -> bool:
+    family = layers(distribution)[-1]
+    if isinstance(family, dist.TransformedDistribution):
+        return is_improper(family.base_dist)
+    return isinstance(family, dist.ImproperUniform)
+
+
+def is_spread_over_its_bounds(distribution: Any) -> bool:
+    """Without its constraint, such a distribution lies round 0, with a scale near 1."""
+    return isinstance(layers(distribution)[-1], dist.Uniform | dist.Dirichlet | dist.LKJ | dist.LKJCholesky)

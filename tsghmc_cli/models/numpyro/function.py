@@ -1,16 +1,19 @@
 """A NumPyro function with its arguments, and the sites that it then has."""
 
 import contextlib
+import importlib.util
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 from numpyro.infer.util import log_density
 
+from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.models.errors import blaming
 from tsghmc_cli.models.model import Terms
 from tsghmc_cli.models.numpyro.data import as_data
-from tsghmc_cli.models.numpyro.sites import Inspection, Site
+from tsghmc_cli.models.numpyro.running import Site
+from tsghmc_cli.models.numpyro.sites import Inspection
 from tsghmc_cli.models.precision import double_precision
 
 
@@ -24,6 +27,9 @@ class ModelFunction:
         self.path = path
         with self.calling():
             self.sites = Inspection(function, self.arguments, origin, terms).sites
+            if self.sites.discrete and importlib.util.find_spec("funsor") is None:
+                summed = listed(self.sites.discrete)
+                raise BadInput(f'To sum out {summed}, install the numpyro extra: pip install ".[numpyro]".')
 
     @contextlib.contextmanager
     def calling(self) -> Iterator[None]:
@@ -31,11 +37,12 @@ class ModelFunction:
             warnings.filterwarnings("ignore", "Out-of-support values")  # we say which
             yield
 
-    def log_joint(self, model: Any) -> tuple[Any, dict[str, Site]]:
+    def log_joint(self, model: Any, arguments: dict[str, Any] | None = None) -> tuple[Any, dict[str, Site]]:
         """Of the model under some handlers, with its discrete sites summed out, and the trace."""
+        arguments = arguments or self.arguments
         if not self.sites.discrete:
-            return log_density(model, (), self.arguments, {})
+            return log_density(model, (), arguments, {})
         from numpyro.contrib import funsor
 
         enumerated = funsor.enum(funsor.config_enumerate(model), -self.sites.plate_depth - 1)
-        return funsor.log_density(enumerated, (), self.arguments, {})
+        return funsor.log_density(enumerated, (), arguments, {})

@@ -17,7 +17,8 @@ from tsghmc_cli.models.numpyro import families
 from tsghmc_cli.models.numpyro.data import as_data
 from tsghmc_cli.models.numpyro.function import ModelFunction
 from tsghmc_cli.models.numpyro.predictive import Predictive
-from tsghmc_cli.models.numpyro.sites import Site, about_blanks
+from tsghmc_cli.models.numpyro.running import Site
+from tsghmc_cli.models.numpyro.sites import about_blanks
 
 _MOST_CHANGE = 0.02  # in the log likelihood of one of the fit's rows
 

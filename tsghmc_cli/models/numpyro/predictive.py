@@ -18,7 +18,8 @@ from tsghmc_cli.models.known_values import StrayIndex, known_outputs
 from tsghmc_cli.models.model import Arrays
 from tsghmc_cli.models.numpyro import families
 from tsghmc_cli.models.numpyro.function import ModelFunction
-from tsghmc_cli.models.numpyro.sites import ChosenRows, Site, describe_stray, is_latent, is_observation, mask_of
+from tsghmc_cli.models.numpyro.running import SCAN_DIRECTION, AsMeant, Site, at_this_step
+from tsghmc_cli.models.numpyro.sites import describe_stray, is_latent, is_observation, mask_of
 from tsghmc_cli.models.sites import split
 from tsghmc_cli.models.xla import XlaFunction
 
@@ -74,6 +75,8 @@ class Predictive:
                 return None
             known = latent[site["name"]]
             shape = site["fn"].shape(site["kwargs"]["sample_shape"])
+            if "_scan_current_index" in site["infer"] and site["infer"][SCAN_DIRECTION] < 0:
+                return at_this_step(site, known)
             if known.shape == shape or "_scan_current_index" in site["infer"]:
                 return known
             independent_axes = len(shape) - families.layers(site["fn"])[-1].event_dim
@@ -83,7 +86,7 @@ class Predictive:
             fresh = site["fn"].sample(own_key, site["kwargs"]["sample_shape"])
             return fresh.at[tuple(map(slice, known.shape))].set(known)
 
-        at_draw = handlers.substitute(handlers.seed(ChosenRows(model.function), for_new), substitute_fn=value_of)
+        at_draw = handlers.substitute(handlers.seed(AsMeant(model.function), for_new), substitute_fn=value_of)
         return handlers.trace(at_draw).get_trace(**self.arguments)
 
     def once(self, function: Callable[[Site], Any], reported: np.ndarray) -> dict[str, Any]:
@@ -112,7 +115,7 @@ def _discrete_draws(model: ModelFunction, latent: dict[str, Any], key: Any) -> d
     """Of the sites that were summed out, given the others and the fit's data."""
     from numpyro.contrib.funsor import config_enumerate, infer_discrete
 
-    given = handlers.condition(handlers.seed(ChosenRows(model.function), 0), latent)
+    given = handlers.condition(handlers.seed(AsMeant(model.function), 0), latent)
     inferred = infer_discrete(config_enumerate(given), -model.sites.plate_depth - 1, rng_key=key)
     sites = handlers.trace(inferred).get_trace(**model.arguments)
     return {name: sites[name]["value"] for name in model.sites.discrete}
@@ -166,7 +169,7 @@ def _summed_log_likelihood(model: ModelFunction, values: np.ndarray, shapes: dic
     """
 
     def at_one(reported: Any) -> list[Any]:
-        given = handlers.substitute(handlers.seed(ChosenRows(model.function), 0), _latent(model, reported))
+        given = handlers.substitute(handlers.seed(AsMeant(model.function), 0), _latent(model, reported))
         weights = {name: jnp.zeros(shape) for name, shape in shapes.items()}
         means = jax.grad(lambda weights: model.log_joint(_Weighting(given, weights))[0])(weights)
         return [-jnp.log(means[name]) for name in shapes]
@@ -212,7 +215,7 @@ def prior_draws(model: ModelFunction, count: int, seed: int) -> Arrays:
         return _draw_like(site, numpyro.prng_key()) if is_observation(site) else None
 
     def at_one(number: Any) -> list[Any]:
-        unobserved = handlers.substitute(ChosenRows(model.function), substitute_fn=draw_observations)
+        unobserved = handlers.substitute(AsMeant(model.function), substitute_fn=draw_observations)
         seeded = handlers.seed(unobserved, jax.random.key(number.astype(int)))
         sites = handlers.trace(seeded).get_trace(**model.arguments)
         return [jnp.asarray(sites[name]["value"]) for name in names]

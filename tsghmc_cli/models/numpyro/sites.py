@@ -9,17 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro import handlers
 from numpyro.distributions import MaskedDistribution, biject_to, constraints
-from numpyro.primitives import Messenger
 
 from tsghmc_cli.messages import BadInput, listed, number
 from tsghmc_cli.models.jax_function import trace
 from tsghmc_cli.models.known_values import StrayIndex, known_outputs
 from tsghmc_cli.models.model import Terms
 from tsghmc_cli.models.numpyro import families
+from tsghmc_cli.models.numpyro.multipliers import Multiplier, find_multipliers
+from tsghmc_cli.models.numpyro.running import SCAN_DIRECTION, AsMeant, Site
 
 _MOST_DETERMINISTIC = 2000  # entries that are reported, or as many as the model has parameters
-
-Site = dict[str, Any]  # as NumPyro's trace holds it
 
 
 @dataclass
@@ -32,6 +31,8 @@ class Latent:
     is_hierarchical: bool = False  # its location or scale depends on other parameters
     location: Any = 0.0  # of its prior, where that is known
     scale: Any = 1.0
+    multiplier: Multiplier | None = None  # if the model has written it in non-centred form
+    is_flat: bool = False  # its prior is improper, or masked in part
     moved: np.ndarray | None = None  # the flat places of the entries that are parameters, if not all are
 
     @property
@@ -48,32 +49,13 @@ class Sites:
     observed: list[str] = field(default_factory=list)
     walled: list[str] = field(default_factory=list)  # observed ones whose support depends on the parameters
     has_factors: bool = False  # terms that numpyro.factor adds to the log density
+    needs_prior_draws: bool = False  # a location and a scale do not say where some prior's mass lies
     plate_depth: int = 0
     plate: str | None = None  # the one whose rows may be drawn in batches
     rows: int = 0
     batch_size: int = 0
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-
-
-class ChosenRows(Messenger):
-    """Gives one subsampled plate these rows, and every other all of its own."""
-
-    def __init__(self, model: Any, plate: str | None = None, rows: Any = None) -> None:
-        super().__init__(model)
-        self.plate = plate
-        self.rows = rows
-        self.subsample_sizes: dict[str, int] = {}
-
-    def process_message(self, message: Site) -> None:
-        if message["type"] == "sample" and isinstance(message["value"], np.ndarray):
-            message["value"] = jnp.asarray(message["value"])  # NumPyro would hand it to NumPy, with a traced bound
-        if message["type"] != "plate" or message["args"][1] is None:
-            return
-        size, self.subsample_sizes[message["name"]] = message["args"]
-        is_chosen = message["name"] == self.plate and self.rows is not None
-        message["value"] = self.rows if is_chosen else jnp.arange(size)
-        message["args"] = (size, len(message["value"]))
 
 
 def is_latent(site: Site) -> bool:
@@ -110,7 +92,7 @@ class Inspection:
         self.terms = terms
         self.arguments = arguments
         self.origin = origin
-        self.whole = ChosenRows(function)
+        self.whole = AsMeant(function)
         self.trace: dict[str, Site] = {}
         self.questions: list[tuple[str, str]] = []  # the site and the kind of each of the run's outputs
         self.sites = Sites()
@@ -118,6 +100,7 @@ class Inspection:
         self.known = self._answers(continuous=None)
         self.without_discrete = self._answers(continuous=np.array(0.1)) if self.sites.discrete else None
         self._note_latent()
+        self._note_multipliers()
         self._note_deterministic()
         self._note_observed()
         self._note_plates()
@@ -130,7 +113,7 @@ class Inspection:
             if site["fn"].support.is_discrete:
                 return jnp.full(shape, discrete).astype(int)
             transform = biject_to(site["fn"].support)
-            return transform(jnp.full(transform.inverse_shape(shape), continuous))
+            return 1.0 * transform(jnp.full(transform.inverse_shape(shape), continuous))  # a variable of its own
 
         model = handlers.seed(handlers.substitute(self.whole, substitute_fn=any_value), 0)
         self.trace = handlers.trace(model).get_trace(**self.arguments)
@@ -144,14 +127,15 @@ class Inspection:
                 self.sites.discrete.append(name)
             elif is_latent(site):
                 self._add_latent(name, site)
+                asked[name, "value"] = site["value"]
                 asked[name, "mask"] = mask_of(site)
                 if family := families.location_and_scale(site["fn"]):
                     asked[name, "location"], asked[name, "scale"] = family
+            if site["type"] == "sample":  # or the indexing in its parameters would be pruned before it is checked
+                leaves = [leaf for leaf in jax.tree.leaves(site["fn"]) if isinstance(leaf, jax.Array)]
+                asked |= {(name, f"parameter {k}"): leaf for k, leaf in enumerate(leaves)}
         self.questions = list(asked)
-        distributions = [site["fn"] for site in self.trace.values() if site["type"] == "sample"]
-        # Their parameters are outputs too, or their indexing would be pruned before it is checked.
-        traced = [leaf for leaf in jax.tree.leaves(distributions) if isinstance(leaf, jax.Array)]
-        return [jnp.asarray(value) for value in asked.values()] + traced
+        return [jnp.asarray(value) for value in asked.values()]
 
     def _add_latent(self, name: str, site: Site) -> None:
         support = site["fn"].support
@@ -161,7 +145,7 @@ class Inspection:
 
     def _answers(self, continuous: np.ndarray | None) -> dict[tuple[str, str], Any]:
         try:
-            return dict(zip(self.questions, known_outputs(self.closed, [continuous, None]), strict=False))
+            return dict(zip(self.questions, known_outputs(self.closed, [continuous, None]), strict=True))
         except StrayIndex as stray:
             raise BadInput(f"{self.origin}: {describe_stray(stray, self.arguments)}") from None
 
@@ -189,13 +173,17 @@ class Inspection:
             )
 
     def _note_prior(self, name: str, site: Site, latent: Latent) -> None:
-        is_unobserved = self.known[name, "mask"]
-        if name.endswith("_unobserved") and is_unobserved is not None:  # obs_mask leaves the other entries flat
-            by_entry = np.reshape(is_unobserved, np.shape(is_unobserved) + (1,) * site["fn"].event_dim)
+        mask = self.known[name, "mask"]
+        if self._is_made_by_obs_mask(name) and mask is not None:  # which leaves the other entries flat
+            by_entry = np.reshape(mask, np.shape(mask) + (1,) * site["fn"].event_dim)
             latent.moved = np.flatnonzero(np.broadcast_to(by_entry, latent.shape))
             return
+        latent.is_flat = families.is_improper(site["fn"]) or (mask is not None and not np.all(mask))
         questions = [(name, "location"), (name, "scale")]
         if questions[0] not in self.known or self._depends_on_discrete(*questions):
+            self.sites.needs_prior_draws |= not (latent.is_flat or families.is_spread_over_its_bounds(site["fn"]))
+            return
+        if self.sites.discrete and SCAN_DIRECTION in site["infer"]:  # enumeration splits off a scan's first step
             return
         location, scale = (self.known[each] for each in questions)
         latent.is_hierarchical = location is None or scale is None
@@ -203,6 +191,27 @@ class Inspection:
         if not latent.is_hierarchical:
             latent.location = location
             latent.scale = np.linalg.norm(scale, axis=-1) if families.is_multivariate(site["fn"]) else scale
+
+    def _is_made_by_obs_mask(self, name: str) -> bool:
+        stem = name.removesuffix("_unobserved")
+        kinds = [self.trace.get(each, {}).get("type") for each in (stem, f"{stem}_observed")]
+        return stem != name and kinds == ["deterministic", "sample"]
+
+    def _note_multipliers(self) -> None:
+        latent = self.sites.latent
+        variables = dict(zip(self.questions, self.closed.jaxpr.outvars, strict=True))
+        standard = [
+            name
+            for name, each in latent.items()
+            if families.is_normal(self.trace[name]["fn"])
+            and math.prod(each.shape) > 1
+            and not (each.is_hierarchical or each.is_flat or np.any(each.location))
+            and each.moved is None
+        ]
+        of_priors = [each for (name, kind), each in variables.items() if name in latent and kind != "value"]
+        values = {name: variables[name, "value"] for name in latent}
+        for name, multiplier in find_multipliers(self.closed, values, standard, of_priors).items():
+            latent[name].multiplier = multiplier
 
     def _note_deterministic(self) -> None:
         sites = self.sites
@@ -284,7 +293,9 @@ def _plate_of_each_axis(site: Site) -> list[str | None]:
 
 def describe_stray(stray: StrayIndex, arguments: dict[str, Any]) -> str:
     greatest = stray.indices.max()
-    arrays = {name: each for name, each in arguments.items() if isinstance(each, np.ndarray) and each.size}
+    arrays = {
+        name: np.asarray(each) for name, each in arguments.items() if hasattr(each, "__array__") and np.size(each)
+    }
     holders = [name for name, each in arrays.items() if each.dtype.kind == "i" and each.max() == greatest]
     holder = next((name for name in holders if np.array_equal(arrays[name].ravel(), stray.indices)), None)
     found = f"{holder} holds {greatest:.0f}" if holder else f"the model takes index {greatest:.0f}"
@@ -296,10 +307,8 @@ def describe_stray(stray: StrayIndex, arguments: dict[str, Any]) -> str:
 
 def about_blanks(arguments: dict[str, Any], terms: Terms) -> str:
     """Where the data has NaN, and what to do. Nothing if it has none."""
-    numeric = {
-        name: each for name, each in arguments.items() if isinstance(each, np.ndarray) and each.dtype.kind == "f"
-    }
-    blanks = {name: np.argwhere(np.isnan(each)) for name, each in numeric.items()}
+    arrays = {name: np.asarray(each) for name, each in arguments.items() if getattr(each, "ndim", 0)}
+    blanks = {name: np.argwhere(np.isnan(each)) for name, each in arrays.items() if each.dtype.kind == "f"}
     found = [f"{name} in {len(at):,}, first at index {at[0, 0]}" for name, at in blanks.items() if len(at)]
     if not found:
         return ""

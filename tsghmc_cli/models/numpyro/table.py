@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.numpyro import families
 from tsghmc_cli.models.numpyro.new_rows import NewRows
-from tsghmc_cli.models.numpyro.sites import Site
+from tsghmc_cli.models.numpyro.running import Site
 
 _MOST_DRAWS = 4000
 _LEAST_DRAWS = 1000

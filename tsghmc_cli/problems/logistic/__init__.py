@@ -150,6 +150,9 @@ class Logistic(Problem):
     def in_users_units(self, theta: np.ndarray) -> np.ndarray:
         return theta @ self.to_original.T
 
+    def log_prior_constant(self) -> float:
+        return self.target.dim / 2 * float(np.log(len(self.signed_rows) * self.eta / (2 * np.pi)))
+
     def hessian(self, theta: np.ndarray) -> np.ndarray:
         return newton.hessian(self.signed_rows, self.eta, theta)
 

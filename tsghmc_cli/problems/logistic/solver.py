@@ -6,7 +6,8 @@ import numpy as np
 
 from tsghmc_cli.engine.preconditioner import Preconditioner
 from tsghmc_cli.inference import posterior
-from tsghmc_cli.inference.modes import Mode, ModeSearch
+from tsghmc_cli.inference.gaussians import Mode
+from tsghmc_cli.inference.modes import ModeSearch
 from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.messages import announcing, listed, number, percent
 from tsghmc_cli.problems.logistic import Logistic, newton

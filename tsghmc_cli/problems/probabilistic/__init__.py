@@ -23,6 +23,7 @@ class ProbabilisticSettings(TableSettings):
     file: File | None
     params: dict[str, Any]
     batch_size: BatchSize | None  # type: ignore[assignment]  # None takes the plate's own
+    init: dict[str, Any] | list[dict[str, Any]] | None = None
 
 
 class ProbabilisticProblem(Problem):
@@ -52,7 +53,9 @@ class ProbabilisticProblem(Problem):
             terms = dataclasses.replace(terms, drop_blanks="Drop those rows with problem.missing=drop")
         with randomness.global_generators_seeded(0):
             before = randomness.generator_states(file)
-            self._model = language.from_file(file.bound(function), filled, path, terms, settings.batch_size)
+            self._model = language.from_file(
+                file.bound(function), filled, path, terms, settings.batch_size, settings.init
+            )
             has_drawn = randomness.generator_states(file) != before
         if settings.data:
             self.model.refuse_if_data_is_unused()

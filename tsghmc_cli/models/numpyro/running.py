@@ -1,0 +1,96 @@
+"""The handler under which a user's model always runs. It mends the places where NumPyro would misread the model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro.distributions as dist
+from numpyro import handlers
+from numpyro.contrib.control_flow.scan import scan_wrapper
+from numpyro.primitives import Messenger
+
+from tsghmc_cli.models.arguments import refuse_masked
+
+Site = dict[str, Any]  # as NumPyro's trace holds it
+
+# Keys of a site's `infer`.
+SCAN_DIRECTION = "scan_direction"  # 1 or −1, for a site within a scan
+FIRST_VALUE = "first_value"  # of a discrete site that now counts from 0
+
+
+class AsMeant(Messenger):
+    """It also gives one subsampled plate these `rows`, and every other all of its own."""
+
+    def __init__(self, model: Any, plate: str | None = None, rows: Any = None) -> None:
+        super().__init__(model)
+        self.plate = plate
+        self.rows = rows
+        self.subsample_sizes: dict[str, int] = {}
+
+    def process_message(self, message: Site) -> None:
+        if message["type"] == "sample" and not message.get("_control_flow_done"):
+            _observe_an_array(message)
+            _count_from_zero(message)
+        elif message["type"] == "control_flow" and message["fn"] is scan_wrapper:
+            step, carry, sequences, length, reverse = message["args"]
+            message["args"] = (_as_meant(step, reverse), _in_64_bits(carry), sequences, length, reverse)
+        elif message["type"] == "plate" and message["args"][1] is not None:
+            size, self.subsample_sizes[message["name"]] = message["args"]
+            is_chosen = message["name"] == self.plate and self.rows is not None
+            message["value"] = self.rows if is_chosen else jnp.arange(size)
+            message["args"] = (size, len(message["value"]))
+
+    def postprocess_message(self, message: Site) -> None:
+        """A trace has copied the site by now, so only the model sees the true value."""
+        if message["type"] == "sample" and FIRST_VALUE in message["infer"] and not message.get("_control_flow_done"):
+            message["value"] = message["value"] + message["infer"][FIRST_VALUE]
+
+
+def at_this_step(site: Site, series: Any) -> Any:
+    """A site's part of values that are stacked as in a trace. NumPyro itself would misorder a reverse scan's."""
+    turn = site["infer"].get("_scan_current_index")
+    if turn is None:
+        return series
+    return jnp.asarray(series)[turn if site["infer"][SCAN_DIRECTION] > 0 else len(series) - 1 - turn]
+
+
+def _observe_an_array(message: Site) -> None:
+    """NumPyro would hand a NumPy array or a Series to NumPy, with a traced bound."""
+    if isinstance(message["value"], list) or hasattr(message["value"], "__array_ufunc__"):
+        refuse_masked(f"The data of {message['name']}", message["value"])
+        message["value"] = jnp.asarray(np.asarray(message["value"]))
+
+
+def _count_from_zero(message: Site) -> None:
+    """NumPyro's enumeration takes the values 0, 1, 2 and so on, whatever the distribution's support."""
+    distribution = message["fn"]
+    if message["is_observed"] or not getattr(distribution, "has_enumerate_support", False):
+        return
+    if np.any(getattr(distribution.support, "lower_bound", 0)):
+        with jax.ensure_compile_time_eval():
+            values = np.asarray(distribution.enumerate_support(expand=False))
+        message["fn"] = dist.Categorical(logits=jnp.moveaxis(distribution.log_prob(values), 0, -1))
+        message["infer"] = message["infer"] | {FIRST_VALUE: int(values.min())}
+
+
+def _as_meant(step: Callable[[Any, Any], Any], reverse: bool) -> Callable[[Any, Any], Any]:
+    """A scan hides its body from the handlers outside it."""
+
+    def mended(carry: Any, row: Any) -> Any:
+        with handlers.infer_config(config_fn=lambda _: {SCAN_DIRECTION: -1 if reverse else 1}):
+            carry, output = AsMeant(step)(carry, row)
+        return _in_64_bits(carry), output
+
+    return mended
+
+
+def _in_64_bits(carry: Any) -> Any:
+    """A carry that was written as int32 or float32 must match the sites, which have 64 bits here."""
+
+    def widened(leaf: Any) -> Any:
+        wide = {"f": float, "i": int}.get(getattr(getattr(leaf, "dtype", None), "kind", ""))
+        return leaf.astype(wide) if wide else leaf
+
+    return jax.tree.map(widened, carry)
