@@ -1,7 +1,7 @@
 """An objective u with its gradients: all that the engine knows of a problem."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -73,6 +73,14 @@ class FixedDraw:
     gradient_rows: int = 0
 
 
+@dataclass(frozen=True)
+class Unmixed:
+    """`count` forms of an objective, each of which keeps one component of every mixture in it."""
+
+    count: int
+    gradients_and_values: Callable[[np.ndarray], Sequence[np.ndarray]]  # of each form, at its own row θ
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Target:
     dim: int
@@ -105,6 +113,10 @@ class Target:
     def holds_at(self, points: np.ndarray) -> bool:
         """Whether translated kernels give JAX's numbers at these rows. If not, the target leaves them for XLA."""
         return True
+
+    def unmixed(self, rng: np.random.Generator) -> Unmixed | None:
+        """None unless the objective is known to hold a mixture."""
+        return None
 
     def value(self, point: np.ndarray) -> float:
         return float(self.values(point[None])[0])

@@ -46,14 +46,36 @@ class Landscape:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Where each point gets to, and the energy there."""
         target = preconditioner.apply(self.target)
-        z, energies = lbfgs.descend(target, preconditioner.from_original(points), steps, self.runner)
+        block = target.block(points, exact=True)
+
+        def evaluate(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            self.runner.gradients += len(z)
+            block.by_chain("theta")[:] = z
+            return target.gradient_of(block).copy(), target.value_of(block).copy()
+
+        z, energies = lbfgs.descend(evaluate, preconditioner.from_original(points), steps)
         return preconditioner.to_original(z), np.where(np.isfinite(energies), energies, np.inf)
 
-    def are_apart(self, points: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """For each pair of rows, whether the density dips between them."""
+    def peaks_of_components(self, preconditioner: Preconditioner) -> np.ndarray:
+        """Where descents from the preconditioner's centre end, if each keeps one component of the model's mixtures."""
+        unmixed = self.target.unmixed(self.runner.rng)
+        if unmixed is None:
+            return np.zeros((0, self.target.dim))
+
+        def evaluate(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            self.runner.gradients += len(z)
+            gradients, values = unmixed.gradients_and_values(preconditioner.to_original(z))
+            return preconditioner.gradients(gradients), self.beta * values
+
+        return preconditioner.to_original(
+            lbfgs.descend(evaluate, np.zeros((unmixed.count, self.target.dim)), 3 * STEPS)[0]
+        )
+
+    def are_apart(self, points: np.ndarray, others: np.ndarray, depth: float) -> np.ndarray:
+        """For each pair of rows, whether the energy between them rises above both by this much."""
         energies = self.energies(points[:, None] + _ALONG_A_SEGMENT[:, None] * (others - points)[:, None])
         ends = energies[:, [0, -1]].max(axis=1)
-        return energies.max(axis=1) > ends + 1e-3
+        return energies.max(axis=1) > ends + depth
 
     def lowest_mode(self, points: np.ndarray, energies: np.ndarray) -> tuple[Mode | None, np.ndarray, np.ndarray]:
         """Fit a Gaussian at the lowest point, and let all descend in its coordinates, until that gains nothing.

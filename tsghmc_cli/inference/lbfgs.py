@@ -1,11 +1,9 @@
 """L-BFGS from many starts at once, since the engine's kernels take eight points in the time of one."""
 
 import collections
+from collections.abc import Callable
 
 import numpy as np
-
-from tsghmc_cli.engine.preconditioner import PreconditionedTarget
-from tsghmc_cli.inference.runner import ChainRunner
 
 _MEMORY = 8
 _LEAST_STEPS = 2  # before them, a gentle slope cannot be told from a minimum
@@ -13,16 +11,12 @@ _LEAST_GAIN = 1e-3  # of a step, in the preconditioner's unit
 
 
 def descend(
-    target: PreconditionedTarget, z: np.ndarray, steps: int, runner: ChainRunner
+    evaluate: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], z: np.ndarray, steps: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where each row gets to, and the objective there. A step that fails is tried shorter at the next turn."""
-    block = target.block(z, exact=True)
+    """Where each row gets to, and the objective there. `evaluate` gives the gradients and the values at some rows.
 
-    def evaluate(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        runner.gradients += len(points)
-        block.by_chain("theta")[:] = points
-        return target.gradient_of(block).copy(), target.value_of(block).copy()
-
+    A step that fails is tried shorter at the next turn.
+    """
     gradients, values = evaluate(z)
     history: collections.deque[tuple[np.ndarray, ...]] = collections.deque(maxlen=_MEMORY)
     scales = 1 / np.maximum(1.0, np.linalg.norm(gradients, axis=1))  # each row's guess at the inverse curvature

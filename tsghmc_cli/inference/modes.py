@@ -29,8 +29,10 @@ _MOST_EFFORT = 16  # of a round, in first rounds
 _LEAST_SECONDS = 0.01
 _LEAST_GRADIENTS = 800
 _MOST_SECONDS = 1.0  # for those gradients
+_MOST_POINTS_A_DIMENSION = 4000
 _SECONDS_A_COORDINATE = 6e-8  # that NumPy spends on each point
 
+_DEEP = 3.0  # a valley that must part a peak with no curvature from the others, or it is only a step in the density
 _STEPS = 12  # of each stage of a descent
 _STAGES = 4
 _WIDENINGS = 3.0 ** np.arange(15)
@@ -67,7 +69,8 @@ class ModeFinder:
         self.points_tried = 0
         gradient_seconds = model.target.work.exact_seconds
         seconds = max(_LEAST_SECONDS, min(_LEAST_GRADIENTS * gradient_seconds, _MOST_SECONDS))
-        self.points_a_round = max(16, int(seconds / (gradient_seconds + _SECONDS_A_COORDINATE * (self.dim + 2))))
+        affordable = seconds / (gradient_seconds + _SECONDS_A_COORDINATE * (self.dim + 2))
+        self.points_a_round = int(np.clip(affordable, 16, _MOST_POINTS_A_DIMENSION * self.dim))
         self.most_modes = int(np.clip(4e6 / self.dim ** (2 if self.dim <= MOST_DENSE else 1), 8, _MOST_MODES))
 
     def search(self) -> ModeSearch:
@@ -96,14 +99,15 @@ class ModeFinder:
             effort = min(2**number, _MOST_EFFORT)
             known = set(self.modes)
             points = self._unexplained(self._scattered(effort * self.points_a_round), effort)
-            self._follow(points if number else np.vstack([first_points, points]), effort)
+            peaks = self.landscape.peaks_of_components(self._heavy()[0].preconditioner)
+            self._follow(np.vstack([first_points[: 0 if number else None], peaks, points]), effort)
             self._add_wider_gaussians(effort)
             if len(self.modes) == 1:
                 return True
             mixture = Mixture(self.modes)
             news = sum(weight for mode, weight in zip(self.modes, mixture.weights, strict=True) if mode not in known)
             quiet_rounds = quiet_rounds + 1 if news < _NEWS else 0
-            if quiet_rounds == 2 and number > 1:
+            if quiet_rounds >= 2 and number > 1:
                 return True
             if len(self._heavy()) >= self.most_modes:
                 return False
@@ -161,10 +165,10 @@ class ModeFinder:
         is_promising = ~is_falling | (energies < min(mode.energy for mode in self.modes) + self.dim + 10)
         self._fit_in_turn(points[is_promising], energies[is_promising], patience=2 * effort)
 
-    def _apart_from_the_known(self, points: np.ndarray, *others: np.ndarray) -> list[np.ndarray]:
+    def _apart_from_the_known(self, points: np.ndarray, *others: np.ndarray, depth: float = 1e-3) -> list[np.ndarray]:
         """The points that a valley parts from their likeliest mode, and the same rows of the other arrays."""
         mixture = Mixture(self.modes)
-        is_apart = self.landscape.are_apart(points, mixture.centres[mixture.likeliest(points)])
+        is_apart = self.landscape.are_apart(points, mixture.centres[mixture.likeliest(points)], depth)
         return [each[is_apart] for each in (points, *others)]
 
     def _fit_in_turn(self, points: np.ndarray, energies: np.ndarray, patience: int) -> None:
@@ -186,7 +190,7 @@ class ModeFinder:
         """If it is a new one."""
         landscape = self.landscape
         mode, point, energy = landscape.lowest_mode(point, energy)
-        if not len(self._apart_from_the_known(point)[0]):
+        if not len(self._apart_from_the_known(point, depth=1e-3 if mode else _DEEP)[0]):
             return None
         if mode is None and (mode := landscape.mode_by_scanning(point[0])):
             has_stopped = landscape.descend(mode.preconditioner, point)[1][0] > energy[0] - 0.5

@@ -1,5 +1,6 @@
 """An objective written in JAX, with its gradients over the whole table and over batches of any size."""
 
+import functools
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,10 +9,11 @@ import jax
 import numpy as np
 
 from tsghmc_cli.compiled.points import Points
-from tsghmc_cli.engine.target import Batch, Starts, Work
+from tsghmc_cli.engine.target import Batch, Starts, Unmixed, Work
 from tsghmc_cli.messages import announcing
 from tsghmc_cli.models import translated_kernels
 from tsghmc_cli.models.jax_function import JaxFunction
+from tsghmc_cli.models.mixtures import Components
 from tsghmc_cli.models.precision import double_precision
 from tsghmc_cli.models.target import OBJECTIVE, ModelTarget
 
@@ -83,6 +85,13 @@ class Potential:
         self._last_whole = (b"", [])
         batched = [each.holds_at(points, self._example_batches(size)) for size, each in self._by_batch_size.items()]
         return self.whole.holds_at(points) and all(batched)
+
+    def unmixed(self, rng: np.random.Generator) -> Unmixed | None:
+        return self._components.one_of_each(rng) if self._components.mixtures else None
+
+    @functools.cached_property
+    def _components(self) -> Components:
+        return Components(self.whole.xla.closed, self.settings)
 
     def attach(self, s: Points) -> None:
         s.gradient_program = self.gradient_function(s.exact, s.batch).program(GRADIENT)

@@ -11,7 +11,7 @@ import numpy as np
 from tsghmc_cli.compiled.compiler import CFunction, inline
 from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.compiled.structs import aligned, call
-from tsghmc_cli.engine.target import Target
+from tsghmc_cli.engine.target import Target, Unmixed
 from tsghmc_cli.messages import ModelError
 from tsghmc_cli.models.errors import blaming
 from tsghmc_cli.models.precision import double_precision
@@ -35,6 +35,8 @@ class Server(Protocol):
     def calls_python(self, exact: bool, batch_size: int) -> bool: ...
 
     def holds_at(self, points: np.ndarray) -> bool: ...
+
+    def unmixed(self, rng: np.random.Generator) -> Unmixed | None: ...
 
     def attach(self, s: Points) -> None:
         """Give a block what the model's kernels read."""
@@ -64,6 +66,9 @@ class ModelTarget(Target):
     def holds_at(self, points: np.ndarray) -> bool:
         with blaming(self.path, ModelError), double_precision():
             return self.server.holds_at(points[np.isfinite(points).all(axis=1)])
+
+    def unmixed(self, rng: np.random.Generator) -> Unmixed | None:
+        return self.server.unmixed(rng)
 
     def state_of(self, s: Points) -> dict[str, np.ndarray]:
         return {"scratch": s.scratch}

@@ -10,6 +10,7 @@ import numpy as np
 
 from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.compiled.programs import Program
+from tsghmc_cli.engine.target import Unmixed
 from tsghmc_cli.models import translated_kernels
 from tsghmc_cli.models.files.in_python import PythonBackend
 from tsghmc_cli.models.files.model_file import FileWithRows
@@ -37,6 +38,9 @@ class JaxBackend(PythonBackend):
 
     def holds_at(self, points: np.ndarray) -> bool:
         return self.potential.holds_at(points)
+
+    def unmixed(self, rng: np.random.Generator) -> Unmixed | None:
+        return self.potential.unmixed(rng)
 
     def row_seconds(self) -> float:
         return self.potential.seconds() / max(1, len(self.model.all_rows))

@@ -7,6 +7,7 @@ import numpy as np
 
 from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.compiled.structs import Kernel
+from tsghmc_cli.engine.target import Unmixed
 from tsghmc_cli.models.files.model_file import FileWithRows, Function
 from tsghmc_cli.models.target import DRAW, GRADIENT, OBJECTIVE, ask_python
 
@@ -46,6 +47,9 @@ class PythonBackend:
 
     def holds_at(self, points: np.ndarray) -> bool:
         return True
+
+    def unmixed(self, rng: np.random.Generator) -> Unmixed | None:
+        return None
 
     def attach(self, s: Points) -> None:
         """Give a block what only this back end's kernels read."""

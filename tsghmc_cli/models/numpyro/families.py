@@ -65,6 +65,9 @@ def is_improper(distribution: Any) -> bool:
     return isinstance(family, dist.ImproperUniform)
 
 
-def is_spread_over_its_bounds(distribution: Any) -> bool:
-    """Without its constraint, such a distribution lies round 0, with a scale near 1."""
-    return isinstance(layers(distribution)[-1], dist.Uniform | dist.Dirichlet | dist.LKJ | dist.LKJCholesky)
+def may_have_several_peaks(distribution: Any) -> bool:
+    """A mixture may, and so may a distribution of the user's own."""
+    is_own = not type(distribution).__module__.startswith("numpyro.")
+    if is_own or isinstance(distribution, dist.MixtureGeneral | dist.MixtureSameFamily):
+        return True
+    return hasattr(distribution, "base_dist") and may_have_several_peaks(distribution.base_dist)

@@ -49,7 +49,7 @@ class Sites:
     observed: list[str] = field(default_factory=list)
     walled: list[str] = field(default_factory=list)  # observed ones whose support depends on the parameters
     has_factors: bool = False  # terms that numpyro.factor adds to the log density
-    needs_prior_draws: bool = False  # a location and a scale do not say where some prior's mass lies
+    needs_prior_draws: bool = False  # some prior may have several peaks
     plate_depth: int = 0
     plate: str | None = None  # the one whose rows may be drawn in batches
     rows: int = 0
@@ -180,8 +180,10 @@ class Inspection:
             return
         latent.is_flat = families.is_improper(site["fn"]) or (mask is not None and not np.all(mask))
         questions = [(name, "location"), (name, "scale")]
-        if questions[0] not in self.known or self._depends_on_discrete(*questions):
-            self.sites.needs_prior_draws |= not (latent.is_flat or families.is_spread_over_its_bounds(site["fn"]))
+        parameters = [each for each in self.questions if each[0] == name and each[1].startswith("parameter")]
+        is_mixed = self._depends_on_discrete(*parameters)
+        self.sites.needs_prior_draws |= is_mixed or families.may_have_several_peaks(site["fn"])
+        if is_mixed or questions[0] not in self.known:
             return
         if self.sites.discrete and SCAN_DIRECTION in site["infer"]:  # enumeration splits off a scan's first step
             return
