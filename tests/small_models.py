@@ -76,7 +76,7 @@ def under_handlers(rng, fixed):
 
 def walk(rng, fixed):
     y, widths, reverse = rng.normal(size=4), rng.uniform(0.2, 3, 4), rng.random() < 0.5
-    start = jnp.zeros((), rng.choice(["float32", "float64"]))
+    start = np.zeros((), rng.choice(["float32", "float64"]))
 
     def model(mu, scale):
         def step(last, row):

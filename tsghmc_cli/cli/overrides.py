@@ -196,9 +196,11 @@ def set_key(config: dict[str, Any], key: str, value: Any) -> None:
 
 
 def _takes_any_name(config: dict[str, Any], key: str) -> bool:
-    """Under `params`, a user's own file decides the names."""
+    """Under `params` and a problem's `init`, a user's own file decides the names."""
     group = key.split(".")[:2]
-    return group == ["algorithm", "params"] or (group == ["problem", "params"] and "params" in config["problem"])
+    return group == ["algorithm", "params"] or (
+        group in (["problem", "params"], ["problem", "init"]) and group[1] in config["problem"]
+    )
 
 
 def _complaint(key: str, known: list[str], problem: str | None) -> str:

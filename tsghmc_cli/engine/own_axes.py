@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsghmc_cli.compiled.compiler import inline
-from tsghmc_cli.compiled.packs import fma, packs, spread
+from tsghmc_cli.compiled.functions import squared_norm
+from tsghmc_cli.compiled.packs import fma, packs, spread, where
 from tsghmc_cli.compiled.points import Points, find_gradient_at, find_value
 from tsghmc_cli.compiled.structs import aligned
-from tsghmc_cli.engine.preconditioner import guard
 from tsghmc_cli.engine.target import Inputs, Target, WrappingTarget
+
+_STEEPEST = 5.0  # a gradient, in units of a standard normal's
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -20,7 +22,7 @@ class TargetInOwnAxes(WrappingTarget):
 
     @classmethod
     def around(cls, inner: Target, unit: float, is_diagonal: bool) -> "TargetInOwnAxes":
-        """Its objective is u/unit. Where its gradient is not finite, z stands in."""
+        """Its objective is u/unit. z stands in for a gradient that is far steeper, as on another mode's spike."""
         inputs = Inputs(constants=np.array([unit]))
         return cls(
             inner=inner,
@@ -70,7 +72,10 @@ def gradient(s: Points) -> None:
                 for i in range(dim):
                     total = fma(s.table[dim + i * dim + j, c], s.inner.gradient[i, c], total)
             s.gradient[j, c] = total / s.constants[0]
-    guard(s)
+    for c in packs(s.lanes):
+        is_usual = squared_norm(s.gradient, c) < _STEEPEST**2 * (squared_norm(s.theta, c) + dim)  # not so for NaN
+        for j in range(dim):
+            s.gradient[j, c] = where(is_usual, s.gradient[j, c], s.theta[j, c])
 
 
 def objective(s: Points) -> None:

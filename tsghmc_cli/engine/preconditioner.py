@@ -162,12 +162,6 @@ def gradient(s: Points) -> None:
 
 def guarded_gradient(s: Points) -> None:
     _fill_gradient(s)
-    guard(s)
-
-
-@inline
-def guard(s: Points) -> None:
-    """Where the gradient is not finite, z stands in for it."""
     for c in packs(s.lanes):
         finite = spread(0.0) == 0.0
         for i in range(s.dim):

@@ -98,7 +98,8 @@ class ModeFinder:
         for number in range(_MOST_ROUNDS):
             effort = min(2**number, _MOST_EFFORT)
             known = set(self.modes)
-            points = self._unexplained(self._scattered(effort * self.points_a_round), effort)
+            count = max(16, effort * self.points_a_round * 8 // (7 + len(known)))  # each is seen from every mode
+            points = self._unexplained(self._scattered(count), effort)
             peaks = self.landscape.peaks_of_components(self._heavy()[0].preconditioner)
             self._follow(np.vstack([first_points[: 0 if number else None], peaks, points]), effort)
             self._add_wider_gaussians(effort)
@@ -141,7 +142,8 @@ class ModeFinder:
         z = mixture.from_original(labels, points)
         gradients = mixture.gradients_in_z(labels, self.landscape.gradients(points))
         lengths = np.sqrt(np.einsum("ij,ij->i", z, z) * np.einsum("ij,ij->i", gradients, gradients))
-        points = points[np.einsum("ij,ij->i", z, gradients) <= lengths / 2]
+        is_flat_and_far = (lengths == 0) & (np.linalg.norm(z, axis=1) > math.sqrt(self.dim) + 3)
+        points = points[(np.einsum("ij,ij->i", z, gradients) < lengths / 2) | is_flat_and_far]
         energies = self.landscape.energies(points)
         densest_first = np.argsort(energies)[: np.isfinite(energies).sum()]
         half = effort * int(np.clip(self.points_a_round / (10 * _STEPS), 1, 32))

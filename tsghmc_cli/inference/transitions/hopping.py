@@ -33,6 +33,7 @@ _WINDOWS = (12, 20, 30, 12)  # of the warm-up. The last only adapts the step siz
 _WALKERS = 96  # in the warm-up, over all the modes
 _LEAST_WALKERS = 4  # of a mode
 _MOST_LEAPFROG_STEPS = 256
+_HOPELESS = math.exp(-100)  # the chance of acceptance at a divergence
 _BURN_IN = 10  # transitions
 _DRAWS_FOR_A_WEIGHT = 200
 
@@ -57,7 +58,8 @@ class Hopping:
         recording = Preconditioner(mixture.centres[0], deviations, modes[0].preconditioner.unit)
         hopping = cls(target, runner, mixture, np.full(len(modes), standard_step_size(target.dim) / 2), recording)
         labels = np.arange(max(_WALKERS, runner.chains, _LEAST_WALKERS * len(modes))) % len(modes)
-        theta = mixture.centres[labels]
+        theta = mixture.to_original(labels, 0.7 * runner.rng.standard_normal((len(labels), target.dim)))
+        theta = np.where(np.isfinite(target.values(theta))[:, None], theta, mixture.centres[labels])
         for number, length in enumerate(_WINDOWS, start=1):
             runner.show(f"warming up in {len(modes)} modes")
             hopping, draws, met_a_wall = hopping._adapted(theta, labels, length)
@@ -219,6 +221,8 @@ class _Chains:
         compiled(step_from_new_points)(self.stepper)
         self.setup.raise_if_failed(self.stepper)
         statistics = dict(zip(tuned_hmc.step_statistics, s.statistics[:, : s.chains].copy(), strict=True))
+        is_hopeless = (statistics["acceptance_rate"] < _HOPELESS) & (statistics["outside"] == 0)
+        statistics["diverging"] = is_hopeless.astype(float)  # the force is bounded, so a chain never speeds away
         self.runner.steps += int(statistics["n_steps"][0]) + 1
         self.runner.gradients += statistics["n_steps"].sum() + 2 * s.chains
 

@@ -9,8 +9,25 @@ import jax.numpy as jnp
 import numpyro.distributions as dist
 
 _LOCATION_SCALE = (dist.Normal, dist.StudentT, dist.Cauchy, dist.Laplace, dist.Logistic, dist.Gumbel, dist.LogNormal)
-_WRAPPERS = (dist.ExpandedDistribution, dist.Independent, dist.MaskedDistribution)
 MOST_COMPONENTS = 100  # of a multivariate normal
+
+
+class Summed:
+    """A distribution whose log density is summed along some batch axes."""
+
+    def __init__(self, distribution: Any, axes: list[int]) -> None:
+        self.base_dist = distribution
+        self.axes = axes
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.base_dist, name)
+
+    def log_prob(self, *arguments: Any) -> Any:
+        terms = self.base_dist.log_prob(*arguments)
+        return jnp.sum(terms, [axis for axis in self.axes if -axis <= jnp.ndim(terms)], keepdims=True)
+
+
+_WRAPPERS = (dist.ExpandedDistribution, dist.Independent, dist.MaskedDistribution, Summed)
 
 
 def layers(distribution: Any) -> list[Any]:

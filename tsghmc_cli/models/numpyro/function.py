@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from numpyro.infer.util import log_density
+from numpyro.primitives import Messenger
 
 from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.models.errors import blaming
 from tsghmc_cli.models.model import Terms
 from tsghmc_cli.models.numpyro.data import as_data
+from tsghmc_cli.models.numpyro.families import Summed
 from tsghmc_cli.models.numpyro.running import Site
 from tsghmc_cli.models.numpyro.sites import Inspection
 from tsghmc_cli.models.precision import double_precision
@@ -44,5 +46,23 @@ class ModelFunction:
             return log_density(model, (), arguments, {})
         from numpyro.contrib import funsor
 
-        enumerated = funsor.enum(funsor.config_enumerate(model), -self.sites.plate_depth - 1)
+        enumerated = funsor.enum(
+            funsor.config_enumerate(_SummingSpareAxes(model, self.sites.batch_axes)), -self.sites.batch_axes - 1
+        )
         return funsor.log_density(enumerated, (), arguments, {})
+
+
+class _SummingSpareAxes(Messenger):
+    """Enumeration wants a plate for every batch axis. Where a site has none, its terms are summed along that axis."""
+
+    def __init__(self, model: Any, batch_axes: int) -> None:
+        super().__init__(model)
+        self.batch_axes = batch_axes
+
+    def process_message(self, message: Site) -> None:
+        if message["type"] != "sample" or message["value"] is None:
+            return
+        declared = {frame.dim for frame in message["cond_indep_stack"]}
+        declared |= {dim for dim, name in message["infer"].get("dim_to_name", {}).items() if name.startswith("_time")}
+        if spare := [axis for axis in range(-self.batch_axes, 0) if axis not in declared]:
+            message["fn"] = Summed(message["fn"], spare)

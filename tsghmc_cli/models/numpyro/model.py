@@ -10,14 +10,14 @@ import numpy as np
 from numpyro import handlers
 
 from tsghmc_cli.messages import BadInput, announcing, listed
-from tsghmc_cli.models.arguments import from_memory
+from tsghmc_cli.models.arguments import as_arrays, from_memory
 from tsghmc_cli.models.jax_function import JaxFunction, trace
 from tsghmc_cli.models.known_values import known_outputs
 from tsghmc_cli.models.model import Arrays, Model, Terms, refuse_size
 from tsghmc_cli.models.numpyro import centring
-from tsghmc_cli.models.numpyro.codes import refuse_negative_indices
 from tsghmc_cli.models.numpyro.coordinates import Coordinates
 from tsghmc_cli.models.numpyro.function import ModelFunction
+from tsghmc_cli.models.numpyro.misreadings import refuse_misreadings
 from tsghmc_cli.models.numpyro.new_rows import NewRows
 from tsghmc_cli.models.numpyro.predictive import Observations, Predictive, prior_draws
 from tsghmc_cli.models.numpyro.sites import about_blanks, outside_support
@@ -51,8 +51,7 @@ class NumpyroModel(Model):
         self.origin = origin
         self.terms = terms
         self.sites = sites = self.function.sites
-        with self.function.calling():
-            refuse_negative_indices(self.function)
+        refuse_misreadings(self.function)
         self.warnings: list[str] = sites.warnings
         self.notes: list[str] = sites.notes
         self.shapes = {name: list(shape) for name, shape in sites.shapes.items()}
@@ -175,7 +174,7 @@ class NumpyroModel(Model):
     def predict(self, draws: np.ndarray, data: Any, seed: int) -> Arrays:
         if data is None:
             return Predictive(self.function).draws(draws, seed)
-        given, _ = from_memory(self.function.function, data)
+        given = as_arrays(from_memory(self.function.function, data)[0])
         return NewRows(self.function, given, draws[0, 0], "data").predictive.draws(draws, seed)
 
     def predict_table(self, draws: np.ndarray, columns: dict[str, Any], source: str, seed: int) -> tuple[str, Arrays]:

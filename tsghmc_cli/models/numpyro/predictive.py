@@ -116,7 +116,7 @@ def _discrete_draws(model: ModelFunction, latent: dict[str, Any], key: Any) -> d
     from numpyro.contrib.funsor import config_enumerate, infer_discrete
 
     given = handlers.condition(handlers.seed(AsMeant(model.function), 0), latent)
-    inferred = infer_discrete(config_enumerate(given), -model.sites.plate_depth - 1, rng_key=key)
+    inferred = infer_discrete(config_enumerate(given), -model.sites.batch_axes - 1, rng_key=key)
     sites = handlers.trace(inferred).get_trace(**model.arguments)
     return {name: sites[name]["value"] for name in model.sites.discrete}
 

@@ -1,11 +1,13 @@
 """The handler under which a user's model always runs. It mends the places where NumPyro would misread the model."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro
 import numpyro.distributions as dist
 from numpyro import handlers
 from numpyro.contrib.control_flow.scan import scan_wrapper
@@ -17,25 +19,34 @@ Site = dict[str, Any]  # as NumPyro's trace holds it
 
 # Keys of a site's `infer`.
 SCAN_DIRECTION = "scan_direction"  # 1 or −1, for a site within a scan
+VALUE_COUNT = "value_count"  # of a discrete site that can be summed out
 FIRST_VALUE = "first_value"  # of a discrete site that now counts from 0
 
 
 class AsMeant(Messenger):
-    """It also gives one subsampled plate these `rows`, and every other all of its own."""
+    """It also gives one subsampled plate these `rows`, and every other all of its own.
 
-    def __init__(self, model: Any, plate: str | None = None, rows: Any = None) -> None:
+    A discrete site that is `clamped` has every value but that one ruled out, though it is still summed over.
+    """
+
+    def __init__(
+        self, model: Any, plate: str | None = None, rows: Any = None, clamped: dict[str, np.ndarray] | None = None
+    ) -> None:
         super().__init__(model)
         self.plate = plate
         self.rows = rows
+        self.clamped = clamped or {}
         self.subsample_sizes: dict[str, int] = {}
+        self.is_in_a_scan = False
 
     def process_message(self, message: Site) -> None:
-        if message["type"] == "sample" and not message.get("_control_flow_done"):
+        if self._is_own_site(message):
             _observe_an_array(message)
             _count_from_zero(message)
         elif message["type"] == "control_flow" and message["fn"] is scan_wrapper:
             step, carry, sequences, length, reverse = message["args"]
-            message["args"] = (_as_meant(step, reverse), _in_64_bits(carry), sequences, length, reverse)
+            message["args"] = (self._within_a_scan(step, reverse), _in_64_bits(carry), sequences, length, reverse)
+            message["fn"] = _scan
         elif message["type"] == "plate" and message["args"][1] is not None:
             size, self.subsample_sizes[message["name"]] = message["args"]
             is_chosen = message["name"] == self.plate and self.rows is not None
@@ -43,9 +54,32 @@ class AsMeant(Messenger):
             message["args"] = (size, len(message["value"]))
 
     def postprocess_message(self, message: Site) -> None:
-        """A trace has copied the site by now, so only the model sees the true value."""
-        if message["type"] == "sample" and FIRST_VALUE in message["infer"] and not message.get("_control_flow_done"):
+        if not self._is_own_site(message):
+            return
+        name = message["name"].removeprefix("_PREV_")  # as enumeration names a scan's first step
+        if name in self.clamped:
+            is_chosen = message["value"] == at_this_step(message, self.clamped[name])
+            numpyro.sample(f"_{name}_clamp", dist.Bernoulli(logits=jnp.where(is_chosen, 1e3, -1e30)), obs=1)
+        if FIRST_VALUE in message["infer"]:  # a trace has copied the site by now, so only the model sees this
             message["value"] = message["value"] + message["infer"][FIRST_VALUE]
+
+    def _is_own_site(self, message: Site) -> bool:
+        """The sites of a scan pass the handler of its body, and then this one too."""
+        if message["type"] != "sample" or message.get("_control_flow_done"):
+            return False
+        return self.is_in_a_scan or SCAN_DIRECTION not in message["infer"]
+
+    def _within_a_scan(self, step: Callable[[Any, Any], Any], reverse: bool) -> Callable[[Any, Any], Any]:
+        """A scan hides its body from the handlers outside it."""
+
+        def mended(carry: Any, row: Any) -> Any:
+            with handlers.infer_config(config_fn=lambda _: {SCAN_DIRECTION: -1 if reverse else 1}):
+                inner = AsMeant(step, clamped=self.clamped)
+                inner.is_in_a_scan = True
+                carry, output = inner(carry, row)
+            return _in_64_bits(carry), output
+
+        return mended
 
 
 def at_this_step(site: Site, series: Any) -> Any:
@@ -68,22 +102,21 @@ def _count_from_zero(message: Site) -> None:
     distribution = message["fn"]
     if message["is_observed"] or not getattr(distribution, "has_enumerate_support", False):
         return
-    if np.any(getattr(distribution.support, "lower_bound", 0)):
-        with jax.ensure_compile_time_eval():
-            values = np.asarray(distribution.enumerate_support(expand=False))
+    with jax.ensure_compile_time_eval():
+        values = np.asarray(distribution.enumerate_support(expand=False))
+    message["infer"] = message["infer"] | {VALUE_COUNT: len(values)}
+    if values.min():
         message["fn"] = dist.Categorical(logits=jnp.moveaxis(distribution.log_prob(values), 0, -1))
         message["infer"] = message["infer"] | {FIRST_VALUE: int(values.min())}
 
 
-def _as_meant(step: Callable[[Any, Any], Any], reverse: bool) -> Callable[[Any, Any], Any]:
-    """A scan hides its body from the handlers outside it."""
-
-    def mended(carry: Any, row: Any) -> Any:
-        with handlers.infer_config(config_fn=lambda _: {SCAN_DIRECTION: -1 if reverse else 1}):
-            carry, output = AsMeant(step)(carry, row)
-        return _in_64_bits(carry), output
-
-    return mended
+def _scan(step: Any, carry: Any, sequences: Any, length: int | None, reverse: bool, **options: Any) -> Any:
+    """NumPyro's enumeration would chain a reverse scan's steps in the wrong order, so that one is run forwards."""
+    if not (reverse and options.get("enum")):
+        return scan_wrapper(step, carry, sequences, length, reverse, **options)
+    backwards = functools.partial(jax.tree.map, lambda each: each[::-1])
+    carry, (trace, outputs) = scan_wrapper(step, carry, backwards(sequences), length, False, **options)
+    return carry, (trace, backwards(outputs))
 
 
 def _in_64_bits(carry: Any) -> Any:

@@ -16,7 +16,7 @@ from tsghmc_cli.models.known_values import StrayIndex, known_outputs
 from tsghmc_cli.models.model import Terms
 from tsghmc_cli.models.numpyro import families
 from tsghmc_cli.models.numpyro.multipliers import Multiplier, find_multipliers
-from tsghmc_cli.models.numpyro.running import SCAN_DIRECTION, AsMeant, Site
+from tsghmc_cli.models.numpyro.running import SCAN_DIRECTION, VALUE_COUNT, AsMeant, Site
 
 _MOST_DETERMINISTIC = 2000  # entries that are reported, or as many as the model has parameters
 
@@ -40,17 +40,25 @@ class Latent:
         return self.shape if self.moved is None else self.moved.shape
 
 
+@dataclass(frozen=True)
+class Discrete:
+    """A latent site that is summed out."""
+
+    shape: tuple[int, ...]
+    count: int  # of its values. 0 if they cannot be listed
+
+
 @dataclass
 class Sites:
     latent: dict[str, Latent] = field(default_factory=dict)
-    discrete: list[str] = field(default_factory=list)  # latent ones that are summed out
+    discrete: dict[str, Discrete] = field(default_factory=dict)
     shapes: dict[str, tuple[int, ...]] = field(default_factory=dict)  # of those that are reported, on their own scales
     dims: dict[str, list[str | None]] = field(default_factory=dict)  # the plate of each axis, if it has one
     observed: list[str] = field(default_factory=list)
     walled: list[str] = field(default_factory=list)  # observed ones whose support depends on the parameters
     has_factors: bool = False  # terms that numpyro.factor adds to the log density
     needs_prior_draws: bool = False  # some prior may have several peaks
-    plate_depth: int = 0
+    batch_axes: int = 0  # the most that a site has, with or without plates. Enumeration takes those to their left
     plate: str | None = None  # the one whose rows may be drawn in batches
     rows: int = 0
     batch_size: int = 0
@@ -124,7 +132,7 @@ class Inspection:
             if is_observation(site):
                 asked[name, "outside"] = outside_support(site)
             elif is_latent(site) and site["fn"].support.is_discrete:
-                self.sites.discrete.append(name)
+                self.sites.discrete[name] = Discrete(jnp.shape(site["value"]), site["infer"].get(VALUE_COUNT, 0))
             elif is_latent(site):
                 self._add_latent(name, site)
                 asked[name, "value"] = site["value"]
@@ -154,7 +162,7 @@ class Inspection:
 
     def _note_latent(self) -> None:
         sites = self.sites
-        if endless := [name for name in sites.discrete if not self.trace[name]["fn"].has_enumerate_support]:
+        if endless := [name for name, each in sites.discrete.items() if not each.count]:
             raise BadInput(
                 f"{self.origin}: {listed(endless)} is discrete and not observed, and has too many values to sum over. "
                 "Give it its data, or a distribution with a few values, such as Categorical."
@@ -276,7 +284,7 @@ class Inspection:
     def _note_plates(self) -> None:
         samples = [site for site in self.trace.values() if site["type"] == "sample"]
         dims = [frame.dim for site in samples for frame in site["cond_indep_stack"] if frame.dim is not None]
-        self.sites.plate_depth = -min(dims, default=0)
+        self.sites.batch_axes = max(-min(dims, default=0), *map(_batch_axes, samples))
         self.sites.dims = {site["name"]: _plate_of_each_axis(site) for site in samples}
         holding_parameters = {frame.name for site in filter(is_latent, samples) for frame in site["cond_indep_stack"]}
         subsampled = self.whole.subsample_sizes
@@ -286,6 +294,12 @@ class Inspection:
             self.sites.plate = plate
             self.sites.rows = sizes[plate]
             self.sites.batch_size = subsampled[plate]
+
+
+def _batch_axes(site: Site) -> int:
+    """Without a scan's own."""
+    count = max(len(site["fn"].batch_shape), jnp.ndim(site["value"]) - site["fn"].event_dim)
+    return count - (SCAN_DIRECTION in site["infer"])
 
 
 def _plate_of_each_axis(site: Site) -> list[str | None]:
