@@ -17,9 +17,16 @@ Anything in `tsghmc_cli` that is not here is private, and may change.
 _ESTIMATOR = ("fit", "predict", "is_far")
 # By heading: the path of each public object below the package, with its public methods.
 PUBLIC = {
-    "Sampling and minimising": {"library.sample": (), "library.sample_density": (), "library.minimize": ()},
+    "Sampling and minimising": {
+        f"library.{name}": () for name in ("sample", "sample_prior", "sample_density", "minimize")
+    },
     "The commands": {"run": (), "solve": (), "predict": (), "load": (), "runs": ()},
-    "Results": {"fits.Posterior": ("predict", "save"), "fits.Minimum": (), "results.result.Result": ("to_arviz",)},
+    "Results": {
+        "fits.Posterior": ("save",),
+        "fits.Prior": ("to_arviz",),
+        "fits.Minimum": (),
+        "results.result.Result": ("predict", "log_evidence", "to_arviz"),
+    },
     "scikit-learn": {
         "sklearn.NetworkRegressor": (*_ESTIMATOR, "predict_interval", "log_density"),
         "sklearn.NetworkClassifier": (*_ESTIMATOR, "predict_proba"),
@@ -27,7 +34,7 @@ PUBLIC = {
     "PyTorch": {"torch.TSGHMC": ("step", "diagnostics"), "torch.TUSLA": ()},
     "Optax": {"optax.tsghmc": (), "optax.tusla": (), "optax.diagnostics": ()},
 }
-_RETURNED_ONLY = ("Posterior", "Minimum", "Result")  # users never call these classes
+_RETURNED_ONLY = ("Posterior", "Prior", "Minimum", "Result")  # users never call these classes
 
 
 @functools.cache

@@ -12,10 +12,21 @@ from tsghmc_cli.version import __version__
 if TYPE_CHECKING:
     import pandas as pd
 
-    from tsghmc_cli.library import minimize, sample, sample_density
+    from tsghmc_cli.library import minimize, sample, sample_density, sample_prior
     from tsghmc_cli.results.result import Result
 
-__all__ = ["__version__", "load", "minimize", "predict", "run", "runs", "sample", "sample_density", "solve"]
+__all__ = [
+    "__version__",
+    "load",
+    "minimize",
+    "predict",
+    "run",
+    "runs",
+    "sample",
+    "sample_density",
+    "sample_prior",
+    "solve",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,37 +1,32 @@
 """What `sample`, `sample_density` and `minimize` return: results that are in memory, and have their model at hand."""
 
-import contextlib
+import copy
+import dataclasses
+import functools
 import os
-from collections.abc import Iterator
+import pickle
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from tsghmc_cli.inference import evidence
 from tsghmc_cli.inference.measures.posterior import estimates_for_people
-from tsghmc_cli.inference.runner import ignoring_numerical_warnings
-from tsghmc_cli.machine import one_blas_thread
-from tsghmc_cli.messages import BadInput
+from tsghmc_cli.messages import listed
 from tsghmc_cli.models.model import Model
-from tsghmc_cli.models.precision import double_precision
+from tsghmc_cli.models.precision import running_a_model, tracing_afresh
 from tsghmc_cli.report.page import Grid
+from tsghmc_cli.results import observations
 from tsghmc_cli.results.answer import Answer
+from tsghmc_cli.results.draws import Draws, as_arviz, constant_data
 from tsghmc_cli.results.files import write_config
 from tsghmc_cli.results.folder import new_folder
-from tsghmc_cli.results.observations import observation_arrays
 from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import JobSummary
-from tsghmc_cli.threads import one_call_at_a_time
 
 _SHOWN_ROWS = 50
-
-
-@contextlib.contextmanager
-def at_work() -> Iterator[None]:
-    """Round any call from Python that runs a user's model."""
-    with one_call_at_a_time(), one_blas_thread(), double_precision(), ignoring_numerical_warnings():
-        yield
 
 
 class Fit(Result):
@@ -41,12 +36,26 @@ class Fit(Result):
         self._model = model
         self._answer = answer
         self._opening = opening
+        self._is_in_a_language = bool(model.language)
+        self._lazy_arrays = ["observed_data", "posterior_predictive"] * bool(model.observed) + ["discrete"] * bool(
+            model.discrete_cells
+        )
         self.typed_summary = answer.added_to(opening)
         self.kind = opening.kind
         self.status = answer.status.value  # type: ignore[assignment]
         self.config = config
         self.solution = answer.solution
         self.reading = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Compiled code cannot be pickled. The model's function and data are, and make it again when it is needed."""
+        state = {name: each for name, each in vars(self).items() if name not in ("_model", "draws", "theta")}
+        return state if "_recipe" in state else state | {"_recipe": cloudpickle.dumps(self._model.recipe)}
+
+    @functools.cached_property
+    def _model(self) -> Model:
+        with running_a_model(), tracing_afresh():
+            return pickle.loads(vars(self)["_recipe"])()
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write a result folder, which `load` and `tsghmc report` open.
@@ -64,15 +73,18 @@ class Fit(Result):
             >>> print(tsghmc_cli.load(folder).status)
             ok
         """
-        with at_work(), new_folder(os.path.expanduser(folder), "solve", "folder") as claimed:
-            if self._model.observed:
-                self._answer.arrays |= observation_arrays(self._model, self._values, self._opening.seed)
+        with running_a_model(), new_folder(os.path.expanduser(folder), "solve", "folder") as claimed:
+            answer = dataclasses.replace(
+                self._answer, arrays=dict(self._answer.arrays), documents={}, notes=list(self._answer.notes)
+            )
+            if self._is_in_a_language:
+                observations.add_to(answer, self._model, self._opening.seed)
             write_config(claimed, self.config)
-            self._answer.write(claimed, self._opening)
+            answer.write(claimed, self._opening)
         return claimed
 
     def files(self) -> list[str]:
-        arrays = [*self._answer.arrays, *(("observed_data", "log_likelihood") if self._model.observed else ())]
+        arrays = dict.fromkeys([*self._answer.arrays, *self._lazy_arrays])
         return [*(f"{name}.csv" for name in self._answer.tables), *(f"{name}.npz" for name in arrays)]
 
     def has(self, file: str) -> bool:
@@ -85,19 +97,38 @@ class Fit(Result):
 
     def arrays(self, file: str, *names: str) -> dict[str, np.ndarray]:
         """Copies, so that a caller cannot change what `save` and `predict` use."""
-        with at_work():
-            if file == "observed_data":
-                return self._model.observed_data(self._values)
-            if file == "log_likelihood":
-                return self._model.log_likelihood(self._values)
+        if file in self._lazy_arrays and file not in self._answer.arrays:
+            with running_a_model():
+                model, seed = self._model, self._opening.seed
+                if file == "observed_data":
+                    return model.observed_data(self._values)
+                if file == "posterior_predictive":
+                    return observations.replicated(model, self._values, seed)
+                self._answer.arrays[file] = observations.discrete_draws(model, self._values, seed)
         return {name: each.copy() for name, each in self._answer.arrays[file].items() if name in names or not names}
+
+    def fitted_model(self, function: Any = None, data: Any = None) -> Model:
+        return self._model
+
+    def _log_likelihood(self) -> dict[str, np.ndarray]:
+        with running_a_model():
+            return (
+                self._model.log_likelihood(self._values)
+                if self._is_in_a_language and self._model.has_likelihood
+                else {}
+            )
+
+    def _arguments_and_plates(self) -> tuple[Mapping[str, Any], Mapping[str, Any], Mapping[str, int]]:
+        return (self._model.arguments, self._model.dims, self._model.plates) if self._is_in_a_language else ({}, {}, {})
 
     @property
     def _values(self) -> np.ndarray:
         return self._answer.arrays["trajectory"]["theta"]
 
     def _described(self, title: str, rows: list[dict[str, Any]]) -> str:
-        table = Grid.of(f"{title} of {self._model.origin}: {self.status}", rows, most=_SHOWN_ROWS, digits=6)
+        table = Grid.of(
+            f"{title} of {self.config['problem']['function']}: {self.status}", rows, most=_SHOWN_ROWS, digits=6
+        )
         return "\n".join([*(f"Warning: {warning}" for warning in self.warnings), table.text()])
 
 
@@ -128,33 +159,9 @@ class Posterior(Fit):
 
     def log_evidence(self) -> tuple[float, float]:
         if "log_evidence" not in self._answer.solution:
-            with at_work():
+            with running_a_model():
                 evidence.add_to(self._answer, self._model, self._opening.seed)
         return super().log_evidence()
-
-    def predict(self, data: Any = None) -> dict[str, np.ndarray]:
-        """Draw the observed sites from the posterior predictive distribution.
-
-        Args:
-            data: New rows, as a mapping or a DataFrame like that given to `sample`. It needs no entry for what is to
-                be predicted. None predicts the rows of the fit.
-
-        Returns:
-            An array of shape (chain, draw, …) for each observed site.
-
-        Examples:
-            >>> import numpy as np, numpyro, numpyro.distributions as dist, tsghmc_cli
-            >>> def line(x, y=None):
-            ...     slope = numpyro.sample("slope", dist.Normal(0, 10))
-            ...     numpyro.sample("y", dist.Normal(slope * x, 0.1), obs=y)
-            >>> fit = tsghmc_cli.sample(line, {"x": np.array([1.0, 2.0]), "y": np.array([2.0, 4.0])})
-            >>> round(fit.predict({"x": np.array([5.0])})["y"].mean())
-            10
-        """
-        if not self._model.observed:
-            raise BadInput("predict needs a model that observes something.")
-        with at_work():
-            return self._model.predict(self._values, data, self._opening.seed)
 
 
 class Minimum(Fit):
@@ -174,6 +181,10 @@ class Minimum(Fit):
         (3.0, 1.0)
     """
 
+    def __init__(self, model: Model, answer: Answer, opening: JobSummary, config: dict[str, Any]) -> None:
+        super().__init__(model, answer, opening, config)
+        self._minimiser = model.as_given(answer.tables["answer"]["value"].copy())
+
     def __repr__(self) -> str:
         table = self._answer.tables["answer"]
         rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
@@ -181,8 +192,57 @@ class Minimum(Fit):
 
     @property
     def theta(self) -> Any:
-        return self._model.as_given(self._answer.tables["answer"]["value"].copy())
+        return copy.deepcopy(self._minimiser)
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
         return {}
+
+
+class Prior:
+    """The draws of `sample_prior`.
+
+    Attributes:
+        draws: An array of shape (1, draw, …) for each site, the observed ones included.
+
+    Examples:
+        >>> import numpyro, numpyro.distributions as dist, tsghmc_cli
+        >>> prior = tsghmc_cli.sample_prior(lambda: numpyro.sample("x", dist.Normal(3, 0.1)))
+        >>> prior.draws["x"].shape, round(prior.draws["x"].mean())
+        ((1, 1000), 3)
+    """
+
+    def __init__(self, model: Model, count: int, seed: int) -> None:
+        self._by_site = {name: each[None] for name, each in model.sample_prior(count, seed).items()}
+        self.draws = Draws(self._by_site)
+        self._observed = model.observed_data(None)
+        self._predicted = {*model.observed, *(name for name in model.parameters if model.arguments.get(name) is None)}
+        self._constants = constant_data(model.arguments, self._observed)
+        self._dims, self._plates = dict(model.dims), dict(model.plates)
+
+    def __repr__(self) -> str:
+        return f"<tsghmc prior draws of {listed(self.draws)}>"
+
+    def to_arviz(self, coords: Mapping[str, Any] | None = None, dims: Mapping[str, Sequence[str]] | None = None) -> Any:
+        """Give the draws to ArviZ, as its groups `prior` and `prior_predictive`. It needs the arviz extra.
+
+        Args:
+            coords: The labels along each dimension.
+            dims: The names of a site's dimensions, in place of its plates'.
+
+        Returns:
+            A DataTree, or before ArviZ 1 an InferenceData.
+
+        Examples:
+            >>> import numpyro, numpyro.distributions as dist, tsghmc_cli
+            >>> prior = tsghmc_cli.sample_prior(lambda: numpyro.sample("x", dist.Normal()))
+            >>> list(prior.to_arviz().prior.data_vars)
+            ['x']
+        """
+        groups = {
+            "prior": {name: each for name, each in self._by_site.items() if name not in self._predicted},
+            "prior_predictive": {name: each for name, each in self._by_site.items() if name in self._predicted},
+            "observed_data": self._observed,
+            "constant_data": self._constants,
+        }
+        return as_arviz(groups, self._dims, self._plates, coords, dims)

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from tsghmc_cli.fits import Minimum, Posterior, at_work
+from tsghmc_cli.fits import Minimum, Posterior, Prior
 from tsghmc_cli.inference import minimiser, posterior
 from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.languages import language_of, require
 from tsghmc_cli.models.model import Model
-from tsghmc_cli.models.precision import tracing_afresh
+from tsghmc_cli.models.precision import running_a_model, tracing_afresh
 from tsghmc_cli.progress import talking
 from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.summary import JobSummary, Kind
@@ -32,6 +32,12 @@ class _Options:
     threads: Threads | None
     progress: bool
     ess: Ess = USUAL_ESS
+
+
+@dataclass(frozen=True)
+class _PriorOptions:
+    draws: Count
+    seed: Seed
 
 
 def sample(
@@ -81,6 +87,36 @@ def sample(
     language = language_of(model)
     options = _Options(seed, chains, iterations, threads, progress, ess)
     return Posterior(*_solve("sample", lambda: language.from_python(model, data, init), posterior.solve, options))
+
+
+def sample_prior(model: Callable[..., Any], data: Any = None, *, draws: int = 1000, seed: int = 0) -> Prior:
+    """Draw every site of a NumPyro model from its prior, for a prior predictive check. It needs the numpyro extra.
+
+    Args:
+        model: A function that calls `numpyro.sample`.
+        data: As for `sample`. Any observations in it only give their sites a shape, and may be left out.
+        draws: The number of draws.
+        seed: Of all the randomness.
+
+    Returns:
+        The draws, with `to_arviz()`.
+
+    Raises:
+        ValueError: The model or the data is wrong, or a prior is flat or has a factor, and so cannot be drawn from.
+
+    Examples:
+        >>> import numpy as np, numpyro, numpyro.distributions as dist, tsghmc_cli
+        >>> def counts(days, visits=None):
+        ...     rate = numpyro.sample("rate", dist.Gamma(200, 100))
+        ...     numpyro.sample("visits", dist.Poisson(rate * days), obs=visits)
+        >>> prior = tsghmc_cli.sample_prior(counts, {"days": np.array([1, 7])})
+        >>> print(prior.draws["visits"].mean(axis=(0, 1)).round())
+        [ 2. 14.]
+    """
+    language = language_of(model)
+    options = build(_PriorOptions, {"draws": draws, "seed": seed})
+    with running_a_model(), tracing_afresh():
+        return Prior(language.without_compiling(model, data), options.draws, options.seed)
 
 
 def sample_density(
@@ -183,7 +219,7 @@ def _solve(
     """What a fit is made from."""
     options = build(_Options, vars(options))  # refuses a bad one by its name
     began = time.monotonic()
-    with at_work(), talking() as shown, tracing_afresh():
+    with running_a_model(), talking() as shown, tracing_afresh():
         shown.is_shown = options.progress
         model = make_model()
         runner = ChainRunner(options.chains, options.iterations, options.seed, options.threads, shown, options.ess)

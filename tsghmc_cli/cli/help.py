@@ -58,13 +58,14 @@ The file is CSV, TSV or xlsx, up to 1 GB. The exit code is 3 if the answer faile
 
 Options:
   -m, --multirun       answer for every combination of the values given as A,B,…{_SETTINGS_OPTIONS}""",
-    "predict": """DIR FILE [out=DIR]
+    "predict": """DIR FILE [sites=NAME] [out=DIR]
 Score new rows by the result of a solve.
 
   tsghmc predict outputs/2026-01-15/09-30-00 new_patients.csv
 
 DIR holds networks, a NumPyro model, a logistic regression or an ordering rule.
-FILE needs the same columns, in any order.""",
+FILE needs the same columns, in any order.
+sites=[mu,y] chooses among a NumPyro model's observed and deterministic sites.""",
     "check": f"""[KEY=VALUE…]
 Test a problem's gradients and settings before a long run.
 

@@ -17,21 +17,23 @@ from tsghmc_cli.storage import file_sha256
 
 def predict(invocation: Invocation) -> Outcome:
     words = invocation.arguments.words
-    outs = [word.removeprefix("out=") for word in words if word.startswith("out=") and not Path(word).exists()]
-    paths = [Path(word).expanduser().absolute() for word in words if word.removeprefix("out=") not in outs]
+    settings = [word for word in words if word.startswith(("out=", "sites=")) and not Path(word).exists()]
+    values = dict(word.split("=", 1) for word in settings)
+    paths = [Path(word).expanduser().absolute() for word in words if word not in settings]
     if len(paths) != 2:
         raise BadInput(
-            "predict takes the folder of a solve and a file of new rows: `tsghmc predict DIR FILE [out=DIR]`."
+            "predict takes a solve's folder and a file of new rows: `tsghmc predict DIR FILE [sites=NAME] [out=DIR]`."
         )
     folder, file = paths
     if not file.is_file():
         raise BadInput(f"There is no file {file}. Give the folder of the solve first, and then the new rows.")
-    out = str(Path(outs[-1]).expanduser()) if outs else None
+    out = str(Path(values["out"]).expanduser()) if "out" in values else None
+    sites = [name.strip(" '\"") for name in values.get("sites", "").strip("[]").split(",") if name]
     if out:
         refuse_if_taken(Path(out), "predict")
     fitted = Result(folder)
     with np.errstate(all="ignore"), announcing(f"Scoring {file}."):
-        answer = predicting.predict(fitted, str(file))
+        answer = predicting.predict(fitted, str(file), sites)
     digest = file_sha256(file)
     summary = JobSummary(
         kind=Kind.PREDICT,
@@ -41,6 +43,6 @@ def predict(invocation: Invocation) -> Outcome:
         command=invocation.arguments.typed,
     )
     with new_folder(out, "predict") as destination:
-        write_config(destination, {"fit": str(folder), "rows": str(file)})
+        write_config(destination, {"fit": str(folder), "rows": str(file), "sites": sites})
         answer.write(destination, summary)
         return publish(destination, True, invocation.show)

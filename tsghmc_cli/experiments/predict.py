@@ -8,12 +8,16 @@ from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import Kind, Status
 
 
-def predict(fitted: Result, path: str) -> Answer:
+def predict(fitted: Result, path: str, sites: list[str]) -> Answer:
     _refuse_if_no_answer(fitted)
     predicting = part_of(fitted.job_summary.problem, "predicting")
     if predicting is None:
         raise nothing_to_apply(fitted)
-    answer = predicting.predict_rows(fitted, path)
+    if sites and not hasattr(predicting, "TAKES_SITES"):
+        raise BadInput(
+            f"sites chooses among a model's own sites, and {fitted.job_summary.problem} has none. Leave it out."
+        )
+    answer = predicting.predict_rows(fitted, path, *filter(None, [sites]))
     answer.notes.append(f"The fit is that of {fitted.folder}.")
     if fitted.status == Status.UNVOUCHED:
         answer.failures.append(f"These predictions come from a fit that failed its checks. See {fitted.folder}.")

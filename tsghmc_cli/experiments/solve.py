@@ -12,9 +12,9 @@ from tsghmc_cli.messages import BadInput, keeping_interrupts
 from tsghmc_cli.problems import has_solver, part_of
 from tsghmc_cli.problems.base import how_to_set_beta, note_on_beta
 from tsghmc_cli.progress import Progress
+from tsghmc_cli.results import observations
 from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.files import write_config
-from tsghmc_cli.results.observations import observation_arrays
 from tsghmc_cli.results.summary import Kind
 from tsghmc_cli.settings import BETA_FOR_MINIMISING
 
@@ -69,8 +69,9 @@ def solve_into(folder: Path, job: Job, command: str, progress: Progress, as_any_
             answer.notes.append("No problem.data was given, so this is the answer for the built-in example.")
         answer.reading = answer.reading or problem.sources.reading
         summary = runner.added_to(job.opening_summary(command, Kind.SOLVE), time.monotonic() - began)
-        if problem.model.observed:
-            answer.arrays |= observation_arrays(problem.model, answer.arrays["trajectory"]["theta"], settings.seed)
+        if problem.model.language:
+            with ignoring_numerical_warnings():
+                observations.add_to(answer, problem.model, settings.seed)
         write_config(folder, settings.plain())
         answer.write(folder, summary)
     shutil.rmtree(checkpoints, ignore_errors=True)

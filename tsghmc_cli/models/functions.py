@@ -1,5 +1,6 @@
 """JAX functions of a pytree of parameters, as targets: a log density, and a loss over rows of data."""
 
+import functools
 import math
 import warnings
 from collections.abc import Callable
@@ -72,6 +73,7 @@ class FunctionModel(Model):
 class DensityModel(FunctionModel):
     def __init__(self, log_density: Callable[[Any], Any], init: Any) -> None:
         super().__init__(log_density, init)
+        self.recipe = functools.partial(DensityModel, log_density, self.as_given(self.init))
 
         def energy(theta: Any) -> Any:
             return jax.tree.map(jnp.negative, log_density(self.as_tree(theta)))

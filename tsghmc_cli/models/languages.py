@@ -8,6 +8,7 @@ from typing import Any, Protocol, cast
 
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.model import Model, Terms
+from tsghmc_cli.models.precision import double_precision_from_import_on
 from tsghmc_cli.threads import refuse_jax_after_a_fork
 
 NAMES = sorted(path.parent.name for path in Path(__file__).parent.glob("*/language.py"))
@@ -23,6 +24,9 @@ class Language(Protocol):
 
     def from_python(self, model: Any, data: Any, init: Any) -> Model:
         """From the arguments of `sample`."""
+
+    def without_compiling(self, model: Any, data: Any) -> Model:
+        """The same with no target, for drawing from the prior or predicting from saved draws."""
 
     def from_file(
         self,
@@ -48,6 +52,20 @@ def language_of(model: Any) -> Language:
             return language_named(name)
     kinds = " or ".join(_module(name).KIND for name in NAMES)
     raise BadInput(f"model must be {kinds}, not {type(model).__name__}.")
+
+
+def load_model_file(language: str, path: str, params: dict[str, Any]) -> tuple[Any, Callable[..., Any]]:
+    """The user's file, and its function `model`."""
+    from tsghmc_cli.models.files import randomness  # which imports Numba
+    from tsghmc_cli.models.files.params import Params
+
+    with double_precision_from_import_on():
+        language_named(language)
+        file = randomness.load_seeded(path, Params("problem.params", params))
+    function = file.namespace.get("model")
+    if not callable(function):
+        raise BadInput(f"{path} must define a function named model.")
+    return file, file.bound(function)
 
 
 def require(library: str, extra: str) -> None:

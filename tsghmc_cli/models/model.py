@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import types
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +36,12 @@ COMMAND_LINE = Terms("init(rng)", "problem.data", "problem.params.{}=…", " `ts
 PYTHON = Terms("init", "data", 'data["{}"]', "")
 
 
+@dataclass(frozen=True)
+class Predicted:
+    by_site: dict[str, Any]  # draws, or the columns of a table
+    warnings: list[str]
+
+
 class Model:
     """A target, and what else it can do. Code outside a model's own folder asks these, and never tests its type."""
 
@@ -53,8 +59,16 @@ class Model:
     # Named sites. `reported` lays them end to end, and `dims` has a name or None for each axis of a site.
     shapes: dict[str, list[int]] | None = None
     dims: Mapping[str, list[str | None]] = types.MappingProxyType({})
-    observed: Sequence[str] = ()  # the sites that hold data. A model with any has a log likelihood, and can predict
+    plates: Mapping[str, int] = types.MappingProxyType({})  # the size of each of those names
+    observed: Sequence[str] = ()  # the sites that hold data. A model with any can predict
+    has_likelihood = False
+    discrete_cells = 0  # the entries of the sites that are summed out, times the number of their values
     uses_data = True  # False if nothing that it was given enters the density
+
+    language = ""  # of models/languages.py, if it is written in one
+    arguments: Mapping[str, Any] = types.MappingProxyType({})  # from which that language can make it again
+    parameters: Sequence[str] = ()  # the names of all that it takes
+    recipe: Callable[[], "Model"] | None = None  # makes it again, in a process that is sent its fit
 
     @functools.cached_property
     def names(self) -> list[str]:
@@ -127,9 +141,17 @@ class Model:
         """Draws of every site, the observed ones included."""
         raise BadInput(f"{self.origin} has no prior to draw from.")
 
-    # Those below are for a model with `observed` sites. `draws` holds reported values, by chain and draw.
+    # Those below are for a model in a language. `draws` holds reported values, by chain and draw.
 
-    def observed_data(self, draws: np.ndarray) -> Arrays:
+    def log_joint(self, draw: np.ndarray) -> float:
+        """Of the parameters on their own scales, and the data."""
+        raise NotImplementedError
+
+    def discrete_draws(self, draws: np.ndarray, seed: int) -> Arrays:
+        """Of the sites that were summed out."""
+        raise NotImplementedError
+
+    def observed_data(self, draws: np.ndarray | None) -> Arrays:
         raise NotImplementedError
 
     def observation_count(self, draws: np.ndarray) -> int:
@@ -137,19 +159,27 @@ class Model:
         raise NotImplementedError
 
     def log_likelihood(self, draws: np.ndarray) -> Arrays:
-        """Of each observation, at each draw."""
+        """Of each row, at each draw. It is refused, with the reason, if the rows cannot be told apart."""
         raise NotImplementedError
 
     def replicated_data(self, draws: np.ndarray, seed: int) -> Arrays:
         """A posterior predictive draw of `observed_data`, at each draw."""
         raise NotImplementedError
 
-    def predict(self, draws: np.ndarray, data: Any, seed: int) -> Arrays:
+    def predict(self, draws: np.ndarray, data: Any, sites: Sequence[str] | None, seed: int) -> Predicted:
         """Posterior predictive draws for new data, as `sample` takes it, or with None for the model's own."""
         raise NotImplementedError
 
-    def predict_table(self, draws: np.ndarray, columns: dict[str, Any], source: str, seed: int) -> tuple[str, Arrays]:
-        """For the new rows of the file `source`: the site that is predicted, and the columns of predictions.csv."""
+    def predict_table(
+        self,
+        draws: np.ndarray,
+        columns: dict[str, Any],
+        available: list[str],
+        sites: Sequence[str] | None,
+        source: str,
+        seed: int,
+    ) -> Predicted:
+        """The columns of predictions.csv, for the new rows of the file `source`, whose headings are `available`."""
         raise NotImplementedError
 
 

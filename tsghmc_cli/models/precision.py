@@ -5,8 +5,14 @@ import functools
 import itertools
 import os
 import sys
+import warnings
 from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
+
+from tsghmc_cli.machine import one_blas_thread
+from tsghmc_cli.threads import one_call_at_a_time
 
 _VARIABLE = "JAX_ENABLE_X64"
 _calls = itertools.count()
@@ -45,3 +51,16 @@ def tracing_afresh() -> contextlib.AbstractContextManager[Any]:
 @functools.cache
 def _trace_key() -> Any:
     return sys.modules["jax"].make_user_context()
+
+
+@contextlib.contextmanager
+def running_a_model() -> Iterator[None]:
+    """Round any call that does so. Its searches try points that overflow, and its checks judge the outcome."""
+    with (
+        one_call_at_a_time(),
+        one_blas_thread(),
+        double_precision(),
+        np.errstate(all="ignore"),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        yield

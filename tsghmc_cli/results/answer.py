@@ -23,6 +23,7 @@ class Answer(Measurements):
     solution: dict[str, Any] = field(default_factory=dict)  # solution.json
     tables: dict[str, Any] = field(default_factory=dict)  # NAME.csv
     arrays: dict[str, dict[str, Any]] = field(default_factory=dict)  # NAME.npz
+    documents: dict[str, dict[str, Any]] = field(default_factory=dict)  # further JSON files, by name
     reading: Reading | None = None  # reading.json
 
     is_unstable: bool = False  # some chains are lost, by their steps or their start, so no other advice holds
@@ -61,6 +62,8 @@ class Answer(Measurements):
             write_csv(folder / f"{name}.csv", table)
         for name, arrays in self.arrays.items():
             write_arrays(folder / f"{name}.npz", arrays)
+        for name, document in self.documents.items():
+            write_json(folder / name, document)
         if self.reading:
             write_json(folder / "reading.json", dataclasses.asdict(self.reading))
         if self.solution:

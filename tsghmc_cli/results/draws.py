@@ -1,11 +1,12 @@
 """A result's draws by parameter, under names that ArviZ takes."""
 
 import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.messages import BadInput
+from tsghmc_cli.messages import BadInput, suggest
 
 _TAKEN = ("chain", "draw", "", ".", "..")  # ArviZ's own dimensions, and what xarray takes for a path
 
@@ -31,13 +32,68 @@ class Draws(dict[str, np.ndarray]):
         return super().get(self.renamed.get(name, name), default)
 
 
-def as_arviz(**groups: dict[str, np.ndarray]) -> Any:
-    """A DataTree, or before ArviZ 1 an InferenceData."""
+def as_arviz(
+    groups: dict[str, dict[str, np.ndarray]],
+    dims_of_sites: Mapping[str, Sequence[str | None]],
+    plates: Mapping[str, int],
+    coords: Mapping[str, Any] | None,
+    dims: Mapping[str, Sequence[str]] | None,
+) -> Any:
+    """A DataTree, or before ArviZ 1 an InferenceData. The user's `dims` win over the plates."""
     try:
         import arviz
     except ImportError:
         raise BadInput('to_arviz needs the arviz extra: pip install ".[arviz]".') from None
     named: Any = {name: dict(Draws(arrays)) for name, arrays in groups.items() if arrays}
+    options: Any = {
+        "dims": _dims_by_plates(named, dims_of_sites, plates) | dict(dims or {}),
+        "coords": dict(coords or {}),
+    }
+    known = {name for arrays in named.values() for name in arrays}
+    if unknown := [name for name in dims or () if name not in known]:
+        raise BadInput(f"dims names {unknown[0]}, which is no site or argument. {suggest(unknown[0], known)}")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "More chains|Found chain dimension")
-        return arviz.from_dict(**named) if arviz.__version__.startswith("0.") else arviz.from_dict(named)
+        return (
+            arviz.from_dict(**named, **options)
+            if arviz.__version__.startswith("0.")
+            else arviz.from_dict(named, **options)
+        )
+
+
+def constant_data(arguments: Mapping[str, Any], observed: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The arguments that are arrays, or numbers, and are not themselves observed."""
+    arrays = {
+        name: np.asarray(each) for name, each in arguments.items() if hasattr(each, "__array__") or np.isscalar(each)
+    }
+    return {
+        name: each
+        for name, each in arrays.items()
+        if name not in observed and not any(np.array_equal(each, values) for values in observed.values())
+    }
+
+
+def _dims_by_plates(
+    groups: dict[str, dict[str, np.ndarray]],
+    dims_of_sites: Mapping[str, Sequence[str | None]],
+    plates: Mapping[str, int],
+) -> dict[str, list[str]]:
+    """ArviZ takes one list for a name in all the groups. So a site whose masked rows were taken out gets none."""
+    taken = {*_TAKEN, *(name for arrays in groups.values() for name in arrays)}
+    found = {}
+    for site, names in dims_of_sites.items():
+        key = site.replace("/", "_")
+        shapes = [
+            arrays[key].shape[0 if group.endswith("_data") else 2 :]
+            for group, arrays in groups.items()
+            if key in arrays
+        ]
+        does_fit = all(
+            len(shape) <= len(names)
+            and all(plates.get(name or "", size) == size for name, size in zip(names, shape, strict=False))
+            for shape in shapes
+        )
+        if shapes and does_fit and any(names):
+            plain = [name.replace("/", "_") if name else f"{key}_dim_{axis}" for axis, name in enumerate(names)]
+            found[key] = [f"{name}_dim" if name in taken else name for name in plain[: min(map(len, shapes))]]
+    return found

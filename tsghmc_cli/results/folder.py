@@ -42,7 +42,8 @@ _WRITTEN_BY = {
     "report": f"{_OF_A_RUN} answers.csv",
     "reproduce": f"{_OF_A_RUN} beyond.csv claims.csv comparison.csv",
     "solve": "answer.csv answers.csv calibration.csv held_out.csv mixes.csv modes.csv posterior.csv figure_data.npz "
-    "log_likelihood.npz network.npz networks.npz observed_data.npz replicated_data.npz sample_stats.npz reading.json",
+    "log_likelihood.npz network.npz networks.npz observed_data.npz replicated_data.npz sample_stats.npz reading.json "
+    "arguments.npz discrete.npz posterior_predictive.npz model.json",
     "check": "check.csv",
     "predict": "predictions.csv reading.json",
 }

@@ -8,18 +8,25 @@ import io
 import json
 import os
 import re
+import warnings
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from tsghmc_cli.messages import BadInput
+from tsghmc_cli.models.languages import load_model_file
+from tsghmc_cli.models.model import Model
+from tsghmc_cli.models.precision import running_a_model
 from tsghmc_cli.models.sites import split
-from tsghmc_cli.results.draws import Draws, as_arviz
+from tsghmc_cli.results import kept_model
+from tsghmc_cli.results.draws import Draws, as_arviz, constant_data
 from tsghmc_cli.results.files import FORMULA, read_yaml
 from tsghmc_cli.results.folder import FORMAT
+from tsghmc_cli.results.kept_model import KeptModel
+from tsghmc_cli.results.sources import with_kept_sources
 from tsghmc_cli.results.summary import SUMMARY_FILE, JobSummary, Kind, SweepSummary, parse_summary, reader_of
 from tsghmc_cli.storage import read_csv_exactly
 from tsghmc_cli.tables.reading import Reading
@@ -28,7 +35,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 T = TypeVar("T")
-_ARVIZ_GROUPS = ("sample_stats", "observed_data", "log_likelihood")
+_ARVIZ_GROUPS = ("sample_stats", "observed_data", "posterior_predictive")
 _NAME_COLUMNS = dict.fromkeys(("parameter", "asset", "product"), str)  # a user's name such as 007 stays text
 
 
@@ -173,12 +180,21 @@ class Result:
             raise BadInput(f"{self.folder} holds no evidence. Solve it with evidence=true.")
         return found["value"], found["se"]
 
-    def to_arviz(self, log_likelihood: bool = True) -> Any:
-        """Give the draws to ArviZ, with the sampler's statistics and any observations. It needs the arviz extra.
+    def to_arviz(
+        self,
+        log_likelihood: bool = True,
+        coords: Mapping[str, Any] | None = None,
+        dims: Mapping[str, Sequence[str]] | None = None,
+    ) -> Any:
+        """Give the draws to ArviZ, with the sampler's statistics. It needs the arviz extra.
+
+        A model's fit also has its observations, replicates of them, and its other arguments. Plates name the axes.
 
         Args:
-            log_likelihood: Whether to add the log likelihood of each observation, which LOO needs. Leaving it out
-                saves memory.
+            log_likelihood: Whether to add the log likelihood of each row, which LOO needs. Leaving it out saves
+                memory. If the rows cannot be told apart, it is left out, and a warning gives the reason.
+            coords: The labels along each dimension, such as {"counties": names}.
+            dims: The names of a site's dimensions, in place of its plates', such as {"slopes": ["feature"]}.
 
         Returns:
             A DataTree, or before ArviZ 1 an InferenceData.
@@ -191,8 +207,90 @@ class Result:
         """
         if not self.draws:
             raise BadInput(f"{self.folder} holds no draws.")
-        groups = [name for name in _ARVIZ_GROUPS if log_likelihood or name != "log_likelihood"]
-        return as_arviz(posterior=self.draws, **{name: self.arrays(name) for name in groups if self.has(f"{name}.npz")})
+        groups = {"posterior": self.draws} | {
+            name: self.arrays(name) for name in _ARVIZ_GROUPS if self.has(f"{name}.npz")
+        }
+        try:
+            groups["log_likelihood"] = self._log_likelihood() if log_likelihood else {}
+        except Damaged:
+            raise
+        except BadInput as reason:
+            warnings.warn(str(reason), stacklevel=2)
+        arguments, *plates = self._arguments_and_plates()
+        return as_arviz(
+            groups | {"constant_data": constant_data(arguments, groups.get("observed_data", {}))}, *plates, coords, dims
+        )
+
+    def predict(
+        self, data: Any = None, sites: str | Sequence[str] | None = None, model: Any = None
+    ) -> dict[str, np.ndarray]:
+        """Draw sites of a model, given the fit and whatever the new rows observe.
+
+        The new rows come after the fit's own. Old groups keep their parameters. A new group is drawn from its
+        hierarchy, with a warning that names it.
+
+        Args:
+            data: New rows, as a mapping or a DataFrame like that given to `sample`. It needs no entry for what is to
+                be predicted. An argument that is no column replaces the fit's. None predicts the rows of the fit.
+            sites: The sites to draw, which may be observed or deterministic. None means the observed ones.
+            model: The model's function, for a folder that was saved from Python. `solve` keeps a copy of its file.
+
+        Returns:
+            An array of shape (chain, draw, …) for each site.
+
+        Raises:
+            ValueError: A column is missing, or the right distribution cannot be given. The message says how to fix it.
+
+        Examples:
+            >>> import numpy as np, numpyro, numpyro.distributions as dist, tsghmc_cli
+            >>> def line(x, y=None):
+            ...     slope = numpyro.sample("slope", dist.Normal(0, 10))
+            ...     numpyro.sample("y", dist.Normal(slope * x, 0.1), obs=y)
+            >>> fit = tsghmc_cli.sample(line, {"x": np.array([1.0, 2.0]), "y": np.array([2.0, 4.0])})
+            >>> round(fit.predict({"x": np.array([5.0])})["y"].mean())
+            10
+            >>> saved = tsghmc_cli.load(fit.save("line"))
+            >>> round(saved.predict({"x": np.array([5.0])}, model=line)["y"].mean())
+            10
+        """
+        with running_a_model():
+            fitted = self.fitted_model(model, data)
+            if not fitted.observed and not sites:
+                raise BadInput("predict needs a model that observes something.")
+            names = [sites] if isinstance(sites, str) else sites
+            predicted = fitted.predict(self.theta, data, names, self.job_summary.seed)
+        failed = ["These predictions come from a fit that failed its checks."] * (self.status != "ok")
+        for warning in failed + predicted.warnings:
+            warnings.warn(warning, stacklevel=2)
+        return predicted.by_site
+
+    def fitted_model(self, function: Any = None, data: Any = None) -> Model:
+        """From the user's file as it was when it was fitted, or else from `function`."""
+        if self.kept_model is None:
+            raise BadInput(
+                f"{self.folder} keeps no model to predict with. For a table of new rows, use `tsghmc predict`."
+            )
+        if function is None:
+            if "file" not in self.config["problem"]:
+                raise BadInput(f"{self.folder} was saved from Python, and has no file. Give its function as model=.")
+            settings = with_kept_sources(self.config, self.folder, self.job_summary.sources or {})["problem"]
+            function = load_model_file(self.kept_model.language, settings["file"], settings["params"])[1]
+        return self.kept_model.restored(function, self.arrays("arguments"), self.theta, data)
+
+    @functools.cached_property
+    def kept_model(self) -> KeptModel | None:
+        path = self.folder / kept_model.FILE
+        return _read(path, lambda _: KeptModel(**json.loads(path.read_bytes()))) if path.exists() else None
+
+    def _log_likelihood(self) -> dict[str, np.ndarray]:
+        if self.kept_model and self.kept_model.no_log_likelihood:
+            raise BadInput(self.kept_model.no_log_likelihood)
+        return self.arrays("log_likelihood") if self.has("log_likelihood.npz") else {}
+
+    def _arguments_and_plates(self) -> tuple[Mapping[str, Any], Mapping[str, Any], Mapping[str, int]]:
+        """The model's arguments, the plate of each axis of its sites, and their sizes."""
+        kept = self.kept_model
+        return (kept.decoded(self.arrays("arguments")), kept.dims, kept.plates) if kept else ({}, {}, {})
 
     @property
     def job_summary(self) -> JobSummary:
@@ -310,7 +408,8 @@ class Result:
             return {}
         kept = self.theta[:, self.job_summary.first_draw :]
         if shapes := self.job_summary.shapes:  # a run's θ has no constraints, so it keeps its own scales apart
-            return Draws(split(self.arrays("draws")["values"] if self.kind == Kind.RUN else kept, shapes))
+            continuous = split(self.arrays("draws")["values"] if self.kind == Kind.RUN else kept, shapes)
+            return Draws(continuous | (self.arrays("discrete") if self.has("discrete.npz") else {}))
         names = self.job_summary.parameters or [f"theta_{i}" for i in range(self.theta.shape[2])]
         return Draws({name: kept[..., i] for i, name in enumerate(names)})
 

@@ -1,7 +1,6 @@
 """A NumPyro function with its arguments, and the sites that it then has."""
 
 import contextlib
-import importlib.util
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 from numpyro.infer.util import log_density
 from numpyro.primitives import Messenger
 
-from tsghmc_cli.messages import BadInput, listed
+from tsghmc_cli.models.arguments import wanted_by
 from tsghmc_cli.models.errors import blaming
 from tsghmc_cli.models.model import Terms
 from tsghmc_cli.models.numpyro.data import as_data
@@ -24,14 +23,18 @@ class ModelFunction:
 
     def __init__(self, function: Any, arguments: dict[str, Any], origin: str, path: str, terms: Terms) -> None:
         self.function = function
+        self.parameters = list(wanted_by(function))
         self.arguments = as_data(arguments)
+        self.given = arguments  # as they came, which may be as pandas has them
         self.origin = origin
         self.path = path
         with self.calling():
             self.sites = Inspection(function, self.arguments, origin, terms).sites
-            if self.sites.discrete and importlib.util.find_spec("funsor") is None:
-                summed = listed(self.sites.discrete)
-                raise BadInput(f'To sum out {summed}, install the numpyro extra: pip install ".[numpyro]".')
+
+    @property
+    def headings(self) -> dict[str, list[Any]]:
+        """Of the arguments that came as DataFrames."""
+        return {name: list(each.columns) for name, each in self.given.items() if hasattr(each, "columns")}
 
     @contextlib.contextmanager
     def calling(self) -> Iterator[None]:

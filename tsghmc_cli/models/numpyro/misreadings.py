@@ -14,6 +14,7 @@ from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.models.jax_function import trace
 from tsghmc_cli.models.known_values import StrayIndex, known_outputs
 from tsghmc_cli.models.numpyro.data import as_data
+from tsghmc_cli.models.numpyro.discrete import RULED_OUT, tilted
 from tsghmc_cli.models.numpyro.function import ModelFunction
 from tsghmc_cli.models.numpyro.running import AsMeant, Site, at_this_step
 from tsghmc_cli.models.numpyro.sites import is_latent
@@ -32,10 +33,16 @@ def refuse_misreadings(model: ModelFunction) -> None:
 def _refuse_a_wrong_sum(model: ModelFunction) -> None:
     """With all but one choice of the discrete sites ruled out, the sum over them must be the density at that choice."""
     rng = np.random.default_rng(0)
-    chosen = {name: rng.integers(each.count, size=each.shape) for name, each in model.sites.discrete.items()}
+    chosen = {
+        name: np.asarray(rng.integers(each.count, size=each.shape)) for name, each in model.sites.discrete.items()
+    }
+    tilts = {
+        name: np.where(np.arange(each.count) == chosen[name][..., None], 0.0, RULED_OUT)
+        for name, each in model.sites.discrete.items()
+    }
 
     def both_ways(offset: Any) -> list[Any]:
-        summed = model.log_joint(_somewhere(model, AsMeant(model.function, clamped=chosen), offset))[0]
+        summed = model.log_joint(_somewhere(model, AsMeant(model.function, new_terms=tilted(tilts)), offset))[0]
         plain = log_density(_somewhere(model, AsMeant(model.function), offset, chosen), (), model.arguments, {})[0]
         return [jnp.asarray(summed), jnp.asarray(plain)]
 

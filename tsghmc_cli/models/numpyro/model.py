@@ -1,6 +1,7 @@
 """An ordinary NumPyro model as a target. u is minus its log density, in coordinates without constraints."""
 
 import contextlib
+import importlib.util
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -10,55 +11,35 @@ import numpy as np
 from numpyro import handlers
 
 from tsghmc_cli.messages import BadInput, announcing, listed
-from tsghmc_cli.models.arguments import as_arrays, from_memory
 from tsghmc_cli.models.jax_function import JaxFunction, trace
 from tsghmc_cli.models.known_values import known_outputs
-from tsghmc_cli.models.model import Arrays, Model, Terms, refuse_size
+from tsghmc_cli.models.model import Terms, refuse_size
 from tsghmc_cli.models.numpyro import centring
 from tsghmc_cli.models.numpyro.coordinates import Coordinates
+from tsghmc_cli.models.numpyro.fitted import FittedModel
 from tsghmc_cli.models.numpyro.function import ModelFunction
 from tsghmc_cli.models.numpyro.misreadings import refuse_misreadings
-from tsghmc_cli.models.numpyro.new_rows import NewRows
-from tsghmc_cli.models.numpyro.predictive import Observations, Predictive, prior_draws
 from tsghmc_cli.models.numpyro.sites import about_blanks, outside_support
 from tsghmc_cli.models.numpyro.starts import Starts
-from tsghmc_cli.models.numpyro.table import prediction_columns
 from tsghmc_cli.models.potential import POINTS_CHECKED, jax_target
 from tsghmc_cli.models.sites import entry_names, split
 
 
-class NumpyroModel(Model):
-    """`path` is the file of the function's code. `batch_size` replaces a plate's own subsample_size.
-
-    `init` has starting values for some sites.
-    """
+class NumpyroModel(FittedModel):
+    """`batch_size` replaces a plate's own subsample_size, and `init` has starting values for some sites."""
 
     is_log_density = True
     has_automatic_gradient = True
     gradient_is_trusted = True
 
-    def __init__(
-        self,
-        function: Any,
-        arguments: dict[str, Any],
-        origin: str,
-        path: str,
-        terms: Terms,
-        batch_size: int | None = None,
-        init: Any = None,
-    ) -> None:
-        self.function = ModelFunction(function, arguments, origin, path, terms)
-        self.origin = origin
+    def __init__(self, function: ModelFunction, terms: Terms, batch_size: int | None = None, init: Any = None) -> None:
+        super().__init__(function)
+        sites, origin, path = function.sites, function.origin, function.path
         self.terms = terms
-        self.sites = sites = self.function.sites
-        refuse_misreadings(self.function)
         self.warnings: list[str] = sites.warnings
         self.notes: list[str] = sites.notes
-        self.shapes = {name: list(shape) for name, shape in sites.shapes.items()}
-        self._found_observations: Observations | None = None
-        self.dims = sites.dims
-        self.observed = sites.observed
-        self.uses_data = bool(sites.observed) or sites.has_factors
+        _refuse_what_cannot_be_sampled(function)
+        refuse_misreadings(function)
         self.coordinates = coordinates = Coordinates(self.function)
         refuse_size(f"the parameters of {origin}", sum(map(math.prod, coordinates.shapes.values())))
         self.names = entry_names({self._free_name(name): shape for name, shape in coordinates.shapes.items()})
@@ -156,36 +137,6 @@ class NumpyroModel(Model):
                 )
         return advice
 
-    def sample_prior(self, count: int, seed: int) -> Arrays:
-        return prior_draws(self.function, count, seed)
-
-    def observed_data(self, draws: np.ndarray) -> Arrays:
-        return self._observations(draws).values
-
-    def observation_count(self, draws: np.ndarray) -> int:
-        return sum(map(math.prod, self._observations(draws).shapes.values()))
-
-    def log_likelihood(self, draws: np.ndarray) -> Arrays:
-        return self._observations(draws).log_likelihood(draws)
-
-    def replicated_data(self, draws: np.ndarray, seed: int) -> Arrays:
-        return self._observations(draws).replicated(draws, seed)
-
-    def predict(self, draws: np.ndarray, data: Any, seed: int) -> Arrays:
-        if data is None:
-            return Predictive(self.function).draws(draws, seed)
-        given = as_arrays(from_memory(self.function.function, data)[0])
-        return NewRows(self.function, given, draws[0, 0], "data").predictive.draws(draws, seed)
-
-    def predict_table(self, draws: np.ndarray, columns: dict[str, Any], source: str, seed: int) -> tuple[str, Arrays]:
-        rows = NewRows(self.function, columns, draws[0, 0], source)
-        return rows.target, prediction_columns(rows, draws, seed)
-
-    def _observations(self, draws: np.ndarray) -> Observations:
-        """They are the same at any draw, and finding them takes a run of the model."""
-        self._found_observations = self._found_observations or Observations(self.function, draws[0, 0])
-        return self._found_observations
-
     def _energy(self, theta: Any, setting: Any, rows: Any = None) -> Any:
         """Minus the log density, or with `rows` an estimate of it."""
         model = self.coordinates.model_at(theta, setting, rows)
@@ -214,3 +165,18 @@ class NumpyroModel(Model):
 
     def _free_name(self, site: str) -> str:
         return f"unconstrained {site}" if self.sites.latent[site].is_constrained else site
+
+
+def _refuse_what_cannot_be_sampled(function: ModelFunction) -> None:
+    sites = function.sites
+    if endless := [name for name, each in sites.discrete.items() if not each.count]:
+        raise BadInput(
+            f"{function.origin}: {listed(endless)} is discrete and not observed, and has too many values to sum over. "
+            "Give it its data, or a distribution with a few values, such as Categorical."
+        )
+    if not sum(math.prod(each.free_shape) for each in sites.latent.values()):
+        raise BadInput(
+            f"{function.origin}: the model has no continuous parameter. Give it one with numpyro.sample(name, prior)."
+        )
+    if sites.discrete and importlib.util.find_spec("funsor") is None:
+        raise BadInput(f'To sum out {listed(sites.discrete)}, install the numpyro extra: pip install ".[numpyro]".')

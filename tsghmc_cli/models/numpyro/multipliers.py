@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
-from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 
+from tsghmc_cli.models.slices import variables_among, work_behind
 from tsghmc_cli.models.xla import unnamed
 
 _KEEP_THE_ENTRIES = ("mul", "reshape", "broadcast_in_dim", "squeeze", "convert_element_type")
@@ -38,15 +39,15 @@ def find_multipliers(
     """
     readers = defaultdict(list)
     for equation in closed.jaxpr.eqns:
-        for variable in _variables(equation.invars):
+        for variable in variables_among(equation.invars):
             readers[variable].append(equation)
-    _, in_priors = _work_behind(closed, of_priors, values.values())
+    _, in_priors = work_behind(closed, of_priors, values.values())
     found = {}
     for name in standard:
         product = z = values[name]
         while len(readers[product]) == 1 and _scales_each_entry(readers[product][0], product):
             (product,) = readers[product][0].outvars
-        equations, read = _work_behind(closed, [product], values.values())
+        equations, read = work_behind(closed, [product], values.values())
         needs = [other for other, variable in values.items() if variable in read and other != name]
         if needs and z not in in_priors and read.isdisjoint(closed.jaxpr.invars):
             inputs = [z, *(values[other] for other in needs)]
@@ -61,19 +62,3 @@ def _scales_each_entry(equation: Any, variable: Any) -> bool:
     is_read_once = sum(each is variable for each in equation.invars) == 1
     keeps_entries = equation.primitive.name in _KEEP_THE_ENTRIES and equation.outvars[0].aval.size == variable.aval.size
     return is_read_once and keeps_entries
-
-
-def _work_behind(closed: ClosedJaxpr, results: list[Any], given: Collection[Any]) -> tuple[list[Any], set[Any]]:
-    """The equations that lead from the `given` variables to these, and all the variables that they read."""
-    given = set(given)
-    read = set(_variables(results))
-    equations = []
-    for equation in reversed(closed.jaxpr.eqns):
-        if any(variable in read and variable not in given for variable in equation.outvars):
-            equations.append(equation)
-            read.update(_variables(equation.invars))
-    return equations[::-1], read
-
-
-def _variables(atoms: list[Any]) -> list[Any]:
-    return [atom for atom in atoms if not isinstance(atom, Literal)]

@@ -1,149 +1,268 @@
-"""New rows for a fitted model.
+"""What new rows add to a fitted model: which entries are the fit's, which the rows observe, and which are free."""
 
-The model is run on the fit's rows and then the new ones. So what it works out from whole columns, such as the numbers
-of its groups, stays as it was in the fit. If that changes all the same, the rows are refused.
-"""
-
-import collections
-from collections.abc import Collection
+from collections.abc import Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
-from tsghmc_cli.messages import BadInput, listed
-from tsghmc_cli.models.model import PYTHON
-from tsghmc_cli.models.numpyro import families
+from tsghmc_cli.messages import BadInput, listed, nearest, suggest
+from tsghmc_cli.models.model import PYTHON, Arrays
+from tsghmc_cli.models.numpyro import runs
 from tsghmc_cli.models.numpyro.data import as_data
 from tsghmc_cli.models.numpyro.function import ModelFunction
-from tsghmc_cli.models.numpyro.predictive import Predictive
-from tsghmc_cli.models.numpyro.running import Site
+from tsghmc_cli.models.numpyro.joining import Joining, Rows
+from tsghmc_cli.models.numpyro.placement import Placement, Places, placed
+from tsghmc_cli.models.numpyro.runs import Seen
 from tsghmc_cli.models.numpyro.sites import about_blanks
-
-_MOST_CHANGE = 0.02  # in the log likelihood of one of the fit's rows
 
 
 class NewRows:
-    """`given` holds arguments by name, `reported` is any draw, and `source` names the rows in messages."""
+    """`given` holds arguments by name, and `available` has the names of all that the rows hold.
 
-    def __init__(self, model: ModelFunction, given: dict[str, Any], reported: np.ndarray, source: str) -> None:
+    `draw` is any draw of the latent sites, and `source` names the rows in messages.
+    """
+
+    def __init__(
+        self,
+        model: ModelFunction,
+        given: dict[str, Any],
+        available: list[str],
+        asked: Sequence[str] | None,
+        draw: Arrays,
+        source: str,
+    ) -> None:
         self.model = model
-        self.reported = reported
         self.source = source
-        self.given = given
-        lengths = {name: len(each) for name, each in model.arguments.items() if isinstance(each, np.ndarray)}
-        fitted = Predictive(model).once(lambda site: site["value"], reported)
-        candidates = [
-            *np.shape(fitted[model.sites.observed[-1]]),
-            *(length for length, _ in collections.Counter(lengths.values()).most_common()),
-        ]
-        self.fitted_count = next((length for length in candidates if length in lengths.values()), 0)
-        self.columns = [name for name, length in lengths.items() if length == self.fitted_count]
-        self.absent = [name for name in self.columns if name not in given]
-        self.count = self._count()
-
-        arguments = self._arguments()
-        grown = Predictive(model, arguments).once(lambda site: site["value"], reported)
-        skipped = {
-            name: tuple(old if old < new else 0 for old, new in zip(value.shape, grown[name].shape, strict=True))
-            for name, value in fitted.items()
-            if value.shape != grown[name].shape
+        self.before = runs.look(model, model.arguments, draw)
+        rows = Rows(model, self.before)
+        self.unused = [name for name in available if name not in given]
+        if not given:
+            columns = listed(rows.columns) or "it takes none"
+            raise BadInput(f"{source} has none of the model's columns: {columns}.{self._near_miss(rows.columns)}")
+        self.joining = Joining(rows, given, source)
+        self._join(draw)
+        self.is_new = {
+            name: self._new_entries(name) for name, each in self.seen.items() if each.kind != "deterministic"
         }
-        if not skipped:
-            raise BadInput(f"{source} adds no observation to the model, so there is nothing to predict.")
-        self.target = [name for name in model.sites.observed if name in skipped][-1]  # of a table of predictions
-        self.predictive = Predictive(model, arguments, skipped)
-        self._refuse_if_it_changes_the_fit()
-        self._refuse_if_fillers_matter()
+        self.asked = self._checked(asked)
+        self.is_unknown = self._unknown_entries()  # of observed sites and factors, for want of a column
+        self.is_free = self._free_entries(asked)
         self._refuse_blanks()
+        self.warnings = [*self._about_new_groups(), *self._about_near_misses(given)]
 
-    def has_target(self) -> bool:
-        """Whether the new rows give the target's values too."""
-        return not self._differ(lambda site: site["value"], self.absent, [self.target])
+    def new_part(self, name: str) -> tuple[slice, ...]:
+        """Of a site's value. A site of groups, or one that has not grown, is shown whole."""
+        old, new = self.before.get(name), self.seen[name]
+        if old is None or old.value.ndim != new.value.ndim:
+            return ()
+        growth = list(zip(old.value.shape, new.value.shape, strict=True))
+        of_rows = {(count, count + added) for count, added in self.joining.added.items()}
+        for observed in self.model.sites.observed:
+            of_rows |= set(zip(self.before[observed].value.shape, self.seen[observed].value.shape, strict=True))
+        leading = new.value[tuple(map(slice, old.value.shape))]
+        if new.kind != "observed" and not (
+            leading.shape == old.value.shape and np.allclose(leading, old.value, 0.02, 0.02 * np.std(old.value), True)
+        ):
+            return ()
+        return tuple(slice(then if then < now and (then, now) in of_rows else 0, None) for then, now in growth)
 
-    def _count(self) -> int:
-        counts = {name: len(np.atleast_1d(self.given[name])) for name in self.columns if name in self.given}
-        if not counts:
-            raise BadInput(f"{self.source} has none of the model's columns: {listed(self.columns) or 'it takes none'}.")
-        if len(set(counts.values())) > 1:
-            described = listed(f"{name} has {count:,}" for name, count in counts.items())
-            raise BadInput(f"The columns of {self.source} differ in their number of rows: {described}.")
-        return max(counts.values())
+    def _join(self, draw: Arrays) -> None:
+        model, joining = self.model, self.joining
+        failure: BadInput | None = None
+        for sizes in joining.choices_of_sizes():
+            self.sizes, self.arguments = sizes, as_data(joining.arguments(sizes))
+            try:
+                after = runs.look(model, self.arguments, {})
+                places = self._places(draw, after)
+            except BadInput as error:
+                failure = error
+                continue
+            if places is not None:
+                self.places = places
+                latent = [name for name, each in self.before.items() if each.kind == "latent"]
+                self.draw = {
+                    name: placed(self.before[name].value[None], places[name], after[name].value)[0] for name in latent
+                }
+                self.seen = runs.look(model, self.arguments, self.draw)
+                return
+            failure = BadInput(self._why_not_placed(after))
+        assert failure
+        raise failure
 
-    def _others(self) -> dict[str, Any]:
-        """The fit's arguments, with those given that are no columns. One that was the number of rows stays."""
-        arguments = self.model.arguments
-        given = {name: each for name, each in self.given.items() if name not in self.columns + self._sizes()}
-        return arguments | as_data(given)
+    def _places(self, draw: Arrays, after: dict[str, Seen]) -> Places | None:
+        """If a changed argument, such as a number of trials, changes the old rows too, they are compared under it."""
+        model = self.model
+        places = Placement(model, model.arguments, self.before, self.arguments, after).find()
+        changed = {name: each for name, each in self.joining.others.items() if name not in self.sizes}
+        if places is not None or not changed:
+            return places
+        arguments = model.arguments | as_data(changed)
+        if any(
+            each.value.shape != draw[name].shape
+            for name, each in runs.look(model, arguments, {}).items()
+            if name in draw
+        ):
+            return None
+        return Placement(model, arguments, runs.look(model, arguments, draw), self.arguments, after).find()
 
-    def _sizes(self) -> list[str]:
-        return [name for name, each in self.model.arguments.items() if type(each) is int and each == self.fitted_count]
-
-    def _arguments(self, raised: Collection[str] = ()) -> dict[str, Any]:
-        """An absent column takes the least of the fit's values. One that is `raised` takes the greatest."""
-        joined: dict[str, Any] = dict.fromkeys(self._sizes(), self.fitted_count + self.count)
-        for name in self.columns:
-            old = np.asarray(self.model.arguments[name])
-            if name in self.given:
-                new = np.atleast_1d(self.given[name])
-                if new.shape[1:] != old.shape[1:] or (new.dtype.kind in "OU") != (old.dtype.kind in "OU"):
-                    kinds = [
-                        f"{'text' if each.dtype.kind in 'OU' else 'numbers'} of shape {each.shape}"
-                        for each in (new, old)
-                    ]
-                    raise BadInput(f"{self.source}: {name} holds {kinds[0]}, and in the fit it held {kinds[1]}.")
-            else:
-                usable = old[(old == old).reshape(len(old), -1).all(axis=1)]
-                ordered = usable[np.argsort(usable.reshape(len(usable), -1)[:, 0])]
-                new = np.repeat(ordered[-1:] if name in raised else ordered[:1], self.count, axis=0)
-            joined[name] = np.concatenate([old, new])
-        return self._others() | as_data(joined)
-
-    def _refuse_if_it_changes_the_fit(self) -> None:
-        def terms(site: Any) -> Any:
-            return site["fn"].log_prob(site["value"])
-
-        before = Predictive(self.model, self._others()).once(terms, self.reported)
-        after = self.predictive.once(terms, self.reported)
-        for name, old in before.items():
-            if (abs(after[name][tuple(map(slice, old.shape))] - old) > _MOST_CHANGE).any():
-                raise BadInput(
-                    f"With the rows of {self.source}, the model treats the fit's own rows differently. {self._cause()}"
+    def _why_not_placed(self, after: dict[str, Seen]) -> str:
+        for name, old in self.before.items():
+            new = after.get(name, old)
+            if (
+                old.kind in ("latent", "observed")
+                and old.value.shape[old.terms.ndim :] != new.value.shape[old.terms.ndim :]
+            ):
+                return (
+                    f"The rows of {self.source} change the shape of {name} from {old.value.shape} to "
+                    f"{new.value.shape}, and its distribution has no rule for further entries. Give it independent "
+                    "entries, a MultivariateNormal or a GaussianRandomWalk, or leave out rows of new groups."
                 )
-
-    def _cause(self) -> str:
-        for name in self.columns:
-            old = self.model.arguments[name]
-            if name in self.given and old.dtype.kind in "OU" and (new := set(self.given[name]) - set(old)):
-                return f"The fit never saw {listed(sorted(map(str, new)))} in {name}. Remove those rows."
         return (
-            "It works something out from a whole column, such as a mean. Do that beforehand, or give it as an argument."
+            f"With the rows of {self.source}, the model treats the fit's own rows differently. It works something out "
+            "from a whole column, such as a mean, or it reorders the rows. Do that before you give the data."
         )
 
-    def _refuse_if_fillers_matter(self) -> None:
-        for name in self.absent:
-            if self._differ(_parameters, [name], list(self.predictive.skipped)):
-                raise BadInput(f"{self.source} lacks {name}, which the model needs.")
+    def _new_entries(self, name: str) -> np.ndarray:
+        is_new = np.ones(self.seen[name].terms.shape, bool)
+        if name in self.places and is_new.ndim == self.before[name].terms.ndim:
+            is_new[np.ix_(*self.places[name][: is_new.ndim])] = False
+        return is_new
+
+    def _checked(self, asked: Sequence[str] | None) -> list[str]:
+        """By default, the observed sites that have grown, and any that only the new rows bring."""
+        known = [name for name, each in self.seen.items() if each.kind != "factor"]
+        for name in asked or ():
+            if name not in known:
+                raise BadInput(f"{self.model.origin} has no site {name}. {suggest(name, known)}")
+        grown = [name for name in self.model.sites.observed if self.is_new[name].any()]
+        brought = [name for name in known if name not in self.before]
+        if not (asked or grown or brought):
+            raise BadInput(f"{self.source} adds no observation to the model, so there is nothing to predict.")
+        return list(asked or [*brought, *grown])
+
+    def _unknown_entries(self) -> Arrays:
+        """A column may be absent only if it is observed, and enters no distribution by another way."""
+        observed = [name for name, each in self.seen.items() if each.kind == "observed"]
+        is_unknown = {
+            name: np.zeros_like(self.is_new[name])
+            for name, each in self.seen.items()
+            if each.kind in ("observed", "factor")
+        }
+        by_chance = (
+            runs.look(self.model, self.arguments, self.draw, key=1)
+            if any(self.seen[name].is_in_a_scan for name in observed)
+            else self.seen
+        )
+        for name in observed:  # past the end of its data, a scan draws
+            is_drawn = self._by_entry(name, _differ(self.seen[name].value, by_chance[name].value))
+            is_past = self.seen[name].is_in_a_scan and (
+                not self.joining.added or (self.seen[name].is_discrete and is_drawn.any())
+            )
+            is_unknown[name] |= is_drawn | is_past | self._by_entry(name, np.isnan(self.seen[name].value))
+        for column in self.joining.absent:
+            changed = self._changed_by(column, observed)
+            if not changed:
+                raise BadInput(f"{self.source} lacks {column}, which the model needs.{self._near_miss([column])}")
+            for name, is_changed in changed.items():
+                is_unknown[name] |= is_changed
+        return {
+            name: each & (self.is_new[name] | (self.seen[name].kind == "factor")) for name, each in is_unknown.items()
+        }
+
+    def _changed_by(self, column: str, observed: list[str]) -> Arrays:
+        """The observations and factors that an absent column fills. There are none if it is an input."""
+        arguments = as_data(self.joining.arguments(self.sizes, refilled=[column]))
+        try:
+            other = runs.look(self.model, arguments, self.draw)
+            pinned = runs.look(self.model, arguments, self.draw | {name: self.seen[name].value for name in observed})
+        except BadInput:
+            return {}
+        changed = {}
+        for name, seen in self.seen.items():
+            if name not in other or other[name].value.shape != seen.value.shape:
+                return {}
+            if seen.kind == "factor":
+                changed[name] = _differ(seen.terms, other[name].terms) | _differ(seen.weights, other[name].weights)
+                continue
+            shown = [(seen.value, pinned[name].value)] if seen.kind == "deterministic" and name in self.asked else []
+            if any(
+                _differ(*pair).any() for pair in [*zip(seen.parameters, pinned[name].parameters, strict=True), *shown]
+            ):
+                return {}
+            if seen.kind == "observed":
+                is_changed = self._by_entry(name, _differ(seen.value, other[name].value))
+                changed[name] = is_changed | _differ(seen.weights, other[name].weights)
+        return {name: each for name, each in changed.items() if each.any()}
+
+    def _free_entries(self, asked: Sequence[str] | None) -> Arrays:
+        """A site that is asked for is not conditioned on itself. By default that is the last, if all are given."""
+        observed = [name for name in self.asked if self.seen[name].kind == "observed"]
+        are_all_given = not any(self.is_unknown[name].any() for name in observed)
+        withheld = observed if asked else observed[-1:] if are_all_given else []
+        is_free = {name: self.is_new[name] for name, each in self.seen.items() if each.kind == "latent"}
+        for name, each in self.seen.items():
+            if each.kind == "observed":
+                is_whole = name in withheld and not self.is_unknown[name].any()
+                is_free[name] = self.is_new[name] if is_whole else self.is_unknown[name]
+        return {name: is_free[name] for name in self.seen if name in is_free and is_free[name].any()}
+
+    def _by_entry(self, name: str, flags: np.ndarray) -> np.ndarray:
+        return flags.any(axis=tuple(range(self.seen[name].terms.ndim, flags.ndim)))
 
     def _refuse_blanks(self) -> None:
         """A model may impute them. If it does not, they reach a distribution."""
-        blanks = about_blanks(self.given, PYTHON)
-        if not blanks:
-            return
-        leaves = jax.tree.leaves(self.predictive.once(_parameters, self.reported))
-        if any(np.isnan(leaf).any() for leaf in leaves):
-            raise BadInput(f"{self.source}: {blanks}")
+        if blanks := about_blanks(self.joining.new, PYTHON):
+            observed = {name: np.nan_to_num(self.seen[name].value, nan=1.0) for name in self.model.sites.observed}
+            for name, each in runs.look(self.model, self.arguments, self.draw | observed).items():
+                old = self.before[name].parameters if name in self.before else []
+                if each.kind != "factor" and _blank_count(each.parameters) > _blank_count(old):
+                    raise BadInput(f"{self.source}: {blanks}")
 
-    def _differ(self, function: Any, filled: list[str], sites: list[str]) -> bool:
-        """Whether what `function` gives for these sites depends on what fills these absent columns."""
-        if not filled:
-            return False
-        first, second = (
-            Predictive(self.model, self._arguments(raised)).once(function, self.reported) for raised in ([], filled)
-        )
-        pairs = zip(*(jax.tree.leaves([each[name] for name in sites]) for each in (first, second)), strict=True)
-        return not all(np.allclose(a, b, rtol=1e-9, equal_nan=True) for a, b in pairs)
+    def _about_new_groups(self) -> list[str]:
+        warnings = []
+        for name in self.is_free:
+            old, new = self.before.get(name), self.seen[name]
+            if new.kind != "latent" or old is None or new.is_in_a_scan or new.is_discrete:
+                continue
+            count = next(then for then, now in zip(old.value.shape, new.value.shape, strict=True) if then < now)
+            named = [
+                f"{listed(unseen)} in {column}"
+                for column in self._columns_of(count)
+                if (unseen := self.joining.unseen(column))
+            ]
+            if named:
+                warnings.append(f"The fit never saw {' or '.join(named)}. {name} is drawn there as for a new group.")
+            elif count not in self.joining.added:
+                warnings.append(f"{name} has new entries, which are drawn as for new groups.")
+            elif self.joining.added[count] == count:
+                warnings.append(
+                    f"Each new row has its own {name}, drawn afresh. If the rows are the fit's own units again, "
+                    f"give the model a column that indexes {name}."
+                )
+        return warnings
+
+    def _columns_of(self, groups: int) -> list[str]:
+        """Those that could have numbered so many groups."""
+        columns = {name: np.asarray(self.model.arguments[name]) for name in self.joining.new}
+        return [
+            name
+            for name, each in columns.items()
+            if each.dtype.kind != "f"
+            and (len(set(each.ravel().tolist())) == groups or (each.dtype.kind == "i" and each.max() + 1 == groups))
+        ]
+
+    def _about_near_misses(self, given: dict[str, Any]) -> list[str]:
+        names = [name for name in self.model.parameters if name not in given]
+        return [f"{self.source} has no {name}.{hint}" for name in names if (hint := self._near_miss([name]))]
+
+    def _near_miss(self, names: list[str]) -> str:
+        found = [(name, near) for name in names if (near := nearest(name, self.unused))]
+        return f" It has {found[0][1]}: did you mean {found[0][0]}?" if found else ""
 
 
-def _parameters(site: Site) -> list[Any]:
-    return jax.tree.leaves(families.layers(site["fn"])[-1])
+def _differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return ~np.isclose(first, second, rtol=1e-10, atol=0, equal_nan=True)
+
+
+def _blank_count(arrays: list[np.ndarray]) -> int:
+    return sum(np.count_nonzero(np.isnan(each)) for each in arrays)

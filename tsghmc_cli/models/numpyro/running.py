@@ -16,9 +16,11 @@ from numpyro.primitives import Messenger
 from tsghmc_cli.models.arguments import refuse_masked
 
 Site = dict[str, Any]  # as NumPyro's trace holds it
+NewTerm = Callable[[Site, Any], Any]  # from a site and its log density
 
 # Keys of a site's `infer`.
 SCAN_DIRECTION = "scan_direction"  # 1 or −1, for a site within a scan
+SCAN_HISTORY = "scan_history"  # how many earlier steps such a site may depend on
 VALUE_COUNT = "value_count"  # of a discrete site that can be summed out
 FIRST_VALUE = "first_value"  # of a discrete site that now counts from 0
 
@@ -26,16 +28,18 @@ FIRST_VALUE = "first_value"  # of a discrete site that now counts from 0
 class AsMeant(Messenger):
     """It also gives one subsampled plate these `rows`, and every other all of its own.
 
-    A discrete site that is `clamped` has every value but that one ruled out, though it is still summed over.
+    Each function in `new_terms` gives what is to count in place of a site's log density. That works within a sum over
+    discrete sites too, and at each step of a scan.
     """
 
     def __init__(
-        self, model: Any, plate: str | None = None, rows: Any = None, clamped: dict[str, np.ndarray] | None = None
+        self, model: Any, plate: str | None = None, rows: Any = None, new_terms: dict[str, NewTerm] | None = None
     ) -> None:
         super().__init__(model)
         self.plate = plate
         self.rows = rows
-        self.clamped = clamped or {}
+        self.new_terms = new_terms or {}
+        self.replaced: dict[str, Any] = {}  # the distributions of those sites
         self.subsample_sizes: dict[str, int] = {}
         self.is_in_a_scan = False
 
@@ -43,9 +47,12 @@ class AsMeant(Messenger):
         if self._is_own_site(message):
             _observe_an_array(message)
             _count_from_zero(message)
+            if message["name"] in self.new_terms:
+                self.replaced[message["name"]], message["fn"] = message["fn"], message["fn"].mask(False)
         elif message["type"] == "control_flow" and message["fn"] is scan_wrapper:
             step, carry, sequences, length, reverse = message["args"]
-            message["args"] = (self._within_a_scan(step, reverse), _in_64_bits(carry), sequences, length, reverse)
+            marks = {SCAN_DIRECTION: -1 if reverse else 1, SCAN_HISTORY: max(1, message["kwargs"]["history"])}
+            message["args"] = (self._within_a_scan(step, marks), _in_64_bits(carry), sequences, length, reverse)
             message["fn"] = _scan
         elif message["type"] == "plate" and message["args"][1] is not None:
             size, self.subsample_sizes[message["name"]] = message["args"]
@@ -57,9 +64,10 @@ class AsMeant(Messenger):
         if not self._is_own_site(message):
             return
         name = message["name"].removeprefix("_PREV_")  # as enumeration names a scan's first step
-        if name in self.clamped:
-            is_chosen = message["value"] == at_this_step(message, self.clamped[name])
-            numpyro.sample(f"_{name}_clamp", dist.Bernoulli(logits=jnp.where(is_chosen, 1e3, -1e30)), obs=1)
+        if name in self.new_terms:
+            term = self.new_terms[name](message, self.replaced[name].log_prob(message["value"]))
+            # Its log density is `term`. numpyro.factor would get the wrong axes in a scan that is summed over.
+            numpyro.sample(f"_{name}_term", dist.Exponential(1.0, validate_args=False), obs=-term)
         if FIRST_VALUE in message["infer"]:  # a trace has copied the site by now, so only the model sees this
             message["value"] = message["value"] + message["infer"][FIRST_VALUE]
 
@@ -69,12 +77,12 @@ class AsMeant(Messenger):
             return False
         return self.is_in_a_scan or SCAN_DIRECTION not in message["infer"]
 
-    def _within_a_scan(self, step: Callable[[Any, Any], Any], reverse: bool) -> Callable[[Any, Any], Any]:
+    def _within_a_scan(self, step: Callable[[Any, Any], Any], marks: dict[str, int]) -> Callable[[Any, Any], Any]:
         """A scan hides its body from the handlers outside it."""
 
         def mended(carry: Any, row: Any) -> Any:
-            with handlers.infer_config(config_fn=lambda _: {SCAN_DIRECTION: -1 if reverse else 1}):
-                inner = AsMeant(step, clamped=self.clamped)
+            with handlers.infer_config(config_fn=lambda _: marks):
+                inner = AsMeant(step, new_terms=self.new_terms)
                 inner.is_in_a_scan = True
                 carry, output = inner(carry, row)
             return _in_64_bits(carry), output

@@ -1,5 +1,6 @@
 """What one traced run shows of a model: its sites, and mistakes that would give a wrong answer without an error."""
 
+import dataclasses
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,7 +17,8 @@ from tsghmc_cli.models.known_values import StrayIndex, known_outputs
 from tsghmc_cli.models.model import Terms
 from tsghmc_cli.models.numpyro import families
 from tsghmc_cli.models.numpyro.multipliers import Multiplier, find_multipliers
-from tsghmc_cli.models.numpyro.running import SCAN_DIRECTION, VALUE_COUNT, AsMeant, Site
+from tsghmc_cli.models.numpyro.running import FIRST_VALUE, SCAN_DIRECTION, SCAN_HISTORY, VALUE_COUNT, AsMeant, Site
+from tsghmc_cli.models.slices import reads_data
 
 _MOST_DETERMINISTIC = 2000  # entries that are reported, or as many as the model has parameters
 
@@ -46,6 +48,19 @@ class Discrete:
 
     shape: tuple[int, ...]
     count: int  # of its values. 0 if they cannot be listed
+    first: int  # the least of them. It is summed over, and drawn, counting from 0
+    plates: int  # how many it lies in
+    history: int  # the earlier steps of a scan that it may depend on. 0 outside a scan
+
+    def of_shape(self, shape: tuple[int, ...]) -> "Discrete":
+        return dataclasses.replace(self, shape=shape)
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A term that numpyro.factor adds to the log density."""
+
+    reads_data: bool  # other than as indices
 
 
 @dataclass
@@ -56,7 +71,8 @@ class Sites:
     dims: dict[str, list[str | None]] = field(default_factory=dict)  # the plate of each axis, if it has one
     observed: list[str] = field(default_factory=list)
     walled: list[str] = field(default_factory=list)  # observed ones whose support depends on the parameters
-    has_factors: bool = False  # terms that numpyro.factor adds to the log density
+    factors: dict[str, Factor] = field(default_factory=dict)
+    plates: dict[str, int] = field(default_factory=dict)  # their sizes
     needs_prior_draws: bool = False  # some prior may have several peaks
     batch_axes: int = 0  # the most that a site has, with or without plates. Enumeration takes those to their left
     plate: str | None = None  # the one whose rows may be drawn in batches
@@ -72,6 +88,10 @@ def is_latent(site: Site) -> bool:
 
 def is_observation(site: Site) -> bool:
     return site["type"] == "sample" and site["is_observed"] and not site["infer"].get("is_auxiliary")
+
+
+def is_factor(site: Site) -> bool:
+    return site["type"] == "sample" and site["is_observed"] and bool(site["infer"].get("is_auxiliary"))
 
 
 def mask_of(site: Site) -> Any:
@@ -105,6 +125,8 @@ class Inspection:
         self.questions: list[tuple[str, str]] = []  # the site and the kind of each of the run's outputs
         self.sites = Sites()
         self.closed = trace(self._run, (), ())
+        self._variables = dict(zip(self.questions, self.closed.jaxpr.outvars, strict=True))
+        self._latent_variables = {name: self._variables[name, "value"] for name in self.sites.latent}
         self.known = self._answers(continuous=None)
         self.without_discrete = self._answers(continuous=np.array(0.1)) if self.sites.discrete else None
         self._note_latent()
@@ -132,7 +154,9 @@ class Inspection:
             if is_observation(site):
                 asked[name, "outside"] = outside_support(site)
             elif is_latent(site) and site["fn"].support.is_discrete:
-                self.sites.discrete[name] = Discrete(jnp.shape(site["value"]), site["infer"].get(VALUE_COUNT, 0))
+                count, first, history = (site["infer"].get(key, 0) for key in (VALUE_COUNT, FIRST_VALUE, SCAN_HISTORY))
+                plates = len(site["cond_indep_stack"])
+                self.sites.discrete[name] = Discrete(jnp.shape(site["value"]), count, first, plates, history)
             elif is_latent(site):
                 self._add_latent(name, site)
                 asked[name, "value"] = site["value"]
@@ -162,19 +186,10 @@ class Inspection:
 
     def _note_latent(self) -> None:
         sites = self.sites
-        if endless := [name for name, each in sites.discrete.items() if not each.count]:
-            raise BadInput(
-                f"{self.origin}: {listed(endless)} is discrete and not observed, and has too many values to sum over. "
-                "Give it its data, or a distribution with a few values, such as Categorical."
-            )
         if sites.discrete:
             sites.notes.append(f"The discrete site {listed(sites.discrete)} is summed out.")
         for name, latent in sites.latent.items():
             self._note_prior(name, self.trace[name], latent)
-        if not sum(math.prod(each.free_shape) for each in sites.latent.values()):
-            raise BadInput(
-                f"{self.origin}: the model has no continuous parameter. Give it one with numpyro.sample(name, prior)."
-            )
         if fixed := [name for name, site in self.trace.items() if site["type"] == "param"]:
             sites.warnings.append(
                 f"{listed(fixed)} stays at its first value, since numpyro.param has no prior. Use numpyro.sample."
@@ -209,7 +224,6 @@ class Inspection:
 
     def _note_multipliers(self) -> None:
         latent = self.sites.latent
-        variables = dict(zip(self.questions, self.closed.jaxpr.outvars, strict=True))
         standard = [
             name
             for name, each in latent.items()
@@ -218,9 +232,8 @@ class Inspection:
             and not (each.is_hierarchical or each.is_flat or np.any(each.location))
             and each.moved is None
         ]
-        of_priors = [each for (name, kind), each in variables.items() if name in latent and kind != "value"]
-        values = {name: variables[name, "value"] for name in latent}
-        for name, multiplier in find_multipliers(self.closed, values, standard, of_priors).items():
+        of_priors = [each for (name, kind), each in self._variables.items() if name in latent and kind != "value"]
+        for name, multiplier in find_multipliers(self.closed, self._latent_variables, standard, of_priors).items():
             latent[name].multiplier = multiplier
 
     def _note_deterministic(self) -> None:
@@ -241,8 +254,10 @@ class Inspection:
     def _note_observed(self) -> None:
         sites = self.sites
         for name, site in self.trace.items():
+            if is_factor(site):
+                variables = [each for (own, _), each in self._variables.items() if own == name]
+                sites.factors[name] = Factor(reads_data(self.closed, variables, self._latent_variables.values()))
             if not is_observation(site):
-                sites.has_factors |= site["type"] == "sample" and site["is_observed"]
                 continue
             sites.observed.append(name)
             self._check_broadcasting(name, site)
@@ -285,7 +300,9 @@ class Inspection:
         samples = [site for site in self.trace.values() if site["type"] == "sample"]
         dims = [frame.dim for site in samples for frame in site["cond_indep_stack"] if frame.dim is not None]
         self.sites.batch_axes = max(-min(dims, default=0), *map(_batch_axes, samples))
-        self.sites.dims = {site["name"]: _plate_of_each_axis(site) for site in samples}
+        shown = [site for site in self.trace.values() if site["type"] in ("sample", "deterministic")]
+        self.sites.dims = {site["name"]: _plate_of_each_axis(site) for site in shown}
+        self.sites.plates = {frame.name: frame.size for site in shown for frame in site.get("cond_indep_stack", ())}
         holding_parameters = {frame.name for site in filter(is_latent, samples) for frame in site["cond_indep_stack"]}
         subsampled = self.whole.subsample_sizes
         sizes = {name: self.trace[name]["args"][0] for name in subsampled if name not in holding_parameters}
@@ -303,8 +320,11 @@ def _batch_axes(site: Site) -> int:
 
 
 def _plate_of_each_axis(site: Site) -> list[str | None]:
-    plates = {plate.dim - site["fn"].event_dim: plate.name for plate in site["cond_indep_stack"] if plate.dim}
-    return [plates.get(axis) for axis in range(-jnp.ndim(site["value"]), 0)]
+    """A deterministic site is taken to have no axes beyond its plates', and a factor's are those of its terms."""
+    event_dim = site["fn"].event_dim if site["type"] == "sample" and not is_factor(site) else 0
+    plates = {plate.dim - event_dim: plate.name for plate in site.get("cond_indep_stack", ()) if plate.dim}
+    axes = len(site["fn"].batch_shape) if is_factor(site) else jnp.ndim(site["value"])
+    return [plates.get(axis) for axis in range(-axes, 0)]
 
 
 def describe_stray(stray: StrayIndex, arguments: dict[str, Any]) -> str:

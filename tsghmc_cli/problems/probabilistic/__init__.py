@@ -9,10 +9,8 @@ import numpy as np
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models import arguments
 from tsghmc_cli.models.files import probes, randomness
-from tsghmc_cli.models.files.params import Params
-from tsghmc_cli.models.languages import language_named
+from tsghmc_cli.models.languages import language_named, load_model_file
 from tsghmc_cli.models.model import Model
-from tsghmc_cli.models.precision import double_precision_from_import_on
 from tsghmc_cli.problems.base import BatchSize, Problem, Sources
 from tsghmc_cli.problems.reading import TableSettings, columns_among, request_for
 from tsghmc_cli.validation import File
@@ -39,13 +37,7 @@ class ProbabilisticProblem(Problem):
                 f"problem={self.name} needs problem.file=model.py, which defines model. See docs/{self.name}.md."
             )
         self.origin = path = settings.file
-        with double_precision_from_import_on():
-            language = language_named(self.language)
-            file = randomness.load_seeded(path, Params("problem.params", settings.params))
-        function = file.namespace.get("model")
-        if not callable(function):
-            raise BadInput(f"{path} must define a function named model.")
-
+        file, function = load_model_file(self.language, path, settings.params)
         self.argument_defaults = arguments.wanted_by(function)
         filled = self._arguments(self.argument_defaults)
         terms = self.terms
@@ -53,8 +45,8 @@ class ProbabilisticProblem(Problem):
             terms = dataclasses.replace(terms, drop_blanks="Drop those rows with problem.missing=drop")
         with randomness.global_generators_seeded(0):
             before = randomness.generator_states(file)
-            self._model = language.from_file(
-                file.bound(function), filled, path, terms, settings.batch_size, settings.init
+            self._model = language_named(self.language).from_file(
+                function, filled, path, terms, settings.batch_size, settings.init
             )
             has_drawn = randomness.generator_states(file) != before
         if settings.data:
