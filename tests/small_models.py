@@ -140,7 +140,8 @@ def generated(seed):
     """A model of two or three parts, whose `fixed` names the reported entries that are no parameters."""
     rng = np.random.default_rng(seed)
     fixed = []
-    parts = [PARTS[k](rng, fixed) for k in rng.choice(len(PARTS), rng.integers(2, 4), replace=False)]
+    kinds = [PARTS[k] for k in rng.choice(len(PARTS), rng.integers(2, 4), replace=False)]
+    parts = [kind(rng, fixed) for kind in kinds]
 
     def model():
         mu, scale = sample("mu", dist.Normal(0, 2)), sample("scale", dist.HalfNormal(2))
@@ -152,4 +153,7 @@ def generated(seed):
         return norm.logpdf(mu, 0, 2) + halfnorm.logpdf(scale, 0, 2) + sum(part(values, mu, scale) for _, part in parts)
 
     model.fixed = fixed
+    model.has_a_plate_after_a_scan = masked_plate in kinds and not {walk, hidden_states}.isdisjoint(
+        kinds[: kinds.index(masked_plate)]
+    )
     return model, log_density

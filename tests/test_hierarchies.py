@@ -14,8 +14,7 @@ from scipy import stats
 from scipy.special import betaln, logsumexp
 
 import tsghmc_cli as tsghmc
-from tsghmc_cli.models.model import PYTHON
-from tsghmc_cli.models.numpyro.model import NumpyroModel
+from tsghmc_cli.models.numpyro.language import from_python
 from tsghmc_cli.models.sites import split
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -88,7 +87,7 @@ def every_family():
 @pytest.mark.slow
 def test_any_centring_keeps_the_sites_and_their_density():
     """The change of coordinates is checked through its Jacobian, which is taken by differences."""
-    model = NumpyroModel(every_family, {}, "every_family", __file__, PYTHON)
+    model = from_python(every_family, None, None)
     rng = np.random.default_rng(0)
     dim = model.target.dim
 
@@ -99,12 +98,12 @@ def test_any_centring_keeps_the_sites_and_their_density():
             unconstrained = jax.vmap(lambda each: numpyro.infer.util.unconstrain_fn(every_family, (), {}, each))(values)
         return np.hstack([np.reshape(unconstrained[name], (len(theta), -1)) for name in model.sites.latent])
 
-    with model.recentring():
+    with model.recentring() as centring:
         y = 0.5 * rng.standard_normal((1, 50, dim))
         before = model.reported(y)
         y = model.recentre(y, y)
         np.testing.assert_allclose(model.reported(y), before, atol=1e-10)
-        model._centring[:] = rng.random(model._centring.shape)
+        centring[:] = rng.random(centring.shape)
         x, *moved = free(y[0, 0] + 1e-7 * np.vstack([np.zeros(dim), np.eye(dim)]))
         energy = model.target.value(y[0, 0])
     log_jacobian = np.linalg.slogdet((np.array(moved) - x) / 1e-7)[1]
@@ -151,7 +150,7 @@ def test_discrete_sites_are_summed_out_in_the_draws_and_in_the_log_likelihood():
     y = np.array([0.3, -0.8, 1.1, 0.2, 9.0, -0.4, 2.5])
     fit = tsghmc.sample(outliers, {"y": y})
     means = 20 * GRID - 10
-    assert list(fit.draws) == ["mean"]
+    assert list(fit.draws) == ["mean", "is_wild"]
     assert_follows(fit.draws["mean"], means, likelihoods(means).sum(axis=1) + stats.norm(0, 10).logpdf(means))
     np.testing.assert_allclose(fit.to_arviz().log_likelihood["y"], likelihoods(fit.draws["mean"]), rtol=1e-9)
     new = fit.predict({"y": np.zeros(3)})["y"]

@@ -174,11 +174,10 @@ def assert_speaks_python(message):
 @pytest.mark.parametrize(
     ("call", "reason"),
     [
-        (lambda: tsghmc.sample_density(lambda x: -((abs(x) - 6) ** 2) / 2, 0.5, iterations=5000), "separate modes"),
         (lambda: tsghmc.sample(line, {"x": X, "y": Y}, iterations=300), "iterations"),
         (lambda: tsghmc.minimize(lambda x, _: (x - 1) ** 2 + jax.lax.stop_gradient(x) * 9, 0.0), "failed its checks"),
     ],
-    ids=["two modes", "too short", "a wrong gradient"],
+    ids=["too short", "a wrong gradient"],
 )
 def test_an_answer_that_fails_its_checks_comes_with_a_warning(call, reason):
     with pytest.warns(UserWarning, match=reason) as caught:

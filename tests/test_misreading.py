@@ -39,7 +39,11 @@ def test_a_generated_model_has_the_density_that_numpy_sums(seed):
     function, log_density = small_models.generated(seed)
     rng = np.random.default_rng(seed)
     with double_precision():
-        model = from_python(function, None, None)
+        try:
+            model = from_python(function, None, None)
+        except ValueError as refusal:  # NumPyro itself fails on a plate after a scan that has as many steps
+            assert function.has_a_plate_after_a_scan and "NumPyro cannot sum out" in str(refusal)
+            return
         theta = rng.normal(0, 0.5, model.target.dim)
         nudged = theta + 1e-6 * np.vstack([np.eye(len(theta)), -np.eye(len(theta))])
         for centring in (model.coordinates.setting.copy(), rng.random(model.coordinates.setting.shape)):
@@ -117,9 +121,10 @@ ROWS = pd.DataFrame({"y": [1.0, 2, 3], "z": [7.0, 8, 9]}, index=[5, 6, 7])
         (ROWS, lambda rows: np.asarray(rows - rows.mean())[:, 0], 0),  # an array has one mean for all its columns
         (ROWS, lambda rows: rows[:, 1], 8),  # which only an array can do
         (ROWS.y, lambda rows: rows, 2),
+        (jnp.array([1.0, 2, 3]), lambda rows: rows.block_until_ready(), 2),
     ],
 )
-def test_pandas_reaches_the_model_as_it_was_given(rows, taken, mean):
+def test_an_argument_reaches_the_model_as_it_was_given(rows, taken, mean):
     assert mean_of("mu", lambda rows: plain(taken(rows)), rows=rows) == pytest.approx(mean, abs=0.06)
 
 

@@ -108,12 +108,18 @@ class ModeFinder:
             mixture = Mixture(self.modes)
             news = sum(weight for mode, weight in zip(self.modes, mixture.weights, strict=True) if mode not in known)
             quiet_rounds = quiet_rounds + 1 if news < _NEWS else 0
-            if quiet_rounds >= 2 and number > 1:
+            if quiet_rounds >= 2 and number > 1 and not self._lacks_copies():
                 return True
             if len(self._heavy()) >= self.most_modes:
                 return False
             self.runner.show(f"looking for modes, with {len(self._heavy())} found")
-        return quiet_rounds > 0
+        return quiet_rounds > 0 and not self._lacks_copies()
+
+    def _lacks_copies(self) -> bool:
+        """Switching labels or signs gives a mode a number of copies that is a product of factorials."""
+        first, *others = self._heavy()
+        copies = 1 + sum(abs(mode.energy - first.energy) < 0.01 for mode in others)
+        return copies > 6 and not _is_a_product_of_factorials(copies)
 
     def _heavy(self) -> list[Mode]:
         if len(self.modes) == 1:
@@ -221,6 +227,12 @@ class ModeFinder:
     def _exceed_the_known(self, points: np.ndarray, energies: np.ndarray) -> bool:
         known = np.logaddexp.reduce(Mixture(self.modes).log_terms(points), axis=1)
         return bool(np.median(-energies - known) > 3) and not self.landscape.is_only_rounding(points[energies.argmin()])
+
+
+def _is_a_product_of_factorials(count: int) -> bool:
+    return count == 1 or any(
+        count % each == 0 and _is_a_product_of_factorials(count // each) for each in (2, 6, 24, 120)
+    )
 
 
 def _second_humps(log_masses: np.ndarray) -> np.ndarray:

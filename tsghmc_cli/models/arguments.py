@@ -128,15 +128,23 @@ def from_memory(model: Any, data: Any) -> tuple[dict[str, Any], list[str]]:
 
 
 def as_given(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Copies, in which only the precision may have changed. Lists, Series and DataFrames stay what they are."""
-    return {
-        name: value.copy() if isinstance(value, list) or hasattr(value, "iloc") else _as_an_array(name, value)
-        for name, value in arguments.items()
-    }
+    """Copies, in which only the precision may have changed."""
+
+    def copied(name: str, value: Any) -> Any:
+        if hasattr(value, "block_until_ready") and value.ndim:  # one of JAX's arrays
+            return value.astype(widened(name, value).dtype)
+        return value.copy() if isinstance(value, list) or hasattr(value, "iloc") else _as_an_array(name, value)
+
+    return {name: copied(name, value) for name, value in arguments.items()}
+
+
+def has_two_forms(value: Any) -> bool:
+    """Whether `as_given` and `as_arrays` differ: for a list, a Series, a DataFrame, or one of JAX's arrays."""
+    return isinstance(value, list) or hasattr(value, "iloc") or hasattr(value, "block_until_ready")
 
 
 def as_arrays(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Lists, Series and DataFrames become arrays too."""
+    """Whatever can become one of NumPy's arrays does."""
     return {name: _as_an_array(name, value) for name, value in arguments.items()}
 
 

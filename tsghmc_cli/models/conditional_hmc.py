@@ -47,6 +47,7 @@ class _Chains:
         self.x = np.nan_to_num(start(numbers), posinf=0.0, neginf=0.0)
         self.values, self.gradients = self.log_density(self.x)
         self.axes = np.ones(self.x.shape[1])  # a matrix, or its diagonal
+        self.longest_step = np.inf  # until the axes are fitted
         self.step_sizes = 1 / np.sqrt(1 + np.nan_to_num(abs(self.gradients)).max(axis=1, keepdims=True))
 
     def run(self, length: int, is_adapting: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -55,7 +56,8 @@ class _Chains:
         for _ in range(_TRANSITIONS):
             acceptance = self._transition(length * _LEAPFROG_STEPS)
             if is_adapting:
-                self.step_sizes = self.step_sizes * np.exp(1.5 * (acceptance[:, None] - _ACCEPTANCE))
+                adapted = self.step_sizes * np.exp(1.5 * (acceptance[:, None] - _ACCEPTANCE))
+                self.step_sizes = np.minimum(adapted, self.longest_step)
             path.append((self.x, self.gradients))
         points, gradients = zip(*path, strict=True)
         return np.array(points), np.array(gradients)
@@ -75,12 +77,13 @@ class _Chains:
             precision = -np.linalg.lstsq(moves / scales, changes * scales, rcond=None)[0]
             values, vectors = np.linalg.eigh((precision + precision.T) / 2)
             self.axes = scales[:, None] * vectors / np.sqrt(np.maximum(abs(values), 1e-6))
-        self.step_sizes = np.full_like(self.step_sizes, 0.7 * dim**-0.25)
+        self.longest_step = dim**-0.25
+        self.step_sizes = np.full_like(self.step_sizes, 0.7 * self.longest_step)
 
     def _transition(self, leapfrog_steps: int) -> np.ndarray:
         """Returns each chain's chance of acceptance."""
         axes = self.axes
-        sizes = self.step_sizes * self.rng.uniform(0.3, 1.0, self.step_sizes.shape)
+        sizes = self.step_sizes * self.rng.uniform(0.1, 1.0, self.step_sizes.shape)
         momenta = first = self.rng.standard_normal(self.x.shape)
         x, gradients = self.x, self.gradients
         for step in range(leapfrog_steps):

@@ -1,11 +1,11 @@
 """Works out all of a traced function that depends on the data alone, and checks its indices on the way."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from jax.extend.core import Literal
 
 from tsghmc_cli.compiled.translator import primitives
 
@@ -20,18 +20,35 @@ class StrayIndex(Exception):
 
 def known_outputs(closed: Any, inputs: Sequence[Any], below_zero: bool = False) -> list[Any]:
     """None stands for an input, or an output, that is not known. `below_zero` also checks an array's near end."""
-    jaxpr = getattr(closed, "jaxpr", closed)
-    values = dict(zip(jaxpr.constvars, map(primitives.as_known, getattr(closed, "consts", ())), strict=True))
-    values |= dict(zip(jaxpr.invars, inputs, strict=True))
+    return primitives.run(closed, inputs, functools.partial(_results, below_zero=below_zero))
 
-    def read(variable: Any) -> Any:
-        return primitives.as_known(variable.val) if isinstance(variable, Literal) else values[variable]
 
-    with np.errstate(all="ignore"):
-        for equation in jaxpr.eqns:
-            results = _results(equation, [read(variable) for variable in equation.invars], below_zero)
-            values.update(zip(equation.outvars, results, strict=True))
-    return [read(variable) for variable in jaxpr.outvars]
+def outputs_unless_they_read_a_stray(closed: Any) -> list[Any]:
+    """Of a jaxpr with no inputs. An index out of range is harmless if what it picks is thrown away, as by a where."""
+    try:
+        return known_outputs(closed, [])
+    except StrayIndex:
+        clamped, poisoned = primitives.run(closed, []), _with_nan_for_strays(closed, [])
+        if all(np.allclose(a, b, equal_nan=True) for a, b in zip(clamped, poisoned, strict=True)):
+            return clamped
+        raise
+
+
+def _with_nan_for_strays(closed: Any, inputs: Sequence[Any]) -> list[Any]:
+    def results(equation: Any, operands: list[Any]) -> list[Any]:
+        parameters = equation.params
+        if equation.primitive.name in primitives.CALLS:
+            return _with_nan_for_strays(parameters.get("jaxpr") or parameters["call_jaxpr"], operands)
+        if equation.primitive.name == "scan":
+            return primitives.scan(operands, _with_nan_for_strays, **parameters)
+        try:
+            return _results(equation, operands, below_zero=False)
+        except StrayIndex:
+            if equation.outvars[0].aval.dtype.kind != "f":
+                raise
+            return [np.full(equation.outvars[0].aval.shape, np.nan)]
+
+    return primitives.run(closed, inputs, results)
 
 
 def _results(equation: Any, operands: list[Any], below_zero: bool) -> list[Any]:

@@ -216,9 +216,13 @@ class Result:
             raise
         except BadInput as reason:
             warnings.warn(str(reason), stacklevel=2)
-        arguments, *plates = self._arguments_and_plates()
+        arguments, dims_of_sites, plates = self._arguments_and_plates()
         return as_arviz(
-            groups | {"constant_data": constant_data(arguments, groups.get("observed_data", {}))}, *plates, coords, dims
+            groups | {"constant_data": constant_data(arguments, groups.get("observed_data", {}))},
+            dims_of_sites,
+            plates,
+            coords,
+            dims,
         )
 
     def predict(

@@ -3,7 +3,7 @@
 Known values are kept as float64, so that the rules need not tell types apart. Only this module looks at types.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,8 +27,10 @@ _OF_WHOLE_NUMBERS: dict[str, Rule] = {
 }
 
 
-def run(closed: Any, inputs: Sequence[Value]) -> list[Value]:
-    """The outputs of a jaxpr, with or without its constants."""
+def run(
+    closed: Any, inputs: Sequence[Value], results_by: Callable[[Any, list[Any]], list[Any]] | None = None
+) -> list[Value]:
+    """The outputs of a jaxpr, with or without its constants. `results_by` stands in for `results_of`."""
     jaxpr = getattr(closed, "jaxpr", closed)
     values = dict(zip(jaxpr.constvars, map(as_known, getattr(closed, "consts", ())), strict=True))
     values |= dict(zip(jaxpr.invars, inputs, strict=True))
@@ -38,7 +40,7 @@ def run(closed: Any, inputs: Sequence[Value]) -> list[Value]:
 
     with np.errstate(all="ignore"):
         for equation in jaxpr.eqns:
-            results = results_of(equation, [read(variable) for variable in equation.invars])
+            results = (results_by or results_of)(equation, [read(variable) for variable in equation.invars])
             values.update(zip(equation.outvars, results, strict=True))
     return [read(variable) for variable in jaxpr.outvars]
 
@@ -92,7 +94,9 @@ def _by_rule(equation: Any, operands: list[Value]) -> Any:
     if any(isinstance(operand, np.ndarray) and operand.dtype == np.int64 for operand in operands):
         raise Untranslatable("its whole numbers pass 2⁵³")
     if name == "scan":
-        return _scan(operands, **parameters)
+        if not 0 < parameters["length"] * len(parameters["jaxpr"].eqns) <= _MOST_UNROLLED:
+            raise Untranslatable("it has a long scan")
+        return scan(operands, run, **parameters)
     if name == "cond":
         return _cond(*operands, branches=parameters["branches"])
     if name == "convert_element_type":
@@ -141,10 +145,16 @@ def scan_counts(parameters: dict[str, Any]) -> tuple[int, int]:
     return parameters["num_consts"], parameters["num_carry"]
 
 
-def _scan(operands: list[Value], *, jaxpr: Any, length: int, reverse: bool, **grouping: Any) -> list[Value]:
+def scan(
+    operands: list[Value],
+    run_body: Callable[..., list[Value]],
+    *,
+    jaxpr: Any,
+    length: int,
+    reverse: bool,
+    **grouping: Any,
+) -> list[Value]:
     """Every turn is written out."""
-    if not 0 < length * len(jaxpr.eqns) <= _MOST_UNROLLED:
-        raise Untranslatable("it has a long scan")
     num_consts, num_carry = scan_counts(grouping)
     constants = operands[:num_consts]
     carry = operands[num_consts : num_consts + num_carry]
@@ -152,7 +162,7 @@ def _scan(operands: list[Value], *, jaxpr: Any, length: int, reverse: bool, **gr
     order = slice(None, None, -1 if reverse else 1)
     collected = []
     for turn in range(length)[order]:
-        results = run(jaxpr, [*constants, *carry, *(sequence[turn, ...] for sequence in sequences)])
+        results = run_body(jaxpr, [*constants, *carry, *(sequence[turn, ...] for sequence in sequences)])
         carry = results[:num_carry]
         collected.append(results[num_carry:])
     return carry + [moved(lambda *each: np.stack(each[order]), *turns) for turns in zip(*collected, strict=True)]

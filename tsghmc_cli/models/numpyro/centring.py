@@ -116,16 +116,18 @@ class Entries:
 
     def best_setting(self) -> np.ndarray:
         choices = _CHOICES[:, None] * np.exp(-2 * np.log(self.sigma).mean(axis=0))
-        costs = np.nan_to_num([self._fit(p)[1] for p in choices], nan=math.inf, neginf=math.inf)
-        p = np.choose(costs.argmin(axis=0), choices)
-        return np.array([p, self._fit(p)[0]])
+        # A random walk that the data hardly shows does better with no mean path, which cannot shrink with σ.
+        fits = [(p, *self._fit(p, has_h)) for p in choices for has_h in ([True, False] if self.walk_length else [True])]
+        p, h, costs = map(np.array, zip(*fits, strict=True))
+        best = np.nan_to_num(costs, nan=math.inf, neginf=math.inf).argmin(axis=0)
+        return np.array([np.choose(best, p), np.choose(best, h)])
 
     def _terms(self, p: np.ndarray) -> tuple[np.ndarray, Any, np.ndarray]:
         """Such that x = prior + pull·h + spread·y."""
         share = _share_of_the_prior(self.sigma, p)
         return share * self.location, _pull(self.sigma, share, bool(self.walk_length)), self.sigma * np.sqrt(share)
 
-    def _fit(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _fit(self, p: np.ndarray, has_h: bool) -> tuple[np.ndarray, np.ndarray]:
         """The h that puts y's mean at 0, and a cost that is least where y is nearest to independent normal.
 
         That is log sd(y) + E log ∂x/∂y. Where this cannot choose, an sd of 1 does.
@@ -133,7 +135,7 @@ class Entries:
         """
         prior, pull, spread = self._terms(p)
         y, pull = (self.x - prior) / spread, pull / spread
-        h = y.mean(axis=0) / pull.mean(axis=0)
+        h = has_h * y.mean(axis=0) / pull.mean(axis=0)
         y -= pull * h
         log_spread = np.log(spread).mean(axis=0)
         if self.walk_length:

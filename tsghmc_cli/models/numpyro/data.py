@@ -8,11 +8,14 @@ import numpy as np
 
 
 class Data(np.ndarray):
-    """NumPy can work on it while JAX traces the model. Like JAX's arrays, it has `at`, and takes a traced index."""
+    """NumPy can work on it while JAX traces the model. Like JAX's arrays, it has `at`, and takes traced values."""
 
     @property
     def at(self) -> Any:
         return jnp.asarray(self).at
+
+    def dot(self, other: Any) -> Any:  # type: ignore[override]
+        return jnp.dot(self, other) if isinstance(other, jax.Array) else super().dot(other)
 
     def __getitem__(self, index: Any) -> Any:
         if any(isinstance(part, jax.core.Tracer) for part in jax.tree.leaves(index)):

@@ -56,10 +56,8 @@ class FittedModel(Model):
 
     def observation_count(self, draws: np.ndarray) -> int:
         observations = self._observations(draws)
-        return sum(
-            max(observations.terms[name].size, np.size(observations.values.get(name)))
-            for name in (*self.observed, *self.sites.factors)
-        )
+        written_out = sum(each.size for each in observations.values.values())
+        return max(written_out, sum(observations.terms[name].size for name in (*self.observed, *self.sites.factors)))
 
     def log_likelihood(self, draws: np.ndarray) -> Arrays:
         observations = self._observations(draws)

@@ -5,9 +5,11 @@ So whatever the model works out from whole columns, such as the names of its gro
 
 import collections
 import itertools
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed, suggest
@@ -46,11 +48,17 @@ class Joining:
         self.source = source
         self.lengths = rows.lengths
         self.new = {name: self._like_the_old(name, given[name]) for name in rows.columns if name in given}
+        for length in rows.counts:  # all of a table, given again as NumPyro's Predictive takes it, adds no rows
+            table = [name for name in rows.columns if rows.lengths[name] == length]
+            if all(name in self.new and _are_equal(self.new[name], model.arguments[name]) for name in table):
+                self.new = {name: each for name, each in self.new.items() if name not in table}
         self.added: dict[int, int] = {}  # the number of new rows, by that of the old
         for name, column in self.new.items():
             if self.added.setdefault(rows.lengths[name], len(column)) != len(column):
                 described = listed(f"{name} has {len(each):,}" for name, each in self.new.items())
-                raise BadInput(f"The columns of {source} differ in their number of rows: {described}.")
+                raise BadInput(
+                    f"The columns of {source} differ in their number of rows: {described}. Give only the new rows."
+                )
         if 0 in self.added.values():
             raise BadInput(f"{source} has no rows.")
         self.absent = [name for name in rows.columns if rows.lengths[name] in self.added and name not in given]
@@ -75,6 +83,15 @@ class Joining:
         added = {name: _filler(old[name], self.added[len(old[name])], name in refilled) for name in self.absent}
         columns = {name: _concatenated(old[name], each) for name, each in (added | self.new).items()}
         return old | self.others | columns | {name: old[name] + self.added[old[name]] for name in sizes}
+
+    def begins_with_the_old_rows(self) -> bool:
+        old = self.model.arguments
+        starts = [
+            _are_equal(_taken(each, range(min(len(each), len(old[name])))), old[name])
+            for name, each in self.new.items()
+        ]
+        varies = any(np.ptp(np.unique(np.asarray(old[name]), return_inverse=True)[1]) for name in self.new)
+        return bool(starts) and all(starts) and varies
 
     def unseen(self, name: str) -> list[Any]:
         """The values of a column that the fit never saw."""
@@ -103,12 +120,17 @@ def _is_a_column(argument: Any) -> bool:
     return isinstance(argument, list) or (hasattr(argument, "__array__") and np.ndim(argument) > 0)
 
 
+def _are_equal(first: Any, second: Any) -> bool:
+    first, second = np.asarray(first), np.asarray(second)
+    return first.shape == second.shape and bool(((first == second) | ((first != first) & (second != second))).all())
+
+
 def _holds_text(column: Any) -> bool:
     return any(isinstance(each, str) for each in np.asarray(column).ravel()[:100])
 
 
-def _taken(column: Any, rows: list[int]) -> Any:
-    return column.iloc[rows] if hasattr(column, "iloc") else np.asarray(column)[rows]
+def _taken(column: Any, rows: Iterable[int]) -> Any:
+    return column.iloc[list(rows)] if hasattr(column, "iloc") else np.asarray(column)[list(rows)]
 
 
 def _filler(old: Any, count: int, is_other: bool) -> Any:
@@ -124,7 +146,7 @@ def _filler(old: Any, count: int, is_other: bool) -> Any:
 def _concatenated(old: Any, new: Any) -> Any:
     if not hasattr(old, "iloc"):
         both = np.concatenate([np.asarray(old), np.asarray(new)])
-        return both.tolist() if isinstance(old, list) else both
+        return both.tolist() if isinstance(old, list) else jnp.asarray(both) if isinstance(old, jax.Array) else both
     import pandas as pd
 
     if old.ndim == 2:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from tsghmc_cli.messages import BadInput, BadModel
-from tsghmc_cli.models.arguments import as_arrays, as_given, check_filled, from_memory, wanted_by
+from tsghmc_cli.models.arguments import as_arrays, as_given, check_filled, from_memory, has_two_forms, wanted_by
 from tsghmc_cli.models.errors import lines_reached, name_and_file
 from tsghmc_cli.models.model import PYTHON, Model, Terms
 
@@ -53,7 +53,7 @@ def _with_its_arguments(model: Callable[..., Any], data: Any) -> tuple[Any, list
     """A ModelFunction, and warnings about the arguments that were left unfilled.
 
     A Series or a DataFrame reaches the model as it was given, and only if that fails as an array. A table's own
-    columns, and lists, are tried as arrays first.
+    columns, lists and JAX's arrays are tried as NumPy's arrays first.
     """
     from tsghmc_cli.models.numpyro.function import ModelFunction
 
@@ -62,9 +62,8 @@ def _with_its_arguments(model: Callable[..., Any], data: Any) -> tuple[Any, list
     unfilled = check_filled(name, PYTHON, wanted_by(model), arguments, available)
     has_pandas = not hasattr(data, "columns") and any(hasattr(each, "iloc") for each in arguments.values())
     forms = (as_given, as_arrays) if has_pandas else (as_arrays, as_given)
-    has_two_forms = any(isinstance(each, list) or hasattr(each, "iloc") for each in arguments.values())
     errors = []
-    for form in forms[: 1 + has_two_forms]:
+    for form in forms[: 1 + any(map(has_two_forms, arguments.values()))]:
         try:
             function = ModelFunction(model, form(arguments), name, path, PYTHON)
         except BadModel as error:

@@ -16,7 +16,7 @@ from tsghmc_cli.models.known_values import StrayIndex, known_outputs
 from tsghmc_cli.models.numpyro.data import as_data
 from tsghmc_cli.models.numpyro.discrete import RULED_OUT, tilted
 from tsghmc_cli.models.numpyro.function import ModelFunction
-from tsghmc_cli.models.numpyro.running import AsMeant, Site, at_this_step
+from tsghmc_cli.models.numpyro.running import AsMeant, NewTerm, Site, at_this_step
 from tsghmc_cli.models.numpyro.sites import is_latent
 
 
@@ -41,15 +41,28 @@ def _refuse_a_wrong_sum(model: ModelFunction) -> None:
         for name, each in model.sites.discrete.items()
     }
 
+    def softened(_: Site, log_prob: Any) -> Any:
+        """A choice at random may be so unlikely that the sum would underflow."""
+        return jnp.arcsinh(jnp.clip(jnp.nan_to_num(log_prob), -1e6, 1e6))
+
+    sites = model.sites
+    soft: dict[str, NewTerm] = dict.fromkeys(
+        [*sites.latent, *sites.discrete, *sites.observed, *sites.factors], softened
+    )
+    clamped = soft | {
+        name: lambda site, log_prob, tilt=tilt: tilt(site, softened(site, log_prob))
+        for name, tilt in tilted(tilts).items()
+    }
+
     def both_ways(offset: Any) -> list[Any]:
-        summed = model.log_joint(_somewhere(model, AsMeant(model.function, new_terms=tilted(tilts)), offset))[0]
-        plain = log_density(_somewhere(model, AsMeant(model.function), offset, chosen), (), model.arguments, {})[0]
-        return [jnp.asarray(summed), jnp.asarray(plain)]
+        summed = model.log_joint(_somewhere(model, AsMeant(model.function, new_terms=clamped), offset))[0]
+        at_the_choice = _somewhere(model, AsMeant(model.function, new_terms=soft), offset, chosen)
+        return [jnp.asarray(summed), jnp.asarray(log_density(at_the_choice, (), model.arguments, {})[0])]
 
     cause = "The sum comes out wrong"
     try:
         summed, plain = known_outputs(trace(both_ways, ()), [np.zeros(())])
-        if not np.isfinite(plain) or np.isclose(summed, plain, rtol=1e-9, atol=1e-9):
+        if np.isclose(summed, plain, rtol=1e-9, atol=1e-9):
             return
     except StrayIndex:
         return  # whether a choice can index an array is for the model's own bounds to say

@@ -69,7 +69,8 @@ class NumpyroModel(FittedModel):
         return self._starts.over_the_prior(rng, count)
 
     def log_prior_constant(self) -> float:
-        if flat := [name for name, each in self.sites.latent.items() if each.is_flat]:
+        flat = [name for name, each in self.sites.latent.items() if each.is_flat]
+        if flat := flat + [name for name, each in self.sites.discrete.items() if each.is_masked]:
             raise BadInput(
                 f"{self.origin} has no evidence, since the prior of {listed(flat)} is flat or masked, and so has no "
                 "scale to weigh the likelihood by. Give it a proper prior."

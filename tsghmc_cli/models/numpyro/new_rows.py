@@ -40,6 +40,11 @@ class NewRows:
             columns = listed(rows.columns) or "it takes none"
             raise BadInput(f"{source} has none of the model's columns: {columns}.{self._near_miss(rows.columns)}")
         self.joining = Joining(rows, given, source)
+        if any(each.is_in_a_scan for each in self.before.values()) and self.joining.begins_with_the_old_rows():
+            raise BadInput(
+                f"{source} begins with the fit's own rows, and the model would run on through them a second time. "
+                "Give only the rows that follow."
+            )
         self._join(draw)
         self.is_new = {
             name: self._new_entries(name) for name, each in self.seen.items() if each.kind != "deterministic"
@@ -136,9 +141,9 @@ class NewRows:
                 raise BadInput(f"{self.model.origin} has no site {name}. {suggest(name, known)}")
         grown = [name for name in self.model.sites.observed if self.is_new[name].any()]
         brought = [name for name in known if name not in self.before]
-        if not (asked or grown or brought):
+        if not (asked or grown or brought) and self.joining.added:
             raise BadInput(f"{self.source} adds no observation to the model, so there is nothing to predict.")
-        return list(asked or [*brought, *grown])
+        return list(asked or [*brought, *grown] or self.model.sites.observed)
 
     def _unknown_entries(self) -> Arrays:
         """A column may be absent only if it is observed, and enters no distribution by another way."""
@@ -207,7 +212,7 @@ class NewRows:
         return {name: is_free[name] for name in self.seen if name in is_free and is_free[name].any()}
 
     def _by_entry(self, name: str, flags: np.ndarray) -> np.ndarray:
-        return flags.any(axis=tuple(range(self.seen[name].terms.ndim, flags.ndim)))
+        return np.asarray(flags.any(axis=tuple(range(self.seen[name].terms.ndim, flags.ndim))))
 
     def _refuse_blanks(self) -> None:
         """A model may impute them. If it does not, they reach a distribution."""
@@ -265,4 +270,4 @@ def _differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _blank_count(arrays: list[np.ndarray]) -> int:
-    return sum(np.count_nonzero(np.isnan(each)) for each in arrays)
+    return sum(int(np.isnan(each).sum()) for each in arrays)

@@ -21,11 +21,14 @@ _SLIGHT = 0.02  # a change in a row's term that moves no prediction, as when a l
 
 
 def leading_places(before: dict[str, Seen], after: dict[str, Seen]) -> Places | None:
-    """Each site's old entries first. None if a site has gone, or shrunk."""
+    """Each site's old entries first. None if a site has gone or shrunk, or its entries have changed their shape."""
     for name, old in before.items():
-        shape = after[name].value.shape if name in after else None
-        fits = shape is not None and len(shape) == old.value.ndim and np.greater_equal(shape, old.value.shape).all()
-        if not fits and old.kind != "deterministic":
+        if old.kind == "deterministic":
+            continue
+        if name not in after or after[name].value.ndim != old.value.ndim:
+            return None
+        growth = np.subtract(after[name].value.shape, old.value.shape)
+        if (growth < 0).any() or growth[old.terms.ndim :].any():
             return None
     return {
         name: [np.arange(length) for length in (old.terms if old.kind == "factor" else old.value).shape]
@@ -39,7 +42,7 @@ def placed(old: np.ndarray, places: list[np.ndarray], rest: np.ndarray) -> np.nd
     if old.shape[1:] == rest.shape and all((each == np.arange(len(each))).all() for each in places):
         return old
     whole = np.repeat(rest[None], len(old), axis=0).astype(old.dtype)
-    whole[(slice(None), *np.ix_(*places))] = old
+    whole[np.ix_(np.arange(len(old)), *places)] = old
     return whole
 
 

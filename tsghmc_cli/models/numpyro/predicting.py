@@ -192,8 +192,8 @@ class Prediction:
         if found is None:
             raise BadInput(
                 f"The new entries of {listed(self.conditioned)} could not be drawn given what {self.rows.source} "
-                "observes: two chains for one draw stay apart, as between separate modes. Add the rows to the fit, with "
-                "what is to be predicted masked."
+                "observes: two chains for one draw stay apart, as between separate modes. Add the rows to the fit, "
+                "with what is to be predicted masked."
             )
         return constrained(values | {_SEEDS: found})
 

@@ -21,6 +21,7 @@ NewTerm = Callable[[Site, Any], Any]  # from a site and its log density
 # Keys of a site's `infer`.
 SCAN_DIRECTION = "scan_direction"  # 1 or −1, for a site within a scan
 SCAN_HISTORY = "scan_history"  # how many earlier steps such a site may depend on
+_IS_A_NEW_TERM = "is_a_new_term"
 VALUE_COUNT = "value_count"  # of a discrete site that can be summed out
 FIRST_VALUE = "first_value"  # of a discrete site that now counts from 0
 
@@ -44,7 +45,9 @@ class AsMeant(Messenger):
         self.is_in_a_scan = False
 
     def process_message(self, message: Site) -> None:
-        if self._is_own_site(message):
+        if message["type"] == "sample" and message["infer"].pop(_IS_A_NEW_TERM, False):  # its masks are within it
+            message["fn"] = dist.Exponential(jnp.ones(message["fn"].batch_shape), validate_args=False)
+        elif self._is_own_site(message):
             _observe_an_array(message)
             _count_from_zero(message)
             if message["name"] in self.new_terms:
@@ -67,7 +70,7 @@ class AsMeant(Messenger):
         if name in self.new_terms:
             term = self.new_terms[name](message, self.replaced[name].log_prob(message["value"]))
             # Its log density is `term`. numpyro.factor would get the wrong axes in a scan that is summed over.
-            numpyro.sample(f"_{name}_term", dist.Exponential(1.0, validate_args=False), obs=-term)
+            numpyro.sample(f"_{name}_term", dist.Exponential(1.0), obs=-term, infer={_IS_A_NEW_TERM: True})
         if FIRST_VALUE in message["infer"]:  # a trace has copied the site by now, so only the model sees this
             message["value"] = message["value"] + message["infer"][FIRST_VALUE]
 

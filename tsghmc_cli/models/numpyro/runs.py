@@ -14,7 +14,7 @@ from numpyro.distributions import biject_to
 from tsghmc_cli.machine import usable_memory
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.jax_function import trace
-from tsghmc_cli.models.known_values import StrayIndex, known_outputs
+from tsghmc_cli.models.known_values import StrayIndex, outputs_unless_they_read_a_stray
 from tsghmc_cli.models.model import Arrays
 from tsghmc_cli.models.numpyro import terms
 from tsghmc_cli.models.numpyro.function import ModelFunction
@@ -70,7 +70,7 @@ def in_numpy(model: ModelFunction, arguments: dict[str, Any], function: Callable
     with model.calling():
         closed = trace(leaves)
         try:
-            found = known_outputs(closed, [])
+            found = outputs_unless_they_read_a_stray(closed)
         except StrayIndex as stray:
             raise BadInput(f"{model.origin}: {describe_stray(stray, arguments)}") from None
         if any(each is None for each in found):  # it has a side effect, such as printing
@@ -96,7 +96,7 @@ def look(model: ModelFunction, arguments: dict[str, Any], values: Mapping[str, A
     facts: dict[str, Any] = {}
 
     def arrays() -> dict[str, Any]:
-        found = {}
+        found: dict[str, Any] = {}
         for name, site in run(model, arguments, given(values), key).items():
             if site["type"] == "deterministic":
                 facts[name], found[name] = {"kind": "deterministic"}, (site["value"], 0.0, 0.0, [])

@@ -52,6 +52,8 @@ class Discrete:
     plates: int  # how many it lies in
     history: int  # the earlier steps of a scan that it may depend on. 0 outside a scan
 
+    is_masked: bool  # a masked entry is summed over with no weights, as under a flat prior
+
     def of_shape(self, shape: tuple[int, ...]) -> "Discrete":
         return dataclasses.replace(self, shape=shape)
 
@@ -156,7 +158,9 @@ class Inspection:
             elif is_latent(site) and site["fn"].support.is_discrete:
                 count, first, history = (site["infer"].get(key, 0) for key in (VALUE_COUNT, FIRST_VALUE, SCAN_HISTORY))
                 plates = len(site["cond_indep_stack"])
-                self.sites.discrete[name] = Discrete(jnp.shape(site["value"]), count, first, plates, history)
+                self.sites.discrete[name] = Discrete(
+                    jnp.shape(site["value"]), count, first, plates, history, mask_of(site) is not True
+                )
             elif is_latent(site):
                 self._add_latent(name, site)
                 asked[name, "value"] = site["value"]

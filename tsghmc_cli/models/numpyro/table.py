@@ -46,7 +46,7 @@ def prediction_columns(prediction: Prediction, names: list[str]) -> dict[str, Ar
                 found[f"chances {name}"] = _chances(site)[part]
             else:
                 found[f"draws {name}"] = values[name]
-            if is_drawn_last and name in rows.is_free and not rows.is_unknown[name].any():
+            if is_drawn_last and (name in rows.is_free or not rows.joining.added) and not rows.is_unknown[name].any():
                 found[f"terms {name}"] = terms.log_terms(site, rows.seen[name].value)[part]
         return found
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +28,6 @@ class ProbabilisticProblem(Problem):
     """`problem_class` makes a subclass for each language."""
 
     Settings = ProbabilisticSettings
-    language: ClassVar[str]
 
     def __init__(self, settings: ProbabilisticSettings) -> None:
         super().__init__(settings)
