@@ -5,6 +5,7 @@ import runpy
 import shlex
 import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -127,6 +128,7 @@ def test_commands_run_and_their_answers_are_right(cli, page, the_files_that_they
         if words[:2] == ["predict", "radon"]:
             in_oak = pd.read_csv(EXAMPLES / "radon.csv").query("county == 'Oak' and floor == 0").log_radon
             assert ended.result.predictions.predicted[0] == pytest.approx(in_oak.mean(), abs=0.15)
+            assert "never saw Beech" in ended.err and ended.result.predictions.sd.idxmax() == 2
         elif words[:2] == ["predict", "strength"]:
             assert ended.result.predictions.sd.mean() == pytest.approx(1, abs=0.2)
         elif words[0] == "predict":
@@ -135,7 +137,10 @@ def test_commands_run_and_their_answers_are_right(cli, page, the_files_that_they
             for result in ended.result.jobs.values() if "-m" in words else [ended.result]:
                 assert_is_the_known_answer(result)
     if page == "numpyro.md":
-        assert list(runpy.run_path(EXAMPLES / "compare_radon.py")["ranking"].index) == ["radon", "no_floor"]
+        compared = runpy.run_path(EXAMPLES / "compare_radon.py")
+        assert list(compared["ranking"].index) == ["radon", "no_floor"] and compared["log_bayes_factor"] > 0
+        spreads = subprocess.check_output([sys.executable, "docs/examples/check_radon.py"], text=True)
+        assert float(spreads.split()[6]) > 5 * float(spreads.split()[-1])
 
 
 def test_the_tutorials_runs_show_what_it_says(cli):

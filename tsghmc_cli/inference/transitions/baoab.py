@@ -53,7 +53,7 @@ class Baoab:
         steps = records * stride * round(_TIME_A_TRANSITION / self.step_size)
         sampler = tamed_baoab(self.estimator, self.step_size, taming_radius(self.target.dim))
         target = self.preconditioner.apply(self.stepped_target, guarded=True)
-        return self.runner.simulate(stage, target, sampler, start, steps, records, name="chains")
+        return self.runner.simulate(stage, target, sampler, start, steps, records, name="draws")
 
     def run_window(self, number: int, start: State, records: int) -> Trajectory:
         return self.run("warming up", start, records)

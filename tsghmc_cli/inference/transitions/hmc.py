@@ -76,7 +76,7 @@ class Hmc:
         radius = self.widening * taming_radius(self.target.dim)
         sampler = hmc_sampler(self.step_size, self.leapfrog_steps, radius, acceptance, self.gain)
         target = self.preconditioner.apply(self.target, guarded=True)
-        return self.runner.simulate(stage, target, sampler, start, records * stride, records, name="chains")
+        return self.runner.simulate(stage, target, sampler, start, records * stride, records, name="draws")
 
     def run_window(self, number: int, start: State, records: int) -> Trajectory:
         """Early trajectories are short, and each chain adapts its own step size."""
