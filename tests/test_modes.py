@@ -93,6 +93,14 @@ def test_a_bound_far_from_the_prior(seed):
     assert fit.draws["x"].min() >= 920 and fit.log_evidence()[0] == pytest.approx(np.log(920.0**-5 / 5), abs=0.05)
 
 
+def test_a_narrow_component_of_a_logaddexp_in_ten_dimensions():
+    def log_density(x):
+        return jnp.logaddexp(np.log(0.3) + norm.logpdf(x, -3).sum(), np.log(0.7) + norm.logpdf(x, 3, 0.3).sum())
+
+    fit = tsghmc_cli.sample_density(log_density, np.zeros(10))
+    assert fit.status == "ok" and list(fit.modes.mass) == pytest.approx([0.7, 0.3], abs=0.04)
+
+
 def test_two_flat_pieces_between_walls():
     def log_density(p):
         return jnp.where((abs(p["x"] - 0.5) < 0.5) | (abs(p["x"] - 6.5) < 1.5), 0.0, -jnp.inf)
@@ -193,3 +201,21 @@ def test_a_mode_near_init_is_found_too(cli):
 def test_a_bad_init_is_refused(init, complaint):
     with pytest.raises(ValueError, match=complaint):
         tsghmc_cli.sample(serial_numbers, {"serials": np.ones(2)}, init=init)
+
+
+def overdispersed(y):
+    sample("y", dist.NegativeBinomial2(sample("mean", dist.LogNormal(0, 3)), sample("x", dist.HalfCauchy(5))), obs=y)
+
+
+def shots(y):
+    mean, sureness = sample("mean", dist.Beta(1, 1)), sample("x", dist.Pareto(1, 1.5))
+    sample("y", dist.BetaBinomial(mean * sureness, (1 - mean) * sureness, 20), obs=y)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("model", [overdispersed, shots])
+def test_rounding_far_out_is_no_mode(model, seed):
+    """At x = 1e27 the log-gamma functions cancel to any value at all."""
+    y = np.random.default_rng(0).binomial(20, np.random.default_rng(1).beta(1, 3, 200))
+    fit = tsghmc_cli.sample(model, {"y": y}, seed=seed)
+    assert fit.status == "ok" and len(fit.modes) == 1 and fit.draws["x"].max() < 20

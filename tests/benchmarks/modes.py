@@ -27,7 +27,7 @@ def by_nuts(mixture, seed, samplers):
     data = mixture.data | {"log_weights": np.pad(mixture.data["log_weights"], (0, spare), constant_values=-1e10)}
     data |= {name: np.pad(data[name], [(0, spare), (0, 0)], "edge") for name in ("centres", "sds")}
     options = {"num_warmup": 1000, "num_samples": 1000, "num_chains": 4, "progress_bar": False, "jit_model_args": True}
-    mcmc = samplers.setdefault(len(mixture.mean), MCMC(NUTS(mixtures.model), chain_method="vectorized", **options))
+    mcmc = samplers.setdefault(len(mixture.mean), MCMC(NUTS(mixtures.model), chain_method="sequential", **options))
     with jax.enable_x64(True):
         mcmc.run(jax.random.key(seed), **data)
     draws = np.asarray(mcmc.get_samples(group_by_chain=True)["x"])

@@ -11,7 +11,7 @@ from tsghmc_cli.compiled.points import Points, find_gradient_at, find_value
 from tsghmc_cli.compiled.structs import aligned
 from tsghmc_cli.engine.target import Inputs, Target, WrappingTarget
 
-_STEEPEST = 5.0  # a gradient, in units of a standard normal's
+STEEPEST = 5.0  # a gradient, in units of a standard normal's
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,7 +73,7 @@ def gradient(s: Points) -> None:
                     total = fma(s.table[dim + i * dim + j, c], s.inner.gradient[i, c], total)
             s.gradient[j, c] = total / s.constants[0]
     for c in packs(s.lanes):
-        is_usual = squared_norm(s.gradient, c) < _STEEPEST**2 * (squared_norm(s.theta, c) + dim)  # not so for NaN
+        is_usual = squared_norm(s.gradient, c) < STEEPEST**2 * (squared_norm(s.theta, c) + dim)  # not so for NaN
         for j in range(dim):
             s.gradient[j, c] = where(is_usual, s.gradient[j, c], s.theta[j, c])
 

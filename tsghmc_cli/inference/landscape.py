@@ -136,10 +136,23 @@ class Landscape:
         is_inside = np.isfinite(excess)
         return float(np.median(excess[is_inside]) - math.log(is_inside.mean())) if is_inside.any() else math.inf
 
-    def is_only_rounding(self, point: np.ndarray) -> bool:
-        """Far out, a model's large terms can cancel to any value at all. It then changes with the last digits of θ."""
-        energies = self.energies(point * (1 + 1e-11 * self.normals(4)))
-        return not np.ptp(energies) < 0.01
+    def is_only_rounding(self, preconditioner: Preconditioner) -> bool:
+        """Far out, a model's large terms can cancel to any value at all. That value does not follow the gradient."""
+        z = self.normals(8) / 2
+        starts = preconditioner.to_original(z)
+        moves = preconditioner.moves(1e-3 * self.runner.rng.standard_normal(z.shape))
+        changes = self.energies(starts + moves) - self.energies(starts)
+        expected = np.sum(moves * self.gradients(starts + moves / 2), axis=1)
+        is_inside = np.isfinite(changes)
+        agrees = abs(changes - expected) < 1e-5 + 0.05 * abs(expected)
+        is_smooth = np.ptp(self.energies(preconditioner.centre * (1 + 1e-11 * z))) < 0.01
+        return not (is_smooth and agrees.sum() > 0.75 * is_inside.sum())
+
+    def follow_their_gradients(self, points: np.ndarray, energies: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """The same test for single points, by a step that should lower the energy by 0.01. A gentle slope passes."""
+        squares = np.sum(gradients**2, axis=1)
+        falls = energies - self.energies(points - 0.01 * gradients / np.maximum(squares, 1)[:, None])
+        return (squares < 1) | (abs(falls - 0.01) < 0.009)
 
     def _curvature(self, centre: np.ndarray, scales: np.ndarray, is_whole: bool) -> np.ndarray:
         """The Hessian of βu in units of `scales`. Or else only the length of each of its rows."""

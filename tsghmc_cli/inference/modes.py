@@ -146,11 +146,15 @@ class ModeFinder:
         mixture = Mixture(self.modes)
         labels = mixture.likeliest(points)
         z = mixture.from_original(labels, points)
-        gradients = mixture.gradients_in_z(labels, self.landscape.gradients(points))
+        in_theta = self.landscape.gradients(points)
+        gradients = mixture.gradients_in_z(labels, in_theta)
         lengths = np.sqrt(np.einsum("ij,ij->i", z, z) * np.einsum("ij,ij->i", gradients, gradients))
         is_flat_and_far = (lengths == 0) & (np.linalg.norm(z, axis=1) > math.sqrt(self.dim) + 3)
-        points = points[(np.einsum("ij,ij->i", z, gradients) < lengths / 2) | is_flat_and_far]
-        energies = self.landscape.energies(points)
+        is_odd = (np.einsum("ij,ij->i", z, gradients) < lengths / 2) | is_flat_and_far
+        points, energies = points[is_odd], self.landscape.energies(points[is_odd])
+        is_deep = energies < min(mode.energy for mode in self.modes)  # so a better mode, unless it is only rounding
+        are_true = self.landscape.follow_their_gradients(points[is_deep], energies[is_deep], in_theta[is_odd][is_deep])
+        energies[is_deep] = np.where(are_true, energies[is_deep], np.inf)
         densest_first = np.argsort(energies)[: np.isfinite(energies).sum()]
         half = effort * int(np.clip(self.points_a_round / (10 * _STEPS), 1, 32))
         return points[np.append(densest_first[:half], self.rng.permutation(densest_first[half:])[:half])]
@@ -203,7 +207,7 @@ class ModeFinder:
         if mode is None and (mode := landscape.mode_by_scanning(point[0])):
             has_stopped = landscape.descend(mode.preconditioner, point)[1][0] > energy[0] - 0.5
             mode = mode if has_stopped and math.isfinite(mode.energy) else None
-        return None if mode is None or landscape.is_only_rounding(mode.preconditioner.centre) else mode
+        return None if mode is None or landscape.is_only_rounding(mode.preconditioner) else mode
 
     def _add_wider_gaussians(self, effort: int) -> None:
         """A slab that has a spike at its centre has no peak of its own. It shows as a second hump of mass, far out."""
@@ -222,11 +226,12 @@ class ModeFinder:
                 if hump and self._exceed_the_known(points[choice, hump], energies[choice, hump]):
                     axes = (mode.preconditioner.axes.T * factors[choice, hump]).T
                     wider = dataclasses.replace(mode.preconditioner, axes=axes)
-                    self.modes.append(Mode(wider, self.landscape.fitted_energy(wider)))
+                    if not self.landscape.is_only_rounding(wider):
+                        self.modes.append(Mode(wider, self.landscape.fitted_energy(wider)))
 
     def _exceed_the_known(self, points: np.ndarray, energies: np.ndarray) -> bool:
         known = np.logaddexp.reduce(Mixture(self.modes).log_terms(points), axis=1)
-        return bool(np.median(-energies - known) > 3) and not self.landscape.is_only_rounding(points[energies.argmin()])
+        return bool(np.median(-energies - known) > 3)
 
 
 def _is_a_product_of_factorials(count: int) -> bool:
@@ -237,8 +242,8 @@ def _is_a_product_of_factorials(count: int) -> bool:
 
 def _second_humps(log_masses: np.ndarray) -> np.ndarray:
     """For each row, the place of a peak that follows a dip and has some weight, or else 0."""
-    after_a_dip = log_masses > np.minimum.accumulate(log_masses, axis=1) + 0.5
-    after_a_dip[:, 1:] |= log_masses[:, 1:] > log_masses[:, :1] + 0.5
+    dips = np.where(log_masses < np.maximum.accumulate(log_masses, axis=1), log_masses, np.inf)
+    after_a_dip = log_masses > np.minimum.accumulate(dips, axis=1) + 0.3
     has_weight = log_masses > log_masses[:, :1] + math.log(_LEFT_OUT_MASS)
     places = np.where(after_a_dip & has_weight, log_masses, -np.inf).argmax(axis=1)
     return np.where(places < log_masses.shape[1] - 1, places, 0)  # a plateau that never ends is no mode

@@ -101,7 +101,8 @@ def _run(closed: Any, inputs: Sequence[Any], choices: dict[Place, Any], within: 
             (axis,), (components,) = equation.params["axes"], operands
             numbers = np.indices(components.shape, sparse=True)[axis]
             operands = [_kept_if(components, jnp.expand_dims(choices[place], axis), numbers)]
-            values[equation.invars[0]] = operands[0]  # for the subtraction that follows
+        if place in choices:  # the gradient, and a logsumexp's subtraction, read the components again
+            values.update(zip(equation.invars, operands, strict=True))
         if equation.primitive.name in CALLS:
             results = _run(_called(equation), operands, choices, place)
         else:

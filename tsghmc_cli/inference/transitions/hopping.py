@@ -14,7 +14,7 @@ from typing import ClassVar
 import numpy as np
 
 from tsghmc_cli.compiled.compiler import compiled
-from tsghmc_cli.engine.own_axes import TargetInOwnAxes, set_axes
+from tsghmc_cli.engine.own_axes import STEEPEST, TargetInOwnAxes, set_axes
 from tsghmc_cli.engine.preconditioner import MOST_DENSE, Preconditioner
 from tsghmc_cli.engine.setup import Setup, State
 from tsghmc_cli.engine.stepper import step_from_new_points
@@ -161,8 +161,11 @@ class Hopping:
         old = mode.preconditioner
         self.runner.gradients += len(points)
         gradients = old.gradients(self.target.gradients(points))
-        uses_gradients &= bool(np.isfinite(gradients).all())
         z = old.from_original(points)
+        is_usual = np.sum(gradients**2, axis=1) < STEEPEST**2 * (np.sum(z**2, axis=1) + len(z.T))  # as in the kernel
+        uses_gradients &= bool(is_usual.mean() > 0.9)
+        if uses_gradients:
+            z, gradients = z[is_usual], gradients[is_usual]
         fit = estimate_preconditioner(z, gradients if uses_gradients else None, 1.0, self.runner.rng, least_stretch=1.1)
         if fit is None:
             return mode
