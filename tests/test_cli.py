@@ -142,7 +142,7 @@ def test_eight_starts_under_a_frozen_clock_get_eight_folders(cli, monkeypatch):
     frozen = types.SimpleNamespace(now=lambda: datetime.datetime(2030, 1, 2, 3, 4, 5))
     monkeypatch.setattr(folders, "datetime", types.SimpleNamespace(datetime=frozen))
     with ThreadPoolExecutor(8) as pool:
-        claimed = set(pool.map(folders.claim, [None] * 8))
+        claimed = set(pool.map(folders.claim, [None] * 8, ["run"] * 8))
     assert len(claimed) == 8 and Path("outputs/2030-01-02/03-04-05").absolute() in claimed
     runs = [cli(f"run {QUICK} seed={seed}") for seed in range(8)]
     assert len(claimed | {run.folder for run in runs}) == 16

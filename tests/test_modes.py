@@ -95,7 +95,7 @@ def test_a_bound_far_from_the_prior(seed):
 
 def test_a_narrow_component_of_a_logaddexp_in_ten_dimensions():
     def log_density(x):
-        return jnp.logaddexp(np.log(0.3) + norm.logpdf(x, -3).sum(), np.log(0.7) + norm.logpdf(x, 3, 0.3).sum())
+        return jnp.logaddexp(np.log(0.3) + norm.logpdf(x, -3).sum(), np.log(0.7) + norm.logpdf(x, 3, 0.05).sum())
 
     fit = tsghmc_cli.sample_density(log_density, np.zeros(10))
     assert fit.status == "ok" and list(fit.modes.mass) == pytest.approx([0.7, 0.3], abs=0.04)

@@ -165,20 +165,20 @@ def test_their_moments(name, means, deviations):
     assert moments.deviations == pytest.approx(deviations, rel=1e-6)
 
 
-@pytest.mark.parametrize("name", ["banana", "mixture"])
+@pytest.mark.parametrize("name", ["banana", "mixture", "mixture a=8"])
 def test_solve_is_right_on_them(name):
-    result = tsghmc_cli.solve(f"problem={name}", "report=false")
-    problem = problem_of(name)
+    name, *settings = name.split()
+    result = tsghmc_cli.solve(f"problem={name}", *(f"problem.{each}" for each in settings), "report=false")
+    problem = problem_of(name, *settings)
     z = (problem.scored(result.theta) - problem.moments(1).means) / problem.moments(1).deviations
     assert result.status == "ok"
     assert abs(z.mean(axis=(0, 1))).max() < 0.1
     assert abs(z.std(axis=(0, 1)) - 1).max() < 0.1
 
 
-@pytest.mark.parametrize(("words", "cause"), [("mixture problem.a=8", "modes"), ("funnel", "funnel")])
-def test_solve_says_why_it_cannot_vouch_for_the_others(words, cause):
-    result = tsghmc_cli.solve(*f"problem={words}".split(), "report=false")
-    assert result.status == "unvouched" and cause in result.warnings[0]
+def test_solve_says_why_it_cannot_vouch_for_the_funnel():
+    result = tsghmc_cli.solve("problem=funnel", "report=false")
+    assert result.status == "unvouched" and "funnel" in result.warnings[0]
 
 
 def test_a_users_estimator_may_move_its_anchor(cli):

@@ -105,10 +105,14 @@ def test_what_cannot_be_sampled_fails_its_checks_and_its_easy_twin_passes(log_de
     assert_matches(tsghmc_cli.sample_density(twin, 0.0, iterations=50_000), mean, [sd])
 
 
+@pytest.mark.filterwarnings("ignore:Heavy tails")
 def test_an_sd_that_heavy_tails_would_understate_is_warned_of():
-    with pytest.warns(UserWarning, match="Heavy tails make the mean and the sd of theta unreliable"):
-        fit = tsghmc_cli.sample_density(lambda x: -2 * jnp.log1p(x**2 / 3), 0.0)
-    assert fit.status == "ok" and fit.posterior.q95[0] == pytest.approx(2.353, rel=0.1)  # Student's, with 3 degrees
+    """Student's distribution with 3 degrees has an sd of √3, which draws reach only by chance."""
+    fits = [tsghmc_cli.sample_density(lambda x: -2 * jnp.log1p(x**2 / 3), 0.0, seed=seed) for seed in range(12)]
+    are_short = [fit.posterior.sd[0] < 0.9 * np.sqrt(3) for fit in fits]
+    assert any(are_short) and all(fit.status == "ok" for fit in fits)
+    assert all("Heavy tails" in fit.warnings[0] for fit, is_short in zip(fits, are_short, strict=True) if is_short)
+    assert np.mean([fit.posterior.q95[0] for fit in fits]) == pytest.approx(2.353, rel=0.03)
 
 
 def test_a_wall_is_sampled_and_named():
@@ -185,7 +189,7 @@ def test_an_unclear_question_is_refused_and_leaves_no_folder(cli, words, message
 
 def test_an_interrupted_solve_resumes_to_the_same_bits(cli):
     line = "solve problem=quartic problem.dim=20 report=false"
-    with interrupted_on_writing("checkpoints/chains-2.npz"):
+    with interrupted_on_writing("checkpoints/draws-2.npz"):
         cli(f"{line} checkpoint_seconds=1e-5 out=stopped")
     assert "tsghmc resume" in cli("report stopped", code=2).err
     assert numbers_of(cli("resume stopped").folder) == numbers_of(cli(line).folder)

@@ -164,7 +164,9 @@ def test_a_file_past_the_limit_is_refused_unread():
         read_table(Request("huge.csv"))
 
 
-@pytest.mark.parametrize(("low", "high"), [("0", "1"), ("-1", "+1"), ("No", " yes"), ("healthy", "sick"), ("a", "b")])
+@pytest.mark.parametrize(
+    ("low", "high"), [("0", "1"), ("-1", "+1"), ("No", " yes"), ("healthy", "sick"), ("ant", "bee")]
+)
 def test_labels(low, high):
     content = f"x,y\n0.5,{high}\n1.5,{low}\n2.5,{high.upper()}\n"
     table = read(content, target="Y", labels=True)

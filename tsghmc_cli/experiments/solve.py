@@ -12,7 +12,6 @@ from tsghmc_cli.messages import BadInput, keeping_interrupts
 from tsghmc_cli.problems import has_solver, part_of
 from tsghmc_cli.problems.base import how_to_set_beta, note_on_beta
 from tsghmc_cli.progress import Progress
-from tsghmc_cli.results import observations
 from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.files import write_config
 from tsghmc_cli.results.summary import Kind
@@ -70,6 +69,8 @@ def solve_into(folder: Path, job: Job, command: str, progress: Progress, as_any_
         answer.reading = answer.reading or problem.sources.reading
         summary = runner.added_to(job.opening_summary(command, Kind.SOLVE), time.monotonic() - began)
         if problem.model.language:
+            from tsghmc_cli.results import observations
+
             with ignoring_numerical_warnings():
                 observations.add_to(answer, problem.model, settings.seed)
         write_config(folder, settings.plain())

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsghmc_cli.inference.draws import SamplingPhase
-from tsghmc_cli.inference.gaussians import Mixture
+from tsghmc_cli.inference.gaussians import GaussianMixture
 from tsghmc_cli.inference.measures.posterior import poor_mixing
 from tsghmc_cli.messages import number
 from tsghmc_cli.settings import USUAL_ESS
@@ -75,7 +75,7 @@ def first_fault(draws: SamplingPhase, coarse: SamplingPhase | None) -> Fault | N
     )
 
 
-def missed_mode(draws: SamplingPhase, mixture: Mixture) -> Fault | None:
+def missed_mode(draws: SamplingPhase, mixture: GaussianMixture) -> Fault | None:
     """Chains that all leave a mode, and never find their way back, agree with each other."""
     points = draws.some_theta.reshape(-1, draws.some_theta.shape[2])
     log_terms = mixture.log_terms(points)

@@ -36,7 +36,7 @@ class Mode:
         return np.linalg.inv(self.axes) if self.axes.ndim == 2 else 1 / self.axes
 
 
-class Mixture:
+class GaussianMixture:
     """Where a method takes `labels`, they give the mode that each row is to be seen from."""
 
     def __init__(self, modes: Sequence[Mode]) -> None:

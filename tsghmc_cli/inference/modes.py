@@ -13,7 +13,7 @@ import numpy as np
 
 from tsghmc_cli.engine.preconditioner import MOST_DENSE, Preconditioner
 from tsghmc_cli.inference.first_descent import finite_starts, first_descent
-from tsghmc_cli.inference.gaussians import Mixture, Mode
+from tsghmc_cli.inference.gaussians import GaussianMixture, Mode
 from tsghmc_cli.inference.landscape import Landscape
 from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.messages import ModelError
@@ -105,7 +105,7 @@ class ModeFinder:
             self._add_wider_gaussians(effort)
             if len(self.modes) == 1:
                 return True
-            mixture = Mixture(self.modes)
+            mixture = GaussianMixture(self.modes)
             news = sum(weight for mode, weight in zip(self.modes, mixture.weights, strict=True) if mode not in known)
             quiet_rounds = quiet_rounds + 1 if news < _NEWS else 0
             if quiet_rounds >= 2 and number > 1 and not self._lacks_copies():
@@ -124,14 +124,14 @@ class ModeFinder:
     def _heavy(self) -> list[Mode]:
         if len(self.modes) == 1:
             return self.modes
-        weights = Mixture(self.modes).weights
+        weights = GaussianMixture(self.modes).weights
         lightest_first = np.argsort(weights)
         return [self.modes[k] for k in lightest_first[weights[lightest_first].cumsum() > _LEFT_OUT_MASS][::-1]]
 
     def _scattered(self, count: int) -> np.ndarray:
         """Half over the prior, a quarter round the modes, and a quarter like a mode in all but one coordinate."""
         rng = self.rng
-        mixture = Mixture(self._heavy())
+        mixture = GaussianMixture(self._heavy())
         wide = self.model.scattered_points(rng, count // 2)
         labels = mixture.draw_labels(rng, count // 4)
         z = rng.standard_normal((len(labels), self.dim)) * 100 ** rng.random((len(labels), 1)) ** 2
@@ -143,7 +143,7 @@ class ModeFinder:
 
     def _unexplained(self, points: np.ndarray, effort: int) -> np.ndarray:
         """Of the points whose gradient is over 60° off their mode's: the densest, and as many others."""
-        mixture = Mixture(self.modes)
+        mixture = GaussianMixture(self.modes)
         labels = mixture.likeliest(points)
         z = mixture.from_original(labels, points)
         in_theta = self.landscape.gradients(points)
@@ -179,7 +179,7 @@ class ModeFinder:
 
     def _apart_from_the_known(self, points: np.ndarray, *others: np.ndarray, depth: float = 1e-3) -> list[np.ndarray]:
         """The points that a valley parts from their likeliest mode, and the same rows of the other arrays."""
-        mixture = Mixture(self.modes)
+        mixture = GaussianMixture(self.modes)
         is_apart = self.landscape.are_apart(points, mixture.centres[mixture.likeliest(points)], depth)
         return [each[is_apart] for each in (points, *others)]
 
@@ -230,7 +230,7 @@ class ModeFinder:
                         self.modes.append(Mode(wider, self.landscape.fitted_energy(wider)))
 
     def _exceed_the_known(self, points: np.ndarray, energies: np.ndarray) -> bool:
-        known = np.logaddexp.reduce(Mixture(self.modes).log_terms(points), axis=1)
+        known = np.logaddexp.reduce(GaussianMixture(self.modes).log_terms(points), axis=1)
         return bool(np.median(-energies - known) > 3)
 
 

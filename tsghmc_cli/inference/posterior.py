@@ -22,7 +22,7 @@ from tsghmc_cli.inference.faults import (
     first_fault,
     missed_mode,
 )
-from tsghmc_cli.inference.gaussians import Mixture
+from tsghmc_cli.inference.gaussians import GaussianMixture
 from tsghmc_cli.inference.jumps import Jump
 from tsghmc_cli.inference.measures.posterior import estimates_for_people, interval
 from tsghmc_cli.inference.modes import ModeFinder, ModeSearch
@@ -119,10 +119,10 @@ def _in_one_piece(model: Model, search: ModeSearch, runner: ChainRunner) -> _Sam
     outcome = outcome or _refine(warm_up_from(model, search, runner, may_take_batches=False), model)
     assert outcome
     is_comparable = len(search.modes) > 1 and not model.recentres  # or else θ has changed its meaning since the search
-    return _unless_a_mode_is_missed(outcome, Mixture(search.modes)) if is_comparable else outcome
+    return _unless_a_mode_is_missed(outcome, GaussianMixture(search.modes)) if is_comparable else outcome
 
 
-def _unless_a_mode_is_missed(outcome: _Sampled, mixture: Mixture) -> _Sampled:
+def _unless_a_mode_is_missed(outcome: _Sampled, mixture: GaussianMixture) -> _Sampled:
     return dataclasses.replace(outcome, fault=outcome.fault or missed_mode(outcome.draws, mixture))
 
 

@@ -25,7 +25,7 @@ Start = Callable[[np.ndarray], np.ndarray]
 def draw(log_density: LogDensity, start: Start, count: int, rng: np.random.Generator) -> np.ndarray | None:
     """None if the chains do not mix."""
     pairs = min(_PAIRS, count)
-    chains = _Chains(log_density, np.append(np.arange(count), np.arange(pairs)), start, rng)
+    chains = _ConditionalChains(log_density, np.append(np.arange(count), np.arange(pairs)), start, rng)
     for window in range(1, _MOST_WINDOWS + 1):
         points, gradients = chains.run(1 + window // 6, is_adapting=True)
         chains.fit_axes(points, gradients)
@@ -40,7 +40,7 @@ def draw(log_density: LogDensity, start: Start, count: int, rng: np.random.Gener
     return None
 
 
-class _Chains:
+class _ConditionalChains:
     def __init__(self, log_density: LogDensity, numbers: np.ndarray, start: Start, rng: np.random.Generator) -> None:
         self.log_density = lambda x: log_density(numbers, x)
         self.rng = rng

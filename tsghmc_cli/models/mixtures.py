@@ -118,7 +118,10 @@ def _kept_if(components: Any, choices: Any, numbers: Any) -> Any:
 
 def _is_logaddexp(equation: Any) -> bool:
     is_a_pair = len(equation.invars) == 2 and equation.invars[0].aval.shape == equation.invars[1].aval.shape
-    return is_a_pair and equation.primitive.name in CALLS and equation.params.get("name") == "logaddexp"
+    if not is_a_pair or equation.primitive.name not in CALLS:
+        return False
+    called = _called(equation)
+    return getattr(called, "jaxpr", called).debug_info.func_name == "logaddexp"
 
 
 def _is_variable(equation: Any) -> bool:

@@ -61,7 +61,10 @@ def interval(draws: np.ndarray) -> np.ndarray:
 def sides_of(draws: np.ndarray, is_chosen: np.ndarray) -> np.ndarray:
     """For each parameter, from −1 if the chosen draws lie below all the others to 1 if they lie above."""
     some = draws[:, :: 1 + draws.shape[1] // 30].reshape(-1, draws.shape[2])
-    return np.nan_to_num(np.mean([np.sign(row - some).mean(axis=0) for row in draws[is_chosen][:200]], axis=0))
+    # Each chain counts alike, since a stuck one repeats a single draw.
+    by_chain = [chain[chosen][:: 1 + chosen.sum() // 12] for chain, chosen in zip(draws, is_chosen, strict=True)]
+    sides = [np.mean([np.sign(row - some).mean(axis=0) for row in rows], axis=0) for rows in by_chain if len(rows)]
+    return np.nan_to_num(np.mean(sides, axis=0))
 
 
 def _summarise(draws: np.ndarray) -> dict[str, np.ndarray]:

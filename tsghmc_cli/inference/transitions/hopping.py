@@ -20,7 +20,7 @@ from tsghmc_cli.engine.setup import Setup, State
 from tsghmc_cli.engine.stepper import step_from_new_points
 from tsghmc_cli.engine.target import Target
 from tsghmc_cli.engine.trajectory import Trajectory
-from tsghmc_cli.inference.gaussians import Mixture, Mode
+from tsghmc_cli.inference.gaussians import GaussianMixture, Mode
 from tsghmc_cli.inference.jumps import Jump
 from tsghmc_cli.inference.mass_matrix import estimate_preconditioner
 from tsghmc_cli.inference.runner import ChainRunner
@@ -42,7 +42,7 @@ _DRAWS_FOR_A_WEIGHT = 200
 class Hopping:
     target: Target
     runner: ChainRunner
-    mixture: Mixture
+    mixture: GaussianMixture
     step_sizes: np.ndarray  # of each mode
     preconditioner: Preconditioner  # only for recording the draws
 
@@ -53,7 +53,7 @@ class Hopping:
     @classmethod
     def warmed_up(cls, target: Target, modes: list[Mode], runner: ChainRunner) -> tuple["Hopping", np.ndarray]:
         """And where its chains stand, in z. Each mode has walkers of its own, whose draws its Gaussian is fitted to."""
-        mixture = Mixture(modes)
+        mixture = GaussianMixture(modes)
         deviations = np.sqrt(np.einsum("k,kd->d", mixture.weights, np.sum(np.atleast_3d(mixture.axes) ** 2, axis=2)))
         recording = Preconditioner(mixture.centres[0], deviations, modes[0].preconditioner.unit)
         hopping = cls(target, runner, mixture, np.full(len(modes), standard_step_size(target.dim) / 2), recording)
@@ -86,7 +86,7 @@ class Hopping:
         return min(INTEGRATION_TIME / self.step_size, _MOST_LEAPFROG_STEPS)
 
     def run(self, stage: str, start: State, records: int, stride: int = 1) -> Trajectory:
-        chains = _Chains(self, self.preconditioner.to_original(start.theta))
+        chains = _LabelledChains(self, self.preconditioner.to_original(start.theta))
         transitions = max(1, min(records * stride, self.runner.steps_left // math.ceil(self.leapfrog_steps)))
         stride = min(stride, transitions)
         draws, recorded = [chains.theta], []
@@ -133,7 +133,7 @@ class Hopping:
 
     def _adapted(self, theta: np.ndarray, labels: np.ndarray, length: int) -> tuple["Hopping", np.ndarray, np.ndarray]:
         """With new step sizes. Also the draws by transition and walker, and whether each mode's have met a wall."""
-        chains = _Chains(self, theta)
+        chains = _LabelledChains(self, theta)
         chains.labels = labels
         walkers = np.bincount(labels)
         draws = []
@@ -154,7 +154,7 @@ class Hopping:
             self._fitted_to(mode, draws[:, labels == label].reshape(-1, self.target.dim), not met_a_wall[label])
             for label, mode in enumerate(self.mixture.modes)
         ]
-        return dataclasses.replace(self, mixture=self._weighed(self._weighed(Mixture(modes))))
+        return dataclasses.replace(self, mixture=self._weighed(self._weighed(GaussianMixture(modes))))
 
     def _fitted_to(self, mode: Mode, points: np.ndarray, uses_gradients: bool) -> Mode:
         """In the mode's own coordinates, so that few draws change it little."""
@@ -172,7 +172,7 @@ class Hopping:
         axes = mode.axes @ fit.moves(np.eye(len(z.T))).T if len(z.T) <= MOST_DENSE else mode.axes * fit.axes
         return Mode.of_mass(Preconditioner(old.to_original(fit.centre), axes, old.unit), mode.log_mass)
 
-    def _weighed(self, mixture: Mixture) -> Mixture:
+    def _weighed(self, mixture: GaussianMixture) -> GaussianMixture:
         """By importance sampling. The weights only make the jumps efficient: the draws decide each mode's mass."""
         count = len(mixture.modes)
         z = self.runner.rng.standard_normal((max(32, _DRAWS_FOR_A_WEIGHT // max(1, count // 16)), self.target.dim))
@@ -180,19 +180,19 @@ class Hopping:
         log_ratios = _log_ratios(self, mixture, points)[0].reshape(count, len(z))
         gains = np.logaddexp.reduce(log_ratios, axis=1) - math.log(len(z))
         gains = np.where(np.isfinite(gains), gains, 0.0)
-        return Mixture(
+        return GaussianMixture(
             [Mode(mode.preconditioner, mode.energy - gain) for mode, gain in zip(mixture.modes, gains, strict=True)]
         )
 
 
-def _log_ratios(hopping: Hopping, mixture: Mixture, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _log_ratios(hopping: Hopping, mixture: GaussianMixture, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """log π/q at each point, and βu there."""
     energies = hopping.target.values(points) / hopping.preconditioner.unit
     energies = np.where(np.isfinite(energies), energies, np.inf)
     return -energies - np.logaddexp.reduce(mixture.log_terms(points), axis=1), energies
 
 
-class _Chains:
+class _LabelledChains:
     """The engine takes each step of HMC. Between two steps, each chain is given the axes of its mode."""
 
     def __init__(self, hopping: Hopping, theta: np.ndarray) -> None:

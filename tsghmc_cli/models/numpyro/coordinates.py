@@ -17,7 +17,7 @@ from tsghmc_cli.models.numpyro.sites import is_latent
 from tsghmc_cli.models.sites import split
 
 
-class Coordinates:
+class Parameterisation:
     """The methods that JAX traces take `setting` as an argument, so that it can change without compiling again."""
 
     def __init__(self, function: ModelFunction) -> None:

@@ -7,7 +7,7 @@ from tsghmc_cli.models.model import Arrays
 from tsghmc_cli.models.numpyro import runs
 from tsghmc_cli.models.numpyro.data import as_data
 from tsghmc_cli.models.numpyro.function import ModelFunction
-from tsghmc_cli.models.numpyro.joining import Rows
+from tsghmc_cli.models.numpyro.joining import RowArguments
 
 
 def row_groups(model: ModelFunction, draw: Arrays, terms: Arrays, weights: Arrays) -> dict[str, list[str]]:
@@ -46,7 +46,7 @@ def is_of_the_prior(model: ModelFunction, name: str, draw: Arrays) -> bool:
     """It is if it reads no data, other than as indices, and stays as it is when the data gains a row."""
     if model.sites.factors[name].reads_data:
         return False
-    rows = Rows(model, runs.look(model, model.arguments, draw))
+    rows = RowArguments(model, runs.look(model, model.arguments, draw))
     before = runs.look(model, model.arguments, {})
     for arguments in rows.with_one_repeated():
         try:

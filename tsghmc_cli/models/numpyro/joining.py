@@ -18,7 +18,7 @@ from tsghmc_cli.models.numpyro.function import ModelFunction
 from tsghmc_cli.models.numpyro.runs import Seen
 
 
-class Rows:
+class RowArguments:
     """Which arguments have a value for each row. A model may observe several tables, which differ in length."""
 
     def __init__(self, model: ModelFunction, seen: dict[str, Seen]) -> None:
@@ -43,7 +43,7 @@ class Rows:
 class Joining:
     """`given` holds arguments by name, and `source` names them in messages."""
 
-    def __init__(self, rows: Rows, given: dict[str, Any], source: str) -> None:
+    def __init__(self, rows: RowArguments, given: dict[str, Any], source: str) -> None:
         self.model = model = rows.model
         self.source = source
         self.lengths = rows.lengths

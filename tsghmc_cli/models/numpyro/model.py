@@ -15,7 +15,7 @@ from tsghmc_cli.models.jax_function import JaxFunction, trace
 from tsghmc_cli.models.known_values import known_outputs
 from tsghmc_cli.models.model import Terms, refuse_size
 from tsghmc_cli.models.numpyro import centring
-from tsghmc_cli.models.numpyro.coordinates import Coordinates
+from tsghmc_cli.models.numpyro.coordinates import Parameterisation
 from tsghmc_cli.models.numpyro.fitted import FittedModel
 from tsghmc_cli.models.numpyro.function import ModelFunction
 from tsghmc_cli.models.numpyro.misreadings import refuse_misreadings
@@ -40,7 +40,7 @@ class NumpyroModel(FittedModel):
         self.notes: list[str] = sites.notes
         _refuse_what_cannot_be_sampled(function)
         refuse_misreadings(function)
-        self.coordinates = coordinates = Coordinates(self.function)
+        self.coordinates = coordinates = Parameterisation(self.function)
         refuse_size(f"the parameters of {origin}", sum(map(math.prod, coordinates.shapes.values())))
         self.names = entry_names({self._free_name(name): shape for name, shape in coordinates.shapes.items()})
         self.recentres = bool(coordinates.recentred)

@@ -10,7 +10,7 @@ from tsghmc_cli.models.model import PYTHON, Arrays
 from tsghmc_cli.models.numpyro import runs
 from tsghmc_cli.models.numpyro.data import as_data
 from tsghmc_cli.models.numpyro.function import ModelFunction
-from tsghmc_cli.models.numpyro.joining import Joining, Rows
+from tsghmc_cli.models.numpyro.joining import Joining, RowArguments
 from tsghmc_cli.models.numpyro.placement import Placement, Places, placed
 from tsghmc_cli.models.numpyro.runs import Seen
 from tsghmc_cli.models.numpyro.sites import about_blanks
@@ -34,7 +34,7 @@ class NewRows:
         self.model = model
         self.source = source
         self.before = runs.look(model, model.arguments, draw)
-        rows = Rows(model, self.before)
+        rows = RowArguments(model, self.before)
         self.unused = [name for name in available if name not in given]
         if not given:
             columns = listed(rows.columns) or "it takes none"

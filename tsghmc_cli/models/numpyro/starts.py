@@ -13,7 +13,7 @@ from tsghmc_cli.messages import BadInput, log, suggest
 from tsghmc_cli.models.arguments import widened
 from tsghmc_cli.models.jax_function import trace
 from tsghmc_cli.models.numpyro import centring
-from tsghmc_cli.models.numpyro.coordinates import Coordinates
+from tsghmc_cli.models.numpyro.coordinates import Parameterisation
 from tsghmc_cli.models.sites import split
 from tsghmc_cli.models.xla import XlaFunction
 
@@ -27,7 +27,7 @@ _Rewrite = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 class Starts:
     """`init` has values for some sites, or is a list of such mappings. `key` names it in messages."""
 
-    def __init__(self, coordinates: Coordinates, init: Any, key: str) -> None:
+    def __init__(self, coordinates: Parameterisation, init: Any, key: str) -> None:
         self.coordinates = coordinates
         self.latent = coordinates.latent
         self.dim = sum(int(np.prod(shape)) for shape in coordinates.shapes.values())

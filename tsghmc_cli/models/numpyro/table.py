@@ -54,7 +54,7 @@ def prediction_columns(prediction: Prediction, names: list[str]) -> dict[str, Ar
     for batch in prediction.batches(outputs):
         for key, each in batch.items():
             if key.startswith("draws"):
-                totals.setdefault(key, _Summary(count)).add(each.astype(float))
+                totals.setdefault(key, _RunningSummary(count)).add(each.astype(float))
             elif key.startswith("chances"):
                 totals[key] = totals.get(key, 0) + each.sum(axis=0) / count
             else:
@@ -70,7 +70,7 @@ def _columns(name: str, totals: dict[str, Any]) -> Arrays:
     return columns | ({"log_density": totals[f"terms {name}"]} if f"terms {name}" in totals else {})
 
 
-class _Summary:
+class _RunningSummary:
     """Of `count` draws in all. An interval needs only the few at each end."""
 
     def __init__(self, count: int) -> None:
