@@ -4,10 +4,10 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 VERSIONS := $(subst $(VENV),$(VENV)-versions,$(BIN))/python -m
-OLDEST := jax==0.10.0 jaxlib==0.10.0 numpyro==0.21.0 funsor==0.4.7
+OLDEST := jax==0.10.0 jaxlib==0.10.0 numpyro==0.21.0 funsor==0.4.7 arviz==0.20.0
 TORCH ?= torch==2.13.0
 export KILLS ?= 100
-JAX_TESTS := tests/test_translator.py tests/test_numpyro.py tests/test_hierarchies.py
+JAX_TESTS := tests/test_translator.py tests/test_numpyro.py tests/test_hierarchies.py tests/test_misreading.py tests/test_predicting.py tests/test_after_the_fit.py
 
 .DEFAULT_GOAL := help
 .PHONY: help docs run sweep reproduce test test-torch test-long lint bench test-bench test-package test-versions test-kills test-slurm clean
@@ -51,11 +51,11 @@ test-bench: $(VENV)/.dev $(VENV)/.bench $(VENV)/.torch ## Run every benchmark at
 test-package: $(VENV)/.dev ## Install a wheel, an sdist and a git URL outside the checkout, and run them
 	$(BIN)/python -m pytest -q -m slow tests/test_package.py $(ARGS)
 
-test-versions: ## The JAX and NumPyro tests on the oldest versions that the extras allow, and then on the newest
+test-versions: ## The JAX, NumPyro and ArviZ tests on the oldest versions that the extras allow, and then on the newest
 	$(PYTHON) -m venv $(VENV)-versions
-	$(VERSIONS) pip install --quiet --editable ".[numpyro,arviz]" arviz-base hypothesis pytest-xdist $(OLDEST)
+	$(VERSIONS) pip install --quiet --editable ".[numpyro,arviz,sklearn]" arviz-base hypothesis pytest-xdist $(OLDEST)
 	$(VERSIONS) pytest -q -n 2 $(JAX_TESTS) $(ARGS)
-	$(VERSIONS) pip install --quiet --upgrade jax jaxlib numpyro funsor
+	$(VERSIONS) pip install --quiet --upgrade jax jaxlib numpyro funsor arviz
 	$(VERSIONS) pytest -q -n 2 $(JAX_TESTS) $(ARGS)
 
 test-kills: $(VENV)/.dev ## Kill runs and sweeps KILLS=100 times, and resume them

@@ -95,3 +95,11 @@ def interrupted_on_writing(pattern):
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Path, "replace", replace_and_stop)
         yield
+
+
+def elpd(converted):
+    """LOO's estimate, which ArviZ 1 renamed."""
+    import arviz
+
+    found = arviz.loo(converted)
+    return found.elpd_loo if hasattr(found, "elpd_loo") else found.elpd

@@ -83,6 +83,7 @@ def outcome(words, capsys):
     return code, capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_advice_can_be_followed(case, capsys):
     line, table = CASES[case]

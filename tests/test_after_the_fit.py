@@ -48,9 +48,10 @@ def test_arviz_summarises_draws_and_compares_by_loo(fit):
     converted = fit.to_arviz()
     summary = arviz.summary(converted, round_to="none")
     assert list(summary.r_hat) == pytest.approx(list(fit.posterior.r_hat))
-    assert arviz.plot_trace(converted, var_names="slope") is not None and arviz.bfmi(converted).min() > 0.5
+    assert arviz.plot_trace(converted, var_names="slope") is not None
+    assert np.min(arviz.bfmi(converted.sample_stats["energy"].values)) > 0.5
     exact = sum(predictive_distribution(ROWS.drop(k), ROWS.loc[[k]]).logpdf(ROWS.y[k])[0] for k in ROWS.index)
-    assert arviz.loo(converted).elpd_loo == pytest.approx(exact, abs=0.3)
+    assert elpd(converted) == pytest.approx(exact, abs=0.3)
     flat = tsghmc.sample(towns, dict(ROWS, slope_scale=0.001)).to_arviz()
     assert list(arviz.compare({"flat": flat, "sloped": converted}).index) == ["sloped", "flat"]
 
@@ -77,6 +78,7 @@ def test_rows_that_cannot_be_predicted_are_refused(fit, rows, message):
         fit.predict(rows)
 
 
+@pytest.mark.slow
 def test_a_new_group_is_drawn_from_its_prior_and_a_moved_mean_is_refused():
     def centred(group, x, count, y=None):
         level = numpyro.sample("level", dist.Normal(0, 3).expand([count]))
@@ -91,6 +93,7 @@ def test_a_new_group_is_drawn_from_its_prior_and_a_moved_mean_is_refused():
         fit.predict({"group": [0], "x": [40.0]})
 
 
+@pytest.mark.slow
 def test_the_command_line_reports_predicts_and_hands_on_to_arviz(cli, fit):
     write("model.py", "from tests.test_after_the_fit import towns as model\n")
     ROWS.to_csv("rows.csv", index=False)
@@ -98,7 +101,7 @@ def test_the_command_line_reports_predicts_and_hands_on_to_arviz(cli, fit):
     solved = cli("solve problem=numpyro problem.file=model.py problem.data=rows.csv")
     assert {"forest", "predictive_check"} < {path.stem for path in solved.folder.glob("figures/*.png")}
     assert (solved.result.solution["sampler"], solved.result.solution["divergences"]) == ("tamed_hmc", 0)
-    assert arviz.loo(solved.result.to_arviz()).elpd_loo == pytest.approx(arviz.loo(fit.to_arviz()).elpd_loo, abs=0.01)
+    assert elpd(solved.result.to_arviz()) == pytest.approx(elpd(fit.to_arviz()), abs=0.01)
 
     table, distribution = (
         cli("predict", solved.folder, "new.csv").result.predictions,
@@ -121,6 +124,7 @@ def test_the_command_line_reports_predicts_and_hands_on_to_arviz(cli, fit):
     assert tsghmc.load(moved).predict(NEW)["y"].mean(axis=(0, 1)) == pytest.approx(distribution.mean(), abs=0.1)
 
 
+@pytest.mark.slow
 def test_classes_are_predicted_as_chances(cli):
     write(
         "model.py",

@@ -121,6 +121,7 @@ def test_a_run_too_short_to_tell_says_that_its_bias_is_not_judged(cli):
     assert ended.summary["biased"] is None and "is not judged" in ended.out
 
 
+@pytest.mark.slow
 def test_draws_at_the_default_beta_are_not_called_a_posterior(cli):
     write("model.py", "dim = 1\nminimum = 0\ngradient = lambda t, x: t - x.mean()\n")
     write("x.csv", "x\n" + "\n".join(str(k * 7 % 31) for k in range(60)))
@@ -131,6 +132,7 @@ def test_draws_at_the_default_beta_are_not_called_a_posterior(cli):
     assert "not a posterior" not in cli(f"{line} β=60").err
 
 
+@pytest.mark.slow
 def test_right_draws_are_not_far_off_when_they_beat_the_estimate_of_the_minimum(cli):
     """Adam's estimate of u* stops short in the flat direction, so the excess risks are negative."""
     write("model.py", ILL_SCALED)
@@ -141,6 +143,7 @@ def test_right_draws_are_not_far_off_when_they_beat_the_estimate_of_the_minimum(
     assert ended.summary["warnings"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dim", "rows"), [(60, 100), (1, 25_000)])
 def test_the_taming_bias_of_a_large_model_is_measured(cli, dim, rows):
     """u = |θ − 1|²/2 plus a constant. The drift rests at θ = t in every coordinate."""
@@ -159,6 +162,7 @@ def test_a_taming_bias_that_cannot_be_measured_says_so(cli):
     assert "by how much is not judged" in cli(f"{RUN} problem=custom problem.file=model.py m=0.5 iterations=500").err
 
 
+@pytest.mark.slow
 def test_heavy_tails_are_not_called_unbiased_on_the_temperature_alone(cli):
     """At this step the wide part of the mixture gets too much mass, and yet each part has the right temperature."""
     parts = "narrow, wide = 9 * np.exp(-50 * t**2), 0.1 * np.exp(-(t**2) / 2)"

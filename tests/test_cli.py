@@ -89,6 +89,7 @@ def test_short_forms_and_numbers(cli):
     assert [job["swept"] for job in jobs] == [{"hparams.step_size": 1e-3}, {"hparams.step_size": 1e-5}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "unwanted"), [("run problem=newsvendor", {"matplotlib"}), ("solve problem=cvar", {"matplotlib", "pandas"})]
 )
@@ -161,6 +162,7 @@ def test_a_users_file_with_a_built_in_name_is_not_ignored(cli):
     assert "Rename it" in cli("run --config-dir mine algorithm=tusla", code=2).err
 
 
+@pytest.mark.slow
 def test_a_users_algorithm_is_listed_and_measured(cli):
     assert "clipped_lm" in cli("list --config-dir", EXAMPLES).out
     line = "run problem=gaussian algorithm=clipped_lm λ=0.5 iterations=20000 report=false --config-dir"
@@ -168,6 +170,7 @@ def test_a_users_algorithm_is_listed_and_measured(cli):
     assert cli(line, EXAMPLES).result.posterior.sd[0] == pytest.approx(1, abs=0.015)
 
 
+@pytest.mark.slow
 def test_a_taming_may_read_every_array_but_declare_nothing_of_an_integrator(cli):
     source = "def tame(s):\n    s.drift[:] = s.gradient + 0 * (s.noise + s.extra_noise)\n"
     line = f"run problem=quartic algorithm.taming=mine.py {QUICK}"

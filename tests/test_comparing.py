@@ -34,6 +34,7 @@ def reported(result):
     return result.sampling.set_index("measure").loc["moment_error"]
 
 
+@pytest.mark.slow
 def test_the_moment_error_of_a_known_distribution_is_the_steps_bias(cli):
     result = cli("run problem=gaussian algorithm=sgld λ=0.5 iterations=20000 chains=64").result
     assert reported(result).value == pytest.approx((4 / 3) ** 0.5 - 1, abs=0.01)
@@ -86,6 +87,7 @@ def test_a_reference_that_cannot_be_trusted_is_refused(cli):
     assert "none of the parameters" in cli("run problem=gaussian reference=other.csv", code=2).err
 
 
+@pytest.mark.slow
 def test_the_search_halves_its_trials_and_judges_the_winner_on_fresh_seeds(cli):
     result = cli(f"{BOARD} problem=cvar algorithm=tsghmc,lmc study.trials=8 budget=216700").result
     jobs = result.sweep.assign(iterations=[job.summary["iterations"] for job in result.jobs.values()])
@@ -130,6 +132,7 @@ def test_without_a_loss_or_a_reference_samplers_are_not_ranked(cli):
     assert "reference=FILE" in cli(f"{BOARD} {MODEL} algorithm=lmc", code=2).err
 
 
+@pytest.mark.slow
 def test_a_stopped_search_resumes_to_the_same_table(cli):
     line = f"{SEARCH} problem=quartic algorithm=sgld study.trials=4 study.refinements=1 budget=2000"
     whole = cli(line).result.tables["leaderboard"]
@@ -139,6 +142,7 @@ def test_a_stopped_search_resumes_to_the_same_table(cli):
     pd.testing.assert_frame_equal(whole.drop(columns="seconds"), resumed.drop(columns="seconds"))
 
 
+@pytest.mark.slow
 def test_a_users_algorithm_has_its_constants_tuned(cli):
     result = cli(
         f"{BOARD} problem=quartic algorithm=heavy_ball study.trials=2 budget=500 --config-dir", EXAMPLES
@@ -151,6 +155,7 @@ def board(cli, words):
     return cli(f"{SEARCH} {words}").result.tables["leaderboard"].set_index("algorithm")
 
 
+@pytest.mark.slow
 def test_a_tamed_algorithm_tries_the_best_settings_of_its_untamed_limit(cli):
     jobs = cli(
         f"{SEARCH} problem=cvar algorithm=tsghmc,clipped_sghmc,sghmc study.trials=2 study.refinements=1 budget=2000"
@@ -166,6 +171,7 @@ def test_a_range_is_widened_while_the_best_is_at_its_edge(cli):
     assert board(cli, f"{words} --config-dir own").step_size["timid"] > 1e-5 * 3**5
 
 
+@pytest.mark.slow
 def test_the_search_chooses_an_estimator_at_an_equal_budget(cli):
     result = cli(f"{SEARCH} problem=cvar algorithm=sgld,lmc study.trials=8 study.refinements=1 budget=216700").result
     steps = {
@@ -193,6 +199,7 @@ def test_averaging_scores_the_mean_of_the_later_records(cli):
     assert result.summary["excess_risk"]["mean"] == pytest.approx(np.mean(result.theta[:, 5:].mean(axis=1) ** 2) / 2)
 
 
+@pytest.mark.slow
 def test_chains_that_have_not_mixed_get_no_rank_and_errors_under_the_floor_share_one(cli):
     table = board(
         cli, "problem=gaussian algorithm=mala,sghmc,hmc λ=0.001,0.002 study.trials=2 study.refinements=0 budget=4000"
@@ -205,6 +212,7 @@ def test_chains_that_have_not_mixed_get_no_rank_and_errors_under_the_floor_share
     assert table.mixed.all() and table.error.nunique() > 1 and list(table["rank"]) == [1, 1, 1]
 
 
+@pytest.mark.slow
 def test_unequal_costs_and_a_biased_winner_are_pointed_out(cli):
     err = cli(f"{BOARD} problem=gaussian algorithm=sgld,hmc λ=0.8 study.trials=1 iterations=5000").err
     assert "the costs are unequal: from 5,000 to 50,000" in " ".join(err.split())
@@ -244,6 +252,7 @@ def test_every_algorithm_keeps_a_colour_of_its_own():
     assert style.styles_of(["tusla"])[0]["color"] == colours[3]
 
 
+@pytest.mark.slow
 def test_the_atlas_gives_each_error_over_the_best(cli):
     write(
         "own/experiment/small.yaml",

@@ -20,6 +20,7 @@ IN_PYTHON = MEAN.replace("    return theta -", "    import math\n    return thet
 RUN = f"run problem=custom problem.file=model.py {QUICK}"
 
 
+@pytest.mark.slow
 def test_the_compiled_example_finds_its_line(cli):
     ended = cli("run problem=custom iterations=3000 report=false", f"problem.file={EXAMPLES / 'robust_line.py'}")
     assert ended.result.theta[:, -1].mean(axis=0) == pytest.approx([1, 2], abs=0.03)
@@ -31,6 +32,7 @@ def test_jax_differentiates_the_other_example(cli):
     assert cli(line, f"problem.file={EXAMPLES / 'banana.py'}").result.theta[:, -1] == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_python_takes_the_same_steps_as_compiled_code(cli):
     write("model.py", MEAN)
     fast = cli(RUN)
@@ -40,6 +42,7 @@ def test_python_takes_the_same_steps_as_compiled_code(cli):
     np.testing.assert_allclose(slow.result.theta, fast.result.theta, rtol=1e-9, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_every_algorithm_runs_a_users_model():
     write("bowl.py", "dim = 1\ngradient = lambda t, _: t - 1\nloss = lambda t, _: (t[0] - 1) ** 2 / 2\n")
     words = "problem=custom problem.file=bowl.py hparams.radius=8 hparams.wall=9 λ=0.05 iterations=1000 chains=2"
@@ -48,6 +51,7 @@ def test_every_algorithm_runs_a_users_model():
         assert chains_of(*words.split(), *own, f"algorithm={name}").theta[:, -1] == pytest.approx(1, abs=0.01), name
 
 
+@pytest.mark.slow
 def test_an_edited_file_is_read_again_and_params_can_be_swept(cli):
     write("model.py", "dim = 1\nminimum = 0\ngradient = lambda t, _: t - params['a']\n")
     line = f"{RUN} algorithm=sgld λ=0.5 β=inf"
@@ -82,6 +86,7 @@ def test_a_model_that_exits_in_mid_run_has_failed(cli):
     assert ended.summary["status"] == "failed" and "line 4: SystemExit" in ended.summary["error"]
 
 
+@pytest.mark.slow
 def test_check_passes_a_right_gradient_and_names_a_wrong_coordinate(cli):
     line = "check problem=custom problem.file=model.py iterations=200 report=false"
     write("model.py", MEAN)
@@ -101,6 +106,7 @@ def test_a_wrong_coordinate_among_thousands_is_found_with_few_evaluations(monkey
     assert {each.coordinate for each in verdict.mismatches} == {3210} and sum(evaluated) < 5000
 
 
+@pytest.mark.slow
 def test_check_finds_a_biased_stochastic_gradient(cli):
     write("model.py", IN_PYTHON.replace("sum(axis=0) / len(batch)", "max(axis=0)") + "exact_gradient = lambda t: t - 3")
     assert "Wrong stochastic gradient" in cli("check problem=custom problem.file=model.py iterations=50", code=3).err

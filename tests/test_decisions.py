@@ -137,6 +137,7 @@ def test_an_odds_ratio_is_for_a_step_that_suits_its_column(cli, unit):
     assert "inf" not in ended.out.split()
 
 
+@pytest.mark.slow
 def test_a_posterior_on_scikit_learns_data_and_its_predictions(cli):
     frame = datasets.load_breast_cancer(as_frame=True).frame[
         ["mean radius", "mean texture", "mean smoothness", "target"]

@@ -114,6 +114,7 @@ def assert_is_the_known_answer(result):
         assert list(solution["theta"].values()) == pytest.approx([1, 1], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page) and page != "orders.md"])
 def test_commands_run_and_their_answers_are_right(cli, page, the_files_that_they_name):
     for words in commands(page):
@@ -166,6 +167,7 @@ def test_the_orders_page_runs_as_it_stands_and_gives_its_table(cli, the_files_th
     assert row.low < np.polyfit(np.log([1, 2, 4, 8, 16]), np.log(exact), 1)[0] < row.high
 
 
+@pytest.mark.slow
 def test_python_blocks_give_the_right_answers():
     def ran(page, number):
         names = {}

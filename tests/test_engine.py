@@ -135,6 +135,7 @@ def test_memory_does_not_grow_with_the_steps():
     assert peak(10**6) < 1.1 * peak(10**4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [

@@ -9,6 +9,7 @@ from tests.helpers import ROOT
 PUBLISHED = pd.read_csv(ROOT / "conf" / "published.csv").set_index(["problem", "algorithm"])
 
 
+@pytest.mark.slow
 def test_reproduce_judges_the_newsvendor(cli):
     ended = cli("reproduce newsvendor chains=300")
     table, tables = ended.result.comparison, ended.result.tables
@@ -29,6 +30,7 @@ def test_the_range_of_a_published_number_is_that_of_sets_of_the_papers_size(cli)
     assert [row.low, row.high] == pytest.approx(np.quantile(means, [0.005, 0.995]), rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_run_that_is_not_the_papers_disagrees_with_it(cli):
     """Without its taming bias of 0.00049, tSGHMC's final risk is under half of the published 0.00059."""
     line = "reproduce newsvendor chains=300 algorithm=tsghmc hparams.taming_level=1000 report=false"
@@ -57,6 +59,7 @@ def test_stability(cli):
     assert far["SGHMC"] == 1 and far["TUSLA"] == 0 and not table[table.init == 1].diverged.any()
 
 
+@pytest.mark.slow
 def test_rate(cli):
     ended, table = experiment(cli, "rate", "λ=0.003,0.01,0.03 horizon=1000")
     assert list(table.gamma) == pytest.approx(table.step_size**-0.25) and "no pass mark" in ended.out

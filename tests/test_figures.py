@@ -33,6 +33,7 @@ def texts_of(figure):
     return [text for text in figure.findobj(matplotlib.text.Text) if text.get_text() and text.get_visible()]
 
 
+@pytest.mark.slow
 def test_report_restyles_a_sweep_for_a_column_without_simulating(cli, drawn, monkeypatch):
     folder = cli(f"{SWEEP} report=false figure.labels.sghmc=Untamed").folder
     numbers = numbers_of(folder)
@@ -76,6 +77,7 @@ def test_tables_have_the_digits_that_their_errors_support(cli):
     assert [float(value), float(error)] == pytest.approx([job.w2, job.w2_se], abs=0.05 * job.w2_se)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs LaTeX and Poppler")
 def test_tables_compile_and_a_users_text_stays_text(cli):
     cli(f"{SWEEP} report=false out=sweep", f"figure.labels.tsghmc={ODD}", "figure.labels.sghmc=[1] first")

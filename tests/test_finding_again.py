@@ -15,6 +15,7 @@ HELPER = "C = {{None: {}}}\nloss = lambda t: (t[0] - C[None]) ** 2\ngradient = l
 LINE = f"run problem=custom problem.file=model/main.py {QUICK}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sweep", ["", "-m seed=0,1"])
 def test_a_result_is_run_again_from_its_own_copies(cli, sweep):
     write("model/main.py", MODEL)

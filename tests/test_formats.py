@@ -27,6 +27,7 @@ def assert_holds_its_tables(result, kept, but=None):
         pd.testing.assert_frame_equal(result.tables[path.stem][list(written)], written, check_dtype=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", FORMATS)
 @pytest.mark.parametrize("kind", ["run", "sweep", "solve"])
 def test_it_opens_whole_and_is_reported_again(cli, version, kind):

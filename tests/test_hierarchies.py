@@ -36,6 +36,7 @@ def groups(errors, y=None, unit=1.0):
         numpyro.sample("y", dist.Normal(effects, errors), obs=y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1.0, 1e-4, 1e5])
 def test_a_centred_hierarchy_of_sure_and_vague_groups_in_any_units(unit):
     rng = np.random.default_rng(0)
@@ -48,6 +49,7 @@ def test_a_centred_hierarchy_of_sure_and_vague_groups_in_any_units(unit):
     assert_follows(fit.draws["tau"] / unit, taus, evidence + stats.norm(0, 5).logpdf(taus))
 
 
+@pytest.mark.slow
 def test_a_random_walk_seen_through_noise():
     def walk(y):
         step = numpyro.sample("step", dist.HalfNormal(1))
@@ -60,6 +62,7 @@ def test_a_random_walk_seen_through_noise():
     assert_follows(tsghmc.sample(walk, {"y": y}).draws["step"], steps, evidence + stats.norm.logpdf(steps))
 
 
+@pytest.mark.slow
 def test_a_hierarchy_of_chances():
     def shots(made):
         sureness = jnp.exp(numpyro.sample("log_sureness", dist.Normal(4, 1.5)))
@@ -136,6 +139,7 @@ def test_a_support_that_depends_on_a_parameter_is_a_wall():
     assert_follows(fit.draws["floor"], floors, 75 * np.log(floors) + stats.lognorm(1, scale=np.e).logpdf(floors))
 
 
+@pytest.mark.slow
 def test_discrete_sites_are_summed_out_in_the_draws_and_in_the_log_likelihood():
     def outliers(y):
         mean = numpyro.sample("mean", dist.Normal(0, 10))

@@ -83,6 +83,7 @@ def test_arviz_gets_the_draws_the_data_and_the_log_likelihood(fit):
     np.testing.assert_allclose(converted.log_likelihood["y"], stats.norm.logpdf(Y, fit.draws["fitted"]))
 
 
+@pytest.mark.slow
 def test_a_saved_fit_is_loaded_and_reported(fit, cli):
     loaded = tsghmc.load(fit.save("saved"))
     assert (loaded.status, loaded.warnings, loaded.gradients) == (fit.status, fit.warnings, fit.gradients)

@@ -2,7 +2,6 @@
 
 import itertools
 
-import arviz
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
@@ -12,14 +11,10 @@ from numpyro.contrib.control_flow import scan
 from scipy import special, stats
 
 import tsghmc_cli
+from tests.helpers import elpd
 
 TIME = np.minimum(np.random.default_rng(0).exponential(1, 60), 1)
 ENDED = TIME < 1
-
-
-def elpd(fit):
-    found = arviz.loo(fit.to_arviz())
-    return found.elpd_loo if hasattr(found, "elpd_loo") else found.elpd
 
 
 def censored(time, ended):
@@ -48,7 +43,7 @@ def test_censored_rows_count(model):
     """Without a row, the rate is Gamma(a, b), and that row's time is Lomax."""
     lomax = stats.lomax(1 + ENDED.sum() - ENDED, scale=1 + TIME.sum() - TIME)
     left_out = np.where(ENDED, lomax.logpdf(TIME), lomax.logsf(TIME)).sum()
-    assert elpd(tsghmc_cli.sample(model, {"time": TIME, "ended": ENDED})) == pytest.approx(left_out, abs=0.1)
+    assert elpd(tsghmc_cli.sample(model, {"time": TIME, "ended": ENDED}).to_arviz()) == pytest.approx(left_out, abs=0.1)
 
 
 def test_a_row_that_counts_many_times_is_written_out():
@@ -60,7 +55,9 @@ def test_a_row_that_counts_many_times_is_written_out():
     times = np.array([20, 40, 30, 15, 5, 1])
     y = np.arange(6).repeat(times)
     left_out = stats.nbinom.logpmf(y, 1 + y.sum() - y, 110.1 / 111.1).sum()
-    assert elpd(tsghmc_cli.sample(model, {"y": np.arange(6), "times": times})) == pytest.approx(left_out, abs=0.15)
+    assert elpd(tsghmc_cli.sample(model, {"y": np.arange(6), "times": times}).to_arviz()) == pytest.approx(
+        left_out, abs=0.15
+    )
 
 
 @pytest.mark.slow
@@ -99,6 +96,7 @@ def test_a_row_that_rules_out_a_class():
     assert fit.draws["there"].mean(axis=(0, 1)) == pytest.approx(np.mean(if_there / whole, axis=(0, 1)), abs=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reverse", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_hidden_markov_model_gives_its_paths_and_each_row_given_the_others(reverse):
     moves, y = np.array([[0.9, 0.1], [0.2, 0.8]]), np.array([0.1, 1.2, 0.8, 2.1, 0.9, 1.1])

@@ -99,6 +99,7 @@ def test_the_papers_logistic_settings_set_off_the_warnings(cli):
     assert "have not mixed" in err
 
 
+@pytest.mark.slow
 def test_one_chain_gets_one_note_and_no_errors(cli):
     ended = cli("run problem=gaussian problem.dim=50 chains=1 iterations=2000 records=100")
     assert (ended.out + ended.err).count("one chain") == 1

@@ -60,6 +60,7 @@ def test_the_true_minimum_is_found(loss, expected):
     assert best.theta == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loss", "cause"),
     [
@@ -102,6 +103,7 @@ def test_a_minimiser_that_is_one_of_many_is_warned_of(loss, warning):
     assert len(best.warnings) == 1 and warning in best.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_model_that_raises_an_error_far_off_is_still_solved(cli):
     functions = (
         "loss = lambda t, _: math.cosh(t[0] - 2) + len({1: 2, 'a': 3})\ngradient = lambda t, _: np.sinh(t - 2)\n"
@@ -116,6 +118,7 @@ def write_drawn(distribution, loss):
     write("model.py", f"import jax.numpy as jnp\ndim = 1\n{draw}def loss(t, x):\n    return jnp.mean({loss})\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loss", "error_of_one_row"),
     [("(t[0] - x) ** 2", 3e4), ("jnp.maximum(0.9 * (x - t[0]), 0.1 * (t[0] - x))", 3e4 * 0.3 / stats.norm.pdf(1.2816))],

@@ -114,6 +114,7 @@ def test_a_site_may_be_named_unobserved():
 ROWS = pd.DataFrame({"y": [1.0, 2, 3], "z": [7.0, 8, 9]}, index=[5, 6, 7])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "taken", "mean"),
     [

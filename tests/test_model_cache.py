@@ -57,6 +57,7 @@ def test_a_package_that_is_reinstalled_under_its_version_meets_no_stale_code(cli
         assert cli(RUN).result.theta[0, -1, 0] == pytest.approx(base)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("through_xla", [False, True])
 def test_jax_code_is_kept_and_takes_new_data(cli, compilations, through_xla):
     line = f"{RUN} problem.data=rows.csv gradient=exact"
@@ -86,6 +87,7 @@ def test_threads_change_no_bit_of_a_translated_model(cli):
     np.testing.assert_array_equal(one, two)
 
 
+@pytest.mark.slow
 def test_a_jax_loss_meets_the_same_draws_as_its_numpy_gradient(cli):
     draw = "def draw(rng, size):\n    return rng.normal(2, 1, (size, 2))\n"
     gradient = "import numpy as np\ngradient = lambda t, b: np.array([t[0] - b[:, 0].mean(), t[1] - 3])\n"

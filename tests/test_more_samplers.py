@@ -46,6 +46,7 @@ def test_the_acceptance_is_reported_and_a_budget_pays_for_every_leap(cli):
     assert 0.99 < summary["statistics"]["acceptance"]["mean"] < 1
 
 
+@pytest.mark.slow
 def test_a_metropolis_sampler_says_when_it_is_stuck_or_out_of_place(cli):
     assert "moves were accepted" in cli(f"run problem=eight_schools algorithm=mala init=2.5 {QUICK}").err
     assert "no method for minimising" in cli(f"run problem=artificial algorithm=hmc {QUICK}").err
@@ -64,6 +65,7 @@ def test_the_thermostat_absorbs_gradient_noise_that_heats_sghmc():
     assert mean_square(noisy + "sghmc") > quartic_mean_square() + 0.03
 
 
+@pytest.mark.slow
 def test_psgld_has_the_bias_of_plain_numpy_and_says_so(cli):
     rng = np.random.default_rng(0)
     theta, square, late = rng.standard_normal(1000), 0.0, []
@@ -181,6 +183,7 @@ def test_solve_says_why_it_cannot_vouch_for_the_funnel():
     assert result.status == "unvouched" and "funnel" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_users_estimator_may_move_its_anchor(cli):
     write("moving.py", (EXAMPLES / "weighted_anchor.py").read_text().replace("needs_anchor", "moves_anchor"))
     line = f"run problem=logistic {QUICK} gradient="

@@ -52,6 +52,7 @@ def plain_objective(theta, sizes, rows, classifies, prior_sd):
     return (theta @ theta / (2 * prior_sd**2) - logs.sum()) / len(y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("inputs", "hidden", "classes", "rows"),
     [(1, [], 0, 5), (11, [7], 0, 300), (3, [5, 9, 2], 4, 131), (17, [33], 2, 64)],
@@ -111,6 +112,7 @@ def test_calibration_finds_the_power_that_makes_chances_true(power):
     assert found == pytest.approx(power, rel=0.08)
 
 
+@pytest.mark.slow
 def test_solve_and_predict_find_the_mean_and_the_noise(cli):
     wave(1500)[0].to_csv("rows.csv", index=False)
     new, mean, sd = wave(2000, seed=1)
@@ -147,6 +149,7 @@ def test_a_target_that_no_column_explains_exits_3(cli, target):
     assert "do not clearly beat a constant" in " ".join(cli(SOLVE, "report=false", code=3).err.split())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_noise_that_is_not_normal_does_not_pass_for_a_signal():
     """A mixture fits heavy tails better than a normal constant does, with no help from the columns."""
@@ -221,6 +224,7 @@ def test_the_regressor_works_in_a_pipeline_and_survives_pickling():
     assert np.corrcoef(found[1], sd)[0, 1] > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [NetworkRegressor, NetworkClassifier])
 def test_scikit_learns_own_checks_pass(kind):
     with warnings.catch_warnings(action="ignore"):  # most of their tables are noise, and the networks say so

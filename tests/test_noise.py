@@ -37,6 +37,7 @@ def test_normals_are_box_muller_of_the_uniforms(lanes):
     )
 
 
+@pytest.mark.slow
 def test_normals_have_the_normal_distribution_and_are_independent():
     draws = block(32768, lane_seeds(0, (0,), 0, 64))
     assert stats.kstest(draws.ravel(), "norm").pvalue > 1e-3

@@ -29,6 +29,7 @@ def test_the_command_runs_with_jupyters_back_end_set():
     assert subprocess.run([*TSGHMC, "report", "run"], env=environment, capture_output=True).returncode == 0
 
 
+@pytest.mark.slow
 def test_jax_is_left_in_single_precision_and_the_model_runs_in_double():
     words = [*WORDS, "problem=custom", f"problem.file={EXAMPLES / 'banana.py'}", "λ=0.1", "iterations=3000", "β=inf"]
     script = (
@@ -38,6 +39,7 @@ def test_jax_is_left_in_single_precision_and_the_model_runs_in_double():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "float32 True\n"
 
 
+@pytest.mark.slow
 def test_a_callers_resolver_is_kept_and_ours_still_works():
     script = (
         "from omegaconf import OmegaConf; OmegaConf.register_new_resolver('power', lambda *_: 'theirs')\n"
@@ -103,11 +105,13 @@ assert not {"hydra", "omegaconf", "matplotlib"} & set(sys.modules)
 """
 
 
+@pytest.mark.slow
 def test_the_library_leaves_the_process_as_it_was():
     ended = subprocess.run([sys.executable, "-c", GUEST], capture_output=True, text=True)
     assert ended.returncode == 0, ended.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
 def test_a_terminal_shows_progress_and_ctrl_c_stops_the_call():
     ours, theirs = os.openpty()

@@ -61,6 +61,7 @@ def test_solve_gives_the_conjugate_posterior_on_its_own_scales(cli, conjugate):
     assert {path.stem for path in result.folder.glob("figures/*.png")} >= {"marginals", "pairs", "traces"}
 
 
+@pytest.mark.slow
 def test_run_and_check_take_the_model_too(cli, conjugate):
     result = cli(f"run {conjugate} algorithm=tbaoab gradient=exact λ=0.1 iterations=3000").result
     assert result.draws["shares"].sum(axis=2) == pytest.approx(1)
@@ -134,6 +135,7 @@ def test_a_missing_extra_is_named(cli, conjugate, monkeypatch):
     assert 'pip install ".[numpyro]"' in cli(f"solve {conjugate}", code=2).err
 
 
+@pytest.mark.slow
 def test_numpy_may_work_on_the_data_and_a_handler_may_wrap_the_model():
     @numpyro.handlers.reparam(config={"level": LocScaleReparam(0)})
     def model(group, y):
@@ -148,6 +150,7 @@ def test_numpy_may_work_on_the_data_and_a_handler_may_wrap_the_model():
     assert fit.draws["level"].mean(axis=(0, 1)) == pytest.approx([1 / 2.25, 4], abs=0.07)
 
 
+@pytest.mark.slow
 def test_blanks_and_text_reach_the_model_and_obs_mask_imputes(cli):
     write("rows.csv", "shop,y\nLeeds,1\n leeds,\nYork,4\nYork,6\n")
     write(

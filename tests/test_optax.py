@@ -42,6 +42,7 @@ def test_the_steps_are_the_engines(name, keywords, words):
     np.testing.assert_allclose(np.concatenate(jax.tree.leaves(end)), engines_end(name, words), rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Taming dominates")
 @pytest.mark.parametrize(("name", "keywords", "factor"), [("tsghmc", {}, 1), ("tusla", {"r": 0}, 1 / (1 + 0.2**0.5))])
 def test_chains_under_vmap_follow_the_known_distribution_independently(name, keywords, factor):
@@ -62,6 +63,7 @@ def test_in_a_chain_it_is_sgd_with_momentum_at_the_documented_settings():
     assert diagnostics(ends[0][1])["taming_factor"] == 1
 
 
+@pytest.mark.slow
 def test_a_schedule_and_injected_settings_are_followed():
     rate = optax.exponential_decay(0.04, 1, 0.25)
     for optimiser in (tusla(rate, r=0), optax.inject_hyperparams(tusla)(rate, r=0.0)):
@@ -72,6 +74,7 @@ def test_a_schedule_and_injected_settings_are_followed():
     np.testing.assert_allclose(plain, injected, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_it_trains_flax_models():
     x = np.random.default_rng(0).normal(size=(64, 3))
     y = x @ [[1.0], [-2.0], [0.5]]
@@ -100,6 +103,7 @@ def test_bad_settings_are_refused_by_name(wrong):
         tsghmc(0.1, **wrong)
 
 
+@pytest.mark.slow
 def test_it_imports_with_optax_alone():
     blocked = "import sys; sys.modules.update(dict.fromkeys(['numba', 'pandas', 'hydra', 'torch']))"
     subprocess.run([sys.executable, "-c", f"{blocked}; import tsghmc_cli.optax"], check=True)

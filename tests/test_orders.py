@@ -54,6 +54,7 @@ def test_ubu_has_order_2_on_the_usual_ladder_in_several_dimensions(cli):
     assert orders(cli(line)).slope["rmse"] == pytest.approx(2, abs=0.1)
 
 
+@pytest.mark.slow
 def test_coupling_the_area_leaves_a_schemes_distribution_as_it_is():
     """KLMC is exact without a force. A reference step nearly as long as the rung's makes the bridge matter."""
     words = "problem=gaussian algorithm=klmc β=1 γ=1 init=0 chains=100000 rmse.horizon=0.13 rmse.exact_horizon=false"

@@ -59,6 +59,7 @@ def test_whitening_makes_the_curvature_the_identity():
     assert preconditioner.from_original(preconditioner.to_original(points)) == pytest.approx(points)
 
 
+@pytest.mark.slow
 def test_a_frame_passes_on_a_models_draws_and_its_failure():
     source = """
 dim = 1

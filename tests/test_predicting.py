@@ -85,6 +85,7 @@ def test_columns_are_matched_by_name():
         fit.predict({"X": new.rename(columns={"weight": "Weight"})})
 
 
+@pytest.mark.slow
 def test_a_constant_input_must_be_given_and_a_count_is_no_size():
     def model(exposure, trials, y=None):
         sample("y", dist.Binomial(trials, exposure * sample("p", dist.Beta(1, 1))), obs=y)
@@ -248,6 +249,7 @@ def test_the_summaries_of_100_000_rows_take_under_a_gigabyte(cli):
     assert errors == pytest.approx(stats.norm.interval(0.95), abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_fits_own_series_may_be_given_again_and_read_past_its_end():
     """As NumPyro's Predictive takes it. JAX clamps the index, and the model throws that value away."""
 

@@ -84,6 +84,7 @@ def test_a_command_gives_the_released_numbers(cli, release, name):
     assert_has_the_recorded_numbers(cli("", *words).folder, release, name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "name"), [case for case in each("interrupted") if "solve" not in str(case)])
 def test_a_released_checkpoint_is_carried_on_unless_it_lacks_the_gradient(cli, release, name):
     folder = copy_of(release, "interrupted", name)
@@ -100,6 +101,7 @@ def test_a_released_solve_that_was_interrupted_starts_again_and_is_right(cli):
     assert result.theta.var() == pytest.approx(0.4679, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "name"), each("folders"))
 def test_a_released_folder_opens_whole_and_is_reported_again(cli, release, name):
     folder = copy_of(release, "folders", name)

@@ -64,12 +64,14 @@ def stop_and_resume(line, folder, rng, stops):
         words, done, landed = ["resume", folder], finished_jobs(folder), landed + 1
 
 
+@pytest.mark.slow
 def test_stops_at_random_moments_change_no_bit(cli):
     unbroken = numbers_of(cli(WORK["sweep"]).folder)
     assert stop_and_resume(WORK["sweep"], Path("broken").absolute(), random.Random("sweep"), stops=2) > 0
     assert numbers_of("broken") == unbroken
 
 
+@pytest.mark.slow
 def test_ctrl_c_during_a_pause_saves_no_half_step(request):
     """With checkpoints this close, many interrupts come while the threads are being started or stopped."""
     usual = signal.signal(signal.SIGALRM, signal.default_int_handler)
@@ -100,6 +102,7 @@ def test_many_stops(cli, kind):
         assert numbers_of(folder) == unbroken
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", ["", "-m seed=0,1 hydra/launcher=joblib"])
 def test_ctrl_c_saves_the_state_and_names_the_resume_command(cli, words):
     process = start("run", *words.split(), "iterations=1e11", "out=long")
@@ -177,6 +180,7 @@ def test_ctrl_c_as_python_shuts_down_leaves_the_exit_code():
     assert subprocess.run([sys.executable, "-c", script, "--version"], capture_output=True).returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precondition", ["none", "diagonal"])
 def test_a_shared_ladder_keeps_its_checkpoint_until_it_has_finished(cli, monkeypatch, precondition):
     """Ctrl-C stops the ladder. Then its jobs fail, so that the sweep ends with the ladder unfinished."""

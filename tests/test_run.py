@@ -39,6 +39,7 @@ def test_the_excess_risk_is_the_true_objective_at_the_stored_states(cli):
     assert result.excess_risk["mean"].iloc[-1] == pytest.approx(excess.mean() - 3.6423098705, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_divergence_is_a_result_with_its_iteration(cli):
     write("quartic.py", "dim = 1\nminimum = 0\ngradient = lambda x, _: x**3\nobjective = lambda x: x[0] ** 4 / 4\n")
     line = "run problem=custom problem.file=quartic.py init=10 λ=0.1 β=1 iterations=100 chains=4"
@@ -57,6 +58,7 @@ def test_a_long_run_says_so_first(cli, capsys, monkeypatch):
     assert re.search(r"long run.*rmse\.enabled=false", capsys.readouterr().err)
 
 
+@pytest.mark.slow
 def test_report_restores_tables_and_figures(cli):
     folder = cli("run iterations=100 chains=8 rmse.horizon=0.1 report=false").folder
     before = numbers_of(folder)

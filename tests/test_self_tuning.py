@@ -64,6 +64,7 @@ def assert_matches(result, means, deviations):
     assert list(result.posterior.sd) == pytest.approx(list(deviations), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rows", "gradient"), [(200, "exact"), (40_000, "control_variate")])
 def test_an_ill_scaled_regression_has_its_conjugate_posterior(cli, rows, gradient):
     features, price = homes(rows, rare=rows > 200)
@@ -105,6 +106,7 @@ def test_what_cannot_be_sampled_fails_its_checks_and_its_easy_twin_passes(log_de
     assert_matches(tsghmc_cli.sample_density(twin, 0.0, iterations=50_000), mean, [sd])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Heavy tails")
 def test_an_sd_that_heavy_tails_would_understate_is_warned_of():
     """Student's distribution with 3 degrees has an sd of √3, which draws reach only by chance."""
@@ -122,6 +124,7 @@ def test_a_wall_is_sampled_and_named():
     assert list(fit.posterior.loc[0, ["mean", "sd"]]) == pytest.approx([halfnorm.mean(), halfnorm.std()], abs=0.06)
 
 
+@pytest.mark.slow
 def test_draws_by_a_wrong_gradient_fail_their_checks(cli):
     in_one_dimension("x**2 / 2", "2 * x")
     assert "the slope of the loss is" in cli(f"{SAMPLE} iterations=50000", code=3).err
@@ -161,6 +164,7 @@ def test_starts_that_are_all_the_same_are_warned_of(cli):
     assert "same start every time" in cli(SOLVE).err
 
 
+@pytest.mark.slow
 def test_least_absolute_deviations_reach_the_linear_programmes_optimum(cli):
     features, price = homes(300)
     write("model.py", DEVIATIONS)
@@ -171,6 +175,7 @@ def test_least_absolute_deviations_reach_the_linear_programmes_optimum(cli):
     assert "no proof" in ended.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loss", "slope", "reason"),
     [("x", "1.0", "keeps falling along theta_0"), ("(x - 1) ** 2", "2 * (x - 3)", "the slope of the loss is")],

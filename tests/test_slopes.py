@@ -68,6 +68,7 @@ def test_a_lost_job_and_points_on_the_floor_are_left_out(cli):
     assert np.isnan(slopes.slope["tbaoab"]) and slopes.points["tbaoab"] == 0
 
 
+@pytest.mark.slow
 def test_an_error_that_taming_keeps_from_0_gets_no_slope(cli):
     line = "run -m λ=0.005,0.01,0.02 horizon=500 rmse.enabled=false report=false"
     for problem in ("problem=quartic hparams.taming_level=1", "problem=newsvendor"):
@@ -98,6 +99,7 @@ def test_a_slope_is_fitted_against_any_swept_number(cli, words, key, order):
     assert len(slopes) == (2 if "study" in words else 1)
 
 
+@pytest.mark.slow
 def test_report_can_choose_the_key_and_one_that_is_not_swept_is_refused(cli):
     folder = cli(f"{SGLD} β=10,100,1000 problem.dim=1,2,4 λ=0.1").folder
     assert set(cli("report study.against=problem.dim", folder).result.slopes.key) == {"problem.dim"}
@@ -110,6 +112,7 @@ def test_ladders_are_compared_against_the_friction_too(cli):
     assert list(slopes.query("measure == 'rmse'").key) == ["hparams.gamma"] + ["hparams.step_size"] * 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["an edited file", "γ=2", "nothing"])
 def test_report_joins_two_folders_as_one_curve_only_if_nothing_else_differs(cli, change):
     write("own.py", CLIP.format(1.0))
@@ -123,6 +126,7 @@ def test_report_joins_two_folders_as_one_curve_only_if_nothing_else_differs(cli,
     assert list(slopes.points) == ([4] if change == "nothing" else [2, 2])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_a_sweep_over_two_algorithms_loses_no_column(cli):
     ended = cli(f"run -m algorithm=tsghmc,tusla λ=1e-3,2e-3 {QUICK} rmse.enabled=true rmse.horizon=0.1 report=true")

@@ -108,6 +108,7 @@ def test_orders_for_normal_demand(cli):
     assert ended.result.solution["tsghmc"]["gap"] < 1e-3 and (ended.folder / "figures/solution.png").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rows", "gradient"), [(40, "exact"), (8000, "control_variate")])
 def test_the_posterior_against_quadrature(cli, rows, gradient):
     rng = np.random.default_rng(0)

@@ -64,6 +64,7 @@ def test_a_diverged_job_is_a_result(cli):
     assert list(table.status) == ["diverged", "ok"] and table.diverged_at[0] > 0 and np.isnan(table.excess_risk[0])
 
 
+@pytest.mark.slow
 def test_every_failure_is_listed_and_stops_no_other_job(cli):
     write("model.py", FAILING)
     line = f"run -m problem=custom problem.file=model.py init=1 problem.params.fate=1,0,2,4 {QUICK}"

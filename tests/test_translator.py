@@ -104,6 +104,7 @@ def both_ways(functions, *arrays):
         )
 
 
+@pytest.mark.slow
 def test_functions_of_one_number_at_their_edges_and_between():
     rng = np.random.default_rng(0)
     x = np.concatenate([EDGES, rng.standard_normal(300) * 10 ** rng.uniform(-6, 2, 300)])
@@ -120,6 +121,7 @@ def test_functions_of_two_numbers_at_every_pair_of_edges():
         np.testing.assert_allclose(ours, theirs.reshape(ours.shape), rtol=1e-12, atol=1e-290, err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("differentiated", [False, True])
 def test_functions_of_arrays_and_their_gradients(differentiated):
     x = np.random.default_rng(0).standard_normal((19, 40))
@@ -233,6 +235,7 @@ STEPS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [4, 25])
 def test_random_programs_equal_jax_or_step_aside(length, monkeypatch):
     """The inputs are quarters, whose sums and products are exact. So no rounding can turn a comparison."""

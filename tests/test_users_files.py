@@ -61,6 +61,7 @@ def interrupted(cli, line):
     return Path("stopped")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first_line", ["pass", "import math"], ids=["compiled", "in Python"])
 def test_a_model_may_change_its_batch_in_place(cli, first_line):
     x = np.arange(40.0)
@@ -71,6 +72,7 @@ def test_a_model_may_change_its_batch_in_place(cli, first_line):
     assert ended.summary["excess_risk"]["mean"] + ended.summary["optimum"]["value"] == pytest.approx(x.var() / 8)
 
 
+@pytest.mark.slow
 def test_each_model_gets_its_own_helper_in_a_sweep_and_in_one_process(cli):
     for name, centre in (("a", 1), ("b", 2)):
         write(f"{name}/model.py", WITH_A_HELPER)
@@ -91,6 +93,7 @@ def test_resume_refuses_a_changed_helper(cli):
     assert "helper.py has changed" in cli("resume", folder, code=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sweep", ["", "-m seed=0,1"])
 @pytest.mark.parametrize(
     ("line", "changed", "named"),
@@ -120,11 +123,13 @@ def test_resume_refuses_a_component_whose_data_has_changed(cli):
     assert "mine.py has changed" in cli("resume", folder, code=2).err
 
 
+@pytest.mark.slow
 def test_a_local_name_may_shadow_its_own_function(cli):
     ended = cli(f"run {SETTLED} problem.file={ROOT / 'tests/cases/shadowed.py'}")
     assert ended.result.theta[:, -1] == pytest.approx(2)
 
 
+@pytest.mark.slow
 def test_a_file_is_run_with_no_hook_and_as_it_is_written(cli):
     write(
         "model.py",
@@ -140,6 +145,7 @@ def test_a_file_is_run_with_no_hook_and_as_it_is_written(cli):
     assert (sys.path, sys.meta_path) == (path, finders)
 
 
+@pytest.mark.slow
 def test_a_helper_that_a_function_imports_is_the_models_own(cli):
     for name, centre in (("a", 1), ("b", 2)):
         write(f"{name}/model.py", "dim = 1\ndef gradient(t, _):\n    from parts.helper import C\n    return t - C\n")
@@ -159,6 +165,7 @@ def test_importlib_finds_the_models_own_helper(cli, monkeypatch):
     assert ended.result.theta[:, -1] == pytest.approx(5) and ended.summary["warnings"] == []
 
 
+@pytest.mark.slow
 def test_numbas_own_cache_gives_no_stale_constant(cli):
     pull = "@numba.njit('float64[:](float64[:])', cache=True)\ndef pull(t):\n    return t - CENTRE\n"
     write("model.py", f"import numba\ndim = 1\nCENTRE = params['centre']\n{pull}gradient = lambda t, _: pull(t)\n")
@@ -177,6 +184,7 @@ def test_data_that_a_model_makes_up_as_it_loads_is_seeded(cli):
     assert np.random.rand() == np.random.RandomState(5).rand(), "the caller's own stream must be left alone"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "lines",
     [
@@ -209,6 +217,7 @@ def test_a_gradient_that_is_nan_at_the_start_is_named(cli):
     assert "NaN at the start" in cli("check problem=custom problem.file=model.py init=-2 report=false", code=3).err
 
 
+@pytest.mark.slow
 def test_check_tests_the_gradient_that_the_run_would_use(cli):
     line = "check problem=logistic iterations=2000 report=false"
     checks = cli(f"{line} gradient=control_variate").result.tables["check"].set_index("check")
@@ -217,6 +226,7 @@ def test_check_tests_the_gradient_that_the_run_would_use(cli):
     assert "its mean is" in cli(f"{line} gradient=doubled.py", code=3).err
 
 
+@pytest.mark.slow
 def test_an_integrator_that_replaces_an_array_is_refused():
     write("mine.py", "def step(s):\n    s.noise = s.noise * 2\n    s.theta[:] += s.noise\n")
     ended = in_a_process(f"run {QUICK} algorithm.integrator=mine.py")
@@ -232,6 +242,7 @@ def test_endless_recursion_in_the_midst_of_a_run_is_an_error_at_the_users_line(d
     assert ended.returncode == 1 and "model.py, line" in ended.stderr and "recursion" in ended.stderr
 
 
+@pytest.mark.slow
 def test_recursion_that_ends_is_compiled_and_right(cli):
     factorial = "def factorial(n):\n    return 1.0 if n < 2 else n * factorial(n - 1)\n"
     write("model.py", f"dim = 1\nminimum = 0\n{factorial}def gradient(t, _):\n    return t - factorial(4)\n")

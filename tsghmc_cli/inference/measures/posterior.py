@@ -64,7 +64,7 @@ def sides_of(draws: np.ndarray, is_chosen: np.ndarray) -> np.ndarray:
     # Each chain counts alike, since a stuck one repeats a single draw.
     by_chain = [chain[chosen][:: 1 + chosen.sum() // 12] for chain, chosen in zip(draws, is_chosen, strict=True)]
     sides = [np.mean([np.sign(row - some).mean(axis=0) for row in rows], axis=0) for rows in by_chain if len(rows)]
-    return np.nan_to_num(np.mean(sides, axis=0))
+    return np.nan_to_num(np.sign(np.mean(sides, axis=0)) * np.mean(np.abs(sides), axis=0))
 
 
 def _summarise(draws: np.ndarray) -> dict[str, np.ndarray]:
