@@ -14,7 +14,7 @@ import pytest
 from scipy import stats
 
 import tsghmc_cli as tsghmc
-from tests.helpers import write
+from tests.helpers import elpd, write
 from tsghmc_cli.results import kept_model
 from tsghmc_cli.results.files import write_arrays
 

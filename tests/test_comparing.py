@@ -42,6 +42,7 @@ def test_the_moment_error_of_a_known_distribution_is_the_steps_bias(cli):
     assert (result.folder / "figures/moment_error.png").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["ours", "stan", "archive"])
 def test_each_form_of_reference_gives_the_error_against_its_draws(cli, form):
     write("model.py", SHIFTED)

@@ -64,6 +64,7 @@ def test_a_constant_must_be_read_by_some_job(cli):
     assert len(cli(f"run -m algorithm=tsghmc,theopoula algorithm.params.epsilon=0.5 {QUICK}").result.sweep) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "message"),
     [

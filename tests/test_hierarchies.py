@@ -161,6 +161,7 @@ def test_discrete_sites_are_summed_out_in_the_draws_and_in_the_log_likelihood():
     assert new.var() == pytest.approx(0.8 + 0.2 * 25 + fit.draws["mean"].var(), rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_hidden_markov_model_is_summed_out():
     moves, y = np.array([[0.9, 0.1], [0.2, 0.8]]), np.array([0.1, -0.5, 2.2, 3.1, 2.4, 0.3])
 

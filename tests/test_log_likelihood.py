@@ -46,6 +46,7 @@ def test_censored_rows_count(model):
     assert elpd(tsghmc_cli.sample(model, {"time": TIME, "ended": ENDED}).to_arviz()) == pytest.approx(left_out, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_row_that_counts_many_times_is_written_out():
     def model(y, times):
         rate = sample("rate", dist.Gamma(1, 0.1))

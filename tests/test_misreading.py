@@ -178,6 +178,7 @@ def test_labels_stay_different_unless_they_are_one_word(cells, levels):
     assert len(names) == levels and list(places_among(names, cells)) == list(places)
 
 
+@pytest.mark.slow
 def test_the_message_says_what_became_of_labels_that_look_alike(cli):
     rows = zip(["AA", "Aa", "aa"] * 8, ["Leeds", "LEEDS", "York", "York"] * 6, [0, 1, 1, 0, 1, 0] * 4, strict=True)
     write("rows.csv", "gene,town,ill\n" + "".join(f"{gene},{town},{ill}\n" for gene, town, ill in rows))

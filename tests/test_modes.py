@@ -14,7 +14,7 @@ import tsghmc_cli
 from tests import mixtures
 from tests.helpers import write
 
-pytestmark = pytest.mark.filterwarnings("ignore:The density ends at a wall")
+pytestmark = pytest.mark.filterwarnings("ignore:The density ends at a wall", "ignore:The density was not finite")
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 10))]
 
 

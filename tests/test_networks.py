@@ -73,6 +73,7 @@ def test_the_kernels_agree_with_automatic_differentiation(inputs, hidden, classe
         np.testing.assert_allclose(target.gradients(thetas), gradients, atol=error * abs(gradients).max())
 
 
+@pytest.mark.slow
 def test_without_a_hidden_layer_the_draws_follow_the_logistic_posterior():
     """With a column that is the same in every row, only the biases matter. Their difference has a closed form."""
     labels = np.arange(19) < 14
@@ -207,6 +208,7 @@ def test_steps_that_are_too_long_are_reported(monkeypatch, recipe, complaint):
     assert any(complaint in str(each.message) for each in said)
 
 
+@pytest.mark.slow
 def test_noisy_labels_do_not_make_the_classifier_too_sure():
     x, y = make_classification(3000, n_informative=5, flip_y=0.4, random_state=0)
     chances = NetworkClassifier(iterations=4000, chains=4).fit(x[:600], y[:600]).predict_proba(x[600:])

@@ -75,7 +75,12 @@ def copy_of(release, kind, name):
     return folder
 
 
-@pytest.mark.parametrize(("release", "name"), each("finished"))
+def slow_if_it_compiles_a_file(release, name):
+    compiles = ".py" in RELEASES[release].finished[name]
+    return pytest.param(release, name, marks=[pytest.mark.slow] * compiles)
+
+
+@pytest.mark.parametrize(("release", "name"), [slow_if_it_compiles_a_file(*case) for case in each("finished")])
 def test_a_command_gives_the_released_numbers(cli, release, name):
     files = upgraded_files(release)
     words = [word.format(files=files) for word in RELEASES[release].finished[name].split()]

@@ -56,6 +56,7 @@ def test_points_beyond_a_change_of_sign_are_left_out_and_two_points_give_no_inte
     assert np.isnan(fit_slope(points(SIZES[:3], SIZES[:3] * [1, 1, -1]), "λ").value)
 
 
+@pytest.mark.slow
 def test_a_lost_job_and_points_on_the_floor_are_left_out(cli):
     line = "run -m problem=quartic algorithm=tsghmc,tbaoab gradient=exact λ=0.0125,0.025,0.05,0.1,0.2 horizon=2000"
     ended = cli(f"{line} chains=32 report=false")
