@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 VERSIONS := $(subst $(VENV),$(VENV)-versions,$(BIN))/python -m
-OLDEST := jax==0.10.0 jaxlib==0.10.0 numpyro==0.21.0 funsor==0.4.7 arviz==0.20.0
+OLDEST := jax==0.10.0 jaxlib==0.10.0 numpyro==0.21.0 funsor==0.4.7 arviz==0.20.0 matplotlib==3.9.2
 TORCH ?= torch==2.13.0
 export KILLS ?= 100
 JAX_TESTS := tests/test_translator.py tests/test_numpyro.py tests/test_hierarchies.py tests/test_misreading.py tests/test_predicting.py tests/test_after_the_fit.py
@@ -55,7 +55,7 @@ test-versions: ## The JAX, NumPyro and ArviZ tests on the oldest versions that t
 	$(PYTHON) -m venv $(VENV)-versions
 	$(VERSIONS) pip install --quiet --editable ".[numpyro,arviz,sklearn]" arviz-base hypothesis pytest-xdist $(OLDEST)
 	$(VERSIONS) pytest -q -n 2 $(JAX_TESTS) $(ARGS)
-	$(VERSIONS) pip install --quiet --upgrade jax jaxlib numpyro funsor arviz
+	$(VERSIONS) pip install --quiet --upgrade jax jaxlib numpyro funsor arviz matplotlib
 	$(VERSIONS) pytest -q -n 2 $(JAX_TESTS) $(ARGS)
 
 test-kills: $(VENV)/.dev ## Kill runs and sweeps KILLS=100 times, and resume them
