@@ -47,7 +47,7 @@ def fit():
 def test_arviz_summarises_draws_and_compares_by_loo(fit):
     converted = fit.to_arviz()
     summary = arviz.summary(converted, round_to="none")
-    # Of an odd number of draws, ArviZ 0.20 takes the median before it drops the middle one, and later versions after.
+    # ArviZ 0.20 differs from later versions in the fourth decimal. test_measures.py holds R-hat to all its digits.
     assert list(summary.r_hat) == pytest.approx(list(fit.posterior.r_hat), abs=5e-4)
     assert arviz.plot_trace(converted, var_names="slope") is not None
     assert np.min(arviz.bfmi(converted.sample_stats["energy"].values)) > 0.5
