@@ -248,6 +248,7 @@ def test_independent_batches_of_matrices_do_not_hang():
 LONG_STEPS = """
 import os, signal, threading, jax, jax.numpy as jnp, tsghmc_cli
 from tsghmc_cli.models.potential import Potential
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts with it ignored
 serve, never = Potential.serve, threading.Event()
 def stuck(self, s):
     if threading.current_thread() is not threading.main_thread():
