@@ -144,5 +144,5 @@ def test_functions_from_a_notebooks_cells_run_with_progress():
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
     _, sampled, broken = (cell.outputs for cell in nbclient.execute(notebook, allow_errors=True).cells)
     assert "".join(each.text for each in sampled if each.name == "stdout") == "7\n"
-    assert any("\r█" in each.text for each in sampled)
+    assert any("\r" in each.text and "of the budget spent" in each.text for each in sampled)
     assert broken[-1].evalue.endswith("return x.nothing")

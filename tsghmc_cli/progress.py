@@ -42,6 +42,7 @@ class ShownProgress(Progress):
     def __init__(self) -> None:
         self.draws_bar = sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
         self.bar: _Bar | None = None
+        self.first_bar_at = time.monotonic() + 0.3  # a quick call shows none
         self.pause = _SECONDS_BETWEEN_LINES[0]
         self.next_line_at = time.monotonic() + self.pause
 
@@ -50,10 +51,11 @@ class ShownProgress(Progress):
             return
         if self.bar is None or share < self.bar.n:  # the pace is measured from here: a resumed run does not begin at 0
             self.clear()
-            delay = 0.3 if self.draws_bar else math.inf
+            delay = max(0.0, self.first_bar_at - time.monotonic()) if self.draws_bar else math.inf
             columns, rows = shutil.get_terminal_size()  # tqdm's own guess hides the bar where a terminal tells none
             size = {"ncols": columns - 1, "nrows": rows, "position": 0}
-            self.bar = _Bar(total=1, initial=share, delay=delay, leave=False, miniters=0, smoothing=0, **size)
+            pace = {"total": 1, "initial": share, "delay": delay, "miniters": 0, "smoothing": 0}
+            self.bar = _Bar(desc=stage, bar_format="{bar:20} {desc}", leave=False, **pace, **size)
         bar = self.bar
         time_left = "" if open_ended or not bar.initial < share < 1 else ": {percentage:.0f}%, about {remaining} left"
         bar.bar_format = "{bar:20} " * self.draws_bar + "{desc}" + time_left
