@@ -137,8 +137,9 @@ def test_functions_from_a_notebooks_cells_run_with_progress():
     import nbformat
 
     cells = [
-        "import tsghmc_cli, jax.numpy as jnp\ncentre = 2.0\ndef log_density(x):\n    return -((x - centre) ** 2) / 2",
-        "centre = 7.0\nprint(round(tsghmc_cli.sample_density(log_density, 0.0, ess=200_000).draws['theta'].mean()))",
+        "import time, tsghmc_cli\ncentre = 2.0\ndef log_density(x):\n    time.sleep(0.4)\n"
+        "    return -((x - centre) ** 2) / 2",  # a quicker call would show no bar
+        "centre = 7.0\nprint(round(tsghmc_cli.sample_density(log_density, 0.0).draws['theta'].mean()))",
         "def broken(x):\n    return x.nothing\ntsghmc_cli.sample_density(broken, 0.0)",
     ]
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))

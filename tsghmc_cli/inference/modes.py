@@ -32,7 +32,7 @@ _MOST_SECONDS = 1.0  # for those gradients
 _MOST_POINTS_A_DIMENSION = 4000
 _SECONDS_A_COORDINATE = 6e-8  # that NumPy spends on each point
 
-_DEEP = 3.0  # a valley that must part a peak with no curvature from the others, or it is only a step in the density
+_DEEP = 3.0  # a valley that must part a peak that is not smooth from the others, or it is only a step in the density
 _STEPS = 12  # of each stage of a descent
 _STAGES = 4
 _WIDENINGS = 3.0 ** np.arange(15)
@@ -202,7 +202,8 @@ class ModeFinder:
         """If it is a new one."""
         landscape = self.landscape
         mode, point, energy = landscape.lowest_mode(point, energy)
-        if not len(self._apart_from_the_known(point, depth=1e-3 if mode else _DEEP)[0]):
+        is_smooth = mode and np.linalg.norm(mode.preconditioner.gradients(landscape.target.gradients(point))) < 0.2
+        if not len(self._apart_from_the_known(point, depth=1e-3 if is_smooth else _DEEP)[0]):
             return None
         if mode is None and (mode := landscape.mode_by_scanning(point[0])):
             has_stopped = landscape.descend(mode.preconditioner, point)[1][0] > energy[0] - 0.5

@@ -118,6 +118,8 @@ class Entries:
         choices = _CHOICES[:, None] * np.exp(-2 * np.log(self.sigma).mean(axis=0))
         # A random walk that the data hardly shows does better with no mean path, which cannot shrink with σ.
         fits = [(p, *self._fit(p, has_h)) for p in choices for has_h in ([True, False] if self.walk_length else [True])]
+        if not self.walk_length:  # with p = 0, nothing would bound σ²h where σ has a heavy tail
+            fits[0] = (choices[0], *self._fit(choices[0], has_h=False))
         p, h, costs = map(np.array, zip(*fits, strict=True))
         best = np.nan_to_num(costs, nan=math.inf, neginf=math.inf).argmin(axis=0)
         return np.array([np.choose(best, p), np.choose(best, h)])
