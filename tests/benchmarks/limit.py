@@ -17,7 +17,7 @@ from tests import plain
 from tests.benchmarks.engine import ROUNDS, Ours
 from tests.benchmarks.sizes import sized
 from tests.benchmarks.tables import spread, table
-from tsghmc_cli.compiled.compiler import compile_users_kernel
+from tsghmc_cli.compiled.compiler import deferred_compilation, kept_on_disk
 from tsghmc_cli.compiled.packs import fma, packs, sqrt
 from tsghmc_cli.engine.setup import State
 from tsghmc_cli.engine.stepper import STREAMS, Stepper, take_step
@@ -101,7 +101,7 @@ def instructions_a_step(job):
         for _ in range(steps):
             take_step(block)
 
-    kernel = compile_users_kernel(advance, None)
+    kernel = kept_on_disk(deferred_compilation(advance), None)
     kernel(stepper)
     decoder = capstone.Cs(capstone.CS_ARCH_X86, capstone.CS_MODE_64)
     kinds = collections.Counter()
@@ -111,7 +111,7 @@ def instructions_a_step(job):
 
 
 def main():
-    peaks = [compile_users_kernel(kernel, None) for kernel in (arithmetic, divisions, roots)]
+    peaks = [kept_on_disk(deferred_compilation(kernel), None) for kernel in (arithmetic, divisions, roots)]
     rows = []
     for case in sized(CASES, ["cvar"]):
         ours = Ours(*f"problem={case} chains=64".split())
