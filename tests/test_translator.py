@@ -7,7 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy.special
 from jax import lax
+from jax.experimental.ode import odeint
 from jax.scipy import linalg, special
 
 import tsghmc_cli
@@ -25,7 +27,7 @@ GROUPS = np.arange(40) * 7 % 5
 
 NAMES_OF_ONE = (
     "neg abs sign sqrt rsqrt cbrt square floor ceil round is_finite exp exp2 expm1 log log1p logistic tanh sin cos "
-    "tan asin acos atan sinh cosh asinh acosh atanh erf erfc lgamma digamma stop_gradient"
+    "tan asin acos atan sinh cosh asinh acosh atanh erf erfc lgamma digamma stop_gradient bessel_i0e bessel_i1e"
 )
 NAMES_OF_TWO = "add sub mul div rem max min pow atan2 lt le gt ge eq ne"
 OF_ONE = {name: getattr(lax, name) for name in NAMES_OF_ONE.split()} | {
@@ -36,6 +38,9 @@ OF_ONE = {name: getattr(lax, name) for name in NAMES_OF_ONE.split()} | {
     "to int64 and down": lambda x: jnp.clip(x * 1e9, -1e14, 1e14).astype(int).astype(jnp.int32),
     "no minus zero": lambda x: 1 / (-jnp.clip(x, -9, 9).astype(int)).astype(float),
     "slopes with 1 − x²": lambda x: jnp.stack([jax.grad(f)(x / 64) for f in (jnp.arcsin, jnp.arctanh)]),
+    "log2": jnp.log2,
+    "normal tails": lambda x: jnp.stack([special.ndtr(x), jnp.where(abs(x) < 1e100, special.log_ndtr(x), 0)]),
+    "bits": lambda x: lax.bitcast_convert_type(~(lax.bitcast_convert_type(x, jnp.int64) >> 30 << 30) ^ -(2**62), float),
     "softplus": jax.nn.softplus,
     "its slope": jax.grad(jax.nn.softplus),
     "cond": lambda x: lax.switch(jnp.clip(x, 0, 2).astype(int), [jnp.sqrt, jnp.negative, lambda _: 1.0], x),
@@ -44,6 +49,7 @@ OF_TWO = {name: getattr(lax, name) for name in NAMES_OF_TWO.split()} | {
     "logic": lambda x, y: jnp.stack([(x > 0) & (y > 0), (x > 0) | ~(y > 0), (x > 0) ^ (y > 0)]),
     "whole division": lambda x, y: jnp.stack([f(x.astype(jnp.int32), y.astype(jnp.int32)) for f in (lax.rem, lax.div)]),
     "product of truths": lambda x, y: jnp.stack([x > 0, y > 0]) @ jnp.stack([x > 1, y > 1]),
+    "beta": lambda x, y: jnp.where((abs(x + y - 30) < 30) & (jnp.minimum(x, y) > 1e-3), special.betaln(x, y) + 99, 0),
     "clamp": lambda x, y: lax.clamp(-1.0, x, y),
     "extremes": lambda x, y: jnp.stack([f(jnp.stack([x, y])) for f in (jnp.max, jnp.min, jnp.argmax, jnp.argmin)]),
 }
@@ -51,6 +57,19 @@ OF_TWO = {name: getattr(lax, name) for name in NAMES_OF_TWO.split()} | {
 
 def positive_definite(x):
     return x[:9].reshape(3, 3) @ x[:9].reshape(3, 3).T + jnp.eye(3)
+
+
+def covariance(x):
+    return jnp.exp(-((x[:, None] - x) ** 2)) + jnp.eye(40)
+
+
+def hidden_markov(x):
+    def step(forward, row):
+        shift, symbol = row
+        forward = special.logsumexp(forward[:, None] + x[:9].reshape(3, 3), axis=0) + x[9:24].reshape(5, 3)[symbol]
+        return jax.nn.log_softmax(forward + shift * DATA[0]), forward[0]
+
+    return step
 
 
 def rows_by(x):
@@ -79,6 +98,25 @@ OF_A_VECTOR = {
     "cholesky": lambda x: jnp.linalg.cholesky(positive_definite(x)),
     "solves": lambda x: linalg.cho_solve(linalg.cho_factor(positive_definite(x)), x[9:12]),
     "special": lambda x: special.logsumexp(x) + special.gammaln(abs(x)).sum() + special.xlogy(DATA[:, 0], x**2).sum(),
+    "long scan": lambda x: lax.scan(hidden_markov(x), x[:3], (jnp.tile(x, 5), np.tile(GROUPS, 5)), reverse=True)[1],
+    "scan by a counter": lambda x: lax.scan(lambda c, t: (0.5 * c + jnp.tile(x, 2)[t] ** 2, c), 0.0, np.arange(80))[1],
+    "scans in a scan": lambda x: lax.scan(lambda c, a: (jnp.tanh(jnp.tile(c, 9).cumsum()[-40:] / 9 + a), c[0]), x, x)[
+        1
+    ],
+    "ode": lambda x: odeint(
+        lambda y, _, k: -(k**2) * y + y[::-1] / 9, x[:2], jnp.arange(4.0), x[2], rtol=1e-12, atol=1e-12
+    ),
+    "sort": lambda x: jnp.append(jnp.sort(x), x[jnp.lexsort((x[:7], x[7:14] > 0))]),
+    "eigenvalues": lambda x: jnp.linalg.eigvalsh(jnp.stack([positive_definite(x), positive_definite(x[9:])])),
+    "eigenvectors": lambda x: jnp.linalg.eigh(positive_definite(x))[1] ** 2,
+    "lu": lambda x: jnp.append(
+        jnp.linalg.solve(x[:16].reshape(4, 4) + 3 * np.eye(4)[::-1], x[16:20]),
+        jnp.linalg.slogdet(x[:25].reshape(5, 5))[1],
+    ),
+    "large cholesky": lambda x: linalg.cho_solve(linalg.cho_factor(covariance(x)), jnp.outer(x, x[:30])) @ DATA[:30],
+    "large products": lambda x: (
+        jnp.einsum("bij,bkj->bik", *[covariance(x).reshape(2, 20, 40)[:, :, 5:]] * 2).sum(axis=2) / 99
+    ),
     "known work": lambda x: x * jnp.sort(DATA[:, 0]) + jax.random.normal(jax.random.key(0), (40,)),
 }
 
@@ -121,6 +159,43 @@ def test_functions_of_two_numbers_at_every_pair_of_edges():
         np.testing.assert_allclose(ours, theirs.reshape(ours.shape), rtol=1e-12, atol=1e-290, err_msg=name)
 
 
+def test_gamma_tails_and_their_slopes():
+    rng = np.random.default_rng(0)
+    a = 10 ** rng.uniform(-2, 3, (12, 30))
+    x = a * 10 ** (rng.uniform(-3, 2, a.shape) / np.sqrt(1 + a))
+    x[0, :4], a[0, 4] = [0.0, np.inf, np.nan, -1.0], -1.0
+    found = both_ways({"P": lax.igamma, "Q": lax.igammac, "slope": lax.igamma_grad_a}, a, x)
+    np.testing.assert_allclose(found["P"][0], scipy.special.gammainc(a, x), rtol=1e-10, atol=1e-290)
+    np.testing.assert_allclose(found["Q"][0], scipy.special.gammaincc(a, x), rtol=1e-10, atol=1e-290)
+    np.testing.assert_allclose(*(each[1:] for each in found["slope"]), rtol=1e-8, atol=1e-290)
+
+
+def test_each_chain_leaves_a_while_loop_at_its_own_turn_and_an_endless_one_gives_nan():
+    def doublings(x):
+        return [lax.while_loop(lambda c: c[0] < 100, lambda c: (2 * c[0], c[1] + 1), (x, 0))[1] * 1.0]
+
+    found = JaxFunction(doublings, np.array([1.0, 99.0, 200.0]))
+    assert found.obstacle is None
+    np.testing.assert_array_equal(found(np.array([3.0, 0.0, 1e-3, 100.0]))[0].ravel(), [6, np.nan, 17, 0])
+
+
+@pytest.mark.slow
+def test_loops_carry_a_gaussian_process_and_a_long_hidden_markov_model():
+    t = np.linspace(0, 10, 200)
+
+    def process(x):
+        matrix = jnp.exp(x[0] - (t[:, None] - t) ** 2 * jnp.exp(x[1])) + jnp.exp(x[2]) * np.eye(200)
+        return jax.scipy.stats.multivariate_normal.logpdf(np.sin(t), np.zeros(200), matrix)
+
+    def chain(x):
+        return lax.scan(hidden_markov(x), x[:3], (np.tile(DATA[:, 0], 25), np.tile(GROUPS, 25)))[1].sum()
+
+    for function in (process, chain):
+        found = JaxFunction(jax.value_and_grad(function), np.random.default_rng(0).standard_normal((8, 40)))
+        assert found.obstacle is None  # which it is only if it agrees with JAX
+        assert max(each.text.count("\n") for each in found.translations) < 20_000
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("differentiated", [False, True])
 def test_functions_of_arrays_and_their_gradients(differentiated):
@@ -130,9 +205,18 @@ def test_functions_of_arrays_and_their_gradients(differentiated):
         functions = {name: jax.grad(lambda x, f=f: jnp.sin(f(x)).sum()) for name, f in functions.items()}
     else:
         x[:3, 4] = [np.nan, 0.0, np.inf]
-    for name, (ours, theirs) in both_ways(functions, x).items():
+    apart = {"scan by a counter": functions["scan by a counter"]}  # which has every scan beside it written out
+    together = {name: each for name, each in functions.items() if name not in apart}
+    for name, (ours, theirs) in (both_ways(together, x) | both_ways(apart, x)).items():
         theirs = theirs.reshape(ours.shape)
-        if name in ("cholesky", "solves"):  # which entries a failure spoils depends on the build of LAPACK
+        if name in (
+            "cholesky",
+            "solves",
+            "lu",
+            "eigenvalues",
+            "eigenvectors",
+            "large cholesky",
+        ):  # which entries a failure spoils depends on the build of LAPACK
             ours, theirs = (np.where(np.isfinite(each).all(axis=1)[:, None], each, np.nan) for each in (ours, theirs))
         np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-11, err_msg=name)
 
@@ -144,14 +228,15 @@ def test_every_rule_is_met_by_those_functions():
 
     cases = [(OF_ONE, [1.0]), (OF_TWO, [1.0, 1.0]), (OF_A_VECTOR, [np.ones(40)])]
     met = set().union(*(names(jax.make_jaxpr(f)(*x).jaxpr) for functions, x in cases for f in functions.values()))
-    # Not every JAX has these.
-    assert set(RULES) - met <= {"add_any", "copy_p", "name", "stage", "one_minus_square", "stack", "unstack"}
+    # The gamma tails have a test of their own, and not every JAX has the others.
+    newer = {"polynomial", "sinpi", "cospi", "log2", "optimization_barrier", "one_minus_square", "stack", "unstack"}
+    assert set(RULES) - met <= {"add_any", "copy_p", "name", "stage", "igamma", "igammac", "igamma_grad_a", *newer}
 
 
 @pytest.mark.parametrize(
     ("function", "obstacle"),
     [
-        (lambda x: jnp.sort(x), "it uses JAX's sort"),
+        (lambda x: lax.erf_inv(x / 9), "it uses JAX's erf_inv"),
         (lambda x: x.astype(jnp.float32) * 2, "it works in float32"),
         (lambda x: (x > 0) * 2**61 * 5, "its whole numbers pass 2⁵³"),
         (lambda x: (x * 1e6).astype(int) ** 4, "its whole numbers may pass 2⁵³"),

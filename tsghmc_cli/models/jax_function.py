@@ -16,7 +16,7 @@ from tsghmc_cli.compiled.structs import aligned
 from tsghmc_cli.compiled.translator import primitives
 from tsghmc_cli.compiled.translator.arrays import Unknown, entries_of
 from tsghmc_cli.compiled.translator.emitting import Translation, emit
-from tsghmc_cli.compiled.translator.graph import Graph, Untranslatable
+from tsghmc_cli.compiled.translator.graph import BetterUnrolled, Graph, Untranslatable
 from tsghmc_cli.messages import log
 from tsghmc_cli.models.xla import XlaFunction, unnamed
 from tsghmc_cli.threads import refuse_jax_after_a_fork
@@ -98,9 +98,12 @@ class JaxFunction:
     def _with_settings(self, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
         return [*arrays, *(np.broadcast_to(each, (len(arrays[0]), *each.shape)) for each in self.settings)]
 
-    def _translate(self, closed: Any) -> None:
-        graph = Graph()
-        results = primitives.run(closed, [Unknown.input(graph, shape) for shape in self.shapes])
+    def _translate(self, closed: Any, unrolls: bool = False) -> None:
+        graph = Graph(unrolls)
+        try:
+            results = primitives.run(closed, [Unknown.input(graph, shape) for shape in self.shapes])
+        except BetterUnrolled:
+            return self._translate(closed, unrolls=True)
         self.translations = [emit(graph, entries_of(result, graph).ravel()) for result in results]
         self._addresses = [compile_text(translation.text).address for translation in self.translations]
 

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.compiled.translator.graph import Graph, Node, Operand, OperandSource, Untranslatable
+from tsghmc_cli.compiled.translator.graph import Graph, Node, Operand, OperandSource, Routine, Untranslatable
 from tsghmc_cli.compiled.translator.operations import NEUTRAL, OPERATIONS
 
 LONG = 24  # entries along an axis. From here on it gets a loop
 _MOST_ENTRIES = 2**21  # of one array
+_MOST_RUNS = 128  # of an array that has a node for each
+_TALL = 8  # times as long as it is wide. Such an array is a table, whose columns are best kept apart
 
 Value = Any  # an `Unknown`, a NumPy array or a number
 
@@ -88,6 +90,41 @@ def apply(operation: str, *values: Value, detail: Any = None) -> Value:
     return _apply_in(graph, operation, values, detail)
 
 
+def product_by_runs(left: Value, right: Value) -> Value:
+    """With a node for each run, however many there are. A sum over them then needs no memory."""
+    graph = graph_of(left, right)
+    assert graph
+    return _apply_in(graph, "mul", [left, right], None, may_flatten=False)
+
+
+def call(graph: Graph, routine: Routine, *values: Value) -> Unknown:
+    """The routine's own cells, after it has read the entries of these, in their order."""
+    if routine.cell_count > _MOST_ENTRIES:
+        raise Untranslatable("its arrays are large")
+    sources = Operand(OperandSource.PICKED, graph.listed(flat_entries(graph, values)))
+    first = graph.add(Node("call", (sources,), size=routine.cell_count, detail=routine))
+    return Unknown(graph, first + np.arange(routine.cell_count))
+
+
+def flat_entries(graph: Graph, values: Sequence[Value]) -> np.ndarray:
+    return np.concatenate([np.zeros(0, int), *(entries_of(value, graph).ravel() for value in values)])
+
+
+def reshaped(value: Value, *shape: int) -> Value:
+    return moved(lambda array: array.reshape(shape), value)
+
+
+def transposed(matrices: Value) -> Value:
+    return moved(lambda array: np.swapaxes(array, -1, -2), matrices)
+
+
+def is_worked_flat(shape: Sequence[int]) -> bool:
+    """Whether one loop runs over all of such an array, as over a covariance matrix."""
+    turns = max(shape, default=1)
+    runs = math.prod(shape) // max(turns, 1)
+    return runs > _MOST_RUNS or (runs >= LONG and turns <= _TALL * runs)
+
+
 def where(condition: Value, yes: Value, no: Value) -> Value:
     return apply("where", condition, yes, no)
 
@@ -135,7 +172,7 @@ def _loop_axis(shape: Sequence[int]) -> int:
     return int(np.argmax(shape))
 
 
-def _apply_in(graph: Graph, operation: str, values: Sequence[Value], detail: Any) -> Unknown:
+def _apply_in(graph: Graph, operation: str, values: Sequence[Value], detail: Any, may_flatten: bool = True) -> Unknown:
     arrays = [value.entries if isinstance(value, Unknown) else np.asarray(value, float) for value in values]
     shape = np.broadcast_shapes(*(array.shape for array in arrays))
     refuse_large(shape)
@@ -143,7 +180,9 @@ def _apply_in(graph: Graph, operation: str, values: Sequence[Value], detail: Any
         return Unknown(graph, np.zeros(shape, int))
     if shape:
         arrays = _without_repeats([np.broadcast_to(array, shape) for array in arrays])
-    if max(arrays[0].shape, default=0) < LONG:
+    if may_flatten and is_worked_flat(arrays[0].shape):
+        entries = _run_by_run(graph, operation, [array.ravel() for array in arrays], detail).reshape(arrays[0].shape)
+    elif max(arrays[0].shape, default=0) < LONG:
         entries = _entry_by_entry(graph, operation, arrays, detail)
     else:
         entries = _run_by_run(graph, operation, arrays, detail)

@@ -1,6 +1,7 @@
 """Elementary functions out of the basic operations, right over the whole line. As in XLA, a subnormal number is 0."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,11 +11,10 @@ from tsghmc_cli.compiled.translator.arrays import Unknown, Value, apply, where
 _LEAST_NORMAL = float(np.finfo(float).tiny)
 _EXP_SERIES = [1 / math.factorial(k) for k in range(14)]
 _ATANH_SERIES = [2 / (2 * k + 1) for k in range(10)]
-_DIGAMMA_SERIES = [1 / 12, -1 / 120, 1 / 252, -1 / 240, 1 / 132, -691 / 32760, 1 / 12]  # Bernoulli's B₂ₖ/2k
-_DIGAMMA_SHIFT = 8
+_SINE_SERIES = [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11)]
 
 
-def _polynomial(x: Value, coefficients: list[float]) -> Value:
+def polynomial(x: Value, coefficients: Sequence[Value]) -> Value:
     total = coefficients[-1]
     for coefficient in reversed(coefficients[:-1]):
         total = total * x + coefficient
@@ -37,12 +37,12 @@ def exp(x: Value) -> Value:
     inside = where(x > 710.0, 710.0, where(is_tiny, -708.0, x))
     twos = apply("rint", inside * (1 / math.log(2)))
     rest = inside - twos * LN2_HIGH - twos * LN2_LOW
-    doubled = _polynomial(rest, [2 * coefficient for coefficient in _EXP_SERIES])
+    doubled = polynomial(rest, [2 * coefficient for coefficient in _EXP_SERIES])
     return where(is_tiny, 0.0, doubled * apply("two_to", twos - 1.0))
 
 
 def expm1(x: Value) -> Value:
-    return where(abs(x) < 0.3, x * _polynomial(x, _EXP_SERIES[1:]), exp(x) - 1.0)
+    return where(abs(x) < 0.3, x * polynomial(x, _EXP_SERIES[1:]), exp(x) - 1.0)
 
 
 def log(x: Value) -> Value:
@@ -51,7 +51,7 @@ def log(x: Value) -> Value:
         return np.log(x)
     fraction = apply("fraction", x)
     ratio = (fraction - 1.0) / (fraction + 1.0)
-    usual = ratio * _polynomial(ratio * ratio, _ATANH_SERIES) + apply("twos", x) * math.log(2)
+    usual = ratio * polynomial(ratio * ratio, _ATANH_SERIES) + apply("twos", x) * math.log(2)
     not_positive = where(x > -_LEAST_NORMAL, -math.inf, math.nan)
     return where(x < _LEAST_NORMAL, not_positive, where(x < math.inf, usual, x))
 
@@ -98,15 +98,13 @@ def power(x: Value, y: Value) -> Value:
     return where(x < 0.0, of_negative, size)
 
 
-def digamma(x: Value) -> Value:
-    """The asymptotic series from further out, by ψ(z + 1) = ψ(z) + 1/z. The left half is reflected."""
-    is_left = x < 0.5
-    z = where(is_left, 1.0 - x, x)
-    far = z + _DIGAMMA_SHIFT
-    inverse_square = 1.0 / (far * far)
-    total = log(far) - 0.5 / far - inverse_square * _polynomial(inverse_square, _DIGAMMA_SERIES)
-    for step in range(_DIGAMMA_SHIFT):
-        total = total - 1.0 / (z + step)
-    off_whole = x - apply("rint", x)
-    reflected = where(equal(off_whole, 0.0), math.nan, total - math.pi / apply("tan", math.pi * off_whole))
-    return where(is_left, reflected, total)
+def sinpi(x: Value) -> Value:
+    """sin(πx), from the nearest whole number."""
+    whole = apply("rint", x)
+    rest = x - whole
+    sine = rest * polynomial(rest * rest, _SINE_SERIES)
+    return where(equal(apply("floor", whole * 0.5), whole * 0.5), sine, -sine)
+
+
+def cospi(x: Value) -> Value:
+    return sinpi(0.5 - abs(x - 2.0 * apply("rint", x * 0.5)))

@@ -4,6 +4,7 @@ Known numbers stay out of the text, and go into the program's `numbers`. So othe
 value of a constant, mostly gives the same text, and needs no compiling.
 """
 
+import hashlib
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,12 +21,33 @@ from tsghmc_cli.compiled.translator.schedule import Schedule
 
 @dataclass(frozen=True, eq=False)
 class Translation:
-    text: str
+    name: str  # of an LLVM function of the cells and the numbers
+    definitions: tuple[str, ...]  # of it, and of all that it calls
     numbers: np.ndarray  # which begin with the addresses of the tables
     tables: list[np.ndarray]
     cell_count: int
     output_cells: np.ndarray
     operation_count: int  # for one chain
+
+    @property
+    def text(self) -> str:
+        """A whole module, whose `kernel` takes a Program."""
+        fields = [
+            f"%{name}.field = getelementptr i64, ptr %program, i64 {vars(Program)[name].index}\n"
+            f"%{name} = load ptr, ptr %{name}.field"
+            for name in ("cells", "numbers")
+        ]
+        call = f"call void @{self.name}(ptr %cells, ptr %numbers)"
+        kernel = ["define void @kernel(ptr %program) nounwind {", *fields, call, "ret void", "}"]
+        return "\n".join([*DECLARATIONS, *self.definitions, *kernel])
+
+
+def define(pointers: str, lines: list[str]) -> tuple[str, str]:
+    """The name and the text of a function that takes these pointers. Equal functions get one name."""
+    body = "\n".join(["start:", *lines, "ret void"])
+    name = f"f{hashlib.sha256(body.encode()).hexdigest()[:16]}"
+    parameters = ", ".join(f"ptr %{each}" for each in pointers.split())
+    return name, f"define internal void @{name}({parameters}) nounwind {{\n{body}\n}}"
 
 
 def emit(graph: Graph, outputs: np.ndarray) -> Translation:
@@ -37,14 +59,20 @@ def emit(graph: Graph, outputs: np.ndarray) -> Translation:
             writer.write_loop(turns, indices)
         else:
             writer.write_singles(indices)
+    name, definition = define("cells numbers", writer.lines)
     return Translation(
-        text=writer.text(),
+        name=name,
+        definitions=(*dict.fromkeys(text for routine in schedule.routines for text in routine.definitions), definition),
         numbers=np.concatenate(writer.numbers),
-        tables=graph.tables,
+        tables=_tables_within(graph),
         cell_count=schedule.cell_count,
         output_cells=schedule.cells_of(outputs).astype(float),
         operation_count=schedule.operation_count,
     )
+
+
+def _tables_within(graph: Graph) -> list[np.ndarray]:
+    return [*graph.tables, *(table for body in graph.bodies for table in _tables_within(body))]
 
 
 class _KernelWriter:
@@ -62,18 +90,13 @@ class _KernelWriter:
         self.block = "start"
         self.turn = ""  # the counter of the loop that is being written
 
-    def text(self) -> str:
-        def field(name: str) -> str:
-            place = f"%{name}.field = getelementptr i64, ptr %program, i64 {vars(Program)[name].index}"
-            return f"{place}\n%{name} = load ptr, ptr %{name}.field"
-
-        head = ["define void @kernel(ptr %program) nounwind {", "start:", field("cells"), field("numbers")]
-        return "\n".join([*DECLARATIONS, *head, *self.lines, "ret void", "}"])
-
     def write_singles(self, indices: list[int]) -> None:
         for index in indices:
             node = self.graph.nodes[index]
             first_cell = self.schedule.first_cell[index]
+            if node.operation == "call":
+                self._call(node, first_cell)
+                continue
             if node.operation not in ("input", "number"):
                 self.values[index] = self._result(index, node)
             if node.operation != "input" and first_cell >= 0:
@@ -103,6 +126,16 @@ class _KernelWriter:
         for index in totals:
             if self.schedule.first_cell[index] >= 0:
                 self._store(self.values[index], str(self.schedule.first_cell[index]))
+
+    def _call(self, node: Node, first_cell: int) -> None:
+        sources = self.schedule.cells_of(self.graph.lists[node.operands[0].which]).astype(np.int64)
+        starts = [
+            self._start_of(sources.tobytes(), lambda: sources.view(float)),
+            self._start_of(node.detail, lambda: np.frombuffer(node.detail.numbers)),
+        ]
+        listed, numbers = (self._number_address(str(start)) for start in starts)
+        own = self._cell(str(first_cell))
+        self.lines.append(f"call void @{node.detail.name}(ptr %cells, ptr {listed}, ptr {own}, ptr {numbers})")
 
     def _write_in_loop(self, index: int, node: Node, total: str | None) -> None:
         first_cell = self.schedule.first_cell[index]
@@ -167,7 +200,7 @@ class _KernelWriter:
         if node.operation == "number":  # loaded at each use, which costs less than a register that is held
             start = self._start_of(("number", index), lambda: np.array([float.fromhex(node.detail)]))
             return self._spread(str(start))
-        if node.operation == "reduce" or (not node.turns and node.operation != "input"):
+        if node.operation == "reduce" or (not node.turns and node.operation not in ("input", "call")):
             return self.values[index]
         return self._once(("entry", entry), lambda: self._load(str(self.schedule.cells_of(np.array(entry)))))
 

@@ -4,6 +4,7 @@ A node along a run becomes part of a loop. So the code grows with a table's colu
 """
 
 import enum
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,10 @@ _MOST_NODES = 40_000
 
 class Untranslatable(Exception):
     """Its message says why, and completes "since …"."""
+
+
+class BetterUnrolled(Untranslatable):
+    """The body of a loop does not fit. It might if the loop were written out, when its counter is a known number."""
 
 
 class OperandSource(enum.IntEnum):
@@ -34,20 +39,34 @@ class Operand(NamedTuple):
 
 
 class Node(NamedTuple):
-    """Beside those of `OPERATIONS`, an operation may be input, number, reduce, scatter or look_up."""
+    """Beside those of `OPERATIONS`, an operation may be input, number, reduce, scatter, look_up or call."""
 
     operation: str
     operands: tuple[Operand, ...] = ()
     turns: int = 0  # of its loop, if it has one
     size: int = 1  # its entries
-    detail: Any = None  # a number's bits, a reduction's operation, or the table that look_up reads
+    detail: Any = None  # a number's bits, a reduction's operation, the table that look_up reads, or the routine called
+
+
+@dataclass(frozen=True)
+class Routine:
+    """An LLVM function of the caller's cells, the numbers of those that it reads, cells of its own, and `numbers`."""
+
+    name: str
+    definitions: tuple[str, ...]  # of it, and of all that it calls
+    numbers: bytes
+    cell_count: int
+    operation_count: int  # for one chain
 
 
 class Graph:
-    def __init__(self) -> None:
+    def __init__(self, unrolls: bool = False, outer: "Graph | None" = None) -> None:
+        self.unrolls = unrolls  # every scan
+        self.outer = outer  # of a loop's body
         self.nodes: list[Node] = []
         self.lists: list[np.ndarray] = []
         self.tables: list[np.ndarray] = []  # that look_up reads. They may be large, so they are never copied
+        self.bodies: list[Graph] = []  # of its loops, whose tables must stay alive too
         self.ranges: list[tuple[float, float]] = []  # of the first nodes, as far as `whole_numbers` has needed them
         self._known_nodes: dict[Node, int] = {}
         self._known_lists: dict[tuple[str, bytes], int] = {}
@@ -139,6 +158,8 @@ def _unchanged_operand(operation: str, operands: tuple[Operand, ...], values: li
     """The operand that is the result, as x is of x + 0. A product with 0 stays, since x may be NaN."""
     if operation == "where" and values[0] is not None:
         return operands[1] if values[0] else operands[2]
+    if operation == "where" and operands[1] == operands[2]:
+        return operands[1]
     neutral = {"add": 0.0, "sub": 0.0, "mul": 1.0, "div": 1.0}.get(operation)
     if neutral is None:
         return None

@@ -10,6 +10,7 @@ from tsghmc_cli.compiled.translator.arrays import LONG, Unknown, Value, apply, m
 from tsghmc_cli.compiled.translator.graph import Untranslatable
 
 _MOST_COMPARED = 300  # entries of an unknown array that an unknown index may choose from
+_MOST_COMPARED_IN_A_LOOP = 64
 
 
 class DimensionNumbers(NamedTuple):
@@ -99,15 +100,15 @@ def _read(array: Value, places: Places) -> Value:
         table = places.starts.graph.table(array)
         return apply("look_up", places.starts, places.offsets, detail=table)
     wanted = places.starts + places.offsets
-    choices = _few_entries(array)
+    choices = _few_entries(array, wanted)
     found = 0.0
     for place in range(choices.shape[0]):
         found = where(apply("eq", wanted, place), choices[place], found)
     return found
 
 
-def _few_entries(array: Value) -> Value:
-    if math.prod(array.shape) > _MOST_COMPARED:
+def _few_entries(array: Value, indices: Unknown) -> Value:
+    if math.prod(array.shape) > (_MOST_COMPARED_IN_A_LOOP if indices.graph.outer else _MOST_COMPARED):
         raise Untranslatable("it indexes many parameters by the rows of a batch")
     return _flat(array, array.shape)
 
@@ -118,7 +119,7 @@ def _write(array: Value, places: Places, updates: Value, adds: bool) -> Value:
     targets = _flat(where(places.inside, places.starts + places.offsets, size), updates.shape)
     terms = _flat(updates, updates.shape)
     if isinstance(targets, Unknown):
-        written = _write_by_comparing(_few_entries(array), targets, terms, adds)
+        written = _write_by_comparing(_few_entries(array, targets), targets, terms, adds)
     elif adds:
         written = _flat(array, array.shape) + _totals(terms, targets.astype(int), size + 1)[:size]
     else:

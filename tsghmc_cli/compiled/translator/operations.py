@@ -60,6 +60,16 @@ def _extreme(fold: Callable[..., Any], condition: str) -> Operation:
     return Operation(fold, lines)
 
 
+def _of_words(instruction: str, second: str = "{1}") -> Operation:
+    lines = (
+        f"{{r}}.a = bitcast {PACK} {{0}} to {WORDS}",
+        f"{{r}}.b = bitcast {PACK} {second} to {WORDS}",
+        f"{{r}}.c = {instruction} {WORDS} {{r}}.a, {{r}}.b",
+        f"{{r}} = bitcast {WORDS} {{r}}.c to {PACK}",
+    )
+    return Operation(None, lines)
+
+
 def _by_lane(fold: Callable[..., Any], name: str, operands: int) -> Operation:
     """A function of the C library, which takes one lane at a time."""
     lines = []
@@ -74,27 +84,19 @@ def _by_lane(fold: Callable[..., Any], name: str, operands: int) -> Operation:
     return Operation(fold, tuple(lines))
 
 
-def _of_scipy(name: str) -> Callable[[np.ndarray], Any]:
-    def fold(x: np.ndarray) -> Any:
-        from scipy import special
-
-        return getattr(special, name)(x)
-
-    return fold
-
-
-def _log_gamma(x: np.ndarray) -> Any:
-    return _of_scipy("gammaln")(np.where(np.isinf(x), np.inf, x))
-
-
 _INTRINSICS = {"fabs": np.abs, "sqrt": np.sqrt, "floor": np.floor, "ceil": np.ceil, "trunc": np.trunc, "rint": np.rint}
 C_FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "cbrt")},
     **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{name: _of_scipy(name) for name in ("erf", "erfc")},
-    "lgamma": _log_gamma,
 }
 C_FUNCTIONS_OF_TWO = {"atan2": np.arctan2, "fmod": np.fmod}
+OF_WORDS = {  # by JAX's names
+    **{name: _of_words(name) for name in ("and", "or", "xor", "add", "sub")},
+    "not": _of_words("xor", "splat (double 0xFFFFFFFFFFFFFFFF)"),
+    "shift_left": _of_words("shl"),
+    "shift_right_arithmetic": _of_words("ashr"),
+    "shift_right_logical": _of_words("lshr"),
+}
 
 # For x = 2ᵏ·f with f in [√½, √2), this puts k + 1023 in the exponent's bits.
 _SHIFTED = (
@@ -110,6 +112,14 @@ OPERATIONS = {
     "exact_div": _arithmetic(np.divide, "fdiv"),
     "neg": Operation(np.negative, (f"{{r}} = fneg {PACK} {{0}}",)),
     "copy": Operation(None, (f"{{r}} = bitcast {PACK} {{0}} to {PACK}",)),
+    "counter": Operation(np.positive, (f"{{r}} = bitcast {PACK} {{0}} to {PACK}",)),  # a copy, taken to be below 2³¹
+    "to_word": Operation(
+        None, (f"{{r}}.a = fptosi {PACK} {{0}} to {WORDS}", f"{{r}} = bitcast {WORDS} {{r}}.a to {PACK}")
+    ),
+    "from_word": Operation(
+        None, (f"{{r}}.a = bitcast {PACK} {{0}} to {WORDS}", f"{{r}} = sitofp {WORDS} {{r}}.a to {PACK}")
+    ),
+    **{f"word_{name}": operation for name, operation in OF_WORDS.items()},
     "max": _extreme(np.maximum, "ogt"),
     "min": _extreme(np.minimum, "olt"),
     "lt": _comparison(np.less, "olt"),

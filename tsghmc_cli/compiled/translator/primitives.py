@@ -3,23 +3,25 @@
 Known values are kept as float64, so that the rules need not tell types apart. Only this module looks at types.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from jax.extend.core import Literal
 
-from tsghmc_cli.compiled.translator import elementary
+from tsghmc_cli.compiled.translator import elementary, loops, words
 from tsghmc_cli.compiled.translator.arrays import Unknown, Value, apply, graph_of, moved, where
-from tsghmc_cli.compiled.translator.graph import Untranslatable
+from tsghmc_cli.compiled.translator.graph import BetterUnrolled, Untranslatable
 from tsghmc_cli.compiled.translator.rules import RULES, Rule, select
 from tsghmc_cli.compiled.translator.whole_numbers import EXACT, as_jax_has_it
 
-_PLAIN_TYPES = ("float64", "int64", "int32", "bool")
+_PLAIN_TYPES = ("float64", "int64", "int32", "uint32", "bool")
 _BITWISE = ("and", "or", "xor", "not", "reduce_and", "reduce_or")
 _SUMS = ("add", "add_any", "reduce_sum", "cumsum", "dot_general", "scatter-add")  # of truth values, they mean "or"
 CALLS = ("jit", "pjit", "closed_call", "core_call", "remat2", "checkpoint", "custom_jvp_call", "custom_vjp_call")
-_MOST_UNROLLED = 20_000  # equations of one loop, over all its turns
+_USUALLY_UNROLLED = 200  # equations of one loop, over all its turns
+_MOST_UNROLLED = 20_000
 
 _OF_WHOLE_NUMBERS: dict[str, Rule] = {
     "div": lambda a, b: where(apply("eq", b, 0.0), -1.0, apply("trunc", apply("exact_div", a, b))),
@@ -91,19 +93,29 @@ def _by_rule(equation: Any, operands: list[Value]) -> Any:
         return np.asarray(operands[0]).astype(taken[0]).astype(given[0])
     if unusual := [kind for kind in taken + given if kind not in _PLAIN_TYPES]:
         raise Untranslatable(f"it works in {unusual[0]}")
+    if words.are_needed(name, taken, operands):
+        return words.by_rule(name, taken, given[0], operands)
     if any(isinstance(operand, np.ndarray) and operand.dtype == np.int64 for operand in operands):
         raise Untranslatable("its whole numbers pass 2⁵³")
     if name == "scan":
-        if not 0 < parameters["length"] * len(parameters["jaxpr"].eqns) <= _MOST_UNROLLED:
-            raise Untranslatable("it has a long scan")
-        return scan(operands, run, **parameters)
+        return _scan_either_way(operands, parameters)
+    if name == "while":
+        return _while(operands, **parameters)
+    if name == "custom_linear_solve":
+        counts = parameters["const_lengths"]
+        own = operands[counts.matvec + counts.vecmat :][: counts.solve]
+        return run(parameters["jaxprs"].solve, [*own, *operands[sum(counts) :]])
+    if name == "platform_index":
+        return np.array(
+            next(k for k, each in enumerate(parameters["platforms"]) if each is None or "cpu" in each), float
+        )
     if name == "cond":
         return _cond(*operands, branches=parameters["branches"])
     if name == "convert_element_type":
         return _converted(operands[0], taken[0], given[0])
     if name not in RULES or (name in _BITWISE and given[0] != "bool"):
         raise Untranslatable(f"it uses JAX's {name}")
-    if given[0].startswith("int") and not equation.primitive.multiple_results:
+    if "int" in given[0] and not equation.primitive.multiple_results:
         return as_jax_has_it(_OF_WHOLE_NUMBERS.get(name, RULES[name])(*operands, **parameters), given[0])
     result = RULES[name](*operands, **parameters)
     return apply("ne", result, 0.0) if given[0] == "bool" and name in _SUMS else result
@@ -135,6 +147,47 @@ def _cond(which: Value, *operands: Value, branches: Any) -> list[Value]:
         return run(branches[int(which)], operands)
     by_branch = [run(branch, operands) for branch in branches]
     return [select(which, *cases) for cases in zip(*by_branch, strict=True)]
+
+
+def _scan_either_way(operands: list[Value], parameters: dict[str, Any]) -> list[Value]:
+    graph, jaxpr, length = graph_of(*operands), parameters["jaxpr"], parameters["length"]
+    size = length * len(jaxpr.eqns)
+    if graph and not graph.unrolls and size > _USUALLY_UNROLLED:
+        constants, carried = scan_counts(parameters)
+        order = slice(None, None, -1 if parameters["reverse"] else 1)
+        carry, sequences = operands[constants:][:carried], [each[order] for each in operands[constants + carried :]]
+        try:
+            results = loops.scan(functools.partial(_turn, jaxpr), operands[:constants], carry, sequences, length)
+        except Untranslatable as error:
+            raise BetterUnrolled(str(error)) from None
+        return _counters(jaxpr.out_avals, [*results[:carried], *(each[order] for each in results[carried:])])
+    if not 0 < size <= _MOST_UNROLLED:
+        raise Untranslatable("it has a long scan that indexes the parameters")
+    return scan(operands, run, **parameters)
+
+
+def _while(operands: list[Value], *, cond_nconsts: int, cond_jaxpr: Any, body_nconsts: int, body_jaxpr: Any) -> Any:
+    constants = cond_nconsts + body_nconsts
+    results = loops.while_loop(
+        lambda *given: _turn(cond_jaxpr, *given[:cond_nconsts], *given[constants:])[0],
+        lambda *given: _turn(body_jaxpr, *given[cond_nconsts:]),
+        operands[:constants],
+        operands[constants:],
+    )
+    return _counters(body_jaxpr.out_avals, results)
+
+
+def _turn(closed: Any, *operands: Value) -> list[Value]:
+    results = run(closed, _counters(closed.in_avals, operands))
+    if any(isinstance(each, words.Words) for each in results):
+        raise Untranslatable("a loop carries the bits of a number")
+    return results
+
+
+def _counters(kinds: Sequence[Any], values: Sequence[Value]) -> list[Value]:
+    """How large a loop's whole numbers grow is not known. If they pass 2⁵³, the check against JAX shows it."""
+    pairs = zip(kinds, values, strict=True)
+    return [each if kind.dtype.kind == "f" else apply("counter", each) for kind, each in pairs]
 
 
 def scan_counts(parameters: dict[str, Any]) -> tuple[int, int]:

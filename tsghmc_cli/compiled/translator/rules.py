@@ -7,11 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from tsghmc_cli.compiled.translator import elementary, indexing, linear_algebra
-from tsghmc_cli.compiled.translator.arrays import Value, apply, moved, reduce, where
-from tsghmc_cli.compiled.translator.operations import C_FUNCTIONS
+from tsghmc_cli.compiled.translator import elementary, indexing, linear_algebra, loops, special
+from tsghmc_cli.compiled.translator.arrays import Value, apply, graph_of, is_worked_flat, moved, reduce, reshaped, where
+from tsghmc_cli.compiled.translator.graph import Untranslatable
+from tsghmc_cli.compiled.translator.operations import C_FUNCTIONS, NEUTRAL
 
 Rule = Callable[..., Any]
+
+_MOST_TOTALS_WRITTEN_OUT = 300  # of a running sum
+_MOST_SORTED = 200
 
 
 def _ignoring_parameters(function: Rule) -> Rule:
@@ -28,6 +32,8 @@ def _moving(move: Rule) -> Rule:
 
 def _reducing(operation: str) -> Rule:
     def rule(value: Value, *, axes: Any, **_: Any) -> Value:
+        if len(axes) == value.ndim and is_worked_flat(value.shape):
+            return reduce(operation, reshaped(value, -1), 0)
         # The short axes go first, so that one loop serves all of a row.
         shortest_first = sorted(axes, key=lambda axis: value.shape[axis])
         for count, axis in enumerate(shortest_first):
@@ -41,6 +47,10 @@ def _accumulating(operation: str) -> Rule:
     def rule(value: Value, *, axis: int, reverse: bool) -> Value:
         order = slice(None, None, -1 if reverse else 1)
         terms = moved(lambda array: np.moveaxis(array, axis, 0)[order], value)
+        if graph_of(terms) and terms.shape[0] > _MOST_TOTALS_WRITTEN_OUT:
+            start = np.full(terms.shape[1:], NEUTRAL[operation])
+            _, found = loops.scan(lambda *pair: [apply(operation, *pair)] * 2, [], [start], [terms], terms.shape[0])
+            return moved(lambda array: np.moveaxis(array[order], 0, axis), found)
         totals = [terms[0]]
         for k in range(1, terms.shape[0]):
             totals.append(apply(operation, totals[-1], terms[k]))
@@ -68,6 +78,31 @@ def select(which: Value, *cases: Value) -> Value:
     for number, case in enumerate(cases[1:], start=1):
         chosen = where(apply("eq", which, number), case, chosen)
     return chosen
+
+
+def _sort(*values: Value, dimension: int, num_keys: int, **_: Any) -> list[Value]:
+    """By as many rounds of swaps between neighbours as there are entries, which keeps ties in order. NaN goes last."""
+    length = values[0].shape[dimension]
+    if length > _MOST_SORTED:
+        raise Untranslatable("it sorts a long array")
+    runs = [moved(lambda array: np.moveaxis(array, dimension, -1), each) for each in values]
+    for turn in range(length):
+        left = np.arange(turn % 2, length - 1, 2)
+        swaps: Value = 0.0
+        for keys in reversed(runs[:num_keys]):
+            a, b = keys[..., left], keys[..., left + 1]
+            swaps = where(_sorts_after(a, b), 1.0, where(_sorts_after(b, a), 0.0, swaps))
+        places = np.arange(length)
+        places[np.append(left, left + 1)] = length + np.arange(2 * len(left))
+        for k, run in enumerate(runs):
+            a, b = run[..., left], run[..., left + 1]
+            pool = moved(lambda *parts: np.concatenate(parts, -1), run, where(swaps, b, a), where(swaps, a, b))
+            runs[k] = pool[..., places]
+    return [moved(lambda array: np.moveaxis(array, -1, dimension), each) for each in runs]
+
+
+def _sorts_after(a: Value, b: Value) -> Value:
+    return where(apply("eq", a, a), a > b, apply("eq", b, b))
 
 
 def _round(x: Value, *, rounding_method: Any) -> Value:
@@ -118,11 +153,19 @@ _ENTRY_BY_ENTRY: dict[str, Rule] = {
     "rsqrt": lambda x: 1.0 / apply("sqrt", x),
     "clamp": lambda low, x, high: apply("min", apply("max", x, low), high),
     "exp2": lambda x: elementary.exp(x * math.log(2)),
+    "log2": lambda x: elementary.log(x) * (1 / math.log(2)),
     "pow": elementary.power,
+    "polynomial": lambda x, *coefficients: elementary.polynomial(x, coefficients),
+    "bessel_i0e": functools.partial(special.scaled_bessel, 0),
+    "bessel_i1e": functools.partial(special.scaled_bessel, 1),
+    "igamma": lambda a, x: special.incomplete_gamma(a, x)[0],
+    "igammac": lambda a, x: special.incomplete_gamma(a, x)[1],
+    "igamma_grad_a": lambda a, x: special.incomplete_gamma(a, x)[2],
+    **{name: getattr(special, name) for name in ("lgamma", "digamma", "erf", "erfc")},
     "select_n": select,
     **{
         name: getattr(elementary, name)
-        for name in ("sign", "exp", "expm1", "log", "log1p", "logistic", "tanh", "digamma")
+        for name in ("sign", "exp", "expm1", "log", "log1p", "logistic", "tanh", "sinpi", "cospi")
     },
     **dict.fromkeys(("copy", "copy_p", "stop_gradient", "stage", "name"), lambda x: x),
 }
@@ -136,7 +179,7 @@ RULES: dict[str, Rule] = {
     "rem": _basic("fmod"),
     "round": _round,
     "integer_pow": lambda x, *, y: elementary.whole_power(x, y),
-    "device_put": lambda *values, **_: list(values),
+    **dict.fromkeys(("device_put", "optimization_barrier"), lambda *values, **_: list(values)),
     # Those that only move entries.
     "broadcast_in_dim": _moving(_broadcast),
     "reshape": _moving(
@@ -173,6 +216,9 @@ RULES: dict[str, Rule] = {
     "cumprod": _accumulating("mul"),
     "cummax": _accumulating("max"),
     "cummin": _accumulating("min"),
+    "sort": _sort,
+    "eigh": linear_algebra.eigh,
+    "lu": linear_algebra.lu,
     "dot_general": linear_algebra.dot_general,
     "cholesky": linear_algebra.cholesky,
     "triangular_solve": linear_algebra.triangular_solve,

@@ -13,6 +13,7 @@ from tsghmc_cli.compiled.translator.graph import PLACE_BITS, Graph, OperandSourc
 # Past either, XLA is the better choice: to compile in the first case, and to run in the second.
 _MOST_NODES = 15_000
 _MOST_CELLS = 2**19
+_MOST_CELLS_WITH_ROUTINES = 2**21  # XLA is slow at those too
 
 
 class Schedule:
@@ -26,7 +27,8 @@ class Schedule:
         self._give_cells({*wanted, *self._read_from_cells()})
         if len(self.needed) > _MOST_NODES:
             raise Untranslatable("it has too many operations")
-        if self.cell_count > _MOST_CELLS:
+        self.routines = [graph.nodes[index].detail for index in self.needed if graph.nodes[index].operation == "call"]
+        if self.cell_count > (_MOST_CELLS_WITH_ROUTINES if self.routines else _MOST_CELLS):
             raise Untranslatable("its arrays are large")
 
     def steps(self) -> list[tuple[int, list[int]]]:
@@ -44,7 +46,8 @@ class Schedule:
 
     @property
     def operation_count(self) -> int:
-        return sum(max(1, self.graph.nodes[index].turns) for index in self.needed)
+        own = sum(max(1, self.graph.nodes[index].turns) for index in self.needed)
+        return own + sum(routine.operation_count for routine in self.routines)
 
     def _flows(self, index: int) -> bool:
         """Whether a node's entries come one at each turn of its loop, and not all at its end."""
@@ -69,7 +72,7 @@ class Schedule:
         return max(stages)
 
     def _read_from_cells(self) -> set[int]:
-        stored = {index for index in self.needed if self.graph.nodes[index].operation == "scatter"}
+        stored = {index for index in self.needed if self.graph.nodes[index].operation in ("scatter", "call")}
         for index in self.needed:
             for operand in self.graph.nodes[index].operands:
                 for read in self.graph.nodes_of(operand):

@@ -14,10 +14,12 @@ Range = tuple[float, float]  # the least and the greatest value
 
 
 def as_jax_has_it(value: Value, kind: str) -> Value:
-    """The result of an operation on whole numbers, which wraps round in int32."""
+    """The result of an operation on whole numbers, which wraps round in 32 bits."""
     low, high = _range_of(value)
     if not max(-low, high) < EXACT:
         raise Untranslatable("its whole numbers may pass 2⁵³")
+    if kind == "uint32" and (low < 0 or high >= 2**32):
+        return apply("min", apply("max", value - 2.0**32 * apply("floor", value * 2.0**-32), 0.0), 2.0**32 - 1)
     if kind == "int32" and (low < -(2**31) or high >= 2**31):
         wrapped = value - 2.0**32 * apply("floor", (value + 2.0**31) * 2.0**-32)
         return apply("min", apply("max", wrapped, -(2.0**31)), 2.0**31 - 1)  # which only states its range
@@ -53,6 +55,8 @@ def _range_of_node(graph: Graph, node: Node) -> Range:
         return _range_of_known(float.fromhex(node.detail))
     if node.operation == "look_up":
         return _range_of_known(graph.tables[node.detail])
+    if node.operation == "call":
+        return -math.inf, math.inf
     if node.operation in _TRUTH_VALUES:
         return 0.0, 1.0
     ranges = [_range_of_operand(graph, operand) for operand in node.operands] or [(-math.inf, math.inf)]
@@ -69,6 +73,8 @@ def _range_of_node(graph: Graph, node: Node) -> Range:
             return min(low, last_low), min(high, last_high)
         case "max", _:
             return max(low, last_low), max(high, last_high)
+        case "counter", _:
+            return -(2.0**31), 2.0**31 - 1
         case "where", _:
             return _hull(*ranges[1:])
         case "trunc", _:  # a float that is made whole is taken to be of a size that leaves room to add to it
