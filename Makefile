@@ -56,6 +56,7 @@ test-versions: ## The JAX, NumPyro and ArviZ tests on the oldest versions that t
 	$(VERSIONS) pip install --quiet --editable ".[numpyro,arviz,sklearn]" arviz-base hypothesis pytest-xdist $(OLDEST)
 	$(VERSIONS) pytest -q -n 2 $(JAX_TESTS) $(ARGS)
 	$(VERSIONS) pip install --quiet --upgrade jax jaxlib numpyro funsor arviz matplotlib
+	$(VERSIONS) pytest -q -n 2 -m slow tests/test_translator.py $(ARGS)
 	$(VERSIONS) pytest -q -n 2 $(JAX_TESTS) $(ARGS)
 
 test-kills: $(VENV)/.dev ## Kill runs and sweeps KILLS=100 times, and resume them

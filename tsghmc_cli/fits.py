@@ -20,7 +20,7 @@ from tsghmc_cli.models.precision import running_a_model, tracing_afresh
 from tsghmc_cli.report.page import Grid
 from tsghmc_cli.results import observations
 from tsghmc_cli.results.answer import Answer
-from tsghmc_cli.results.draws import Draws, as_arviz, constant_data
+from tsghmc_cli.results.draws import Annotations, Draws, as_arviz
 from tsghmc_cli.results.files import write_config
 from tsghmc_cli.results.folder import new_folder
 from tsghmc_cli.results.result import Result
@@ -118,8 +118,12 @@ class Fit(Result):
                 else {}
             )
 
-    def _arguments_and_plates(self) -> tuple[Mapping[str, Any], Mapping[str, Any], Mapping[str, int]]:
-        return (self._model.arguments, self._model.dims, self._model.plates) if self._is_in_a_language else ({}, {}, {})
+    def _annotations(self) -> Annotations:
+        return Annotations.of(self._model) if self._is_in_a_language else Annotations()
+
+    def _unreported(self) -> dict[str, np.ndarray]:
+        with running_a_model():
+            return self._model.unreported(self._values) if self._is_in_a_language else {}
 
     @property
     def _values(self) -> np.ndarray:
@@ -143,6 +147,7 @@ class Posterior(Fit):
         modes: A DataFrame with a row for each mode: its `mass`, and each parameter's mean there. It is None if the
             draws failed their checks.
         gradients: The cost of the whole call, in exact gradients.
+        backend: "compiled" if the model ran in the engine, or "xla" if it went through XLA, which is slower.
 
     Examples:
         >>> import tsghmc_cli
@@ -217,8 +222,7 @@ class Prior:
         self.draws = Draws(self._by_site)
         self._observed = model.observed_data(None)
         self._predicted = {*model.observed, *(name for name in model.parameters if model.arguments.get(name) is None)}
-        self._constants = constant_data(model.arguments, self._observed)
-        self._dims, self._plates = dict(model.dims), dict(model.plates)
+        self._annotations = Annotations.of(model)
 
     def __repr__(self) -> str:
         return f"<tsghmc prior draws of {listed(self.draws)}>"
@@ -243,6 +247,5 @@ class Prior:
             "prior": {name: each for name, each in self._by_site.items() if name not in self._predicted},
             "prior_predictive": {name: each for name, each in self._by_site.items() if name in self._predicted},
             "observed_data": self._observed,
-            "constant_data": self._constants,
         }
-        return as_arviz(groups, self._dims, self._plates, coords, dims)
+        return as_arviz(groups, self._annotations, coords, dims)

@@ -161,11 +161,13 @@ def held_to_jax(solver: Callable[..., Answer]) -> Callable[..., Answer]:
     def solve(model: Model, runner: ChainRunner, *arguments: float) -> Answer:
         answer = solver(model, runner, *arguments)
         assert answer.points is not None
-        if model.target.holds_at(answer.points):
-            return answer
-        runner.steps = 0
-        answer = solver(model, runner, *arguments)
-        answer.warnings.append(REDONE_THROUGH_XLA)
+        if not model.target.holds_at(answer.points):
+            runner.steps = 0
+            answer = solver(model, runner, *arguments)
+            answer.warnings.append(REDONE_THROUGH_XLA)
+        if model.has_automatic_gradient:
+            is_exact = answer.solution.get("gradient", "exact") == "exact"
+            answer.solution["backend"] = "xla" if model.target.calls_python(is_exact) else "compiled"
         return answer
 
     return solve

@@ -1,4 +1,4 @@
-"""The arguments of a NumPyro model, filled by name."""
+"""The arguments of a model's function, filled by name."""
 
 import contextlib
 import inspect
@@ -6,13 +6,16 @@ import json
 import zipfile
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed, nearest
 from tsghmc_cli.models.errors import under_handlers
 from tsghmc_cli.models.model import Terms
+
+if TYPE_CHECKING:
+    from tsghmc_cli.models.known_values import StrayIndex
 
 NAMED_ARRAY_FILES = (".json", ".json.zip", ".npz")
 _MOST_BYTES = 2**30
@@ -156,3 +159,30 @@ def _as_an_array(name: str, value: Any) -> Any:
     if isinstance(value, list) and array.dtype == object:
         return value
     return array if array.ndim else array.item()
+
+
+def describe_stray(stray: "StrayIndex", arguments: Mapping[str, Any]) -> str:
+    greatest = stray.indices.max()
+    arrays = {
+        name: np.asarray(each) for name, each in arguments.items() if hasattr(each, "__array__") and np.size(each)
+    }
+    holders = [name for name, each in arrays.items() if each.dtype.kind == "i" and each.max() == greatest]
+    holder = next((name for name in holders if np.array_equal(arrays[name].ravel(), stray.indices)), None)
+    found = f"{holder} holds {greatest:.0f}" if holder else f"the model takes index {greatest:.0f}"
+    fix = f"Check the array's size{f', and the values of {listed(holders)}' if holders else ''}."
+    if holder and greatest == stray.length and arrays[holder].min() >= 1:
+        fix = f"Indices count from 0, so subtract 1 from {holder}."
+    return f"{found}, and the array that it indexes ends at index {stray.length - 1}. {fix}"
+
+
+def about_blanks(arguments: Mapping[str, Any], terms: Terms) -> str:
+    """Where the data has NaN, and what to do. Nothing if it has none."""
+    arrays = {name: np.asarray(each) for name, each in arguments.items() if getattr(each, "ndim", 0)}
+    blanks = {name: np.argwhere(np.isnan(each)) for name, each in arrays.items() if each.dtype.kind == "f"}
+    found = [f"{name} in {len(at):,}, first at index {at[0, 0]}" for name, at in blanks.items() if len(at)]
+    if not found:
+        return ""
+    return (
+        f"The data is blank or NaN in some entries: {listed(found)}. {terms.drop_blanks}, or impute them, or mask them "
+        "and put any number in their place."
+    )

@@ -41,8 +41,9 @@ class Language(Protocol):
 
 
 def language_named(name: str) -> Language:
-    """With its library imported. The library and the extra that installs it have the language's name."""
+    """With its library and JAX imported. The library and the extra that installs it have the language's name."""
     require(name, extra=name)
+    require("jax", extra=name)
     return _module(name)
 
 
@@ -50,7 +51,7 @@ def language_of(model: Any) -> Language:
     for name in NAMES:
         if _module(name).accepts(model):
             return language_named(name)
-    kinds = " or ".join(_module(name).KIND for name in NAMES)
+    kinds = ", or ".join(_module(name).KIND for name in NAMES)
     raise BadInput(f"model must be {kinds}, not {type(model).__name__}.")
 
 

@@ -60,6 +60,7 @@ class Model:
     shapes: dict[str, list[int]] | None = None
     dims: Mapping[str, list[str | None]] = types.MappingProxyType({})
     plates: Mapping[str, int] = types.MappingProxyType({})  # the size of each of those names
+    coords: Mapping[str, Any] = types.MappingProxyType({})  # the labels along those that have any
     observed: Sequence[str] = ()  # the sites that hold data. A model with any can predict
     has_likelihood = False
     discrete_cells = 0  # the entries of the sites that are summed out, times the number of their values
@@ -78,6 +79,11 @@ class Model:
     @property
     def reported_names(self) -> list[str]:
         return entry_names(self.shapes) if self.shapes else self.names
+
+    @property
+    def data_by_name(self) -> Mapping[str, Any]:
+        """For messages, and for ArviZ's constant data."""
+        return self.arguments
 
     def reported(self, theta: np.ndarray) -> np.ndarray:
         """The quantities that the user reads, from θ along the last axis."""
@@ -146,6 +152,10 @@ class Model:
     def log_joint(self, draw: np.ndarray) -> float:
         """Of the parameters on their own scales, and the data."""
         raise NotImplementedError
+
+    def unreported(self, draws: np.ndarray) -> Arrays:
+        """The deterministic sites that were too large to report, if ArviZ is to have them."""
+        return {}
 
     def discrete_draws(self, draws: np.ndarray, seed: int) -> Arrays:
         """Of the sites that were summed out."""

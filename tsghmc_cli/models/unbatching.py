@@ -22,10 +22,10 @@ def has_batches(jaxpr: Jaxpr) -> bool:
 
 def unbatched(part: Any) -> Any:
     """Of a jaxpr, or of any parameter of an equation."""
+    if isinstance(part, Jaxpr):  # from JAX 0.12 on, a closed one is too
+        return part.replace(eqns=[_unbatched_equation(equation) for equation in part.eqns])
     if isinstance(part, ClosedJaxpr):
         return part.replace(jaxpr=unbatched(part.jaxpr))
-    if isinstance(part, Jaxpr):
-        return part.replace(eqns=[_unbatched_equation(equation) for equation in part.eqns])
     if isinstance(part, tuple) and any(isinstance(each, ClosedJaxpr) for each in part):  # branches, or a solve's parts
         return getattr(type(part), "_make", tuple)(map(unbatched, part))
     return part

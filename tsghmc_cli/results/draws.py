@@ -2,11 +2,13 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, suggest
+from tsghmc_cli.models.model import Model
 
 _TAKEN = ("chain", "draw", "", ".", "..")  # ArviZ's own dimensions, and what xarray takes for a path
 
@@ -32,10 +34,30 @@ class Draws(dict[str, np.ndarray]):
         return super().get(self.renamed.get(name, name), default)
 
 
+@dataclass(frozen=True)
+class Annotations:
+    """What ArviZ is told of a model, beside its draws. `Model` describes each."""
+
+    data: Mapping[str, Any] = field(default_factory=dict)
+    dims: Mapping[str, Sequence[str | None]] = field(default_factory=dict)
+    plates: Mapping[str, int] = field(default_factory=dict)
+    coords: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, model: Model) -> "Annotations":
+        coords = {name: _labels(each) for name, each in model.coords.items()}
+        return cls(dict(model.data_by_name), dict(model.dims), dict(model.plates), coords)
+
+
+def _labels(values: Any) -> np.ndarray:
+    import pandas as pd
+
+    return pd.Index(list(values), tupleize_cols=False).to_numpy()
+
+
 def as_arviz(
     groups: dict[str, dict[str, np.ndarray]],
-    dims_of_sites: Mapping[str, Sequence[str | None]],
-    plates: Mapping[str, int],
+    annotations: Annotations,
     coords: Mapping[str, Any] | None,
     dims: Mapping[str, Sequence[str]] | None,
 ) -> Any:
@@ -44,10 +66,11 @@ def as_arviz(
         import arviz
     except ImportError:
         raise BadInput('to_arviz needs the arviz extra: pip install ".[arviz]".') from None
+    groups = groups | {"constant_data": _constant_data(annotations.data, groups.get("observed_data", {}))}
     named: Any = {name: dict(Draws(arrays)) for name, arrays in groups.items() if arrays}
     options: Any = {
-        "dims": _dims_by_plates(named, dims_of_sites, plates) | dict(dims or {}),
-        "coords": dict(coords or {}),
+        "dims": _dims_by_plates(named, annotations.dims, annotations.plates) | dict(dims or {}),
+        "coords": {**annotations.coords, **(coords or {})},
     }
     known = {name for arrays in named.values() for name in arrays}
     if unknown := [name for name in dims or () if name not in known]:
@@ -61,7 +84,7 @@ def as_arviz(
         )
 
 
-def constant_data(arguments: Mapping[str, Any], observed: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _constant_data(arguments: Mapping[str, Any], observed: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """The arguments that are arrays, or numbers, and are not themselves observed."""
     arrays = {
         name: np.asarray(each) for name, each in arguments.items() if hasattr(each, "__array__") or np.isscalar(each)

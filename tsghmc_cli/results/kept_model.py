@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.models.languages import language_named
 from tsghmc_cli.models.model import Arrays, Model
+from tsghmc_cli.results.draws import Annotations
 
 FILE = "model.json"
 
@@ -22,9 +23,29 @@ class KeptModel:
     arguments: dict[str, dict[str, Any]]  # how each is put together from arguments.npz
     log_joint: float  # at the first draw, which shows whether a function is the one that was fitted
     no_log_likelihood: str | None = None  # the reason
+    coords: dict[str, dict[str, Any]] = field(default_factory=dict)  # these two are kept as the arguments are
+    data: dict[str, dict[str, Any]] | None = None  # for ArviZ, unless it is the arguments
+
+    @classmethod
+    def of(cls, model: Model, draw: np.ndarray) -> tuple["KeptModel", Arrays]:
+        """With the contents of arguments.npz."""
+        shown = Annotations.of(model)
+        arguments, arrays = encoded(model.arguments)
+        coords = {name: _encoded(f"coords {name}", each, arrays) for name, each in shown.coords.items()}
+        data = None
+        if model.data_by_name is not model.arguments:
+            data = {name: _encoded(f"data {name}", each, arrays) for name, each in shown.data.items()}
+        log_joint = model.log_joint(draw)
+        return cls(
+            model.language, dict(model.dims), dict(model.plates), arguments, log_joint, None, coords, data
+        ), arrays
 
     def decoded(self, arrays: Arrays) -> dict[str, Any]:
-        return {name: _decoded(parts, arrays) for name, parts in self.arguments.items() if parts}
+        return _each_decoded(self.arguments, arrays)
+
+    def annotations(self, arrays: Arrays) -> Annotations:
+        data = _each_decoded(self.arguments if self.data is None else self.data, arrays)
+        return Annotations(data, self.dims, self.plates, _each_decoded(self.coords, arrays))
 
     def restored(self, function: Any, arrays: Arrays, draws: np.ndarray, given: Any) -> Model:
         """An argument that could not be kept, such as a function, must be among those `given`."""
@@ -76,6 +97,10 @@ def _encoded(name: str, value: Any, arrays: Arrays) -> dict[str, Any]:
     ((kind, items),) = parts.items()
     found = [_encoded(f"{name}.{k}", item, arrays) for k, item in enumerate(items)]
     return {kind: found} if all(found) else {}
+
+
+def _each_decoded(by_name: dict[str, dict[str, Any]], arrays: Arrays) -> dict[str, Any]:
+    return {name: _decoded(parts, arrays) for name, parts in by_name.items() if parts}
 
 
 def _decoded(parts: dict[str, Any], arrays: Arrays) -> Any:

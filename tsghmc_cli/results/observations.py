@@ -20,10 +20,7 @@ def add_to(answer: Answer, model: Model, seed: int) -> None:
     """For a folder, so that ArviZ and the report can do without the model."""
     draws = answer.arrays["trajectory"]["theta"]
     chains = len(draws)
-    arguments, answer.arrays["arguments"] = kept_model.encoded(model.arguments)
-    kept = kept_model.KeptModel(
-        model.language, dict(model.dims), dict(model.plates), arguments, model.log_joint(draws[0, 0])
-    )
+    kept, answer.arrays["arguments"] = kept_model.KeptModel.of(model, draws[0, 0])
     with announcing("Working out the log likelihood, and replicating the data."):
         found = {"discrete": answer.arrays.get("discrete") or discrete_draws(model, draws, seed)}
         try:

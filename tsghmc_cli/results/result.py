@@ -22,7 +22,7 @@ from tsghmc_cli.models.model import Model
 from tsghmc_cli.models.precision import running_a_model
 from tsghmc_cli.models.sites import split
 from tsghmc_cli.results import kept_model
-from tsghmc_cli.results.draws import Draws, as_arviz, constant_data
+from tsghmc_cli.results.draws import Annotations, Draws, as_arviz
 from tsghmc_cli.results.files import FORMULA, read_yaml
 from tsghmc_cli.results.folder import FORMAT
 from tsghmc_cli.results.kept_model import KeptModel
@@ -154,6 +154,11 @@ class Result:
         return (self.solution or {}).get("gradients")
 
     @property
+    def backend(self) -> str | None:
+        """How `solve` ran a model that JAX differentiates: "compiled" into the engine, or through "xla"."""
+        return (self.solution or {}).get("backend")
+
+    @property
     def objective(self) -> float | None:
         return (self.solution or {}).get("objective")
 
@@ -188,7 +193,8 @@ class Result:
     ) -> Any:
         """Give the draws to ArviZ, with the sampler's statistics. It needs the arviz extra.
 
-        A model's fit also has its observations, replicates of them, and its other arguments. Plates name the axes.
+        A model's fit also has its observations, replicates of them, and its other arguments. Plates or dims name
+        the axes.
 
         Args:
             log_likelihood: Whether to add the log likelihood of each row, which LOO needs. Leaving it out saves
@@ -207,7 +213,7 @@ class Result:
         """
         if not self.draws:
             raise BadInput(f"{self.folder} holds no draws.")
-        groups = {"posterior": self.draws} | {
+        groups = {"posterior": self.draws | self._unreported()} | {
             name: self.arrays(name) for name in _ARVIZ_GROUPS if self.has(f"{name}.npz")
         }
         try:
@@ -216,14 +222,7 @@ class Result:
             raise
         except BadInput as reason:
             warnings.warn(str(reason), stacklevel=2)
-        arguments, dims_of_sites, plates = self._arguments_and_plates()
-        return as_arviz(
-            groups | {"constant_data": constant_data(arguments, groups.get("observed_data", {}))},
-            dims_of_sites,
-            plates,
-            coords,
-            dims,
-        )
+        return as_arviz(groups, self._annotations(), coords, dims)
 
     def predict(
         self, data: Any = None, sites: str | Sequence[str] | None = None, model: Any = None
@@ -291,10 +290,11 @@ class Result:
             raise BadInput(self.kept_model.no_log_likelihood)
         return self.arrays("log_likelihood") if self.has("log_likelihood.npz") else {}
 
-    def _arguments_and_plates(self) -> tuple[Mapping[str, Any], Mapping[str, Any], Mapping[str, int]]:
-        """The model's arguments, the plate of each axis of its sites, and their sizes."""
-        kept = self.kept_model
-        return (kept.decoded(self.arrays("arguments")), kept.dims, kept.plates) if kept else ({}, {}, {})
+    def _annotations(self) -> Annotations:
+        return self.kept_model.annotations(self.arrays("arguments")) if self.kept_model else Annotations()
+
+    def _unreported(self) -> dict[str, np.ndarray]:
+        return {}
 
     @property
     def job_summary(self) -> JobSummary:

@@ -1,15 +1,13 @@
-"""The location and the scale of a site's distribution, in the coordinates that have no constraints.
-
-They need not be exact: any two functions of the earlier sites give a valid change of coordinates.
-"""
+"""What a site's distribution is, under NumPyro's wrappers."""
 
 from typing import Any
 
 import jax.numpy as jnp
 import numpyro.distributions as dist
 
+from tsghmc_cli.models.latent.centring import MOST_COMPONENTS, Family
+
 _LOCATION_SCALE = (dist.Normal, dist.StudentT, dist.Cauchy, dist.Laplace, dist.Logistic, dist.Gumbel, dist.LogNormal)
-MOST_COMPONENTS = 100  # of a multivariate normal
 
 
 class Summed:
@@ -35,32 +33,26 @@ def layers(distribution: Any) -> list[Any]:
     return [distribution, *layers(distribution.base_dist)] if isinstance(distribution, _WRAPPERS) else [distribution]
 
 
-def location_and_scale(distribution: Any) -> tuple[Any, Any] | None:
-    """None for another family. The scale of a multivariate normal is its Cholesky factor."""
-    family = layers(distribution)[-1]
-    if isinstance(family, _LOCATION_SCALE):
-        return family.loc, family.scale
-    if isinstance(family, dist.MultivariateNormal) and family.event_shape[0] <= MOST_COMPONENTS:
-        return family.loc, family.scale_tril
-    if isinstance(family, dist.GaussianRandomWalk):
-        return 0.0, jnp.expand_dims(family.scale, -1)
-    if isinstance(family, dist.ZeroSumNormal):
-        return 0.0, jnp.reshape(family.scale, jnp.shape(family.scale) + (1,) * family.event_dim)
-    if isinstance(family, dist.HalfNormal | dist.HalfCauchy):
-        return jnp.log(family.scale), 1.0
-    if isinstance(family, dist.Exponential):
-        return -jnp.log(family.rate), 1.0
-    if isinstance(family, dist.Gamma):
-        return jnp.log(family.concentration / family.rate), jnp.sqrt(_variance_of_a_logarithm(family.concentration))
-    if isinstance(family, dist.Beta):
-        a, b = family.concentration1, family.concentration0
-        return jnp.log(a / b), jnp.sqrt(_variance_of_a_logarithm(a) + _variance_of_a_logarithm(b))
+def location_and_scale(distribution: Any) -> Family | None:
+    """None for another family."""
+    own = layers(distribution)[-1]
+    if isinstance(own, _LOCATION_SCALE):
+        return Family(own.loc, own.scale)
+    if isinstance(own, dist.MultivariateNormal) and own.event_shape[0] <= MOST_COMPONENTS:
+        return Family(own.loc, own.scale_tril, is_multivariate=True)
+    if isinstance(own, dist.GaussianRandomWalk):
+        return Family(0.0, jnp.expand_dims(own.scale, -1), is_walk=True)
+    if isinstance(own, dist.ZeroSumNormal):
+        return Family(0.0, jnp.reshape(own.scale, jnp.shape(own.scale) + (1,) * own.event_dim))
+    if isinstance(own, dist.HalfNormal | dist.HalfCauchy):
+        return Family.of_positive(own.scale)
+    if isinstance(own, dist.Exponential):
+        return Family.of_positive(1 / own.rate)
+    if isinstance(own, dist.Gamma):
+        return Family.of_gamma(own.concentration, 1 / own.rate)
+    if isinstance(own, dist.Beta):
+        return Family.of_beta(own.concentration1, own.concentration0)
     return None
-
-
-def _variance_of_a_logarithm(concentration: Any) -> Any:
-    """Of a Gamma variable, roughly."""
-    return 1 / concentration + 1 / concentration**2
 
 
 def is_multivariate(distribution: Any) -> bool:

@@ -17,6 +17,7 @@ from tsghmc_cli.models.numpyro.new_rows import NewRows
 from tsghmc_cli.models.numpyro.predicting import Prediction
 from tsghmc_cli.models.numpyro.prior import prior_draws
 from tsghmc_cli.models.numpyro.running import FIRST_VALUE
+from tsghmc_cli.models.running_summary import thinned_for
 from tsghmc_cli.models.sites import split
 
 
@@ -97,7 +98,7 @@ class FittedModel(Model):
         seed: int,
     ) -> Predicted:
         count = max((np.size(each) for each in columns.values()), default=1)
-        draws = draws[:, :: math.ceil(math.prod(draws.shape[:2]) / table.draws_for(count))]
+        draws = thinned_for(count, draws)
         prediction = self._prediction(draws, columns, available, sites, source, np.random.default_rng(seed))
         rows = prediction.rows
         targets = sites or [name for name in rows.asked if name in rows.is_free][-1:] or rows.asked[-1:]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed, nearest, suggest
+from tsghmc_cli.models.arguments import about_blanks
 from tsghmc_cli.models.model import PYTHON, Arrays
 from tsghmc_cli.models.numpyro import runs
 from tsghmc_cli.models.numpyro.data import as_data
@@ -13,7 +14,6 @@ from tsghmc_cli.models.numpyro.function import ModelFunction
 from tsghmc_cli.models.numpyro.joining import Joining, RowArguments
 from tsghmc_cli.models.numpyro.placement import Placement, Places, placed
 from tsghmc_cli.models.numpyro.runs import Seen
-from tsghmc_cli.models.numpyro.sites import about_blanks
 
 
 class NewRows:

@@ -13,13 +13,14 @@ from numpyro.distributions import biject_to
 
 from tsghmc_cli.machine import usable_memory
 from tsghmc_cli.messages import BadInput
+from tsghmc_cli.models.arguments import describe_stray
 from tsghmc_cli.models.jax_function import trace
 from tsghmc_cli.models.known_values import StrayIndex, outputs_unless_they_read_a_stray
 from tsghmc_cli.models.model import Arrays
 from tsghmc_cli.models.numpyro import terms
 from tsghmc_cli.models.numpyro.function import ModelFunction
 from tsghmc_cli.models.numpyro.running import SCAN_DIRECTION, AsMeant, Site, at_this_step
-from tsghmc_cli.models.numpyro.sites import describe_stray, is_factor, is_latent
+from tsghmc_cli.models.numpyro.sites import is_factor, is_latent
 from tsghmc_cli.models.xla import XlaFunction
 
 _CELLS_AT_ONCE = 2_000_000

@@ -12,34 +12,16 @@ from numpyro import handlers
 from numpyro.distributions import MaskedDistribution, biject_to, constraints
 
 from tsghmc_cli.messages import BadInput, listed, number
+from tsghmc_cli.models.arguments import about_blanks, describe_stray
 from tsghmc_cli.models.jax_function import trace
 from tsghmc_cli.models.known_values import StrayIndex, known_outputs
+from tsghmc_cli.models.latent.centring import Family
+from tsghmc_cli.models.latent.coordinates import MOST_DETERMINISTIC, Latent
+from tsghmc_cli.models.latent.multipliers import find_multipliers
 from tsghmc_cli.models.model import Terms
 from tsghmc_cli.models.numpyro import families
-from tsghmc_cli.models.numpyro.multipliers import Multiplier, find_multipliers
 from tsghmc_cli.models.numpyro.running import FIRST_VALUE, SCAN_DIRECTION, SCAN_HISTORY, VALUE_COUNT, AsMeant, Site
 from tsghmc_cli.models.slices import reads_data
-
-_MOST_DETERMINISTIC = 2000  # entries that are reported, or as many as the model has parameters
-
-
-@dataclass
-class Latent:
-    """A continuous site, in the coordinates that have no constraints."""
-
-    shape: tuple[int, ...]
-    is_constrained: bool
-    walk_length: int = 0
-    is_hierarchical: bool = False  # its location or scale depends on other parameters
-    location: Any = 0.0  # of its prior, where that is known
-    scale: Any = 1.0
-    multiplier: Multiplier | None = None  # if the model has written it in non-centred form
-    is_flat: bool = False  # its prior is improper, or masked in part
-    moved: np.ndarray | None = None  # the flat places of the entries that are parameters, if not all are
-
-    @property
-    def free_shape(self) -> tuple[int, ...]:
-        return self.shape if self.moved is None else self.moved.shape
 
 
 @dataclass(frozen=True)
@@ -166,7 +148,7 @@ class Inspection:
                 asked[name, "value"] = site["value"]
                 asked[name, "mask"] = mask_of(site)
                 if family := families.location_and_scale(site["fn"]):
-                    asked[name, "location"], asked[name, "scale"] = family
+                    asked[name, "location"], asked[name, "scale"] = family.location, family.scale
             if site["type"] == "sample":  # or the indexing in its parameters would be pruned before it is checked
                 leaves = [leaf for leaf in jax.tree.leaves(site["fn"]) if isinstance(leaf, jax.Array)]
                 asked |= {(name, f"parameter {k}"): leaf for k, leaf in enumerate(leaves)}
@@ -215,11 +197,7 @@ class Inspection:
         if self.sites.discrete and SCAN_DIRECTION in site["infer"]:  # enumeration splits off a scan's first step
             return
         location, scale = (self.known[each] for each in questions)
-        latent.is_hierarchical = location is None or scale is None
-        latent.walk_length = latent.shape[-1] if families.is_walk(site["fn"]) else 0
-        if not latent.is_hierarchical:
-            latent.location = location
-            latent.scale = np.linalg.norm(scale, axis=-1) if families.is_multivariate(site["fn"]) else scale
+        latent.note_prior(Family(location, scale, families.is_multivariate(site["fn"]), families.is_walk(site["fn"])))
 
     def _is_made_by_obs_mask(self, name: str) -> bool:
         stem = name.removesuffix("_unobserved")
@@ -231,10 +209,7 @@ class Inspection:
         standard = [
             name
             for name, each in latent.items()
-            if families.is_normal(self.trace[name]["fn"])
-            and math.prod(each.shape) > 1
-            and not (each.is_hierarchical or each.is_flat or np.any(each.location))
-            and each.moved is None
+            if families.is_normal(self.trace[name]["fn"]) and each.may_have_a_multiplier
         ]
         of_priors = [each for (name, kind), each in self._variables.items() if name in latent and kind != "value"]
         for name, multiplier in find_multipliers(self.closed, self._latent_variables, standard, of_priors).items():
@@ -242,7 +217,7 @@ class Inspection:
 
     def _note_deterministic(self) -> None:
         sites = self.sites
-        room = max(_MOST_DETERMINISTIC, sum(map(math.prod, sites.shapes.values())))
+        room = max(MOST_DETERMINISTIC, sum(map(math.prod, sites.shapes.values())))
         for name, site in self.trace.items():
             if site["type"] != "deterministic":
                 continue
@@ -329,30 +304,3 @@ def _plate_of_each_axis(site: Site) -> list[str | None]:
     plates = {plate.dim - event_dim: plate.name for plate in site.get("cond_indep_stack", ()) if plate.dim}
     axes = len(site["fn"].batch_shape) if is_factor(site) else jnp.ndim(site["value"])
     return [plates.get(axis) for axis in range(-axes, 0)]
-
-
-def describe_stray(stray: StrayIndex, arguments: dict[str, Any]) -> str:
-    greatest = stray.indices.max()
-    arrays = {
-        name: np.asarray(each) for name, each in arguments.items() if hasattr(each, "__array__") and np.size(each)
-    }
-    holders = [name for name, each in arrays.items() if each.dtype.kind == "i" and each.max() == greatest]
-    holder = next((name for name in holders if np.array_equal(arrays[name].ravel(), stray.indices)), None)
-    found = f"{holder} holds {greatest:.0f}" if holder else f"the model takes index {greatest:.0f}"
-    fix = f"Check the array's size{f', and the values of {listed(holders)}' if holders else ''}."
-    if holder and greatest == stray.length and arrays[holder].min() >= 1:
-        fix = f"Indices count from 0, so subtract 1 from {holder}."
-    return f"{found}, and the array that it indexes ends at index {stray.length - 1}. {fix}"
-
-
-def about_blanks(arguments: dict[str, Any], terms: Terms) -> str:
-    """Where the data has NaN, and what to do. Nothing if it has none."""
-    arrays = {name: np.asarray(each) for name, each in arguments.items() if getattr(each, "ndim", 0)}
-    blanks = {name: np.argwhere(np.isnan(each)) for name, each in arrays.items() if each.dtype.kind == "f"}
-    found = [f"{name} in {len(at):,}, first at index {at[0, 0]}" for name, at in blanks.items() if len(at)]
-    if not found:
-        return ""
-    return (
-        f"The data is blank or NaN in some entries: {listed(found)}. {terms.drop_blanks}, or impute them, or mask them "
-        "and put any number in their place."
-    )

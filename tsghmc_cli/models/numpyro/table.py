@@ -12,11 +12,8 @@ from tsghmc_cli.models.model import Arrays
 from tsghmc_cli.models.numpyro import terms
 from tsghmc_cli.models.numpyro.predicting import Prediction
 from tsghmc_cli.models.numpyro.running import Site
+from tsghmc_cli.models.running_summary import RunningSummary
 
-_MOST_DRAWS = 4000
-_LEAST_DRAWS = 1000
-_USUAL_CELLS = 40_000_000  # draws × rows
-_TAIL = 0.025
 _OF_CLASSES = (
     dist.BernoulliLogits,
     dist.BernoulliProbs,
@@ -24,10 +21,6 @@ _OF_CLASSES = (
     dist.CategoricalProbs,
     dist.OrderedLogistic,
 )
-
-
-def draws_for(rows: int) -> int:
-    return int(np.clip(_USUAL_CELLS / rows, _LEAST_DRAWS, _MOST_DRAWS))
 
 
 def prediction_columns(prediction: Prediction, names: list[str]) -> dict[str, Arrays]:
@@ -54,7 +47,7 @@ def prediction_columns(prediction: Prediction, names: list[str]) -> dict[str, Ar
     for batch in prediction.batches(outputs):
         for key, each in batch.items():
             if key.startswith("draws"):
-                totals.setdefault(key, _RunningSummary(count)).add(each.astype(float))
+                totals.setdefault(key, RunningSummary(count)).add(each.astype(float))
             elif key.startswith("chances"):
                 totals[key] = totals.get(key, 0) + each.sum(axis=0) / count
             else:
@@ -68,33 +61,6 @@ def _columns(name: str, totals: dict[str, Any]) -> Arrays:
     else:
         columns = totals[f"draws {name}"].columns()
     return columns | ({"log_density": totals[f"terms {name}"]} if f"terms {name}" in totals else {})
-
-
-class _RunningSummary:
-    """Of `count` draws in all. An interval needs only the few at each end."""
-
-    def __init__(self, count: int) -> None:
-        self.count = count
-        self.place = _TAIL * (count - 1)  # of the lower end, among the sorted draws
-        self.kept = min(count, math.floor(self.place) + 2)
-        self.first: Any = None
-
-    def add(self, draws: np.ndarray) -> None:
-        if self.first is None:
-            self.first, self.sums, self.ends = draws[0], np.zeros((2, draws.shape[1])), [draws.T[:, :0]] * 2
-        self.sums += [np.sum((draws - self.first) ** power, axis=0) for power in (1, 2)]
-        for side, sign in enumerate((1, -1)):
-            self.ends[side] = np.sort(np.hstack([self.ends[side], sign * draws.T]))[:, : self.kept].copy()
-
-    def columns(self) -> Arrays:
-        shift, square = self.sums / self.count
-        low, high = (each[:, -2:] @ [1 - self.place % 1, self.place % 1] for each in self.ends)
-        return {
-            "predicted": self.first + shift,
-            "sd": np.sqrt(np.maximum(square - shift**2, 0)),
-            "low": low,
-            "high": -high,
-        }
 
 
 def _chances(site: Site) -> Any:

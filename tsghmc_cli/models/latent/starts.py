@@ -4,18 +4,13 @@ import functools
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from numpyro.distributions import biject_to
 
 from tsghmc_cli.messages import BadInput, log, suggest
 from tsghmc_cli.models.arguments import widened
-from tsghmc_cli.models.jax_function import trace
-from tsghmc_cli.models.numpyro import centring
-from tsghmc_cli.models.numpyro.coordinates import Parameterisation
+from tsghmc_cli.models.latent import centring
+from tsghmc_cli.models.latent.coordinates import Parameterisation
 from tsghmc_cli.models.sites import split
-from tsghmc_cli.models.xla import XlaFunction
 
 _RADIUS = 2.0  # as in NumPyro and Stan
 _POINTS_AN_INIT = 8
@@ -67,7 +62,7 @@ class Starts:
     @functools.cached_property
     def _with_prior_draws(self) -> _Rewrite | None:
         """It has to be compiled, which most models can do without."""
-        if not self.coordinates.function.sites.needs_prior_draws:
+        if not self.coordinates.needs_prior_draws:
             return None
         try:
             return self._rewriting({}, [name for name, each in self.latent.items() if not each.is_flat])
@@ -82,11 +77,11 @@ class Starts:
         for name, value in init.items():
             if name not in self.latent:
                 raise BadInput(f"{key} names {name}, which is no continuous parameter. {suggest(name, self.latent)}")
-            shape = self.coordinates.function.sites.shapes[name]
+            shape = self.coordinates.own_shapes[name]
             try:
                 values[name] = np.broadcast_to(widened(key, value).astype(float), shape)
             except (TypeError, ValueError):
-                raise BadInput(f"{key} must give {name} one number, or an array of shape {shape}.") from None
+                raise BadInput(f"{key} must give {name} one number, or an array of shape {tuple(shape)}.") from None
         rewrite = self._rewriting(values, ())
         rng = np.random.default_rng(0)
         for name, part in split(rewrite(self.spread(rng, _POINTS_AN_INIT), rng), self.coordinates.shapes).items():
@@ -96,27 +91,13 @@ class Starts:
 
     def _rewriting(self, given: dict[str, np.ndarray], drawn: Collection[str]) -> _Rewrite:
         """A function that replaces these sites' parts of some points."""
-        coordinates = self.coordinates
-        names = [name for name in (*given, *drawn) if self.latent[name].moved is None]
-
-        def at_one(theta: Any, number: Any) -> list[Any]:
-            sites = coordinates.trace_with(theta, given, drawn, jax.random.key(number.astype(int), impl="rbg"))
-            found = []
-            for name in names:
-                x = biject_to(sites[name]["fn"].support).inv(sites[name]["value"])
-                parts = coordinates.location_and_scale(name, sites) if name in coordinates.recentred else (x, x)
-                found.append(jnp.stack([x, *parts]).reshape(3, -1))
-            return found
-
-        with coordinates.function.calling():
-            function = XlaFunction(trace(at_one, (self.dim,), ()))
+        rewritten = self.coordinates.rewriting(given, drawn)
 
         def rewrite(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-            with coordinates.function.calling():
-                found = function(points, rng.integers(2**52, size=len(points)).astype(float))
+            found = rewritten(points, rng)
             points = points.copy()
-            parts = split(points, centring.flat(coordinates.shapes))
-            for name, each in zip(names, found, strict=True):
+            parts = split(points, centring.flat(self.coordinates.shapes))
+            for name, each in found.items():
                 parts[name][:] = self._recentred(name, *np.moveaxis(each, 1, 0))
             return points
 

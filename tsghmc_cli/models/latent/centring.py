@@ -18,21 +18,49 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import solve_triangular
 
-from tsghmc_cli.models.numpyro import families
-
 AS_WRITTEN = -1.0
+MOST_COMPONENTS = 100  # of a multivariate normal
 _CHOICES = np.append(0.0, np.geomspace(0.1, 1e4, 14))  # of σ²p, at a usual σ
 _WEIGHT_OF_THE_SD = 0.2
 _ROUNDING = 1e-13
 
 
-def as_written(distribution: Any, y: Any, p: Any, h: Any) -> Any:
+@dataclass(frozen=True)
+class Family:
+    """A prior's location and scale, in the coordinates that have no constraints.
+
+    They need not be exact: any two functions of the earlier sites give a valid change of coordinates.
+    """
+
+    location: Any
+    scale: Any
+    is_multivariate: bool = False  # the scale is then a Cholesky factor
+    is_walk: bool = False
+
+    @classmethod
+    def of_positive(cls, scale: Any) -> "Family":
+        return cls(jnp.log(scale), 1.0)
+
+    @classmethod
+    def of_gamma(cls, concentration: Any, scale: Any) -> "Family":
+        return cls(jnp.log(concentration * scale), jnp.sqrt(_variance_of_a_logarithm(concentration)))
+
+    @classmethod
+    def of_beta(cls, a: Any, b: Any) -> "Family":
+        return cls(jnp.log(a / b), jnp.sqrt(_variance_of_a_logarithm(a) + _variance_of_a_logarithm(b)))
+
+
+def _variance_of_a_logarithm(concentration: Any) -> Any:
+    """Of a Gamma variable, roughly."""
+    return 1 / concentration + 1 / concentration**2
+
+
+def as_written(family: Family, y: Any, p: Any, h: Any) -> Any:
     """x."""
-    location, scale = families.location_and_scale(distribution) or (0.0, 1.0)
-    is_multivariate = families.is_multivariate(distribution)
+    location, scale, is_multivariate = family.location, family.scale, family.is_multivariate
     sigma: Any = _parts(scale)[0] if is_multivariate else scale
     share = _share_of_the_prior(sigma, jnp.maximum(p, 0.0))
-    own = _pull(sigma, share, families.is_walk(distribution)) * h + sigma * jnp.sqrt(share) * y
+    own = _pull(sigma, share, family.is_walk) * h + sigma * jnp.sqrt(share) * y
     if is_multivariate:  # each component's location depends on the ones before it, through z = L⁻¹(x − μ)
         below = _parts(scale)[1]
         factor = sigma[..., None] * np.eye(y.shape[-1]) + (1 - share)[..., None] * below
@@ -52,21 +80,21 @@ def log_jacobian_of_standard(scale: Any, sigma: Any, p: Any) -> Any:
     return jnp.sum(jnp.where(p < 0, 0.0, jnp.log(scale) - jnp.log1p(sigma**2 * jnp.maximum(p, 0.0)) / 2))
 
 
-def log_jacobian(site: dict[str, Any], p: Any, h: Any) -> Any:
-    """Of a traced site's x with respect to its y. Where rounding would swallow y, the density must not be believed."""
-    location, sigma = location_and_scale(site, p.shape)
+def log_jacobian(family: Family, x: Any, p: Any, h: Any) -> Any:
+    """Of x with respect to its y. Where rounding would swallow y, the density must not be believed."""
+    location, sigma = location_and_scale(family, x, p.shape)
     log_spread = jnp.log(sigma) - jnp.log1p(sigma**2 * jnp.maximum(p, 0.0)) / 2
-    is_swallowed = sigma < _ROUNDING * abs(h if families.is_walk(site["fn"]) else location)
+    is_swallowed = sigma < _ROUNDING * abs(h if family.is_walk else location)
     return jnp.sum(jnp.where(p < 0, 0.0, jnp.where(is_swallowed, -math.inf, log_spread)))
 
 
-def location_and_scale(site: dict[str, Any], shape: tuple[int, ...]) -> tuple[Any, Any]:
-    """μ and σ for each entry of a traced site."""
-    location, scale = families.location_and_scale(site["fn"]) or (0.0, 1.0)
-    if families.is_multivariate(site["fn"]):
-        z = _solved(scale, site["value"] - location)
+def location_and_scale(family: Family, x: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
+    """μ and σ for each entry of a site."""
+    location, scale = family.location, family.scale
+    if family.is_multivariate:
+        z = _solved(scale, x - location)
         scale = _parts(scale)[0]
-        location = site["value"] - scale * z
+        location = x - scale * z
     return jnp.broadcast_to(location, shape), jnp.broadcast_to(scale, shape)
 
 

@@ -1,0 +1,90 @@
+"""What bambi adds to its PyMC model: it centres the predictors, and shows the parameters in a form of its own."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tsghmc_cli.messages import BadInput, suggest
+from tsghmc_cli.models.model import Arrays
+
+
+class Formula:
+    def __init__(self, model: Any) -> None:
+        self.model = copy.copy(model)
+        self.model.noncentered = False  # the same posterior, and our own centring then sees the hierarchy
+        self.likelihood_parameters = list(model.family.likelihood.params)
+        self.centred: dict[str, tuple[np.ndarray, list[str]]] = {}  # for each intercept: the columns' means, and slopes
+        self.orders: dict[str, list[int]] = {}  # of a variable's axes. A group's comes last
+
+    def build(self) -> Any:
+        """The PyMC model."""
+        from bambi.utils import get_aliased_name
+
+        self.model.build()
+        backend = self.model.backend
+        for built in backend.distributional_components.values():
+            terms = built.component
+            if terms.intercept_term and terms.common_terms and self.model.center_predictors:
+                slopes = list(map(get_aliased_name, terms.common_terms.values()))
+                means = np.asarray(built.design_matrix_without_intercept, float).mean(axis=0)
+                self.centred[get_aliased_name(terms.intercept_term)] = (means, slopes)
+        ranks = sorted(backend.model.coords, key=lambda dim: dim.endswith("__factor_dim"))
+        for name, dims in backend.model.named_vars_to_dims.items():
+            if backend.model[name] not in backend.model.observed_RVs and name not in self.likelihood_parameters:
+                self.orders[name] = sorted(range(len(dims)), key=lambda axis: ranks.index(dims[axis]))
+        return backend.model
+
+    def shown(self, values: dict[str, Any], leading: int) -> dict[str, Any]:
+        """PyMC's values as bambi shows them. The `leading` axes count draws."""
+        values = self._shifted(values, leading, sign=-1)
+        return {name: self._transposed(each, self.orders.get(name), leading) for name, each in values.items()}
+
+    def in_pymc(self, shown: Arrays) -> Arrays:
+        """The reverse, with draws along the first axis."""
+        back = {name: np.argsort(order).tolist() for name, order in self.orders.items()}
+        return self._shifted({name: self._transposed(each, back.get(name), 1) for name, each in shown.items()}, 1, 1)
+
+    def in_order(self, name: str, by_axis: Sequence[Any]) -> list[Any]:
+        return [by_axis[axis] for axis in self.orders.get(name, range(len(by_axis)))]
+
+    def predict(self, posterior: Any, rows: Any, sites: Sequence[str], seed: int) -> Arrays:
+        """By bambi's own `predict`, from a Dataset."""
+        import arviz
+        import pandas as pd
+        import xarray
+
+        is_old = arviz.__version__.startswith("0.")
+        fit = (
+            arviz.InferenceData(posterior=posterior) if is_old else xarray.DataTree.from_dict({"posterior": posterior})
+        )
+        try:
+            self.model.predict(fit, kind="response", data=pd.DataFrame(rows), random_seed=seed)
+        except KeyError as error:
+            raise BadInput(f"The new rows lack the column {error}, which the formula reads.") from None
+        except ValueError as error:
+            raise BadInput(
+                f"bambi cannot predict these rows: {str(error).rstrip('.')}. For groups that the fit did not have, "
+                "call the model's own predict on fit.to_arviz(), with sample_new_groups=True."
+            ) from None
+        found = {**fit["posterior"].data_vars, **fit["posterior_predictive"].data_vars}
+        if unknown := [name for name in sites if name not in found]:
+            raise BadInput(f"The model has no site {unknown[0]}. {suggest(unknown[0], found)}")
+        return {name: found[name].transpose("chain", "draw", ...).values for name in sites}
+
+    def _shifted(self, values: dict[str, Any], leading: int, sign: int) -> dict[str, Any]:
+        shifted = dict(values)
+        for name, (means, slopes) in self.centred.items():
+            shape = values[name].shape
+            by_column = [values[each].reshape(*shape[:leading], -1, *shape[leading:]) for each in slopes]
+            first = 0
+            for each in by_column:
+                weights = means[first : first + each.shape[leading]].reshape(-1, *[1] * (len(shape) - leading))
+                shifted[name] = shifted[name] + sign * (each * weights).sum(axis=leading)
+                first += len(weights)
+        return shifted
+
+    @staticmethod
+    def _transposed(array: Any, order: list[int] | None, leading: int) -> Any:
+        return array.transpose(*range(leading), *(leading + axis for axis in order)) if order else array

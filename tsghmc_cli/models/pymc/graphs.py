@@ -1,0 +1,48 @@
+"""Questions about PyTensor's graphs, and running them in NumPy, which needs no compiling."""
+
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
+from pytensor.graph.rewriting.db import RewriteDatabaseQuery
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.type import RandomType
+
+_IN_NUMPY = Mode("py", RewriteDatabaseQuery(["fast_run"], exclude=["fusion", "inplace", "cxx_only", "BlasOpt"]))
+
+
+def is_random(variable: Any) -> bool:
+    """Whether it is a generator of random numbers."""
+    return isinstance(variable.type, RandomType)
+
+
+def as_tensor(variable: Any) -> Any:
+    """A variable of pymc.dims has named axes."""
+    return getattr(variable, "values", variable)
+
+
+def in_numpy(inputs: Sequence[Any], outputs: Sequence[Any], seed: int | None = None) -> Callable[..., list[np.ndarray]]:
+    return pm.compile(list(inputs), list(outputs), seed, _IN_NUMPY, on_unused_input="ignore")
+
+
+def shapes_of(variables: Sequence[Any]) -> list[tuple[int, ...]]:
+    """Most are known without running anything."""
+    unknown = [each for each in variables if None in each.type.shape]
+    shapes = [pt.as_tensor(as_tensor(each).shape) for each in unknown]
+    found = dict(zip(unknown, pytensor.function([], shapes, mode="FAST_COMPILE")() if unknown else [], strict=True))
+    return [tuple(map(int, found.get(each, each.type.shape))) for each in variables]
+
+
+def parameters_of(rv: Any, registered: Collection[Any]) -> list[Any]:
+    """The arrays of floats that its distribution takes, with those of any components, as of a mixture."""
+    found = []
+    for each in rv.owner.inputs if rv.owner else ():
+        if any(map(is_random, ancestors([each], blockers=registered))):
+            found += parameters_of(each, registered)
+        elif str(getattr(each.type, "dtype", "")).startswith("float"):
+            found.append(each)
+    return found
