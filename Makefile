@@ -6,11 +6,13 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --ed
 VERSIONS := $(subst $(VENV),$(VENV)-versions,$(BIN))/python -m
 OLDEST := jax==0.10.0 jaxlib==0.10.0 numpyro==0.21.0 funsor==0.4.7 arviz==0.20.0 matplotlib==3.9.2
 TORCH ?= torch==2.13.0
+PYMC := $(subst $(VENV),$(VENV)-pymc,$(BIN))/python -m
+OLDEST_PYMC := pymc==5.28.5 bambi==0.17.2 "matplotlib<3.11"
 export KILLS ?= 100
 JAX_TESTS := tests/test_translator.py tests/test_numpyro.py tests/test_hierarchies.py tests/test_misreading.py tests/test_predicting.py tests/test_after_the_fit.py
 
 .DEFAULT_GOAL := help
-.PHONY: help docs run sweep reproduce test test-torch test-long lint bench test-bench test-package test-versions test-kills test-slurm clean
+.PHONY: help docs run sweep reproduce test test-torch test-long lint bench test-bench test-package test-versions test-pymc bench-pymc test-kills test-slurm clean
 
 help: ## Show these lines
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -59,6 +61,18 @@ test-versions: ## The JAX, NumPyro and ArviZ tests on the oldest versions that t
 	$(VERSIONS) pytest -q -n 2 -m slow tests/test_translator.py $(ARGS)
 	$(VERSIONS) pytest -q -n 2 $(JAX_TESTS) $(ARGS)
 
+test-pymc: ## The PyMC and bambi tests on the oldest versions that the extra allows, and then on the newest
+	$(PYTHON) -m venv $(VENV)-pymc
+	$(PYMC) pip install --quiet --editable ".[pymc]" hypothesis pytest-xdist $(OLDEST_PYMC)
+	$(PYMC) pytest -q -n 2 tests/test_pymc.py -k "not benchmark" $(ARGS)
+	$(PYMC) pip install --quiet --upgrade pymc bambi nutpie
+	$(PYMC) pytest -q -n 2 tests/test_pymc.py $(ARGS)
+
+bench-pymc: ## Speed beside nutpie. ARGS is the path of a clone of twiecki/posteriordb, and then any of its models
+	$(PYTHON) -m venv $(VENV)-pymc
+	$(PYMC) pip install --quiet --upgrade --editable ".[pymc]" pymc nutpie
+	$(PYMC) tests.benchmarks pymc_ports $(ARGS)
+
 test-kills: $(VENV)/.dev ## Kill runs and sweeps KILLS=100 times, and resume them
 	$(BIN)/python -m pytest -q -m slow tests/test_resume.py $(ARGS)
 
@@ -66,7 +80,7 @@ test-slurm: $(VENV)/.dev ## A real one-node Slurm. Needs root, and Debian's slur
 	$(BIN)/python -m pytest -q -m slow tests/test_slurm.py $(ARGS)
 
 clean: ## Remove .venv, builds and caches. outputs/ stays
-	rm -rf $(VENV) $(VENV)-versions .venv-bde build dist *.egg-info .*_cache .hypothesis
+	rm -rf $(VENV) $(VENV)-versions $(VENV)-pymc .venv-bde build dist *.egg-info .*_cache .hypothesis
 	find conf docs tests tsghmc_cli -name __pycache__ -prune -exec rm -rf {} +
 
 $(BIN)/python:

@@ -25,6 +25,7 @@ PARTS = [
     path.stem
     for path in sorted(ROOT.glob("tests/benchmarks/*.py"))
     if re.search(r"(?m)^def main\((\)|names=|words)", path.read_text())
+    and path.stem != "pymc_ports"  # see test_pymc.py
 ]
 
 

@@ -5,6 +5,7 @@ import collections
 import graphlib
 
 import grimp
+import pytest
 
 from tests.helpers import ROOT
 
@@ -25,8 +26,9 @@ def test_no_two_classes_share_a_name():
     assert {name: each for name, each in files.items() if len(each) > 1} == {}
 
 
-def test_only_its_own_folder_imports_a_modelling_language():
+@pytest.mark.parametrize(("folder", "libraries"), [("numpyro", ["numpyro"]), ("pymc", ["pymc", "pytensor", "bambi"])])
+def test_only_its_own_folder_imports_a_modelling_language(folder, libraries):
     graph = grimp.build_graph("tsghmc_cli", include_external_packages=True, cache_dir=None)
-    inside = {"numpyro", *graph.find_descendants("tsghmc_cli.models.numpyro")}
+    inside = {*libraries, *graph.find_descendants(f"tsghmc_cli.models.{folder}")}
     importers = {importer for module in inside for importer in graph.find_modules_that_directly_import(module)}
     assert importers <= inside

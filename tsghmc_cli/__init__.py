@@ -33,7 +33,10 @@ def __getattr__(name: str) -> Any:
     """The library is imported at its first use, so that `tsghmc --help` is instant."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.library"), name)
+    from tsghmc_cli.machine import without_collecting
+
+    with without_collecting():
+        return getattr(importlib.import_module(f"{__name__}.library"), name)
 
 
 def __dir__() -> list[str]:

@@ -6,9 +6,12 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from tsghmc_cli.compiled.ahead import compiling_ahead
+from tsghmc_cli.engine import noise, trajectory
 from tsghmc_cli.fits import Minimum, Posterior, Prior
 from tsghmc_cli.inference import minimiser, posterior
 from tsghmc_cli.inference.runner import ChainRunner
+from tsghmc_cli.machine import without_collecting
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.languages import language_of, require
 from tsghmc_cli.models.model import Model
@@ -16,12 +19,14 @@ from tsghmc_cli.models.precision import running_a_model, tracing_afresh
 from tsghmc_cli.progress import talking
 from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.summary import JobSummary, Kind
+from tsghmc_cli.samplers import tuned_hmc
 from tsghmc_cli.settings import USUAL_ESS, Ess, Iterations, Threads
 from tsghmc_cli.validation import Count, Seed, build
 
 _CHAINS = 16
 _CHAINS_FOR_A_MINIMUM = 32
 _ITERATIONS = 200_000
+_SLOWEST_TO_COMPILE = (trajectory.advance, tuned_hmc.whole_step, noise.fill_uniforms)
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class _PriorOptions:
 
 
 def sample(
-    model: Callable[..., Any],
+    model: Any,
     data: Any = None,
     *,
     init: Any = None,
@@ -52,13 +57,13 @@ def sample(
     threads: int | None = None,
     progress: bool = True,
 ) -> Posterior:
-    """Sample the posterior of a NumPyro model, with nothing to tune. It needs the numpyro extra.
+    """Sample the posterior of a NumPyro, PyMC or bambi model, with nothing to tune. It needs the numpyro or pymc extra.
 
     Sampling goes on until the draws are worth `ess` independent ones and pass their checks.
 
     Args:
-        model: A function that calls `numpyro.sample`.
-        data: A mapping or a DataFrame, whose entries fill the model's arguments by name.
+        model: A function that calls `numpyro.sample`, a `pymc.Model` or a `bambi.Model`.
+        data: For NumPyro: a mapping or a DataFrame, whose entries fill the model's arguments by name.
         init: Starting values for some sites, such as {"mu": 3.0}, or a list of such mappings. Modes near them are
             found too.
         seed: Of all the randomness. The same seed gives the same bits, on any number of threads.
@@ -89,11 +94,11 @@ def sample(
     return Posterior(*_solve("sample", lambda: language.from_python(model, data, init), posterior.solve, options))
 
 
-def sample_prior(model: Callable[..., Any], data: Any = None, *, draws: int = 1000, seed: int = 0) -> Prior:
-    """Draw every site of a NumPyro model from its prior, for a prior predictive check. It needs the numpyro extra.
+def sample_prior(model: Any, data: Any = None, *, draws: int = 1000, seed: int = 0) -> Prior:
+    """Draw every site of a model from its prior, for a prior predictive check. It needs the numpyro or pymc extra.
 
     Args:
-        model: A function that calls `numpyro.sample`.
+        model: As for `sample`.
         data: As for `sample`. Any observations in it only give their sites a shape, and may be left out.
         draws: The number of draws.
         seed: Of all the randomness.
@@ -219,9 +224,11 @@ def _solve(
     """What a fit is made from."""
     options = build(_Options, vars(options))  # refuses a bad one by its name
     began = time.monotonic()
-    with running_a_model(), talking() as shown, tracing_afresh():
+    kernels = _SLOWEST_TO_COMPILE if solver is posterior.solve else _SLOWEST_TO_COMPILE[:1]
+    with running_a_model(), talking() as shown, tracing_afresh(), compiling_ahead(kernels):
         shown.is_shown = options.progress
-        model = make_model()
+        with without_collecting():
+            model = make_model()
         runner = ChainRunner(options.chains, options.iterations, options.seed, options.threads, shown, options.ess)
         answer = solver(model, runner)
     answer.warnings[:0] = model.warnings

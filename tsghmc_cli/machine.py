@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import threading
 import warnings
 from collections.abc import Iterator
@@ -49,6 +50,18 @@ def _text(file: Path) -> str:
         return file.read_text()
     except OSError:
         return ""
+
+
+@contextlib.contextmanager
+def without_collecting() -> Iterator[None]:
+    """For importing and compiling. They make many small objects that last, so a search for garbage only takes time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @contextlib.contextmanager

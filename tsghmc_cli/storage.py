@@ -51,13 +51,17 @@ def read_csv_exactly(text: IO[Any], **options: Any) -> Any:
     return pd.read_csv(text, keep_default_na=False, **exact, **options)
 
 
+def cache_path(key: object) -> Path:
+    root = os.environ.get("TSGHMC_CACHE") or platformdirs.user_cache_dir("tsghmc")
+    return Path(root, "kept", hashlib.sha256(repr(key).encode()).hexdigest())
+
+
 def cached(key: object, make: Callable[[], bytes]) -> bytes:
     """What `make` gives, kept on disk. The repr of `key` must hold all that it depends on.
 
     A damaged file is made again, and a cache that cannot be written to only costs time.
     """
-    root = os.environ.get("TSGHMC_CACHE") or platformdirs.user_cache_dir("tsghmc")
-    path = Path(root, "kept", hashlib.sha256(repr(key).encode()).hexdigest())
+    path = cache_path(key)
     with contextlib.ExitStack() as stack:
         content = _read_if_whole(path)
         if content is None:

@@ -19,8 +19,9 @@ from numba.extending import _Intrinsic
 
 from tsghmc_cli.compiled.pipeline import Pipeline
 from tsghmc_cli.compiled.structs import Kernel, Struct
+from tsghmc_cli.machine import without_collecting
 from tsghmc_cli.messages import log
-from tsghmc_cli.storage import cached, file_sha256
+from tsghmc_cli.storage import cache_path, cached, file_sha256
 from tsghmc_cli.threads import interruptibly
 
 CFunction = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
@@ -60,6 +61,11 @@ def compiled(kernel: Kernel | Compiled) -> Compiled:
         return kernel
     with _ONE_THREAD_AT_A_TIME:
         return _built_in(kernel)
+
+
+def is_compiled(kernel: Kernel) -> bool:
+    """Whether one of the package's kernels is in the cache."""
+    return cache_path([_source_of(kernel), *toolchain()]).exists()
 
 
 def deferred_compilation(kernel: Kernel) -> Callable[[], Any]:
@@ -115,8 +121,12 @@ def _is_compiled_in(value: Any) -> bool:
 
 @functools.cache
 def _built_in(kernel: Kernel) -> Compiled:
-    source = f"{kernel.__module__}.{kernel.__name__} {source_hash(kernel.__module__)}"
-    return kept_on_disk(_by_numba(kernel, _WITHOUT_ALLOCATION, _announce_once), source)
+    with without_collecting():
+        return kept_on_disk(_by_numba(kernel, _WITHOUT_ALLOCATION, _announce_once), _source_of(kernel))
+
+
+def _source_of(kernel: Kernel) -> str:
+    return f"{kernel.__module__}.{kernel.__name__} {source_hash(kernel.__module__)}"
 
 
 @functools.cache

@@ -1,5 +1,6 @@
 """A JAX function of one chain, run the fastest way that gives JAX's own results: on packs, or else through XLA."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -24,16 +25,21 @@ from tsghmc_cli.threads import refuse_jax_after_a_fork
 _POINTS_AT_ONCE = 2048
 _CELLS_AT_ONCE = 2**18
 _NUDGE = 1e-11  # relative
+_DIRECTIONS = 3
 
 
 def trace(function: Callable[..., Any], *shapes: tuple[int, ...]) -> Any:
     """The jaxpr of a function of float64 arrays, without the work that no result needs."""
     refuse_jax_after_a_fork()
     closed = jax.make_jaxpr(function)(*(jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes))
+    return _pruned(closed, [True] * len(closed.jaxpr.outvars))
+
+
+def _pruned(closed: Any, are_wanted: list[bool]) -> Any:
     whole = closed.jaxpr
     inputs = [*whole.constvars, *whole.invars]
     opened = whole.replace(constvars=[], invars=inputs, debug_info=unnamed(whole))
-    needed, _ = dce_jaxpr(opened, [True] * len(whole.outvars), instantiate=True)
+    needed, _ = dce_jaxpr(opened, are_wanted, instantiate=True)
     constants = len(whole.constvars)
     return ClosedJaxpr(
         needed.replace(constvars=needed.invars[:constants], invars=needed.invars[constants:]), closed.consts
@@ -45,6 +51,8 @@ class JaxFunction:
 
     `settings` are further arguments, which all points share. Their owner may change them in place, between two runs.
     """
+
+    is_checked = True  # against JAX
 
     def __init__(
         self, function: Callable[..., Sequence[Any]], *examples: np.ndarray, settings: Sequence[np.ndarray] = ()
@@ -64,7 +72,8 @@ class JaxFunction:
         except Exception as error:  # a new release of JAX may change a primitive, and XLA still runs it
             log.debug("The translator failed.", exc_info=error)
             self.obstacle = f"the translator met a {type(error).__name__}"
-        self.holds_at(*examples)
+        if self.is_checked:
+            self.holds_at(*examples)
 
     def holds_at(self, *arrays: np.ndarray) -> bool:
         """Whether it gives JAX's results for these rows of arguments. If not, it goes through XLA from now on."""
@@ -135,6 +144,37 @@ class JaxFunction:
                 if agrees.all():
                     return True
         return False
+
+
+class GradientAndValue(JaxFunction):
+    """Those two results, of a function of one array."""
+
+    def _agrees_with_jax(self, arrays: Sequence[np.ndarray]) -> bool:
+        """XLA compiles the value in a third of the time. The gradient is right too if it is that value's slope."""
+        (points,) = arrays
+        gradients, values = self(points)
+        (theirs,) = self._value_alone.unoptimised(*self._with_settings(arrays))
+        is_right = _agree(values, theirs.reshape(1, -1, 1)) & self._are_slopes(gradients, points)
+        return bool(is_right.all()) or super()._agrees_with_jax(arrays)
+
+    @functools.cached_property
+    def _value_alone(self) -> XlaFunction:
+        return XlaFunction(_pruned(self.xla.closed, [False, True]))
+
+    def _are_slopes(self, gradients: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """By central differences along some directions at random. A kink, or much rounding, makes it say no."""
+        steps = 1e-6 * (1 + abs(points)) * np.random.default_rng(0).standard_normal((_DIRECTIONS, *points.shape))
+        ends = np.stack([points + steps, points - steps])
+        ahead, behind = self(ends.reshape(-1, points.shape[1]), wanted=slice(1, 2))[0].reshape(ends.shape[:3])
+        terms = 2 * steps * gradients
+        with np.errstate(invalid="ignore"):
+            return (abs(ahead - behind - terms.sum(axis=2)) < 1e-5 * np.linalg.norm(terms, axis=2)).all(axis=0)
+
+
+class UncheckedFunction(JaxFunction):
+    """For one that only steers a search."""
+
+    is_checked = False
 
 
 def _agree(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:

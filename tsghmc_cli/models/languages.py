@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Protocol, cast
 
+from tsghmc_cli.machine import without_collecting
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.models.model import Model, Terms
 from tsghmc_cli.models.precision import double_precision_from_import_on
@@ -73,7 +74,8 @@ def require(library: str, extra: str) -> None:
     if importlib.util.find_spec(library) is None:
         raise BadInput(f'This needs the {extra} extra: pip install ".[{extra}]".')
     refuse_jax_after_a_fork()
-    importlib.import_module(library)
+    with without_collecting():
+        importlib.import_module(library)
 
 
 def _module(name: str) -> Language:

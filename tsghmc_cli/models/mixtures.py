@@ -15,9 +15,8 @@ from jax.extend.core import Literal
 
 from tsghmc_cli.compiled.translator.primitives import CALLS
 from tsghmc_cli.engine.target import Unmixed
-from tsghmc_cli.models.jax_function import trace
+from tsghmc_cli.models.jax_function import UncheckedFunction
 from tsghmc_cli.models.precision import double_precision
-from tsghmc_cli.models.xla import XlaFunction
 
 _SWITCHED_OFF = -1e30
 _MOST_STARTS = 128
@@ -45,18 +44,19 @@ class Components:
 
         def gradients_and_values(points: np.ndarray) -> list[np.ndarray]:
             with double_precision():
-                return self._function(points, *settings, *choices)
+                gradients, values = self._function(points, *settings, *choices)
+            return [gradients, values.ravel()]
 
         return Unmixed(count, gradients_and_values)
 
     @functools.cached_property
-    def _function(self) -> XlaFunction:
+    def _function(self) -> UncheckedFunction:
         def with_choices(*arrays: Any) -> list[Any]:
             inputs = len(self.closed.in_avals)
             return _run(self.closed, arrays[:inputs], dict(zip(self.mixtures, arrays[inputs:], strict=True)), ())
 
         shapes = [each.shape for each in self.closed.in_avals] + [shape[:-1] for shape in self.mixtures.values()]
-        return XlaFunction(trace(with_choices, *shapes))
+        return UncheckedFunction(with_choices, *(np.zeros((1, *shape)) for shape in shapes))
 
 
 def _mixtures_in(jaxpr: Any, varying: set[Any], most_rows: int, within: Place = ()) -> dict[Place, tuple[int, ...]]:

@@ -12,7 +12,7 @@ from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.engine.target import Batch, Starts, Unmixed, Work
 from tsghmc_cli.messages import announcing
 from tsghmc_cli.models import translated_kernels
-from tsghmc_cli.models.jax_function import JaxFunction
+from tsghmc_cli.models.jax_function import GradientAndValue, JaxFunction
 from tsghmc_cli.models.mixtures import Components
 from tsghmc_cli.models.precision import double_precision
 from tsghmc_cli.models.target import OBJECTIVE, ModelTarget
@@ -53,14 +53,14 @@ class Potential:
         self._by_batch_size: dict[int, JaxFunction] = {}
         self._lock = threading.Lock()
         self._last_whole: tuple[bytes, list[np.ndarray]] = (b"", [])
-        self.whole = self._function(lambda *given: jax.value_and_grad(on_all_rows)(*given)[::-1])
+        self.whole = self._function(GradientAndValue, lambda *given: jax.value_and_grad(on_all_rows)(*given)[::-1])
 
     def batched(self, size: int) -> JaxFunction:
         with self._lock:
             if size not in self._by_batch_size:
                 gradient = jax.grad(self._on_batch)
                 batches = self._example_batches(size)
-                self._by_batch_size[size] = self._function(lambda *given: (gradient(*given),), batches)
+                self._by_batch_size[size] = self._function(JaxFunction, lambda *given: (gradient(*given),), batches)
             return self._by_batch_size[size]
 
     def whole_at(self, points: np.ndarray) -> list[np.ndarray]:
@@ -124,9 +124,9 @@ class Potential:
             return f"A batch's gradient is {on_packs}. The whole table goes {through_xla} {whole}."
         return f"The model is {on_packs}."
 
-    def _function(self, function: Callable[..., Any], *batches: np.ndarray) -> JaxFunction:
+    def _function(self, kind: type[JaxFunction], function: Callable[..., Any], *batches: np.ndarray) -> JaxFunction:
         with announcing(f"Compiling {self.origin}."), double_precision():
-            return JaxFunction(function, self.points, *batches, settings=self.settings)
+            return kind(function, self.points, *batches, settings=self.settings)
 
 
 def jax_target(

@@ -9,9 +9,10 @@ import numpy as np
 from tsghmc_cli.compiled.translator.graph import Graph, Node, Operand, OperandSource, Routine, Untranslatable
 from tsghmc_cli.compiled.translator.operations import NEUTRAL, OPERATIONS
 
-LONG = 24  # entries along an axis. From here on it gets a loop
+LONG = 9  # entries along an axis. From here on it gets a loop
 _MOST_ENTRIES = 2**21  # of one array
 _MOST_RUNS = 128  # of an array that has a node for each
+_MANY_RUNS = 24
 _TALL = 8  # times as long as it is wide. Such an array is a table, whose columns are best kept apart
 
 Value = Any  # an `Unknown`, a NumPy array or a number
@@ -122,7 +123,7 @@ def is_worked_flat(shape: Sequence[int]) -> bool:
     """Whether one loop runs over all of such an array, as over a covariance matrix."""
     turns = max(shape, default=1)
     runs = math.prod(shape) // max(turns, 1)
-    return runs > _MOST_RUNS or (runs >= LONG and turns <= _TALL * runs)
+    return runs > _MOST_RUNS or (runs >= _MANY_RUNS and turns <= _TALL * runs) or runs == turns >= LONG
 
 
 def where(condition: Value, yes: Value, no: Value) -> Value:

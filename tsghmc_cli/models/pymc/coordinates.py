@@ -16,7 +16,7 @@ from tsghmc_cli.models.latent import centring
 from tsghmc_cli.models.latent.coordinates import Latent, Parameterisation, Rewritten
 from tsghmc_cli.models.latent.multipliers import find_multipliers
 from tsghmc_cli.models.pymc import families
-from tsghmc_cli.models.pymc.graphs import as_tensor, in_numpy, parameters_of, shapes_of
+from tsghmc_cli.models.pymc.graphs import as_tensor, in_numpy, parameters_of, replaced, shapes_of
 from tsghmc_cli.models.pymc.jax_graph import JaxGraph, NoJaxForm
 from tsghmc_cli.models.pymc.snapshot import Snapshot
 from tsghmc_cli.models.sites import split
@@ -46,7 +46,7 @@ class PymcCoordinates(Parameterisation):
         self.families = {name: each for name, each in found.items() if each}
         self.names = list(free)
         self.terms = [each.name for each in (*model.free_RVs, *model.observed_RVs, *model.potentials)]
-        self._build_graph()
+        self._build_graph(latent)
         self._inspect(latent)
         super().__init__(latent, own_shapes, any(map(families.may_have_several_peaks, free.values())))
 
@@ -119,7 +119,7 @@ class PymcCoordinates(Parameterisation):
         value = rv if value is None else value
         return transform.forward(value, *rv.owner.inputs) if transform else value
 
-    def _build_graph(self) -> None:
+    def _build_graph(self, latent: dict[str, Latent]) -> None:
         model = self.model
         groups: dict[Hashable, list[Any]] = {("value", name): [model[name]] for name in self.snapshot.reported}
         groups |= {("family", name): each.parameters for name, each in self.families.items()}
@@ -132,7 +132,12 @@ class PymcCoordinates(Parameterisation):
         self.places = {
             key: range(end - len(group), end) for (key, group), end in zip(groups.items(), ends, strict=True)
         }
-        self.graph = JaxGraph.rewritten(model.value_vars, list(map(as_tensor, [*of_values, *terms])))
+        # With a fixed shape, no variable's own value is needed for the shape of its prior's parameters.
+        inputs = [
+            each.type.clone(shape=latent[name].shape)() for name, each in zip(latent, model.value_vars, strict=True)
+        ]
+        outputs = replaced(list(map(as_tensor, [*of_values, *terms])), dict(zip(model.value_vars, inputs, strict=True)))
+        self.graph = JaxGraph.rewritten(inputs, outputs)
 
     def _outputs(self, x: Callable[[str], Any]) -> Outputs:
         output_at = self.graph.at(lambda number: x(self.names[number]))

@@ -1,9 +1,13 @@
 """What bambi adds to its PyMC model: it centres the predictors, and shows the parameters in a form of its own."""
 
 import copy
+import io
+import pickle
+import re
 from collections.abc import Sequence
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, suggest
@@ -17,6 +21,24 @@ class Formula:
         self.likelihood_parameters = list(model.family.likelihood.params)
         self.centred: dict[str, tuple[np.ndarray, list[str]]] = {}  # for each intercept: the columns' means, and slopes
         self.orders: dict[str, list[int]] = {}  # of a variable's axes. A group's comes last
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """bambi holds on to all the names of its caller. Only those that the formula uses go along."""
+        from formulae.environment import Environment
+
+        used = re.findall(r"\w+", str(self.model.formula))
+
+        class Pickler(cloudpickle.Pickler):
+            def reducer_override(self, value: Any) -> Any:
+                if not isinstance(value, Environment):
+                    return super().reducer_override(value)
+                return Environment, ([{name: value.namespace[name] for name in used if name in value.namespace}],)
+
+        Pickler(stored := io.BytesIO()).dump(vars(self))
+        return object.__new__, (Formula,), stored.getvalue()
+
+    def __setstate__(self, stored: bytes) -> None:
+        vars(self).update(pickle.loads(stored))
 
     def build(self) -> Any:
         """The PyMC model."""

@@ -1,6 +1,6 @@
 """Questions about PyTensor's graphs, and running them in NumPy, which needs no compiling."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
+from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
@@ -27,6 +28,13 @@ def as_tensor(variable: Any) -> Any:
 
 def in_numpy(inputs: Sequence[Any], outputs: Sequence[Any], seed: int | None = None) -> Callable[..., list[np.ndarray]]:
     return pm.compile(list(inputs), list(outputs), seed, _IN_NUMPY, on_unused_input="ignore")
+
+
+def replaced(outputs: Sequence[Any], stand_ins: Mapping[Any, Any]) -> list[Any]:
+    """Copies of the outputs, as far as they depend on the variables that are replaced."""
+    met = set(ancestors(outputs, blockers=stand_ins))
+    used = {old: new for old, new in stand_ins.items() if old in met}
+    return list(graph_replace(list(outputs), used, strict=False) if used else outputs)
 
 
 def shapes_of(variables: Sequence[Any]) -> list[tuple[int, ...]]:

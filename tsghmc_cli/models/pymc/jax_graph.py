@@ -22,7 +22,8 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.fg import FunctionGraph
 from pytensor.link.jax.dispatch import jax_funcify, jax_typify
 from pytensor.raise_op import CheckAndRaise
-from pytensor.scalar import ScalarType
+from pytensor.scalar import ScalarOp, ScalarType
+from pytensor.tensor.elemwise import Elemwise
 
 from tsghmc_cli.models.pymc import ode
 
@@ -47,7 +48,7 @@ class JaxGraph:
     def rewritten(cls, inputs: Sequence[Any], outputs: Sequence[Any]) -> "JaxGraph":
         """PyMC relies on the rewrites for its accuracy, as of log(sigmoid(x))."""
         fgraph = FunctionGraph(list(inputs), list(outputs), clone=True)
-        JAX.optimizer.rewrite(fgraph)
+        JAX.excluding("fusion").optimizer.rewrite(fgraph)
         return cls(fgraph)
 
     def __call__(self, *inputs: Any) -> tuple[Any, ...]:
@@ -188,7 +189,8 @@ def _is_never_finite(variable: Any) -> bool:
 
 def _scalar_name(node: Any) -> str:
     """Of an Op that works entry by entry."""
-    return type(node.op.scalar_op).__name__ if type(node.op).__name__ == "Elemwise" else ""
+    op = node.op.scalar_op if isinstance(node.op, Elemwise) else node.op
+    return type(op).__name__ if isinstance(op, ScalarOp) else ""
 
 
 def _has_a_dtype(variable: Any) -> bool:

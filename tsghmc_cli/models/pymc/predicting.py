@@ -7,13 +7,12 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.model.fgraph import clone_model
-from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors, applys_between
 
 from tsghmc_cli.messages import BadInput, listed, nearest, suggest
 from tsghmc_cli.models.arguments import widened
 from tsghmc_cli.models.model import Arrays
-from tsghmc_cli.models.pymc.graphs import as_tensor, in_numpy, is_random
+from tsghmc_cli.models.pymc.graphs import as_tensor, in_numpy, is_random, replaced
 from tsghmc_cli.models.pymc.snapshot import Snapshot
 
 _BY_HAND = "Write the new rows' model in PyMC, and call pm.sample_posterior_predictive on fit.to_arviz()."
@@ -147,7 +146,7 @@ class ForwardSampler:
             if variable in model.observed_RVs and shape and self.lengths.get(shape[0], shape[0]) != shape[0]:
                 batch = shape[: len(shape) - variable.owner.op.ndim_supp]
                 variable = change_dist_size(variable, (self.lengths[shape[0]], *batch[1:])) if batch else variable
-            outputs.append(graph_replace(variable, self.inputs | fixed, strict=False))
+            outputs += replaced([variable], self.inputs | fixed)
         return outputs
 
     def _refuse_or_warn_of_latent_rows(self, outputs: list[Any]) -> None:
