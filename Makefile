@@ -44,10 +44,10 @@ lint: $(VENV)/.dev ## ruff, mypy and the import layers
 docs: $(VENV)/.dev ## Make docs/api.md from the docstrings
 	$(BIN)/python -m tests.api_reference
 
-bench: $(VENV)/.bench $(if $(filter optimisers,$(ARGS)),$(VENV)/.torch) $(if $(filter networks,$(ARGS)),.venv-bde/.done) ## Speed beside peers. ARGS names one part: see docs/performance.md
+bench: $(VENV)/.bench $(if $(filter optimisers,$(ARGS)),$(VENV)/.torch) $(if $(filter networks,$(ARGS)),.venv-bde/.done) $(VENV)/.ngboost ## Speed beside peers. ARGS names one part: see docs/performance.md
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
-test-bench: $(VENV)/.dev $(VENV)/.bench $(VENV)/.torch ## Run every benchmark at a tiny size, to see that it works
+test-bench: $(VENV)/.dev $(VENV)/.bench $(VENV)/.torch $(VENV)/.ngboost ## Run every benchmark at a tiny size, to see that it works
 	$(BIN)/python -m pytest -q -n 2 -m slow tests/test_benchmarks.py $(ARGS)
 
 test-package: $(VENV)/.dev ## Install a wheel, an sdist and a git URL outside the checkout, and run them
@@ -89,6 +89,11 @@ $(BIN)/python:
 .venv-bde/.done:  # a peer whose pins clash with the other peers'
 	$(PYTHON) -m venv .venv-bde
 	.venv-bde/bin/python -m pip install --quiet --disable-pip-version-check sklearn-contrib-bde
+	@touch $@
+
+$(VENV)/.ngboost: | $(BIN)/python  # a peer whose unused dependencies would hold pandas back
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check sympy
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps ngboost
 	@touch $@
 
 $(VENV)/.torch: pyproject.toml | $(BIN)/python

@@ -66,7 +66,7 @@ def test_it_prints_a_table_of_numbers(part):
     if part == "limit" and (platform.system(), platform.machine()) != ("Linux", "x86_64"):
         pytest.skip("it traces x86 instructions")
     folders = {"posteriors": [made_up_clone(), "kidiq"], "hierarchies": [made_up_models()]}
-    folders |= dict.fromkeys(["networks", "network_tamings"], (made_up_splits(),))
+    folders |= dict.fromkeys(["networks", "network_tamings", "real_tables"], (made_up_splits(),))
     arguments = (ARGUMENTS | folders).get(part, [])
     command = [sys.executable, "-m", "tests.benchmarks", part, *arguments]
     ended = subprocess.run(command, cwd=ROOT, env=os.environ | {"TINY_BENCHMARKS": "1"}, capture_output=True, text=True)

@@ -21,7 +21,8 @@ from tests.helpers import interrupted_on_writing, numbers_of
 from tsghmc_cli.inference.runner import ChainRunner
 from tsghmc_cli.problems.network import Design, fitting, held_out, sampling
 from tsghmc_cli.problems.network.architecture import Architecture
-from tsghmc_cli.problems.network.ensemble import Chances, NormalMixture
+from tsghmc_cli.problems.network.copies import distinct_rows
+from tsghmc_cli.problems.network.distributions import Chances, NumberDistribution
 from tsghmc_cli.problems.network.sampling import Recipe
 from tsghmc_cli.progress import talking
 from tsghmc_cli.sklearn import NetworkClassifier, NetworkRegressor
@@ -80,9 +81,7 @@ def test_without_a_hidden_layer_the_draws_follow_the_logistic_posterior():
     design = Design(hidden=[], prior_scale=1.0, temperature=1.0, precision="double")
     with talking() as progress:
         runner = ChainRunner(32, 20_000, 0, None, progress)
-        fit = fitting.fit(
-            np.ones((19, 1)), 1.0 * labels, Architecture.predicting(1, [], 2, ""), design, runner, Recipe()
-        )
+        fit = fitting.fit(fitting.Examples(np.ones((19, 1)), 1.0 * labels, 2, np.ones(19)), design, runner, Recipe())
     log_odds = np.diff(fit.networks.theta[:, -2:])
     grid = np.linspace(-8, 8, 4001)
     weights = special.softmax(14 * special.log_expit(grid) + 5 * special.log_expit(-grid) - grid**2 / 4)
@@ -93,12 +92,13 @@ def test_without_a_hidden_layer_the_draws_follow_the_logistic_posterior():
 
 
 def test_one_wild_network_does_not_decide_the_sd():
-    assert NormalMixture(np.zeros((240, 1)), np.append(np.ones(239), 1e9)[:, None]).sd() == pytest.approx(1, abs=0.01)
+    wild = NumberDistribution.of_normals(np.zeros((240, 1)), np.append(np.ones(239), 1e9)[:, None])
+    assert wild.sd() == pytest.approx(1, abs=0.01)
 
 
 def test_the_quantiles_of_a_mixture():
     rng = np.random.default_rng(0)
-    mixture = NormalMixture(rng.standard_cauchy((6, 200)), np.exp(rng.normal(0, 3, (6, 200))))
+    mixture = NumberDistribution.of_normals(rng.standard_cauchy((6, 200)), np.exp(rng.normal(0, 3, (6, 200))))
     for share in (0.025, 0.975):
         below = stats.norm.cdf(mixture.quantile(share), mixture.means, mixture.sds).mean(axis=0)
         np.testing.assert_allclose(below, share, atol=1e-6)
@@ -167,7 +167,7 @@ def test_copied_rows_do_not_give_the_held_out_ones_away_and_replicates_are_no_co
         )
     assert model.status_ == "unvouched" and any("75% of the rows are copies" in str(each.message) for each in caught)
     levels = np.arange(600) % 60
-    assert list(held_out.originals(np.eye(60)[levels], rng.normal(levels))) == list(range(600))
+    assert len(distinct_rows(np.eye(60)[levels], rng.integers(2, size=600) * 1.0, np.ones(600))[0]) == 600
 
 
 def test_a_stopped_fit_resumes_to_the_same_bits(cli):

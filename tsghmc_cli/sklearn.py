@@ -5,21 +5,39 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+import pandas as pd
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, is_regressor
 from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import _check_sample_weight, check_is_fitted, check_X_y, validate_data
 
 from tsghmc_cli.inference.runner import ChainRunner, ignoring_numerical_warnings
 from tsghmc_cli.machine import one_blas_thread
 from tsghmc_cli.models.arguments import refuse_masked
 from tsghmc_cli.problems.network import Design, fitting
-from tsghmc_cli.problems.network.architecture import Architecture
+from tsghmc_cli.problems.network.distributions import checked_shares
 from tsghmc_cli.problems.network.sampling import Recipe
 from tsghmc_cli.problems.network.verdict import judge
 from tsghmc_cli.progress import talking
 from tsghmc_cli.settings import Iterations, Threads
+from tsghmc_cli.tables.frames import Features, read_frame, read_new_frame
+from tsghmc_cli.tables.reading import ColumnReading, Encoding, Role
+from tsghmc_cli.tables.request import Remarks
 from tsghmc_cli.validation import Count, build
+
+_OF_NUMBERS: dict[str, Any] = {"dtype": float, "ensure_all_finite": "allow-nan"}
+
+
+def _frame_unless_numbers(X: Any) -> pd.DataFrame | None:
+    refuse_masked("X", X)
+    if isinstance(X, pd.DataFrame):
+        return X if any(each.kind not in "biuf" for each in X.dtypes) else None
+    return pd.DataFrame(X) if isinstance(X, np.ndarray) and X.dtype.kind in "Mm" else None
+
+
+def _warn(messages: list[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=4)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,34 +70,63 @@ class _Networks(BaseEstimator):
         self.threads = threads
         self.progress = progress
 
-    def _fit(self, inputs: np.ndarray, target: np.ndarray, classes: int) -> Self:
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _examples(self, X: Any, y: Any, sample_weight: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The inputs as numbers, the target and the weights. A row of weight 0 is left out."""
+        refuse_masked("y", y)
+        frame = _frame_unless_numbers(X)
+        self.features_: Features | None = None
+        if frame is not None:
+            validate_data(self, frame, skip_check_array=True)
+            remarks = Remarks()
+            self.features_, X = read_frame(frame, remarks)
+            _warn(remarks.warnings)
+        options = _OF_NUMBERS | {"y_numeric": is_regressor(self), "ensure_min_samples": 2}
+        inputs, target = validate_data(self, X, y, **options) if frame is None else check_X_y(X, y, **options)
+        weights = _check_sample_weight(sample_weight, inputs, dtype=float, ensure_non_negative=True)
+        if not weights.any():
+            raise ValueError("Every weight is zero. Give some rows a positive sample_weight.")
+        return (
+            (inputs, target, weights)
+            if weights.all()
+            else (inputs[weights > 0], target[weights > 0], weights[weights > 0])
+        )
+
+    def _fit(self, inputs: np.ndarray, target: np.ndarray, classes: int, weights: np.ndarray) -> Self:
         values = self.get_params() | {"hidden": np.ravel(self.hidden).tolist(), "precision": "single"}
         seed = values.pop("random_state")
         if not isinstance(seed, int | np.integer):  # a whole number means what `seed` means on the command line
             seed = check_random_state(seed).randint(2**31 - 1)
         options = build(_EstimatorOptions, values)
-        architecture = Architecture.predicting(inputs.shape[1], options.layers, classes, "hidden")
         with talking() as shown, one_blas_thread(), ignoring_numerical_warnings():
             shown.is_shown = options.progress
             runner = ChainRunner(options.chains, options.iterations, seed, options.threads, shown)
-            fit = fitting.fit(inputs, target.astype(float), architecture, options, runner, Recipe())
+            fit = fitting.fit(
+                fitting.Examples(inputs, target.astype(float), classes, weights), options, runner, Recipe()
+            )
             answer = judge(fit, "y")
         self.networks_ = fit.networks
         self.reach_ = fit.reach
         self.held_out_ = answer.solution.get("held_out")
         self.status_ = answer.status.value
-        for warning in answer.failures + answer.warnings:
-            warnings.warn(warning, stacklevel=3)
+        _warn(answer.failures + answer.warnings)
         return self
 
-    def _validated(self, *arrays: Any, **options: Any) -> Any:
-        for name, array in zip(("X", "y"), arrays, strict=False):
-            refuse_masked(name, array)
-        return validate_data(self, *arrays, dtype=float, **options)
-
-    def _checked(self, inputs: Any) -> np.ndarray:
+    def _checked(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        return self._validated(inputs, reset=False)
+        frame = _frame_unless_numbers(X)
+        if frame is None and not self.features_:
+            return validate_data(self, X, reset=False, **_OF_NUMBERS)
+        validate_data(self, X, reset=False, skip_check_array=True)
+        as_numbers = {k: ColumnReading(str(k), Role.VALUE, Encoding.NUMBER) for k in range(self.n_features_in_)}
+        remarks = Remarks()
+        inputs = read_new_frame(pd.DataFrame(X), self.features_ or as_numbers, remarks)
+        _warn(remarks.warnings)
+        return inputs
 
     def is_far(self, X: Any) -> np.ndarray:
         """Find the rows that lie far from those of the fit, where nothing has tested the networks.
@@ -91,7 +138,7 @@ class _Networks(BaseEstimator):
             A truth value for each row.
         """
         inputs = self._checked(X)
-        return self.reach_.is_beyond(self.networks_.scaling.inputs(inputs))
+        return self.reach_.is_beyond(inputs, self.networks_.scaling)
 
 
 class NetworkRegressor(RegressorMixin, _Networks):
@@ -125,18 +172,19 @@ class NetworkRegressor(RegressorMixin, _Networks):
         [ True] [False  True]
     """
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Sample the networks.
 
         Args:
-            X: Numbers of shape (rows, inputs). They need no scaling.
+            X: Numbers of shape (rows, inputs), or a DataFrame that may also have text and dates. Blanks may stay.
             y: The target of each row.
+            sample_weight: How much each row counts beside the others. Their common scale does not matter.
 
         Returns:
             The estimator itself.
         """
-        inputs, target = self._validated(X, y, y_numeric=True, ensure_min_samples=2)
-        return self._fit(inputs, target, classes=0)
+        inputs, target, weights = self._examples(X, y, sample_weight)
+        return self._fit(inputs, target, 0, weights)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Predict the mean of each row.
@@ -154,18 +202,33 @@ class NetworkRegressor(RegressorMixin, _Networks):
         )
         return (found["mean"], found["sd"]) if return_std else found["mean"]
 
-    def predict_interval(self, X: Any) -> np.ndarray:
-        """Predict an interval that holds a new value with a chance of 95%.
+    def predict_quantiles(self, X: Any, quantiles: Any) -> np.ndarray:
+        """Predict the values that a new one stays at or below, with these chances.
 
         Args:
             X: Inputs of shape (rows, inputs).
+            quantiles: Chances between 0 and 1.
+
+        Returns:
+            An array of shape (rows, quantiles).
+        """
+        inputs, shares = self._checked(X), checked_shares("quantiles", quantiles)
+        return self.networks_.in_parts(
+            inputs, lambda distribution, _: {"found": np.column_stack([distribution.quantile(each) for each in shares])}
+        )["found"]
+
+    def predict_interval(self, X: Any, level: float = 0.95) -> np.ndarray:
+        """Predict a central interval for a new value.
+
+        Args:
+            X: Inputs of shape (rows, inputs).
+            level: The chance that it holds the value.
 
         Returns:
             The low and the high ends, as two columns.
         """
-        inputs = self._checked(X)
-        found = self.networks_.predictions(inputs, [], np.empty(0))
-        return np.column_stack([found["low"], found["high"]])
+        (level,) = checked_shares("level", level)
+        return self.predict_quantiles(X, [(1 - level) / 2, (1 + level) / 2])
 
     def log_density(self, X: Any, y: Any) -> np.ndarray:
         """Score known targets by the predictive distribution.
@@ -177,8 +240,8 @@ class NetworkRegressor(RegressorMixin, _Networks):
         Returns:
             The log predictive density of each row's target.
         """
-        check_is_fitted(self)
-        inputs, target = self._validated(X, y, reset=False, y_numeric=True)
+        refuse_masked("y", y)
+        inputs, target = check_X_y(self._checked(X), y, y_numeric=True, **_OF_NUMBERS)
         return self.networks_.in_parts(
             inputs, lambda distribution, rows: {"logs": distribution.log_density(target[rows])}
         )["logs"]
@@ -211,22 +274,23 @@ class NetworkClassifier(ClassifierMixin, _Networks):
         ['inner' 'outer'] [[1. 0.]]
     """
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Sample the networks.
 
         Args:
-            X: Numbers of shape (rows, inputs). They need no scaling.
+            X: Numbers of shape (rows, inputs), or a DataFrame that may also have text and dates. Blanks may stay.
             y: The label of each row.
+            sample_weight: How much each row counts beside the others. Their common scale does not matter.
 
         Returns:
             The estimator itself.
         """
-        inputs, labels = self._validated(X, y, ensure_min_samples=2)
+        inputs, labels, weights = self._examples(X, y, sample_weight)
         check_classification_targets(labels)
         self.classes_, indices = np.unique(labels, return_inverse=True)
         if len(self.classes_) == 1:
             raise ValueError("y holds only one class, so there is nothing to predict.")
-        return self._fit(inputs, indices, len(self.classes_))
+        return self._fit(inputs, indices, len(self.classes_), weights)
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Predict the chance of each class.

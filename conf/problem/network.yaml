@@ -8,8 +8,8 @@ batch_size: 128    # rows a step, for run
 precision: single  # of the gradient, or double. θ and u are in float64
 data: null         # a CSV, TSV or xlsx file. null: the concrete data
 target: null       # the column to predict. Text, or a column that `categorical` names, is taken for classes
-columns: null    # names or numbers from 1, as in [A,B]. null: every number and category
-missing: refuse  # or drop, which leaves out rows with a blank cell
+columns: null    # names or numbers from 1, as in [A,B]. null: every number, category and date
+missing: keep    # a blank input is information. Or refuse, or drop, which leaves out rows with a blank cell
 decimal: auto    # point or comma, for a file in which 1.234 could mean either
 sheet: null      # of a workbook. null: the first with numbers
 dates: auto      # day_first or month_first, for a file in which 01/02/2024 could mean either

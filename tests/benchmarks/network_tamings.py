@@ -9,7 +9,6 @@ from tests.helpers import ROOT
 from tsghmc_cli.inference.runner import ChainRunner, ignoring_numerical_warnings
 from tsghmc_cli.machine import one_blas_thread
 from tsghmc_cli.problems.network import Design, fitting
-from tsghmc_cli.problems.network.architecture import Architecture
 from tsghmc_cli.problems.network.sampling import Recipe
 from tsghmc_cli.progress import talking
 from tsghmc_cli.report import layout, style
@@ -21,10 +20,10 @@ DESIGN = Design(hidden=[32, 32], prior_scale=None, temperature=1.0, precision="s
 
 def log_density(recipe, x, y, new, actual):
     """NaN if a chain diverged."""
-    architecture = Architecture.predicting(x.shape[1], DESIGN.layers, 0, "hidden")
+    examples = fitting.Examples(x, y, 0, np.ones(len(y)))
     with talking() as shown, one_blas_thread(), ignoring_numerical_warnings():
         shown.is_shown = False
-        fit = fitting.fit(x, y, architecture, DESIGN, ChainRunner(8, sized(20_000, 200), 0, None, shown), recipe)
+        fit = fitting.fit(examples, DESIGN, ChainRunner(8, sized(20_000, 200), 0, None, shown), recipe)
         return np.nan if fit.draws.lost_chains else fit.networks.distribution(new).log_density(actual).mean()
 
 

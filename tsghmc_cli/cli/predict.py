@@ -17,23 +17,28 @@ from tsghmc_cli.storage import file_sha256
 
 def predict(invocation: Invocation) -> Outcome:
     words = invocation.arguments.words
-    settings = [word for word in words if word.startswith(("out=", "sites=")) and not Path(word).exists()]
+    settings = [word for word in words if word.startswith(("out=", "sites=", "quantiles=")) and not Path(word).exists()]
     values = dict(word.split("=", 1) for word in settings)
     paths = [Path(word).expanduser().absolute() for word in words if word not in settings]
     if len(paths) != 2:
         raise BadInput(
-            "predict takes a solve's folder and a file of new rows: `tsghmc predict DIR FILE [sites=NAME] [out=DIR]`."
+            "predict takes a solve's folder and a file of new rows: "
+            "`tsghmc predict DIR FILE [sites=NAME] [quantiles=[0.1,0.9]] [out=DIR]`."
         )
     folder, file = paths
     if not file.is_file():
         raise BadInput(f"There is no file {file}. Give the folder of the solve first, and then the new rows.")
     out = str(Path(values["out"]).expanduser()) if "out" in values else None
-    sites = [name.strip(" '\"") for name in values.get("sites", "").strip("[]").split(",") if name]
+    options = {
+        key: [item.strip(" '\"") for item in values[key].strip("[]").split(",") if item]
+        for key in predicting.MEANINGS
+        if key in values
+    }
     if out:
         refuse_if_taken(Path(out), "predict")
     fitted = Result(folder)
     with np.errstate(all="ignore"), announcing(f"Scoring {file}."):
-        answer = predicting.predict(fitted, str(file), sites)
+        answer = predicting.predict(fitted, str(file), options)
     digest = file_sha256(file)
     summary = JobSummary(
         kind=Kind.PREDICT,
@@ -43,6 +48,6 @@ def predict(invocation: Invocation) -> Outcome:
         command=invocation.arguments.typed,
     )
     with new_folder(out, "predict") as destination:
-        write_config(destination, {"fit": str(folder), "rows": str(file), "sites": sites})
+        write_config(destination, {"fit": str(folder), "rows": str(file), **options})
         answer.write(destination, summary)
         return publish(destination, True, invocation.show)

@@ -35,6 +35,7 @@ def polynomial(taylor: list[float], terms: int, reach: float = 0.0) -> Any:
 
 
 _exp_series = polynomial([1 / math.factorial(k) for k in range(13)], 13)
+_short_exp_series = polynomial([1 / math.factorial(k) for k in range(8)], 8)
 _atanh_series = polynomial([2 / (2 * k + 1) for k in range(12)], 7, reach=(3 - 2 * math.sqrt(2)) ** 2)
 
 
@@ -58,6 +59,13 @@ def exp(x: Pack) -> Pack:
     rest = fma(twos, -LN2_LOW, fma(twos, -LN2_HIGH, inside))
     result = _exp_series(rest) * as_floats((as_words(rounded) << 52) + ONE_BITS)
     return where(x > 709.0, math.inf, where(x < -708.0, 0.0, result))
+
+
+@inline
+def rough_exp(x: Pack) -> Pack:
+    """To eight digits, for x from −708 to 709, in half the time."""
+    rounded = fma(x, 1 / math.log(2), ROUNDER)
+    return _short_exp_series(fma(rounded - ROUNDER, -math.log(2), x)) * as_floats((as_words(rounded) << 52) + ONE_BITS)
 
 
 @inline

@@ -7,17 +7,17 @@ from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.result import Result
 from tsghmc_cli.results.summary import Kind, Status
 
+MEANINGS = {"sites": "is for a model that has its own sites", "quantiles": "is for networks"}
 
-def predict(fitted: Result, path: str, sites: list[str]) -> Answer:
+
+def predict(fitted: Result, path: str, options: dict[str, list[str]]) -> Answer:
     _refuse_if_no_answer(fitted)
     predicting = part_of(fitted.job_summary.problem, "predicting")
     if predicting is None:
         raise nothing_to_apply(fitted)
-    if sites and not hasattr(predicting, "TAKES_SITES"):
-        raise BadInput(
-            f"sites chooses among a model's own sites, and {fitted.job_summary.problem} has none. Leave it out."
-        )
-    answer = predicting.predict_rows(fitted, path, *filter(None, [sites]))
+    if foreign := [name for name in options if name not in getattr(predicting, "OPTIONS", ())]:
+        raise BadInput(f"{foreign[0]} {MEANINGS[foreign[0]]}, and not for {fitted.job_summary.problem}. Leave it out.")
+    answer = predicting.predict_rows(fitted, path, **options)
     answer.notes.append(f"The fit is that of {fitted.folder}.")
     if fitted.status == Status.UNVOUCHED:
         answer.failures.append(f"These predictions come from a fit that failed its checks. See {fitted.folder}.")

@@ -9,6 +9,7 @@ long_tables     sets the series of a long table side by side
 cleaning        deals with blank cells, and codes for them
 dates           sorts the rows in time
 categories      turns text into columns of 0 and 1, and a target's labels into ±1
+features        puts numbers, categories and dates side by side. `frames` brings a DataFrame to this step
 
 The outcome is told by a `reading`, which `new_rows` applies to another file. `cells` says what one cell's text means.
 """

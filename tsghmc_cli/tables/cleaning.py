@@ -7,7 +7,7 @@ import numpy as np
 from tsghmc_cli.messages import BadInput, listed, setting
 from tsghmc_cli.tables.categories import is_blank_text, level_of
 from tsghmc_cli.tables.columns import Column
-from tsghmc_cli.tables.contents import Contents
+from tsghmc_cli.tables.contents import Contents, Texts
 from tsghmc_cli.tables.dates import spelled
 from tsghmc_cli.tables.request import Remarks, Request, cell_place
 from tsghmc_cli.tables.selection import Selection
@@ -59,10 +59,14 @@ def _stands_apart(code: float, column: np.ndarray) -> bool:
 
 
 def drop_incomplete_rows(request: Request, selection: Selection, contents: Contents, remarks: Remarks) -> None:
-    """Rows with a blank cell are dropped or refused, as problem.missing says."""
+    """Rows with a blank cell are dropped or refused, as problem.missing says. "keep" minds only the target."""
+    if request.missing == "keep":
+        name_blanks(request, selection, contents)
     coded = selection.coded
     blank_texts = [_blank_texts(request, contents, each, each in selection.categories) for each in coded]
     blank = np.column_stack([np.isnan(contents.values), *blank_texts])
+    if request.missing == "keep":
+        blank &= [column is selection.target for column in (*selection.numeric, *coded)]
     complete = blank.sum(axis=1) == 0
     if complete.all():
         return
@@ -79,6 +83,14 @@ def drop_incomplete_rows(request: Request, selection: Selection, contents: Conte
     noun = "row" if count == 1 else "rows"
     remarks.warnings.append(f"Dropped {count:,} {noun} of {len(complete):,} for missing values.{costliest}")
     contents.keep_rows(complete)
+
+
+def name_blanks(request: Request, selection: Selection, contents: Contents) -> None:
+    """A category's blanks become a level of their own."""
+    for column in selection.categories:
+        texts = contents.texts[column]
+        codes = np.where(_blank_texts(request, contents, column, True), len(texts.spellings), texts.codes)
+        contents.texts[column] = Texts([*texts.spellings, "(blank)"], codes).of_rows(np.arange(len(codes)))
 
 
 def _counts(blank: np.ndarray, names: list[str], first: int) -> str:

@@ -209,6 +209,12 @@ def is_time_of_day(column: Column) -> bool:
     return bool(re.match(r"\s*\d\d?:", column.sample[0]))
 
 
+def is_in_the_calendar(column: Column) -> bool:
+    """Of a column of dates: whether they are days or months, and not times of day or other numbers."""
+    filled = [cell.strip() for cell in column.sample if not is_blank(cell)]
+    return any(_YYYYMMDD.fullmatch(cell) or not (is_number(cell) or re.match(r"\d\d?:", cell)) for cell in filled[:1])
+
+
 def whole_numbers(cells: list[str]) -> list[int] | None:
     """The numbers among the cells, or None if any of them is not a plain whole number."""
     if all(map(str.isdecimal, cells)) and max(map(len, cells)) < 30:  # the usual case, which needs no pattern

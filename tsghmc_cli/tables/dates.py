@@ -1,4 +1,4 @@
-"""Puts rows in the order of their dates. Every date is read, and none is assumed."""
+"""Reads dates, and puts rows in their order. Every date is read, and none is assumed."""
 
 import contextlib
 import re
@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed, setting
-from tsghmc_cli.tables.cells import MONTH_NAME, Mark, month_number, parse_number, tidy_name
+from tsghmc_cli.tables.cells import MONTH_NAME, Mark, is_blank, month_number, parse_number, tidy_name
 from tsghmc_cli.tables.columns import Column, period_rank
 from tsghmc_cli.tables.contents import Contents, Texts
 from tsghmc_cli.tables.request import Order, Remarks, Request, cell_place
 
 _ISO_DATES = re.compile(r"(?a)\d{4}-\d\d-\d\d(?: \d{4}-\d\d-\d\d)*+")
+_ISO_START = re.compile(r"\d{4}-\d\d")
+_DIGITS_ALONE = re.compile(r"^(\d{4})(\d\d)(\d\d)?$")
+_MICROS_A_DAY = 86_400e6
 _THREE_NUMBERS = re.compile(r"(?:[^\W\d]+,? )?(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)\b,?(.*)")
 _MONTH_AND_TWO_DIGITS = re.compile(r"([A-Za-z]{3})[- /']+(\d\d)")
 _YEAR_AND_PART = re.compile(r"(?i)(?P<year>\d{4})[-/ ]?(?:[QMW]|(?<=[-/]))(?P<part>\d\d?)")
@@ -35,6 +38,32 @@ def ranks_in_time(contents: Contents, columns: list[Column], convention: str, re
         own = _ranks_of(contents, column, convention, remarks)
         ranks = _ranks(ranks * (own.max() + 1) + own)
     return ranks
+
+
+def days_since_1970(contents: Contents, column: Column, way: str) -> tuple[np.ndarray, str]:
+    """NaN for a blank. Also the way that they were read, which `way` may fix: "auto", or one such as "day first"."""
+    texts = contents.texts[column]
+    filled = [k for k, cell in enumerate(texts.spellings) if not is_blank(cell)]
+    cells = [tidy_name(texts.spellings[k]) for k in filled]
+    cells = [_DIGITS_ALONE.sub(lambda found: f"{found[1]}-{found[2]}-{found[3] or '01'}", cell) for cell in cells]
+    are_iso = all(_ISO_START.match(cell) for cell in cells)
+    readings = {"auto": _times(cells)} if are_iso else _times_each_way(cells, way)
+    whole = {name: micros for name, micros in readings.items() if not np.isnan(micros).any()}
+    if not whole:
+        strange = filled[int(np.isnan(min(readings.values(), key=lambda each: np.isnan(each).sum())).argmax())]
+        place = cell_place(contents.path, contents.rows[(texts.codes == strange).argmax()], column.name)
+        raise UnknownOrder(
+            f"{place}: {texts.spellings[strange].strip()[:60]!r} cannot be read as a date like the others."
+        )
+    (name, micros), *others = whole.items()
+    if not all(np.array_equal(micros, other) for _, other in others):
+        raise UnknownOrder(
+            f"{contents.path}, column {column.name}: {cells[0]!r} may be read {' or '.join(whole)}. Write it as in "
+            "2024-05-31, or set problem.dates."
+        )
+    days = np.full(len(texts.spellings), np.nan)
+    days[filled] = micros / _MICROS_A_DAY
+    return days[texts.codes], name if name.endswith(" first") and not others else "auto"
 
 
 def spelled(contents: Contents, columns: list[Column], row: int) -> str:
@@ -84,6 +113,10 @@ def _readings(cells: list[str], convention: str) -> dict[str, np.ndarray]:
     for as_number in (_plain_number, _year_and_part, month_number):
         if _mostly(cells, as_number):
             return {"plainly": np.array([as_number(cell) for cell in cells], float)}
+    return _times_each_way(cells, convention)
+
+
+def _times_each_way(cells: list[str], convention: str) -> dict[str, np.ndarray]:
     cells = [_in_english(cell) for cell in cells]
     if _mostly(cells, _MONTH_AND_TWO_DIGITS.fullmatch):
         return {

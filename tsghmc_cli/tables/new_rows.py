@@ -6,21 +6,22 @@ import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed, suggest
 from tsghmc_cli.tables import cleaning
-from tsghmc_cli.tables.categories import dummies, is_blank_text, level_of, places_among
+from tsghmc_cli.tables.categories import is_blank_text, level_of, places_among
 from tsghmc_cli.tables.cells import AMBIGUOUS_NUMBER, Mark, evident_mark, parse_number, split_number
 from tsghmc_cli.tables.columns import Column
 from tsghmc_cli.tables.contents import Contents
 from tsghmc_cli.tables.decimal_marks import set_decimal_marks
+from tsghmc_cli.tables.features import encoded_as_before, is_far_out, selection_as_before
 from tsghmc_cli.tables.layout import Layout
-from tsghmc_cli.tables.reading import ColumnReading, Encoding, Reading, Role
-from tsghmc_cli.tables.request import Remarks, Request, cell_place
-from tsghmc_cli.tables.selection import Selection, column_named
+from tsghmc_cli.tables.reading import ColumnReading, Reading, Role
+from tsghmc_cli.tables.request import Remarks, Request
+from tsghmc_cli.tables.selection import column_named
 from tsghmc_cli.tables.table import Table, open_layout, refusing_unreadable
 from tsghmc_cli.tables.values import read_contents
 
 
-def read_new_rows(path: str, earlier: Reading, with_target: bool = False) -> Table:
-    """With a column for each of the earlier features. A row that lacks a value is refused, or dropped if those were.
+def read_new_rows(path: str, earlier: Reading, with_target: bool = False, takes_new_levels: bool = False) -> Table:
+    """With a column for each of the earlier features. A row that lacks a value is treated as those were.
 
     `with_target` also reads the target if the file has it. That is NaN in a row where it is not known.
     """
@@ -33,9 +34,7 @@ def read_new_rows(path: str, earlier: Reading, with_target: bool = False) -> Tab
         layout = open_layout(request, remarks)
         columns = _same_columns(layout, earlier)
         pairs = list(zip(features, columns, strict=True))
-        selection = Selection(
-            columns, categories=[column for each, column in pairs if each.encoding is Encoding.CATEGORY]
-        )
+        selection = selection_as_before(pairs)
         earlier_marks = {column: Mark[each.decimal.upper()] for each, column in pairs if each.decimal}
         target = column_named(layout, earlier_target.name, "target") if with_target and earlier.has_header else None
         if target and earlier_target.decimal:
@@ -49,18 +48,14 @@ def read_new_rows(path: str, earlier: Reading, with_target: bool = False) -> Tab
     except BadInput as error:  # its advice is about keys that predict does not take
         raise BadInput(str(error).split(" Rows that lack")[0] + " Fill it in, or remove the row.") from None
 
-    parts = []
     for feature, column in pairs:
-        if column in selection.categories:
-            parts.append(_as_category(contents, column, feature.levels or []))
-        else:
-            parts.append(contents.values[:, selection.numeric.index(column)])
+        if column in selection.numeric:
             _check_decimal_mark(path, feature, column, remarks)
-            _warn_if_far_out(feature, parts[-1], contents.rows, remarks)
+    values = encoded_as_before(pairs, contents, remarks, takes_new_levels)
     all_names = [name for feature in features for name in feature.feature_names]
     reading = Reading(path, features, len(contents.rows), int(contents.rows[0]), int(contents.rows[-1]))
     notes = [reading.lines()[0], *remarks.notes]
-    table = Table(reading, all_names, np.column_stack(parts), contents.rows, notes=notes, warnings=remarks.warnings)
+    table = Table(reading, all_names, values, contents.rows, notes=notes, warnings=remarks.warnings)
     if target:
         table.target = _known_targets(contents, target, earlier, remarks)
     return table
@@ -105,18 +100,6 @@ def _same_columns(layout: Layout, earlier: Reading) -> list[Column]:
     return [column for column in found.values() if column]
 
 
-def _as_category(contents: Contents, column: Column, levels: list[str]) -> np.ndarray:
-    texts = contents.texts[column]
-    places = places_among(levels, texts.spellings)[texts.codes]
-    if (places < 0).any():
-        row = int((places < 0).argmax())
-        raise BadInput(
-            f"{cell_place(contents.path, contents.rows[row], column.name)}: the fit never saw {texts[row].strip()!r}, "
-            f"so it knows nothing of it. Its levels are {listed(levels, 30)}. Fix the cell, or remove the row."
-        )
-    return dummies(places, len(levels))
-
-
 def _check_decimal_mark(path: str, feature: ColumnReading, column: Column, remarks: Remarks) -> None:
     """The new file may be saved another way than the earlier one. The earlier range shows what 39.486 can mean."""
     cells = [cell.strip() for cell in column.sample if AMBIGUOUS_NUMBER.fullmatch(split_number(cell).magnitude)]
@@ -124,26 +107,10 @@ def _check_decimal_mark(path: str, feature: ColumnReading, column: Column, remar
         return
     ours = np.array([parse_number(cell, column.mark) for cell in cells], float)
     others = np.array([parse_number(cell, column.mark.other) for cell in cells], float)
-    if _is_far(others, feature.span).any():
+    if is_far_out(others, feature.span).any():
         return
     ambiguity = f"{path}, column {column.name}: {cells[0]} may mean {ours[0]:g} or {others[0]:g}"
     fix = "Save the numbers without thousands marks, or with more or fewer than three decimals."
-    if _is_far(ours, feature.span).any():
+    if is_far_out(ours, feature.span).any():
         raise BadInput(f"{ambiguity}. The fit's file would mean the first, but its values were like the second. {fix}")
     remarks.warnings.append(f"{ambiguity}, and was read as the first. {fix}")
-
-
-def _is_far(values: np.ndarray, span: list[float]) -> np.ndarray:
-    """Beyond the earlier range by over a quarter of it, or under a tenth of the least. So another unit would show."""
-    low, high = span
-    margin = (high - low) / 4
-    return (values < low - margin) | (values > high + margin) | ((values > 0) & (values < low / 10))
-
-
-def _warn_if_far_out(feature: ColumnReading, values: np.ndarray, rows: np.ndarray, remarks: Remarks) -> None:
-    if feature.span and (is_far := _is_far(values, feature.span)).any():
-        low, high = feature.span
-        remarks.warnings.append(
-            f"In row {listed(rows[is_far], 5)}, {feature.name} lies far outside the {low:g} to {high:g} that the fit "
-            "saw. Check its unit, and do not rely on those predictions."
-        )

@@ -20,6 +20,7 @@ class Role(enum.StrEnum):
 class Encoding(enum.StrEnum):
     NUMBER = "number"
     CATEGORY = "category"  # a column of 0 and 1 for each level but the first
+    DATE = "date"  # days since 1970, and the sine and cosine of its place in each of some cycles
     TEXT = "text"  # as it stands
     LABELS = "labels"  # −1 for the first level, and +1 for the second
 
@@ -33,12 +34,17 @@ class ColumnReading:
     levels: list[str] | None = None
     decimal: str | None = None  # "point" or "comma"
     span: list[float] | None = None  # its least and greatest number
+    date_order: str | None = None  # such as "day first"
+    cycles: list[str] | None = None  # of a date: "day", "week" or "year"
 
     @property
     def feature_names(self) -> list[str]:
         if self.encoding is Encoding.CATEGORY:
             return [f"{self.name}={level}" for level in (self.levels or [])[1:]]
-        return [self.name]
+        return [
+            self.name,
+            *(f"{self.name} in the {cycle} ({part})" for cycle in self.cycles or () for part in ("sin", "cos")),
+        ]
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,11 @@ class Reading:
                 if each.levels
             )
             lines.append(f"Read as categories: {listed(described, _MOST_NAMES)}.")
+        if dates := [column for column in values if column.encoding is Encoding.DATE]:
+            described = (
+                each.name + f" (and its place in the {listed(each.cycles or ())})" * bool(each.cycles) for each in dates
+            )
+            lines.append(f"Read as dates: {listed(described, _MOST_NAMES)}.")
         if self.series:
             group = self.with_role(Role.GROUP)[0].name
             lines.append(f"The table is long, so each {group} became a series: {listed(self.series, _MOST_NAMES)}.")

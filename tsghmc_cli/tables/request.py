@@ -35,7 +35,7 @@ class Request:
     labels: bool = False  # whether the target holds two labels, not numbers
     may_classify: bool = False  # a target of text, or one among `categorical`, then holds any number of classes
     positive: object = None  # the label that becomes +1; None judges by the labels themselves
-    missing: str = "refuse"  # or "drop": what to do with a row that has a blank cell
+    missing: str = "refuse"  # or "drop" or "keep": what to do with a row that has a blank cell
     decimal: str = "auto"  # or "point" or "comma"
     sheet: Name | None = None  # the title of a workbook's sheet; None takes the first with numbers
     missing_values: Sequence[Any] | None = None  # codes that stand for a blank; None refuses what looks like one
@@ -46,6 +46,7 @@ class Request:
 
     use: Use = Use.NUMBERS
     order: Order = Order.NONE
+    takes_dates: bool = False  # as features
     may_pool: bool = False  # a column that is named may hold several series, one under another
 
     @property

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from tsghmc_cli.messages import BadInput, listed, setting, suggest
 from tsghmc_cli.tables.categories import is_blank_text, level_of
 from tsghmc_cli.tables.cells import is_blank, is_number, name_key
-from tsghmc_cli.tables.columns import Column, ColumnKind, is_time_of_day, whole_numbers
+from tsghmc_cli.tables.columns import Column, ColumnKind, is_in_the_calendar, is_time_of_day, whole_numbers
 from tsghmc_cli.tables.layout import Layout
 from tsghmc_cli.tables.price_downloads import closing_prices
 from tsghmc_cli.tables.request import Name, Order, Remarks, Request, Use
@@ -26,6 +26,7 @@ class Selection:
     target: Column | None = None
     target_holds_labels: bool = False
     categories: list[Column] = field(default_factory=list)  # those of the features that are read as text
+    dated: list[Column] = field(default_factory=list)  # and those that are read as dates
     has_free_text: bool = False  # so that those may have any number of spellings
     dates: list[Column] = field(default_factory=list)  # that order the rows
     reasons: dict[Column, str] = field(default_factory=dict)  # for leaving out, where the kind does not say
@@ -40,17 +41,18 @@ class Selection:
     @property
     def numeric(self) -> list[Column]:
         """The columns to read as numbers: the features, and then the target unless it holds labels."""
-        features = [column for column in self.features if column not in self.categories]
+        features = [column for column in self.features if column not in (*self.categories, *self.dated)]
         return features if self.target is None or self.target_holds_labels else [*features, self.target]
 
     @property
     def coded(self) -> list[Column]:
         """The columns of text that every row needs."""
-        return [*self.categories, self.target] if self.target and self.target_holds_labels else self.categories
+        return [*self.categories, *self.dated, *filter(None, [self.target] * self.target_holds_labels)]
 
     def leave_out(self, column: Column, reason: str) -> None:
         self.features.remove(column)
         self.categories = [each for each in self.categories if each is not column]
+        self.dated = [each for each in self.dated if each is not column]
         self.reasons[column] = reason
 
 
@@ -83,6 +85,10 @@ def select_columns(request: Request, layout: Layout, remarks: Remarks) -> Select
         selection.is_download = True
     else:
         selection.features = usual_features(request.use, free, categorical, selection.reasons, remarks)
+    if request.takes_dates:
+        dates = [each for each in (named or free) if each.kind is ColumnKind.DATE and each not in categorical]
+        selection.dated = [each for each in dates if is_in_the_calendar(each)]
+        selection.features += [each for each in selection.dated if each not in selection.features]
     for asset, column in closes.items():
         if column in selection.features and name_key(column.name) not in map(name_key, request.columns or []):
             column.name = asset
@@ -90,7 +96,7 @@ def select_columns(request: Request, layout: Layout, remarks: Remarks) -> Select
         selection.categories = [
             column
             for column in selection.features
-            if column.kind is ColumnKind.TEXT or column in categorical or _has_levels_in_words(column, request, remarks)
+            if column in categorical or is_read_as_text(column, request, remarks)
         ]
 
     rest = [column for column in free if column not in selection.features]
@@ -212,6 +218,10 @@ def _is_category(column: Column, reasons: dict[Column, str], remarks: Remarks) -
             )
         return False
     return True
+
+
+def is_read_as_text(column: Column, request: Request, remarks: Remarks) -> bool:
+    return column.kind is ColumnKind.TEXT or _has_levels_in_words(column, request, remarks)
 
 
 def _has_levels_in_words(column: Column, request: Request, remarks: Remarks) -> bool:

@@ -1,6 +1,7 @@
 """Reads the wanted columns of a user's table as numbers, or names the row and the column that prevent it."""
 
 import contextlib
+import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -9,12 +10,13 @@ import numpy as np
 from tsghmc_cli.messages import BadInput, listed, setting
 from tsghmc_cli.tables import cleaning
 from tsghmc_cli.tables.body import drop_row_of_sums
-from tsghmc_cli.tables.categories import dummies, encode_labels, levels_of, remark_on_spellings
+from tsghmc_cli.tables.categories import encode_labels, levels_of, remark_on_spellings
 from tsghmc_cli.tables.cells import name_key
 from tsghmc_cli.tables.columns import MOST_COLUMNS, Column, ColumnKind
 from tsghmc_cli.tables.contents import Contents
 from tsghmc_cli.tables.dates import sort_by_date
 from tsghmc_cli.tables.decimal_marks import set_decimal_marks
+from tsghmc_cli.tables.features import encoded_features
 from tsghmc_cli.tables.files import open_rows
 from tsghmc_cli.tables.layout import Layout, read_layout
 from tsghmc_cli.tables.long_tables import pivot_if_long
@@ -88,7 +90,8 @@ def read_table(request: Request) -> Table:
 
     if not request.columns:
         cleaning.drop_empty_features(selection, contents)
-    _leave_out_unusable_categories(request, layout, selection, contents, remarks)
+    asked_for = [find_column(layout, name, "categorical") for name in request.categorical]
+    leave_out_unusable_categories(selection, contents, selection.categories if request.columns else asked_for, remarks)
     _refuse_if_none_is_left(layout, selection)
     if len(layout.columns) == 1:
         cleaning.warn_of_empty_rows(contents.rows, remarks)
@@ -103,13 +106,12 @@ def read_table(request: Request) -> Table:
     return _make_table(request, layout, selection, contents, roles, dates, remarks)
 
 
-def _leave_out_unusable_categories(
-    request: Request, layout: Layout, selection: Selection, contents: Contents, remarks: Remarks
+def leave_out_unusable_categories(
+    selection: Selection, contents: Contents, asked_for: list[Column], remarks: Remarks
 ) -> None:
     """The first rows cannot show how many levels there are."""
-    asked_for = [find_column(layout, name, "categorical") for name in request.categorical]
     for column in selection.categories:
-        is_guessed = not request.columns and column not in asked_for
+        is_guessed = column not in asked_for
         count = len(levels_of(contents.texts[column])[0]) if column in contents.texts else MOST_COLUMNS + 1
         if is_guessed and count > MOST_GUESSED_LEVELS:
             selection.leave_out(column, "too many levels")
@@ -119,7 +121,7 @@ def _leave_out_unusable_categories(
             )
         elif count > MOST_COLUMNS or count * len(contents.rows) > _MOST_CELLS:
             raise BadInput(
-                f"{layout.path}: {column.name} has too many levels. The limits are {MOST_COLUMNS:,} levels, and "
+                f"{contents.path}: {column.name} has too many levels. The limits are {MOST_COLUMNS:,} levels, and "
                 f"{_MOST_CELLS:,} for levels × rows. Merge some, or set {setting('exclude', column.name)}."
             )
 
@@ -146,7 +148,12 @@ def _make_table(
     remarks: Remarks,
 ) -> Table:
     is_long = Role.GROUP in roles.values()
-    features, values = _encoded_features(selection, contents, is_long)
+    features, values = encoded_features(selection, contents, request.dates, remarks)
+    if is_long:
+        features, values = (
+            [dataclasses.replace(each, span=None) for each in features],
+            np.ascontiguousarray(contents.values),
+        )
     of_target, target = _encoded_target(request, selection, contents, remarks)
     others = [
         ColumnReading(column.name, roles[column])
@@ -194,30 +201,6 @@ def _warn_of_lone_levels(column: Column, contents: Contents, remarks: Remarks) -
     if is_lone.any():
         lone = listed((f"{levels[places[row]]} (row {contents.rows[row]})" for row in np.flatnonzero(is_lone)), 4)
         remarks.warnings.append(f"These levels of {column.name} stand in one row each, and may be slips: {lone}.")
-
-
-def _encoded_features(
-    selection: Selection, contents: Contents, is_long: bool
-) -> tuple[list[ColumnReading], np.ndarray]:
-    numeric = selection.numeric
-    spans = np.column_stack([contents.values.min(axis=0), contents.values.max(axis=0)]).tolist()
-    readings = []
-    parts = []
-    for column in selection.features:
-        if column in selection.categories:
-            levels, places = levels_of(contents.texts[column])
-            readings.append(ColumnReading(column.name, Role.VALUE, Encoding.CATEGORY, levels=levels))
-            parts.append(dummies(places, len(levels)))
-        else:
-            place = numeric.index(column)
-            span = None if is_long else spans[place]
-            readings.append(
-                ColumnReading(column.name, Role.VALUE, Encoding.NUMBER, decimal=column.mark.word, span=span)
-            )
-            parts.append(contents.values[:, place])
-    if selection.categories:
-        return readings, np.ascontiguousarray(np.column_stack(parts))
-    return readings, np.ascontiguousarray(contents.values if is_long else contents.values[:, : len(readings)])
 
 
 def _encoded_target(

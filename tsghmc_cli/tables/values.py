@@ -27,8 +27,8 @@ _MOST_SPELLINGS = 4 * MOST_COLUMNS
 def read_contents(layout: Layout, selection: Selection, codes: Sequence[Any] | None, remarks: Remarks) -> Contents:
     """Read the table to its end. `codes` stand for a blank."""
     levels = {level_of(str(code)) for code in codes or ()}
-    readers = [_ColumnReader(layout.path, column, levels) for column in selection.numeric]
-    needed = [*selection.dates, *filter(None, [selection.target] * selection.target_holds_labels)]
+    readers = [ColumnReader(layout.path, column, levels) for column in selection.numeric]
+    needed = [*selection.dates, *selection.dated, *filter(None, [selection.target] * selection.target_holds_labels)]
     text_readers = [_TextReader(column, most=None) for column in needed]
     most_spellings = None if selection.has_free_text else _MOST_SPELLINGS
     text_readers += [_TextReader(column, most_spellings) for column in selection.categories + selection.may_group]
@@ -83,7 +83,7 @@ class _TextReader:
 
 
 @dataclass
-class _ColumnReader:
+class ColumnReader:
     """Reads one column, chunk by chunk, and remembers its currency from one to the next."""
 
     path: str

@@ -1,7 +1,7 @@
 """A posterior over ReLU networks for a table: u is minus its logarithm, over the number of rows."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -41,7 +41,7 @@ class Design:
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkSettings(Design, FeatureSettings):
-    pass
+    missing: Literal["keep", "refuse", "drop"]  # type: ignore[assignment]
 
 
 class Network(Problem):
@@ -54,15 +54,14 @@ class Network(Problem):
         predicted = "compressive_strength" if settings.target is None else settings.target
         example = Example("concrete.csv")
         data = self.data = open_table(
-            settings, self.sources, example, target=predicted, use=Use.FEATURES, may_classify=True
+            settings, self.sources, example, target=predicted, use=Use.FEATURES, may_classify=True, takes_dates=True
         )
         self.classes = data.reading.with_role(Role.TARGET)[0].levels or []
         self._review_target()
-        self.architecture = Architecture.predicting(
-            len(data.names), settings.layers, len(self.classes), "problem.hidden"
-        )
-        scaling = Scaling.of(data.values, None if self.classes else data.target)
-        rows = scaling.table(data.values, data.target, np.arange(len(data.rows)))
+        order = np.arange(len(data.rows))
+        scaling = Scaling.of(data.values, None if self.classes else data.target, order)
+        self.architecture = Architecture.predicting(scaling.width, settings.layers, len(self.classes), "problem.hidden")
+        rows = scaling.table(data.values, data.target, order)
         prior_sd = settings.prior_sd(self.architecture)
         self.target = self.architecture.posterior(rows, settings.batch_size, prior_sd, settings.precision)
         if settings.temperature != 1:
@@ -83,8 +82,8 @@ class Network(Problem):
             )
         if not self.classes and len(values) <= _FEW_VALUES:
             self.sources.warnings.append(
-                f"{data.target_name} takes only {len(values)} values, but is predicted as a number, with normal "
-                f"errors. If they stand for classes, set {setting('categorical', data.target_name)}."
+                f"{data.target_name} takes only {len(values)} values, but is predicted as a number. "
+                f"If they stand for classes, set {setting('categorical', data.target_name)}."
             )
 
 

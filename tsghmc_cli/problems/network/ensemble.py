@@ -2,99 +2,22 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from tsghmc_cli.problems.network.architecture import Architecture
-from tsghmc_cli.problems.network.kernels import CLASSES, LEAST_SD, NORMAL
+from tsghmc_cli.problems.network.architecture import Architecture, least_sd
+from tsghmc_cli.problems.network.distributions import Chances, Columns, Distribution, NumberDistribution, Support
+from tsghmc_cli.problems.network.histogram import Histogram
+from tsghmc_cli.problems.network.kernels import CLASSES, FIRST_LOG_ODDS, LEAST_SD, MIXED, NORMAL, SD_RANGE
 from tsghmc_cli.problems.network.scaling import Scaling
 
-LEVEL = 0.95  # of an interval
 _ROWS_AT_ONCE = 1024
 _LARGEST_LOG_SD = 20.0
-_MOST_NOISE = 2.0  # times the middle network's
-_QUANTILE_STEPS = 60
-
-Columns = dict[str, np.ndarray]
-
-
-@dataclass(frozen=True, eq=False)
-class NormalMixture:
-    """For each row, an even mixture of normal distributions. The arrays are (networks, rows)."""
-
-    means: np.ndarray
-    sds: np.ndarray
-
-    MOST_GAIN = 1.0  # in log density, that one row counts for in choosing a power. An outlier would decide alone
-
-    def mean(self) -> np.ndarray:
-        return self.means.mean(axis=0)
-
-    def sd(self) -> np.ndarray:
-        """The noise is an exponential, so without a bound one wild network would decide it."""
-        sds = np.minimum(self.sds, _MOST_NOISE * np.median(self.sds, axis=0))
-        return np.sqrt(self.means.var(axis=0) + (sds**2).mean(axis=0))
-
-    def share_below(self, values: np.ndarray) -> np.ndarray:
-        return special.ndtr((values - self.means) / self.sds).mean(axis=0)
-
-    def log_density(self, values: np.ndarray) -> np.ndarray:
-        each = -0.5 * ((values - self.means) / self.sds) ** 2 - np.log(self.sds * np.sqrt(2 * np.pi))
-        return special.logsumexp(each, axis=0) - np.log(len(each))
-
-    def raised_to(self, power: float | np.ndarray) -> "NormalMixture":
-        """Narrowed as a Gaussian would be. One network in four stays as it is, which keeps the tails for outliers."""
-        widths = np.where(np.arange(len(self.means))[:, None] % 4, power**-0.5, 1.0)
-        return NormalMixture(self.mean() + widths * (self.means - self.mean()), widths * self.sds)
-
-    def columns(self, classes: list[str]) -> Columns:
-        low, high = (self.quantile(share) for share in ((1 - LEVEL) / 2, (1 + LEVEL) / 2))
-        return {"predicted": self.mean(), "sd": self.sd(), "low": low, "high": high}
-
-    def quantile(self, share: float) -> np.ndarray:
-        """By Newton's method, with bisection wherever a step would leave the bracket."""
-        of_each = self.means + special.ndtri(share) * self.sds
-        low, high = of_each.min(axis=0), of_each.max(axis=0)
-        values = np.clip(self.mean() + special.ndtri(share) * self.sd(), low, high)
-        rows = np.arange(len(values))
-        for _ in range(_QUANTILE_STEPS):
-            sds = self.sds[:, rows]
-            z = (values[rows] - self.means[:, rows]) / sds
-            excess = special.ndtr(z).mean(axis=0) - share
-            density = (np.exp(-0.5 * z * z) / sds).mean(axis=0) / np.sqrt(2 * np.pi)
-            is_open = abs(excess) > 1e-7
-            rows, excess, density = rows[is_open], excess[is_open], density[is_open]
-            if not len(rows):
-                break
-            low[rows] = np.where(excess < 0, values[rows], low[rows])
-            high[rows] = np.where(excess > 0, values[rows], high[rows])
-            newton = values[rows] - excess / np.maximum(density, 1e-100)
-            values[rows] = np.where((low[rows] < newton) & (newton < high[rows]), newton, (low + high)[rows] / 2)
-        return values
-
-
-@dataclass(frozen=True, eq=False)
-class Chances:
-    logs: np.ndarray  # (rows, classes)
-
-    MOST_GAIN = np.inf
-
-    def log_density(self, classes: np.ndarray) -> np.ndarray:
-        """NaN where the class is not known."""
-        found = self.logs[np.arange(len(classes)), np.nan_to_num(classes).astype(int)]
-        return np.where(np.isnan(classes), np.nan, found)
-
-    def raised_to(self, power: float | np.ndarray) -> "Chances":
-        """Temperature scaling: above 1 the chances are surer, and their order stays."""
-        return Chances(special.log_softmax(np.reshape(power, (-1, 1)) * self.logs, axis=1))
-
-    def columns(self, classes: list[str]) -> Columns:
-        chances = {f"p={name}": np.exp(logs) for name, logs in zip(classes, self.logs.T, strict=True)}
-        return {"predicted": np.array(classes, object)[self.logs.argmax(axis=1)], **chances}
+_MOST_NOISE = 10.0  # times the middle network's, or else the target's sd. A few wild ones would decide an interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,31 +25,75 @@ class Ensemble:
     architecture: Architecture
     theta: np.ndarray  # a row for each network
     scaling: Scaling
+    support: Support
     power: float = 1.0  # to which its distribution is raised, to calibrate it
 
     def arrays(self) -> dict[str, np.ndarray]:
         """What networks.npz holds."""
-        shape = {"sizes": self.architecture.sizes, "classifies": self.architecture.classifies}
-        values = shape | {"theta": self.theta, "power": self.power} | vars(self.scaling)
+        architecture = self.architecture
+        values = {"sizes": architecture.sizes, "classifies": architecture.classifies, "theta": self.theta}
+        values |= {"power": self.power} | vars(self.scaling) | {"support": dataclasses.astuple(self.support)}
+        if architecture.histogram:
+            values |= {f"histogram_{name}": each for name, each in vars(architecture.histogram).items()}
         return {name: np.asarray(value) for name, value in values.items()}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> "Ensemble":
-        architecture = Architecture(tuple(arrays["sizes"].tolist()), CLASSES if arrays["classifies"] else NORMAL)
-        scaling = Scaling(*(arrays[each.name][()] for each in dataclasses.fields(Scaling)))
-        return cls(architecture, arrays["theta"], scaling, float(arrays["power"]))
+        """Those from before 0.2.0 have no histogram, no support and no columns with blanks."""
+        of_histogram = {name.removeprefix("histogram_"): arrays[name][()] for name in arrays if "histogram_" in name}
+        histogram = Histogram(**of_histogram) if of_histogram else None
+        loss = CLASSES if arrays["classifies"] else MIXED if histogram else NORMAL
+        names = [each.name for each in dataclasses.fields(Scaling)]
+        scaling = Scaling(**{name: arrays[name][()] for name in names if name in arrays})
+        architecture = Architecture(tuple(arrays["sizes"].tolist()), loss, histogram)
+        return cls(architecture, arrays["theta"], scaling, Support(*arrays.get("support", ())), float(arrays["power"]))
 
-    def distribution(self, inputs: np.ndarray) -> NormalMixture | Chances:
+    def distribution(self, inputs: np.ndarray) -> Distribution:
         """What it predicts for these rows. For many, use `in_parts`."""
         scaled = self.scaling.inputs(inputs).T
         outputs = (_forward(self.architecture.layers(theta.astype(float)), scaled) for theta in self.theta)
         if self.architecture.classifies:
             total = functools.reduce(np.logaddexp, (special.log_softmax(each, axis=0) for each in outputs))
             return Chances(total.T).raised_to(self.power)
+        if histogram := self.architecture.histogram:
+            return self._with_histogram(outputs, histogram).raised_to(self.power)
         means, log_sds = np.stack(list(outputs), axis=1)
         centre, spread = self.scaling.target_centre, self.scaling.target_spread
         sds = LEAST_SD + np.exp(np.minimum(log_sds, _LARGEST_LOG_SD))
-        return NormalMixture(centre + spread * means, spread * sds).raised_to(self.power)
+        sds = np.minimum(sds, np.maximum(_MOST_NOISE * np.median(sds, axis=0), 1.0))
+        return NumberDistribution.of_normals(centre + spread * means, spread * sds, self.support).raised_to(self.power)
+
+    def _with_histogram(self, outputs: Iterable[np.ndarray], histogram: Histogram) -> NumberDistribution:
+        of_normals, chances = [], 0.0
+        for each in outputs:
+            of_normals.append(each[:3].copy())
+            chances = chances + special.expit(-FIRST_LOG_ODDS - each[2]) * histogram.chances(each[3:])
+        means, of_sds, of_weights = np.stack(of_normals, axis=1)
+        centre, spread = self.scaling.target_centre, self.scaling.target_spread
+        sds = least_sd(histogram, spread) + SD_RANGE * special.expit(of_sds)
+        weights = special.expit(FIRST_LOG_ODDS + of_weights) / len(means)
+        return NumberDistribution(
+            centre + spread * means, spread * sds, weights, self.support, histogram, np.divide(chances, len(means))
+        )
+
+    def matched_to(self, inputs: np.ndarray, target: np.ndarray, weights: np.ndarray) -> "Ensemble":
+        """So that over these rows each cell is predicted as often as it is met.
+
+        The doubt about a rare cell's logit raises its mean chance, and with it the mean of a skewed target.
+        """
+        histogram = self.architecture.histogram
+        assert histogram
+
+        def counts(distribution: Any, rows: slice) -> Columns:
+            density = histogram.density(distribution.chances, target[rows])
+            credit = weights[rows] * np.exp(np.log(density) - distribution.log_density(target[rows]))
+            met = np.bincount(histogram.cells_of(target[rows]), credit, len(histogram.shares))
+            return {"met": met[None], "predicted": (distribution.chances @ weights[rows])[None]}
+
+        found = dataclasses.replace(self, theta=self.theta[::2]).in_parts(inputs, counts)
+        met, predicted = (each.sum(axis=0) + 0.5 for each in found.values())
+        matched = dataclasses.replace(histogram, shares=histogram.shares * met / predicted)
+        return dataclasses.replace(self, architecture=dataclasses.replace(self.architecture, histogram=matched))
 
     def in_parts(self, inputs: np.ndarray, describe: Callable[[Any, slice], Columns]) -> Columns:
         """The columns that `describe` makes from the distribution of each part of the rows, joined."""
@@ -134,11 +101,13 @@ class Ensemble:
         found = [describe(self.distribution(inputs[rows]), rows) for rows in parts]
         return {name: np.concatenate([each[name] for each in found]) for name in found[0]}
 
-    def predictions(self, inputs: np.ndarray, classes: list[str], actual: np.ndarray) -> Columns:
+    def predictions(
+        self, inputs: np.ndarray, classes: list[str], actual: np.ndarray, quantiles: Sequence[float] = ()
+    ) -> Columns:
         """Those of predictions.csv. `actual` may be empty."""
 
-        def describe(distribution: NormalMixture | Chances, rows: slice) -> Columns:
-            return distribution.columns(classes) | (
+        def describe(distribution: Distribution, rows: slice) -> Columns:
+            return distribution.columns(classes, quantiles) | (
                 {"log_density": distribution.log_density(actual[rows])} if len(actual) else {}
             )
 

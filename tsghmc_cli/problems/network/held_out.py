@@ -1,21 +1,27 @@
 """How well networks predict rows that they have not seen, beside simpler models."""
 
-import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import optimize, special
 
 from tsghmc_cli.problems.calibration import Calibration, by_bins
 from tsghmc_cli.problems.network.architecture import Architecture
-from tsghmc_cli.problems.network.ensemble import LEVEL, Chances, Ensemble, NormalMixture
+from tsghmc_cli.problems.network.distributions import LEVEL, Chances, Columns, Distribution, NumberDistribution, Support
+from tsghmc_cli.problems.network.ensemble import Ensemble
+from tsghmc_cli.problems.network.histogram import Histogram
+from tsghmc_cli.problems.network.scaling import Scaling
 
 _FOLDS = 5  # one of which is held out
 _MOST_ROWS = 5000
 _MOST_LINEAR_ROWS = 20_000
-_LEAST_DISTINCT = 50  # rows, below which repeats are the design of the table
-_MOST_DIFFERING = 0.05  # of the rows with repeated inputs, in their target, if the rest are to count as copies
+_SHUFFLES = 199
+_DRAWS_IN_ALL = 200_000
+_CLEAR_GAIN = 0.02
+_MOST_COST = 1.05
+_ROWS_A_RANGE = 40
+_MOST_RANGES = 8
 _LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, LEVEL)
 _RESAMPLES = 400
 _CLASS_PRIOR_SCALE = 3.0  # of the linear model
@@ -28,35 +34,82 @@ _TOLERATED_GAP = 0.15  # that is 3.6 points at 95%, and 7.6 at 50%
 class Scores:
     """Of one model, with an entry for each row."""
 
-    losses: np.ndarray  # squared errors, or 1 for a wrong class and 0 for the right one
+    losses: np.ndarray  # by a proper score of the whole distribution: the CRPS, or the log loss of classes
+    errors: np.ndarray  # of the mean, or 1 for a wrong class and 0 for the right one
     log_densities: np.ndarray
     is_covered: np.ndarray  # by the 95% interval, or by the likeliest classes that together have that chance
     calibration: Calibration
-    classifies: bool
+    shuffled_losses: np.ndarray  # their mean, for each of many shuffles of the targets
+    columns: Columns  # of a number's prediction
 
     @classmethod
-    def of(cls, distribution: NormalMixture | Chances, actual: np.ndarray) -> "Scores":
+    def of(cls, distribution: Distribution, actual: np.ndarray) -> "Scores":
+        rng = np.random.default_rng(0)
+        targets = np.column_stack([actual, *(rng.permutation(actual) for _ in range(_SHUFFLES))])
+        logs = distribution.log_density(actual)
         if isinstance(distribution, Chances):
             chances = np.exp(distribution.logs)
             is_right = chances.argmax(axis=1) == actual
-            logs = distribution.log_density(actual)
             likelier = (chances * (distribution.logs > logs[:, None])).sum(axis=1)
-            return cls(1.0 - is_right, logs, likelier < LEVEL, by_bins(chances.max(axis=1), is_right), True)
-        widths = abs(2 * distribution.share_below(actual) - 1)  # of the narrowest central interval that holds the row
-        observed = [float(np.mean(widths <= level)) for level in _LEVELS]
-        calibration: Calibration = {
-            "rows": [len(actual)] * len(_LEVELS),
-            "predicted": list(_LEVELS),
-            "observed": observed,
-        }
+            shuffled = -np.take_along_axis(distribution.logs, targets[:, 1:].astype(int), axis=1).mean(axis=0)
+            return cls(
+                -logs, 1.0 - is_right, logs, likelier < LEVEL, by_bins(chances.max(axis=1), is_right), shuffled, {}
+            )
+        draws = _sorted_draws(distribution, rng)
+        crps = _crps(draws, targets)
+        columns = distribution.columns([])
+        is_covered = (columns["low"] <= actual) & (actual <= columns["high"])
+        calibration = _by_level(draws, actual, rng)
         return cls(
-            (distribution.mean() - actual) ** 2, distribution.log_density(actual), widths <= LEVEL, calibration, False
+            crps[:, 0], columns["predicted"] - actual, logs, is_covered, calibration, crps[:, 1:].mean(axis=0), columns
         )
 
     def means(self) -> dict[str, float]:
-        loss = float(self.losses.mean())
-        error = {"accuracy": 1 - loss} if self.classifies else {"rmse": loss**0.5}
-        return error | {"log_density": float(self.log_densities.mean()), "coverage": float(self.is_covered.mean())}
+        rest = {"log_density": float(self.log_densities.mean()), "coverage": float(self.is_covered.mean())}
+        if not self.columns:
+            return {"accuracy": 1 - float(self.errors.mean())} | rest
+        return {"rmse": float(np.sqrt(np.mean(self.errors**2)))} | rest | {"crps": float(self.losses.mean())}
+
+    def by_range(self, key: np.ndarray) -> dict[str, np.ndarray]:
+        """ranges.csv: the rows in groups of one size, from the least `key` to the greatest."""
+        count = int(np.clip(len(key) // _ROWS_A_RANGE, 1, _MOST_RANGES))
+        groups = np.array_split(np.argsort(key, kind="stable"), count)
+        predicted = self.columns["predicted"]
+        of_rows = {"predicted": predicted, "actual": predicted - self.errors, "coverage": self.is_covered}
+        means = {name: np.array([each[rows].mean() for rows in groups]) for name, each in of_rows.items()}
+        errors = np.array([self.errors[rows].std() / np.sqrt(len(rows)) for rows in groups])
+        return {"rows": np.array(list(map(len, groups)))} | means | {"se": errors}
+
+
+def histogram_does_better(normal: NumberDistribution, mixed: NumberDistribution, actual: np.ndarray) -> bool:
+    """By a clear gain in log density, which minds the tails, and at little cost in CRPS, which minds the bulk."""
+    pair = [calibrated(each, actual)[1] for each in (normal, mixed)]
+    logs = [each.log_density(actual).mean() for each in pair]
+    crps = [_crps(_sorted_draws(each, np.random.default_rng(0)), actual[:, None]).mean() for each in pair]
+    return bool(np.isnan(logs[0]) or (logs[1] > logs[0] + _CLEAR_GAIN and crps[1] < _MOST_COST * crps[0]))
+
+
+def _sorted_draws(distribution: Any, rng: np.random.Generator) -> np.ndarray:
+    count = int(np.clip(_DRAWS_IN_ALL // distribution.means.shape[1], 240, 960))
+    return np.sort(distribution.draws(rng, count), axis=1)
+
+
+def _crps(sorted_draws: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """E|X − y| − E|X − X′|/2, for several targets of each row."""
+    count = sorted_draws.shape[1]
+    centred, targets = (each - sorted_draws[:, count // 2, None] for each in (sorted_draws, targets))
+    below = np.array([np.searchsorted(*each) for each in zip(centred, targets, strict=True)])
+    sums = np.cumsum(np.pad(centred, [(0, 0), (1, 0)]), axis=1)
+    distances = (targets * (2 * below - count) + sums[:, -1:] - 2 * np.take_along_axis(sums, below, axis=1)) / count
+    return distances - (centred @ (2 * np.arange(count) - count + 1) / (count * (count - 1)))[:, None]
+
+
+def _by_level(draws: np.ndarray, actual: np.ndarray, rng: np.random.Generator) -> Calibration:
+    """A target takes any place among the draws that equal it. Otherwise zeros would fill every interval."""
+    below, equal = ((compare(draws, actual[:, None])).sum(axis=1) for compare in (np.less, np.equal))
+    widths = abs(2 * (below + (equal + 1) * rng.random(len(actual))) / (draws.shape[1] + 1) - 1)
+    observed = [float(np.mean(widths <= level)) for level in _LEVELS]
+    return {"rows": [len(actual)] * len(_LEVELS), "predicted": list(_LEVELS), "observed": observed}
 
 
 def chosen(order: np.ndarray, target: np.ndarray, classifies: bool) -> np.ndarray:
@@ -69,21 +122,13 @@ def chosen(order: np.ndarray, target: np.ndarray, classifies: bool) -> np.ndarra
     return order[is_held][:_MOST_ROWS]
 
 
-def originals(inputs: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """For each row, the first of which it is a copy. A copy among the fitted rows would give a held-out one away.
-
-    Where equal inputs often come with different targets, they are separate observations, and each is its own original.
-    """
-    of_inputs = pd.util.hash_pandas_object(pd.DataFrame(inputs), index=False).to_numpy()
-    _, firsts, groups = np.unique(of_inputs, return_index=True, return_inverse=True)
-    repeats = len(target) - len(firsts)
-    are_copies = (
-        len(firsts) >= _LEAST_DISTINCT and np.sum(target != target[firsts[groups]]) <= _MOST_DIFFERING * repeats
-    )
-    return firsts[groups] if are_copies else np.arange(len(target))
+def in_proportion(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """As many of them as their weights are worth, each with a chance in proportion to its own."""
+    count = max(1, round(weights.sum() ** 2 / (weights**2).sum()))
+    return rows[np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count * weights.sum())]
 
 
-def calibrated(distribution: NormalMixture | Chances, actual: np.ndarray) -> tuple[float, NormalMixture | Chances]:
+def calibrated(distribution: Distribution, actual: np.ndarray) -> tuple[float, Distribution]:
     """The best power for these rows' distribution, and each row's distribution at the power that the other rows choose.
 
     A Laplace prior on the logarithm keeps the power at 1 until the rows show a need.
@@ -95,37 +140,37 @@ def calibrated(distribution: NormalMixture | Chances, actual: np.ndarray) -> tup
     return float(_POWERS[totals.argmax()]), distribution.raised_to(of_the_others)
 
 
-def simpler_models(like: Ensemble, rows: np.ndarray) -> dict[str, Ensemble]:
-    """A linear model and a constant, each as a network with no hidden layer. `rows` are scaled and shuffled."""
-    sizes = like.architecture.sizes
-    architecture = Architecture((sizes[0], sizes[-1]), like.architecture.loss)
-    weights = np.zeros((sizes[-1], sizes[0]))
-    some = rows[:_MOST_LINEAR_ROWS]
-    if architecture.classifies:
-        counts = np.bincount(rows[:, -1].astype(int), minlength=sizes[-1]) + 0.5
-        constant = np.append(weights, np.log(counts / counts.sum()))
-        target = architecture.posterior(some, 1, _CLASS_PRIOR_SCALE, "double")
-        options = {"maxiter": 100}
-        found = optimize.minimize(
-            target.value,
-            constant,
-            jac=lambda theta: target.gradients(theta[None])[0],
+def constant(target: np.ndarray, weights: np.ndarray, classes: int, rows: int) -> Distribution:
+    """The target's own distribution, for so many rows."""
+    if classes:
+        counts = np.bincount(target.astype(int), weights, classes) + 0.5
+        return Chances(np.tile(np.log(counts / counts.sum()), (rows, 1)))
+    histogram = Histogram.of(target, weights)
+    unused = np.ones((1, rows))
+    chances = histogram.shares[:, None] * unused
+    return NumberDistribution(target[0] * unused, unused, 0 * unused, Support.of(target, True), histogram, chances)
+
+
+def linear_model(inputs: np.ndarray, target: np.ndarray, rows: np.ndarray, scaling: Scaling, classes: int) -> Ensemble:
+    """As a network with no hidden layer. `rows` are shuffled."""
+    architecture = Architecture.predicting(scaling.width, [], classes, "the number of classes")
+    some = scaling.table(inputs, target, rows[:_MOST_LINEAR_ROWS])
+    if classes:
+        posterior = architecture.posterior(some, 1, _CLASS_PRIOR_SCALE, "double")
+        theta = optimize.minimize(
+            posterior.value,
+            np.zeros(architecture.dim),
+            jac=lambda theta: posterior.gradients(theta[None])[0],
             method="L-BFGS-B",
-            options=options,
-        )
-        linear = found.x
+            options={"maxiter": 100},
+        ).x
     else:
-        constant = np.append(weights, [rows[:, -1].mean(), np.log(rows[:, -1].std())])
         design = np.column_stack([some[:, :-1], np.ones(len(some))])
         hat = np.linalg.solve(design.T @ design + np.eye(design.shape[1]), design.T)
-        coefficients = hat @ some[:, -1]
+        *slopes, intercept = coefficients = hat @ some[:, -1]
         left_out_errors = (some[:, -1] - design @ coefficients) / (1 - np.einsum("ij,ji->i", design, hat))
-        weights[0] = coefficients[:-1]
-        linear = np.append(weights, [coefficients[-1], np.log(np.mean(left_out_errors**2)) / 2])
-    thetas = {"linear": linear, "constant": constant}
-    return {
-        name: dataclasses.replace(like, architecture=architecture, theta=each[None]) for name, each in thetas.items()
-    }
+        theta = np.concatenate([slopes, np.zeros(scaling.width), [intercept, np.log(np.mean(left_out_errors**2)) / 2]])
+    return Ensemble(architecture, theta[None], scaling, Support())
 
 
 def is_positive_beyond_chance(gains: np.ndarray) -> bool:

@@ -2,6 +2,7 @@
 
 They take one chain at a time, and the batch in tiles. A tile's lines are a row of ones, the table's columns, whose last
 is the target, and then the units of each layer. On the way back, each unit's errors replace its activations.
+Between a row's inputs and its target may stand what MIXED needs of its cell, and then its weight.
 """
 
 import math
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from tsghmc_cli.compiled.compiler import inline
-from tsghmc_cli.compiled.functions import exp, log, maximum
+from tsghmc_cli.compiled.functions import clip, exp, log, maximum, rough_exp
 from tsghmc_cli.compiled.layers import (
     LINE_VECTORS,
     TILE_VECTORS,
@@ -23,15 +24,18 @@ from tsghmc_cli.compiled.layers import (
     pass_forward,
     viewed_as,
 )
-from tsghmc_cli.compiled.packs import WIDTH, Pack, Span, packs, spread, where
+from tsghmc_cli.compiled.packs import WIDTH, Pack, Span, fma, packs, spread, where
 from tsghmc_cli.compiled.points import Points
 from tsghmc_cli.compiled.structs import starting_at
 from tsghmc_cli.problems.kernels import penalty, penalty_factor
 
-LOSS, ETA, POWER = range(3)  # their indices in s.constants
-SQUARED_ERROR, NORMAL, CLASSES = range(3)  # the losses. The last two are minus a log density
+LOSS, ETA, POWER, IS_WEIGHTED, OWN_LEAST_SD, CELL_COUNT, FIRST_CELL = range(7)  # their indices in s.constants
+SQUARED_ERROR, NORMAL, CLASSES, MIXED = range(4)  # the losses. The last three are minus a log density
 INPUTS, UNITS, WEIGHTS, BIASES, FIRST_GIVEN, FIRST_OUTPUT = range(6)  # the columns of s.coefficients, a row a layer
 LEAST_SD = 0.003  # of NORMAL, whose two outputs are the mean and log(sd − LEAST_SD)
+# MIXED is a normal and a histogram. Its outputs are the normal's mean, sd and weight, and then the histogram's tilts.
+SD_RANGE = 0.5  # above the least. A wider normal could pass large values off as its noise
+FIRST_LOG_ODDS = 4.0  # of the normal, at an output of 0
 _HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
 _LEAST_LOG_ODDS = -36.0  # lower ones change no sum, and lead to subnormal numbers, which are 100 times slower
 _MOST_ROWS = TILE_VECTORS * VECTOR_BYTES // 4  # of a tile
@@ -125,6 +129,48 @@ def _normal_loss(outputs: Cells, target: Pack, k: Span) -> Pack:
 
 
 @inline
+def _logistic(x: Pack) -> Pack:
+    return 1.0 / (1.0 + rough_exp(clip(0.0 - x, _LEAST_LOG_ODDS / 2, -_LEAST_LOG_ODDS / 2)))
+
+
+@inline
+def _mixed_loss(s: Points, outputs: Cells, own: Cells, target: Pack, k: Span) -> Pack:
+    """`own` has the five tilts of the row's cell, and then its density before tilting. Each cell has a share too."""
+    t0, t1, t2, t3, t4 = line(outputs, 3), line(outputs, 4), line(outputs, 5), line(outputs, 6), line(outputs, 7)
+    b0, b1, b2, b3, b4 = own[k], line(own, 1)[k], line(own, 2)[k], line(own, 3)[k], line(own, 4)[k]
+    own_logit = t0[k] * b0 + t1[k] * b1 + t2[k] * b2 + t3[k] * b3 + t4[k] * b4
+    total = e0 = e1 = e2 = e3 = e4 = spread(0.0)
+    for cell in range(int(s.constants[CELL_COUNT])):
+        of = starting_at(s.constants, FIRST_CELL + 6 * cell)
+        logit = fma(t0[k], of[0], fma(t1[k], of[1], fma(t2[k], of[2], fma(t3[k], of[3], t4[k] * of[4] - own_logit))))
+        odds = of[5] * rough_exp(clip(logit, _LEAST_LOG_ODDS, 300.0))
+        total += odds
+        e0, e1, e2, e3, e4 = (
+            fma(odds, of[0], e0),
+            fma(odds, of[1], e1),
+            fma(odds, of[2], e2),
+            fma(odds, of[3], e3),
+            fma(odds, of[4], e4),
+        )
+
+    scales, mixing = line(outputs, 1), line(outputs, 2)
+    wideness, weight = _logistic(scales[k]), _logistic(FIRST_LOG_ODDS + mixing[k])
+    precision = 1.0 / (s.constants[OWN_LEAST_SD] + SD_RANGE * wideness)
+    z = (outputs[k] - target) * precision
+    share = 1.0 / total
+    of_normal = weight * precision * rough_exp(maximum(-0.5 * z * z, -600.0) - _HALF_LOG_TWO_PI)
+    density = of_normal + (1.0 - weight) * line(own, 5)[k] * share
+    credit = where(of_normal > 1e-12 * density, of_normal / density, 0.0)  # the normal's. Less would be subnormal
+    outputs[k] = credit * z * precision
+    scales[k] = credit * (1.0 - z * z) * precision * SD_RANGE * wideness * (1.0 - wideness)
+    mixing[k] = weight - credit
+    rest = 1.0 - credit
+    t0[k], t1[k], t2[k] = rest * (e0 * share - b0), rest * (e1 * share - b1), rest * (e2 * share - b2)
+    t3[k], t4[k] = rest * (e3 * share - b3), rest * (e4 * share - b4)
+    return 0.0 - log(density)
+
+
+@inline
 def _class_loss(outputs: Cells, classes: int, target: Pack, k: Span) -> Pack:
     largest = outputs[k]
     for label in range(1, classes):
@@ -158,9 +204,19 @@ def _score(s: Points, tile: Cells, count: int) -> None:
     elif s.constants[LOSS] == NORMAL:
         for k in packs(count):
             target[k] = _normal_loss(outputs, target[k], k)
+    elif s.constants[LOSS] == MIXED:
+        of_cells = line(tile, 1 + int(s.coefficients[0, INPUTS]))
+        for k in packs(count):
+            target[k] = _mixed_loss(s, outputs, of_cells, target[k], k)
     else:
         for k in packs(count):
             target[k] = _class_loss(outputs, units, target[k], k)
+    if s.constants[IS_WEIGHTED]:
+        weights = line(tile, s.columns - 1)
+        for k in packs(count):
+            target[k] *= weights[k]
+            for unit in range(units):
+                line(outputs, unit)[k] *= weights[k]
     for unit in range(units):
         own = line(outputs, unit)
         for k in range(count, _padded(tile, count)):

@@ -1,8 +1,11 @@
 """`predict` for networks."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from tsghmc_cli.messages import listed, number, percent
+from tsghmc_cli.messages import BadInput, listed, number, percent
+from tsghmc_cli.problems.network.distributions import checked_shares
 from tsghmc_cli.problems.network.ensemble import Ensemble
 from tsghmc_cli.problems.network.reach import Reach
 from tsghmc_cli.results.answer import Answer
@@ -10,14 +13,19 @@ from tsghmc_cli.results.result import Result
 from tsghmc_cli.tables.new_rows import read_new_rows
 from tsghmc_cli.tables.reading import Role
 
+OPTIONS = ("quantiles",)
 
-def predict_rows(fitted: Result, path: str) -> Answer:
+
+def predict_rows(fitted: Result, path: str, quantiles: Sequence[str] = ()) -> Answer:
     assert fitted.reading
     (target,) = fitted.reading.with_role(Role.TARGET)
-    table = read_new_rows(path, fitted.reading, with_target=True)
+    if quantiles and target.levels:
+        raise BadInput(f"{target.name} holds classes, which have no quantiles. Leave that out.")
+    shares = checked_shares("quantiles", quantiles)
+    table = read_new_rows(path, fitted.reading, with_target=True, takes_new_levels=True)
     arrays = fitted.arrays("networks")
     networks = Ensemble.from_arrays(arrays)
-    columns = networks.predictions(table.values, target.levels or [], table.target)
+    columns = networks.predictions(table.values, target.levels or [], table.target, shares)
 
     answer = Answer(warnings=table.warnings, notes=table.notes, tables={"predictions": {"row": table.rows} | columns})
     predicted = columns["predicted"]
@@ -38,7 +46,7 @@ def predict_rows(fitted: Result, path: str) -> Answer:
                 {key: each[is_known] for key, each in columns.items()}, table.target[is_known], target.levels
             )
         )
-    is_far = Reach(arrays["reach_rows"], float(arrays["reach_radius"])).is_beyond(networks.scaling.inputs(table.values))
+    is_far = Reach(arrays["reach_rows"], float(arrays["reach_radius"])).is_beyond(table.values, networks.scaling)
     if is_far.any():
         answer.warnings.append(
             f"Row {listed(table.rows[is_far], 5)}: far from the rows of the fit. No held-out row has tested the "

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tsghmc_cli.problems.network.scaling import Scaling
+
 _MOST_ROWS = 2000
 _USUAL_SHARE = 0.995
 _MARGIN = 1.5
@@ -23,9 +25,10 @@ class Reach:
         np.fill_diagonal(distances, np.inf)
         return cls(rows, max(_LEAST_RADIUS, _MARGIN * float(np.quantile(distances.min(axis=1), _USUAL_SHARE))))
 
-    def is_beyond(self, inputs: np.ndarray) -> np.ndarray:
-        parts = np.array_split(inputs.astype(np.float32), 1 + len(inputs) // _ROWS_AT_ONCE)
-        return np.concatenate([_distances(part, self.rows).min(axis=1) > self.radius for part in parts])
+    def is_beyond(self, values: np.ndarray, scaling: Scaling) -> np.ndarray:
+        parts = np.array_split(scaling.inputs(values).astype(np.float32), 1 + len(values) // _ROWS_AT_ONCE)
+        is_distant = np.concatenate([_distances(part, self.rows).min(axis=1) > self.radius for part in parts])
+        return is_distant | scaling.hides_a_change(values)
 
 
 def _distances(rows: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -17,9 +17,11 @@ def solve(problem: Network, runner: ChainRunner) -> Answer:
             f"{data.file} has {len(data.rows)} rows. Networks need at least {fitting.LEAST_ROWS}, so that some can be "
             "held out to test them."
         )
-    fit = fitting.fit(data.values, data.target, problem.architecture, problem.settings, runner, Recipe())
+    examples = fitting.Examples(data.values, data.target, len(problem.classes), np.ones(len(data.target)))
+    fit = fitting.fit(examples, problem.settings, runner, Recipe())
     answer = judge(fit, data.target_name)
-    assert fit.check
+    if not fit.check:
+        raise BadInput(f"{data.file} has under {fitting.LEAST_ROWS} rows that are not copies of others. Give it more.")
     answer.reading = data.reading  # of the built-in example too, which `predict` then takes
     held, draws = fit.check.rows, fit.draws
     actual = np.array(problem.classes)[data.target[held].astype(int)] if problem.classes else data.target[held]
@@ -32,11 +34,12 @@ def solve(problem: Network, runner: ChainRunner) -> Answer:
         "reach_radius": np.array(fit.reach.radius),
     }
     answer.solution |= {
-        "objective": float(problem.target.values(draws.theta[:, -1]).mean()),
+        "objective": fit.objective,
         "gap": None,
         "rows": len(data.rows),
         "target": data.target_name,
         "networks": len(fit.networks.theta),
+        "output": "classes" if problem.classes else "histogram" if fit.networks.architecture.histogram else "normal",
         "power": fit.networks.power,
         "heat": draws.heat,
     }
@@ -45,11 +48,14 @@ def solve(problem: Network, runner: ChainRunner) -> Answer:
         "drawn at random, so their scores hold for rows like these, and not for a later time or another source."
     )
     answer.method.append(
-        f"{runner.chains} networks of {problem.architecture.dim:,} weights were trained by Adam, and then moved by "
+        f"{runner.chains} networks of {draws.theta.shape[2]:,} weights were trained by Adam, and then moved by "
         f"clipped Langevin dynamics at a step size of {number(draws.step_size, 2)}. The prediction is the mixture of "
         f"{len(fit.networks.theta)} of their states. The chains ran at {draws.heat:.2f} times the temperature of "
         f"{problem.settings.temperature:g}."
     )
+    if not problem.classes:
+        output = "a normal" + " mixed with a histogram" * bool(fit.networks.architecture.histogram)
+        answer.method.append(f"Each network predicts {output}, as the held-out rows chose.")
     if fit.networks.power != 1:
         answer.method.append(
             f"To calibrate it, the prediction is raised to the power {fit.networks.power:.2f}, which the held-out rows "

@@ -15,7 +15,7 @@ from tsghmc_cli.results.inputs import refuse_changed_files
 from tsghmc_cli.results.result import Result
 from tsghmc_cli.validation import build
 
-TAKES_SITES = True
+OPTIONS = ("sites",)
 
 
 def predict_rows(fitted: Result, path: str, sites: Sequence[str] | None = None) -> Answer:
