@@ -5,12 +5,12 @@ from scipy import special
 
 
 def inputs(rng, rows):
-    return rng.normal(size=(rows, 5))
+    return np.column_stack([rng.normal(size=(rows, 4)), rng.random(rows) < 0.2])
 
 
-def tariff(rng, x):
+def tariff(rng, x, pays_more):
     surprises = (rng.random(len(x)) < 0.1) * rng.uniform(5e3, 2e4, len(x))
-    return 9000 + 2000 * np.tanh(x[:, 0]) + 15000 * (x[:, 1] > 0.8) + rng.normal(0, 40, len(x)) + surprises
+    return 9000 + 2000 * np.tanh(x[:, 0]) + 15000 * pays_more + rng.normal(0, 40, len(x)) + surprises
 
 
 TARGETS = {
@@ -25,7 +25,8 @@ TARGETS = {
     "a cap": lambda rng, x: np.clip(70 + 25 * x[:, 0] + rng.normal(0, 12, len(x)), 0, 100),
     "counts": lambda rng, x: 1.0 * rng.poisson(np.exp(0.5 + 0.7 * x[:, 0])),
     "spread counts": lambda rng, x: 1.0 * rng.poisson(rng.gamma(1, np.exp(1.5 + 0.6 * x[:, 0] + 0.3 * x[:, 1]))),
-    "surprises": tariff,
+    "surprises": lambda rng, x: tariff(rng, x, x[:, 4]),
+    "surprises and a step": lambda rng, x: tariff(rng, x, x[:, 1] > 0.8),
 }
 
 

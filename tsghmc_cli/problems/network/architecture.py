@@ -12,6 +12,7 @@ from tsghmc_cli.problems.network import kernels
 from tsghmc_cli.problems.network.histogram import TILTS, Histogram
 
 Precision = Literal["double", "single"]
+_LEAST_SD_BESIDE_A_HISTOGRAM = 0.02  # a step can throw a narrower normal off its rows, and it never finds them again
 _MOST_LAYERS = 20
 _MOST_WEIGHTS = 100_000
 _SECONDS_A_WEIGHT = 5e-11  # for each row
@@ -19,7 +20,7 @@ _SECONDS_A_WEIGHT = 5e-11  # for each row
 
 def least_sd(histogram: Histogram, target_spread: float) -> float:
     """Of the normal beside it, in the networks' units. A narrower one could sit on a single count."""
-    return max(kernels.LEAST_SD, histogram.gap / 2 / target_spread)
+    return max(_LEAST_SD_BESIDE_A_HISTOGRAM, histogram.gap / 2 / target_spread)
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,14 @@ class Architecture:
         parts = np.split(theta, np.cumsum([*self.weight_counts, *self.sizes[1:-1]]))
         weights, biases = parts[: len(parts) // 2], parts[len(parts) // 2 :]
         return [(flat.reshape(len(bias), -1), bias) for flat, bias in zip(weights, biases, strict=True)]
+
+    def with_the_mean_of(self, other: "Architecture", theta: np.ndarray) -> np.ndarray:
+        """Weights that share another network's hidden layers and its first output. The other outputs are 0."""
+        own = np.zeros(self.dim)
+        for k, (new, old) in enumerate(zip(self.layers(own), other.layers(theta), strict=True)):
+            kept = slice(1 if k == len(self.sizes) - 2 else None)
+            new[0][kept], new[1][kept] = old[0][kept], old[1][kept]
+        return own
 
     def starts(self, variances: list[float]) -> Starts:
         """Normal weights with a variance for each layer, and biases of 0."""

@@ -97,10 +97,14 @@ def fit(examples: Examples, design: Design, runner: ChainRunner, recipe: Recipe)
     histograms: list[Histogram | None] = [None]
     if len(held) and not classes:
         histograms.append(Histogram.of(target[order], weights[order]))
-    trials = []
+    trials: list[tuple[_Candidate, NetworkChains, Ensemble]] = []
     for histogram in histograms:
         candidate = _Candidate(examples, np.append(fitted, unseen), scaling, design, histogram)
         first = candidate.posterior(len(fitted))
+        if trials:  # a narrow normal that starts far from some rows would leave them to the histogram for good
+            normal, ends = trials[0][0].architecture, np.nan_to_num(trials[0][1].trained)
+            starts = np.array([candidate.architecture.with_the_mean_of(normal, each) for each in ends])
+            first = dataclasses.replace(first, draw_starts=lambda *_, starts=starts: starts)
         chains = NetworkChains(first, candidate.prior_sd, design.temperature, recipe, runner, int(_ADAM_SHARE * steps))
         tried = chains.sample("Trying an output", first, int(_TRIAL_SHARE * steps)).theta[:, ::3]
         trials.append((candidate, chains, candidate.ensemble(tried)))

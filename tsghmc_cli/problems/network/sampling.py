@@ -69,9 +69,11 @@ class NetworkChains:
     def sample(self, stage: str, target: Target, steps: int) -> WeightDraws:
         burn_in = max(1, int(_BURN_IN * steps / _BURN_IN_ROUNDS))
         for _ in range(_BURN_IN_ROUNDS):
+            before = self.state
             excess = self._heat(self._run(stage, target, burn_in, records=8)) - 1
             if self.recipe.cools and excess > _EXCESS_HEAT:  # the excess is about proportional to the step size
                 self.step_size *= max(_EXCESS_HEAT / excess, _MOST_CUT)
+                self.state = before  # a hot round can throw a narrow normal off its rows
         path = self._run(stage, target, steps - _BURN_IN_ROUNDS * burn_in, records=-(-_KEPT // self.runner.chains))
         return WeightDraws(path.theta[:, 1:], self._heat(path), self.step_size, int((path.diverged_at >= 0).sum()))
 
