@@ -29,8 +29,8 @@ reproduce: $(VENV)/.base ## The whole paper, with a verdict on each number and c
 test: $(VENV)/.dev ## The tests
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
-test-torch: $(VENV)/.dev $(VENV)/.torch ## The tests of the PyTorch optimisers
-	$(BIN)/python -m pytest -q tests/test_torch.py $(ARGS)
+test-torch: $(VENV)/.dev $(VENV)/.torch ## The tests of the PyTorch optimisers and modules
+	$(BIN)/python -m pytest -q -n 2 $(wildcard tests/test_torch*.py) $(ARGS)
 
 test-long: $(VENV)/.dev ## The slower tests that have no other target
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m slow $(addprefix --ignore=tests/test_,benchmarks.py package.py resume.py slurm.py) $(ARGS)
@@ -44,7 +44,7 @@ lint: $(VENV)/.dev ## ruff, mypy and the import layers
 docs: $(VENV)/.dev ## Make docs/api.md from the docstrings
 	$(BIN)/python -m tests.api_reference
 
-bench: $(VENV)/.bench $(if $(filter optimisers,$(ARGS)),$(VENV)/.torch) $(if $(filter networks,$(ARGS)),.venv-bde/.done) $(VENV)/.ngboost ## Speed beside peers. ARGS names one part: see docs/performance.md
+bench: $(VENV)/.bench $(if $(filter optimisers modules,$(ARGS)),$(VENV)/.torch) $(if $(filter networks,$(ARGS)),.venv-bde/.done) $(VENV)/.ngboost ## Speed beside peers. ARGS names one part: see docs/performance.md
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 test-bench: $(VENV)/.dev $(VENV)/.bench $(VENV)/.torch $(VENV)/.ngboost ## Run every benchmark at a tiny size, to see that it works

@@ -114,8 +114,15 @@ def assert_is_the_known_answer(result):
         assert list(solution["theta"].values()) == pytest.approx([1, 1], abs=1e-3)
 
 
+def assert_is_drawn_from_the_hierarchy(home, draws):
+    """By the law of total variance, within four standard errors of 2,000 predictive draws."""
+    sd = np.sqrt(draws["mean"].var() + np.mean(draws["spread"] ** 2 + draws["noise"] ** 2))
+    assert home.predicted == pytest.approx(draws["mean"].mean(), abs=4 * sd / np.sqrt(2000))
+    assert home.sd == pytest.approx(sd, abs=4 * sd / np.sqrt(2 * 2000))
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page) and page != "orders.md"])
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page) and page not in ("orders.md", "pytorch.md")])
 def test_commands_run_and_their_answers_are_right(cli, page, the_files_that_they_name):
     for words in commands(page):
         ended = cli("", *shrunk(words))
@@ -129,7 +136,8 @@ def test_commands_run_and_their_answers_are_right(cli, page, the_files_that_they
         if words[:2] == ["predict", "radon"]:
             in_oak = pd.read_csv(EXAMPLES / "radon.csv").query("county == 'Oak' and floor == 0").log_radon
             assert ended.result.predictions.predicted[0] == pytest.approx(in_oak.mean(), abs=0.15)
-            assert "never saw Beech" in ended.err and ended.result.predictions.sd.idxmax() == 2
+            assert "never saw Beech" in ended.err
+            assert_is_drawn_from_the_hierarchy(ended.result.predictions.iloc[2], tsghmc_cli.load("radon").draws)
         elif words[:2] == ["predict", "strength"]:
             assert ended.result.predictions.sd.mean() == pytest.approx(1, abs=0.2)
         elif words[0] == "predict":

@@ -46,7 +46,7 @@ def test_the_steps_are_the_engines(name, keywords, words):
 @pytest.mark.filterwarnings("ignore:Taming dominates")
 @pytest.mark.parametrize(("name", "keywords", "factor"), [("tsghmc", {}, 1), ("tusla", {"r": 0}, 1 / (1 + 0.2**0.5))])
 def test_chains_under_vmap_follow_the_known_distribution_independently(name, keywords, factor):
-    optimiser = KINDS[name](0.2, beta=4.0, **keywords)
+    optimiser = KINDS[name](0.2, beta=4.0, seed=0, **keywords)
     starts = np.random.default_rng(0).normal(size=(2, 2, 25_000))
     ends, state = jax.jit(jax.vmap(lambda start: run(optimiser, bowl, list(start), 100)))(starts)
     parts = np.concatenate(ends)
@@ -69,7 +69,7 @@ def test_a_schedule_and_injected_settings_are_followed():
     for optimiser in (tusla(rate, r=0), optax.inject_hyperparams(tusla)(rate, r=0.0)):
         assert run(optimiser, jnp.sum, jnp.zeros(()), 2)[0] == pytest.approx(-0.04 / 1.2 - 0.01 / 1.1)
     plain, injected = (
-        run(make(0.1, beta=2.0), bowl, START, 5)[0] for make in (tsghmc, optax.inject_hyperparams(tsghmc))
+        run(make(0.1, beta=2.0, seed=0), bowl, START, 5)[0] for make in (tsghmc, optax.inject_hyperparams(tsghmc))
     )
     np.testing.assert_allclose(plain, injected, rtol=1e-5)
 
@@ -83,7 +83,7 @@ def test_it_trains_flax_models():
     np.testing.assert_allclose(end["params"]["kernel"].astype(float).ravel(), [1, -2, 0.5], atol=0.02)
 
     model = nnx.Linear(3, 1, rngs=nnx.Rngs(0))
-    optimiser = nnx.Optimizer(model, tsghmc(0.3, beta=1e8), wrt=nnx.Param)
+    optimiser = nnx.Optimizer(model, tsghmc(0.3, beta=1e8, seed=0), wrt=nnx.Param)
     step = nnx.jit(lambda model, own: own.update(model, nnx.grad(lambda m: jnp.mean((m(x) - y) ** 2))(model)))
     for _ in range(100):
         step(model, optimiser)
@@ -111,15 +111,44 @@ def test_it_imports_with_optax_alone():
 
 @pytest.mark.parametrize("kind", KINDS.values())
 def test_a_rate_that_rounds_to_below_0_counts_as_0_also_in_16_bits(kind):
-    optimiser = optax.apply_if_finite(kind(lambda _: -1e-9, beta=10.0), 2)
+    optimiser = optax.apply_if_finite(kind(lambda _: -1e-9, beta=10.0, seed=0), 2)
     assert run(optimiser, bowl, jnp.ones(2, jnp.bfloat16), 2)[0].tolist() == [1, 1]
 
 
 def test_round_starts_and_parts_of_one_model_get_noise_of_their_own():
     def first_noise(start):
-        optimiser = optax.multi_transform({name: tsghmc(0.1, beta=1.0) for name in "abc"}, {"a": "a", "b": "b"})
+        optimiser = optax.multi_transform({name: tsghmc(0.1, beta=1.0, seed=0) for name in "abc"}, {"a": "a", "b": "b"})
         params = {"a": start, "b": start}
         return optimiser.update(optax.tree.zeros_like(params), optimiser.init(params), params)[0]
 
     starts = np.vstack([np.outer([-2, -1, 0, 1, 2], np.ones(512)), np.eye(512)[:2]])
     assert len(np.unique([each[:, 0] for each in jax.jit(jax.vmap(first_noise))(starts).values()])) == 14
+
+
+@pytest.mark.parametrize("kind", KINDS.values())
+def test_noise_needs_a_seed_and_chains_from_one_start_still_differ(kind):
+    with pytest.raises(ValueError, match="needs a seed"):
+        kind(0.1, beta=1.0)
+
+    def end(start, seed=0):
+        return run(kind(0.1, beta=1.0, seed=seed), bowl, start, 3)[0]
+
+    ends = jax.jit(jax.vmap(jax.vmap(end)))(jnp.zeros((3, 4, 1)))
+    assert len(np.unique(ends)) == 12 and ends[0, 0, 0] == pytest.approx(end(jnp.zeros(1)).item(), rel=1e-5)
+    assert len(np.unique(jax.vmap(end, (None, 0))(jnp.zeros(1), jax.random.split(jax.random.key(0), 3)))) == 3
+
+
+@pytest.mark.parametrize("kind", KINDS.values())
+@pytest.mark.parametrize("dtype", [jnp.bfloat16, jnp.float16])
+def test_16_bits_keep_small_steps_and_their_noise(kind, dtype):
+    optimiser = kind(1e-3, beta=1e4, r=0.0, seed=0)
+    narrow, wide = (run(optimiser, jnp.sum, jnp.full(2000, 8, each), 500)[0] for each in (dtype, jnp.float32))
+    np.testing.assert_allclose(narrow.astype(float), wide, atol=2**-6 + 1e-3)
+    assert wide.mean() < 7.9 and wide.std() > 0.002
+
+
+def test_a_schedule_that_passed_the_limit_and_lost_steps_are_reported():
+    with pytest.warns(UserWarning, match="must be below 2"):
+        diagnostics(run(tsghmc(lambda count: jnp.where(count == 1, 2.5, 0.1)), bowl, START, 5)[1])
+    with pytest.warns(UserWarning, match="no longer finite"):
+        diagnostics(run(tsghmc(0.5), lambda x: (x**4).sum(), START, 50)[1])

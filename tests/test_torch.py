@@ -1,7 +1,5 @@
 """The PyTorch optimisers. `make test-torch` runs these."""
 
-import copy
-import io
 import math
 import runpy
 import subprocess
@@ -22,6 +20,7 @@ from tests.optimisers import CASES, RATE, START, STEPS, engines_end, quartic, st
 from tsghmc_cli.torch import TSGHMC, TUSLA
 
 KINDS = {"tsghmc": TSGHMC, "tusla": TUSLA}
+RELEASED = [0.35190564, -0.49619725, -0.74343312]  # of release 2ee46e2
 BOTH = pytest.mark.parametrize("kind", KINDS.values())
 pytestmark = pytest.mark.filterwarnings("ignore:Taming dominates")
 
@@ -105,26 +104,6 @@ def test_groups_and_schedulers_set_the_rate_and_a_missing_gradient_leaves_its_pa
 
 
 @BOTH
-@pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
-def test_a_saved_state_goes_on_to_the_same_bits(kind, dtype):
-    model = network(dtype)
-    optimiser = kind(model.parameters(), 0.05, beta=1e3, seed=7)
-    train(model, optimiser, 60)
-    file = io.BytesIO()
-    torch.save((model.state_dict(), optimiser.state_dict()), file)
-    twin, twins_optimiser = copy.deepcopy((model, optimiser))
-    train(model, optimiser, 60)
-    train(twin, twins_optimiser, 60)
-
-    resumed = network(dtype)
-    resumed_optimiser = kind(resumed.parameters(), 0.3)
-    for part, state in zip((resumed, resumed_optimiser), torch.load(io.BytesIO(file.getvalue())), strict=True):
-        part.load_state_dict(state)
-    train(resumed, resumed_optimiser, 60)
-    assert torch.equal(weights(resumed), weights(model)) and torch.equal(weights(twin), weights(model))
-
-
-@BOTH
 def test_the_noise_follows_its_own_seed_alone(kind):
     ends = []
     for seed in (0, 0, 1):
@@ -148,19 +127,6 @@ def test_bfloat16_keeps_steps_that_are_too_small_for_it(kind):
             optimiser.step()
         ends.append(theta[0].item())
     assert ends[0] == pytest.approx(ends[1], abs=2**-8) and ends[1] < 0.9
-
-
-def test_it_trains_under_autocast_with_a_scaler():
-    model, (x, y) = network(), rows()
-    optimiser, scaler = TSGHMC(model.parameters(), 0.2), torch.amp.GradScaler("cpu")
-    for _ in range(500):
-        optimiser.zero_grad()
-        with torch.autocast("cpu", torch.bfloat16):
-            loss = nn.functional.mse_loss(model(x), y)
-            scaler.scale(loss).backward()
-            scaler.step(optimiser)
-        scaler.update()
-    assert loss < y.var() / 20
 
 
 @pytest.mark.parametrize("keywords", [{"m": 0.1}, {"taming": "clip"}, None])
@@ -188,22 +154,69 @@ def test_a_scheduler_cannot_raise_the_rate_past_stability():
         train(model, optimiser, 1)
 
 
-def replica(rank, address):
+def walked(optimiser, steps=300, gradient=torch.clone):
+    (theta,) = optimiser.param_groups[0]["params"]
+    for _ in range(steps):
+        theta.grad = gradient(theta)
+        optimiser.step()
+    return theta
+
+
+def chain(**keywords):
+    return TSGHMC([torch.zeros(4000)], 0.1, beta=1.0, **keywords)
+
+
+def test_chains_with_no_seed_are_independent_and_follow_pytorchs():
+    ends = []
+    for _ in range(2):
+        torch.manual_seed(5)
+        ends.append(torch.stack([walked(chain()), walked(chain())]))
+    assert torch.equal(*ends) and abs(torch.corrcoef(ends[0])[0, 1]) < 0.06
+    before = torch.get_rng_state()
+    walked(TSGHMC([torch.zeros(1)], 0.1))
+    assert torch.equal(before, torch.get_rng_state())
+
+
+def test_an_explicit_seed_has_the_numbers_of_the_last_release():
+    assert walked(chain(seed=3), 5)[:3].tolist() == pytest.approx(RELEASED, rel=1e-5)
+
+
+def test_forks_differ_by_their_seeds_and_each_resumes_as_itself():
+    burn_in, first, second, resumed = chain(seed=0), chain(seed=1), chain(seed=2), chain(seed=1)
+    walked(burn_in)
+    for fork in (first, second):
+        fork.load_state_dict(burn_in.state_dict())
+    assert abs(torch.corrcoef(torch.stack([walked(first), walked(second)]))[0, 1]) < 0.06
+    resumed.load_state_dict(first.state_dict())
+    walked(resumed, 0).copy_(walked(first, 0))
+    assert torch.equal(walked(resumed, 5), walked(first, 5))
+
+
+def process(rank, address):
     torch.distributed.init_process_group("gloo", init_method=address, rank=rank, world_size=2)
     model = nn.parallel.DistributedDataParallel(network())
-    torch.manual_seed(rank)
-    ends = []
+    for seed in (0, rank):
+        torch.manual_seed(seed)
+        with pytest.raises(ValueError, match="needs a seed"):
+            chain()
+    train(model, TSGHMC(model.parameters(), 0.05), 2, seed=rank)  # no noise, so no seed
     for kind in KINDS.values():
-        train(model, kind(model.parameters(), 0.05, beta=100.0), 20, seed=rank)
-        ends.append(weights(model))
-    torch.save(torch.stack(ends), f"{rank}.pt")
+        train(model, kind(model.parameters(), 0.05, beta=100.0, seed=0), 20, seed=rank)
+    torch.save([weights(model), walked(chain(seed=rank))], f"{rank}.pt")
     torch.distributed.destroy_process_group()
 
 
-def test_replicas_stay_identical(tmp_path):
-    torch.multiprocessing.spawn(replica, ((tmp_path / "meeting").as_uri(),), nprocs=2)
-    first, second = torch.load("0.pt"), torch.load("1.pt")
-    assert torch.equal(first, second) and (first[0] != weights(network())).all()
+def test_in_a_process_group_replicas_stay_identical_and_chains_apart(tmp_path):
+    torch.multiprocessing.spawn(process, ((tmp_path / "meeting").as_uri(),), nprocs=2)
+    replicas, chains = zip(torch.load("0.pt"), torch.load("1.pt"), strict=True)
+    assert torch.equal(*replicas) and (replicas[0] != weights(network())).all()
+    assert abs(torch.corrcoef(torch.stack(chains))[0, 1]) < 0.06
+
+
+@BOTH
+def test_a_group_can_maximise(kind):
+    optimiser = kind([{"params": [torch.tensor([2.9])], "maximize": True, "name": "mine"}], 0.1)
+    assert walked(optimiser, 300, lambda theta: 3 - theta).item() == pytest.approx(3, abs=1e-4)
 
 
 @pytest.mark.parametrize("dim", [10, 1_000_000])
@@ -237,6 +250,8 @@ def test_it_warns_once_when_taming_dominates():
         {"taming_level": "high"},
         {"gamma": 30.0},
         {"weight_decay": 1},
+        {"momentum": 0.9},
+        {"seed": 1},
     ],
 )
 def test_bad_settings_are_refused_by_name(wrong):

@@ -12,6 +12,8 @@ from jax import Array
 
 Tree = Any
 
+_UNSTABLE = "learning_rate × gamma must be below 2, or the velocity grows. Lower either."
+
 
 class TamedState(NamedTuple):
     count: Array
@@ -20,6 +22,8 @@ class TamedState(NamedTuple):
     taming_factor: Array
     is_dominated: Array
     temperature: Array
+    remainder: Tree  # what rounding to 16 bits has kept from the weights. None for the wider ones
+    was_unstable: Array  # at some step, λγ was 2 or more
 
 
 def tsghmc(
@@ -32,7 +36,7 @@ def tsghmc(
     taming_level: float | str = "auto",
     taming: str = "tsghmc",
     update: str = "semi_implicit",
-    seed: int = 0,
+    seed: int | Array | None = None,
 ) -> optax.GradientTransformation:
     """Tamed stochastic gradient Hamiltonian Monte Carlo. With λ the rate, H the gradient and ξ standard normal:
 
@@ -51,7 +55,7 @@ def tsghmc(
         taming_level: L. "auto" is 100 d^(2r) for d weights, and with "clip" it is the larger of 1 and 10√(d/β).
         taming: "tsghmc", "clip" or "none".
         update: "semi_implicit", or "explicit" for the paper's printed order, which is less stable.
-        seed: Of the noise.
+        seed: Of the noise, as a whole number or a JAX key. A finite β needs one, and each chain its own.
 
     Returns:
         An Optax transformation. Its `update` needs the parameters, and gives whole steps, so it comes last in a chain.
@@ -76,10 +80,9 @@ def tsghmc(
     _require(update in ("semi_implicit", "explicit"), f'update must be "semi_implicit" or "explicit", not {update!r}.')
     _require(not is_auto or taming_level == "auto", f'taming_level must be "auto" or a number, not {taming_level!r}.')
     _check_signs({"gamma": gamma, "beta": beta, "taming_level": taming_level}, learning_rate=learning_rate, r=r, m=m)
+    _require_a_seed(beta, seed)
     if isinstance(learning_rate, int | float) and isinstance(gamma, int | float):
-        _require(
-            learning_rate * gamma < 2, "learning_rate × gamma must be below 2, or the velocity grows. Lower either."
-        )
+        _require(learning_rate * gamma < 2, _UNSTABLE)
 
     def factor_of(theta: Tree, gradient: Tree, dim: int) -> Array:
         """In logarithms, since a power of a norm overflows long before the factor does."""
@@ -106,14 +109,15 @@ def tsghmc(
         )
         velocity = _with_noise(pushed, 2 * rate * gamma, beta, state)
         moving = velocity if update == "semi_implicit" else state.velocity
-        updates = jax.tree.map(lambda nu, h: (rate * nu).astype(h.dtype), moving, gradient)
-        return updates, _next(state, velocity, factor, beta, optax.tree.norm(velocity, squared=True) / dim)
+        updates, state = _rounded(jax.tree.map(lambda nu: rate * nu, moving), gradient, params, state)
+        state = state._replace(velocity=velocity, was_unstable=state.was_unstable | (rate * gamma >= 2))
+        return updates, _next(state, factor, beta, optax.tree.norm(velocity, squared=True) / dim)
 
     return optax.GradientTransformation(lambda params: _start(params, seed, optax.tree.zeros_like(_wide(params))), step)
 
 
 def tusla(
-    learning_rate: optax.ScalarOrSchedule, *, beta: float = math.inf, r: float = 0.5, seed: int = 0
+    learning_rate: optax.ScalarOrSchedule, *, beta: float = math.inf, r: float = 0.5, seed: int | Array | None = None
 ) -> optax.GradientTransformation:
     """The tamed unadjusted stochastic Langevin algorithm. With λ the rate, H the gradient and ξ standard normal:
 
@@ -123,7 +127,7 @@ def tusla(
         learning_rate: The step size λ, or a schedule of it.
         beta: The inverse temperature β. A finite one samples exp(−β × loss), and infinity minimises without noise.
         r: The exponent of the taming. It suits a gradient that grows as |θ|^(2r+1).
-        seed: Of the noise.
+        seed: Of the noise, as a whole number or a JAX key. A finite β needs one, and each chain its own.
 
     Returns:
         An Optax transformation. Its `update` needs the parameters, and gives whole steps, so it comes last in a chain.
@@ -144,20 +148,23 @@ def tusla(
         Lovas and others, arXiv 2006.14514.
     """
     _check_signs({"beta": beta}, learning_rate=learning_rate, r=r)
+    _require_a_seed(beta, seed)
 
     def step(gradient: Tree, state: TamedState, params: Tree = None) -> tuple[Tree, TamedState]:
         rate, theta = _inputs(learning_rate, state, params)
         factor = 1 / (1 + jnp.sqrt(rate) * optax.tree.norm(theta) ** (2 * r))
         moves = _with_noise(jax.tree.map(lambda h: -rate * factor * h, _wide(gradient)), 2 * rate, beta, state)
-        updates = jax.tree.map(lambda move, h: move.astype(h.dtype), moves, gradient)
+        updates, state = _rounded(moves, gradient, params, state)
         # It has no velocity to measure. A drift that is too weak by a factor acts as that much more heat.
-        return updates, _next(state, None, factor, beta, temperature=1 / (beta * factor))
+        return updates, _next(state, factor, beta, temperature=1 / (beta * factor))
 
     return optax.GradientTransformation(lambda params: _start(params, seed, None), step)
 
 
 def diagnostics(state: Any) -> dict[str, Array]:
-    """Describe the last step, and warn if taming dominates. A compiled step cannot warn, so call this outside `jit`.
+    """Describe the last step, and warn of what has gone wrong. A compiled step cannot, so call this outside `jit`.
+
+    It warns if taming dominates, if a schedule has taken λγ to 2, and if the steps are no longer finite.
 
     Args:
         state: The state of `tsghmc` or `tusla`, or of a chain that holds one of them.
@@ -178,8 +185,13 @@ def diagnostics(state: Any) -> dict[str, Array]:
     _require(len(found) == 1, f"That state holds {len(found)} of tsghmc or tusla. Give the part that holds one.")
     own = found[0]
     # Flax wraps each array of an optimiser's state.
-    factor, is_dominated, temperature = jax.tree.leaves([own.taming_factor, own.is_dominated, own.temperature])
-    if is_dominated.any():
+    readings = [own.taming_factor, own.is_dominated, own.temperature, own.was_unstable]
+    factor, is_dominated, temperature, was_unstable = jax.tree.leaves(readings)
+    if was_unstable.any():
+        warnings.warn(f"The schedule has passed the limit of stability: {_UNSTABLE}", stacklevel=2)
+    if not jnp.isfinite(temperature).all():
+        warnings.warn("The steps are no longer finite. Start again with a lower learning_rate.", stacklevel=2)
+    elif is_dominated.any():
         warnings.warn(
             f"Taming dominates: it multiplies the gradient by {factor.min():.2g}, which slows training and "
             f"overheats sampling. {'Lower r.' if own.velocity is None else 'Raise taming_level.'}",
@@ -188,16 +200,68 @@ def diagnostics(state: Any) -> dict[str, Array]:
     return {"taming_factor": factor, "temperature": temperature}
 
 
-def _start(params: Tree, seed: int, velocity: Tree) -> TamedState:
+def _start(params: Tree, seed: Any, velocity: Tree) -> TamedState:
     """The noise depends on the names and values at the start too, so that parts and chains do not get the same."""
-    key = jax.random.PRNGKey(seed)
+    key = jnp.asarray(0 if seed is None else seed)
+    key = jax.random.key_data(key) if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else key
+    key = key[:2] if key.ndim else jax.random.PRNGKey(seed if isinstance(seed, int) else key)
     for path, leaf in jax.tree.leaves_with_path(params):
         key = jax.random.fold_in(key, zlib.crc32(jax.tree_util.keystr(path).encode()) >> 1)
         bits = jax.lax.bitcast_convert_type(jnp.ravel(leaf).astype(jnp.float32), jnp.uint32)
         hashes = jax.vmap(jax.random.fold_in, (None, 0))(key, bits)[:, 0]
         key = jax.random.fold_in(key, hashes @ jax.random.bits(key, bits.shape, jnp.uint32))
     one = jnp.ones((), jnp.float32)
-    return TamedState(jnp.zeros((), jnp.int32), key, velocity, one, jnp.zeros((), bool), 0 * one)
+    remainder = jax.tree.map(lambda x: jnp.zeros_like(x, jnp.float32) if _has_16_bits(x) else None, params)
+    no = [jnp.zeros((), bool) for _ in range(2)]  # two arrays, since a caller may donate the state
+    return TamedState(jnp.zeros((), jnp.int32), _apart(key), velocity, one, no[0], 0 * one, remainder, no[1])
+
+
+@jax.custom_batching.custom_vmap
+def _apart(keys: Array) -> Array:
+    """Under `vmap`, each key that repeats an earlier chain's is changed."""
+    return keys
+
+
+@_apart.def_vmap
+def _apart_under_vmap(size: int, are_batched: Any, keys: Array) -> tuple[Array, bool]:
+    flat = keys.reshape(-1, 2)
+    order = jnp.lexsort(flat.T)
+    places = jnp.arange(len(flat))
+    is_first = (places == 0) | (flat[order] != jnp.roll(flat[order], 1, axis=0)).any(axis=1)
+    repeats = jnp.zeros_like(places).at[order].set(places - jax.lax.cummax(jnp.where(is_first, places, 0)))
+    # The depth goes in too, or an outer vmap would make the same changes as an inner one.
+    others = jax.vmap(lambda key, repeat: jax.random.fold_in(jax.random.fold_in(key, keys.ndim), repeat))(flat, repeats)
+    changed = jnp.where(repeats[:, None] > 0, others, flat)
+    return _apart(changed.reshape(keys.shape)), True
+
+
+def _has_16_bits(x: Any) -> bool:
+    return jnp.result_type(x) in (jnp.float16, jnp.bfloat16)
+
+
+def _rounded(moves: Tree, gradient: Tree, params: Tree, state: TamedState) -> tuple[Tree, TamedState]:
+    """The updates, of the gradient's types. What `apply_updates` will round away is carried to the next step."""
+
+    def to_the_type_of(like: Any, x: Array) -> Array:  # XLA may skip a plain cast there and back
+        kind = jnp.finfo(jnp.result_type(like))
+        return jax.lax.reduce_precision(x, 8, kind.nmant).astype(kind.dtype) if _has_16_bits(like) else x
+
+    def left_over(x: Array, move: Array, update: Array) -> Array | None:
+        if not _has_16_bits(x):
+            return None
+        return (move - (_wide(to_the_type_of(x, _wide(x) + _wide(update))) - _wide(x))).astype(jnp.float32)
+
+    moves = jax.tree.map(lambda move, rest: move if rest is None else move + rest, moves, state.remainder)
+    updates = jax.tree.map(lambda move, h: to_the_type_of(h, move).astype(h.dtype), moves, gradient)
+    return updates, state._replace(remainder=jax.tree.map(left_over, params, moves, updates))
+
+
+def _require_a_seed(beta: Any, seed: Any) -> None:
+    """A traced β cannot be judged."""
+    _require(
+        seed is not None or isinstance(beta, jax.core.Tracer) or beta == math.inf,
+        "With a finite beta there is noise, which needs a seed. Give each chain its own, such as seed=0 or a JAX key.",
+    )
 
 
 def _inputs(learning_rate: Any, state: TamedState, params: Tree) -> tuple[Array, Tree]:
@@ -206,10 +270,11 @@ def _inputs(learning_rate: Any, state: TamedState, params: Tree) -> tuple[Array,
     return jnp.maximum(rate, 0.0), _wide(params)  # a schedule can round to below 0
 
 
-def _next(state: TamedState, velocity: Tree, factor: Array, beta: float, temperature: Array) -> TamedState:
+def _next(state: TamedState, factor: Array, beta: float, temperature: Array) -> TamedState:
     is_dominated = factor < jnp.where(jnp.isfinite(beta), 0.9, 0.25)
     factor, temperature = (jnp.asarray(each, jnp.float32) for each in (factor, temperature))
-    return TamedState(optax.safe_increment(state.count), state.key, velocity, factor, is_dominated, temperature)
+    count = optax.safe_increment(state.count)
+    return state._replace(count=count, taming_factor=factor, is_dominated=is_dominated, temperature=temperature)
 
 
 def _with_noise(tree: Tree, variance_at_1: Array, beta: float, state: TamedState) -> Tree:

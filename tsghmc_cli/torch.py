@@ -3,7 +3,6 @@
 import collections
 import concurrent.futures
 import copy
-import itertools
 import math
 import random
 import warnings
@@ -18,7 +17,9 @@ from torch.optim.optimizer import ParamsT
 Group = dict[str, Any]
 Tensors = list[Tensor]
 
-_CHECK_EVERY = 50  # steps, for the warning
+_CHECK_EVERY = 20  # steps, for the warnings
+_LONGEST_STREAM = 2**44  # of seeds. Two explicit ones start this near each other once in 100,000 pairs
+_LABELS = {"params", "param_names", "name", "initial_lr", "max_lr", "min_lr", "swa_lr"}  # which schedulers may set
 _PIECE = 2**18  # numbers whose noise one thread draws at a time
 _SEED_STRIDE = 0x9E3779B97F4A7C15  # odd, so that even the CPU's 32-bit seeds come round only after 2³² draws
 _ABOVE_0 = ("a number above 0", lambda x: not isinstance(x, str) and x > 0)
@@ -31,6 +32,7 @@ _RULES: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "m": _AT_LEAST_0,
     "taming_level": ('"auto" or a number above 0', lambda x: x == "auto" or _ABOVE_0[1](x)),
     "taming": ('"tsghmc", "clip" or "none"', lambda x: x in ("tsghmc", "clip", "none")),
+    "maximize": ("True or False", lambda x: isinstance(x, bool)),
     "update": ('"semi_implicit" or "explicit"', lambda x: x in ("semi_implicit", "explicit")),
 }
 
@@ -40,14 +42,20 @@ class _Tamed(torch.optim.Optimizer):
 
     _REMEDY: str
     _last_factors: Sequence[Tensor] = ()  # one for each group
-    _copied_factors: Sequence[Tensor] = ()
+    _asked: tuple[Tensor, Any] | None = None  # a copy that is on its way from the device, and the event of its arrival
+    _first_seed: int | None = None  # of the stream that an explicit seed starts
+    _needs_a_seed = False  # in a process group
     _steps = 0
-    _has_warned = False
+    _warned: frozenset[str] = frozenset()
 
-    def __init__(self, params: ParamsT, defaults: Group, seed: int) -> None:
-        super().__init__(params, defaults)
-        # The noise depends on this count alone, so replicas agree, and a saved state goes on to the same bits.
-        self.param_groups[0]["noise_seed"] = random.Random(int(seed)).getrandbits(62)
+    def __init__(self, params: ParamsT, defaults: Group, seed: int | None) -> None:
+        super().__init__(params, defaults | {"maximize": False})
+        self._first_seed = None if seed is None else random.Random(int(seed)).getrandbits(62)
+        # The noise depends on this count alone, so a saved state goes on to the same bits.
+        self.param_groups[0]["noise_seed"] = self._first_seed
+        self._needs_a_seed = seed is None
+        if any(math.isfinite(group["beta"]) for group in self.param_groups):
+            self._seeds(0)
 
     def add_param_group(self, param_group: Group) -> None:
         settings = self.defaults | param_group
@@ -57,9 +65,12 @@ class _Tamed(torch.optim.Optimizer):
                 raise ValueError(f"{name} must be {wanted}, not {settings[name]!r}.")
         if settings.get("weight_decay"):
             raise ValueError("weight_decay is not supported. Add the penalty to the loss.")
+        if unknown := sorted(settings.keys() - self.defaults.keys() - _LABELS - {"weight_decay", "noise_seed"}):
+            raise ValueError(f"A parameter group cannot set {unknown[0]}. It may set {', '.join(self.defaults)}.")
         _rate(settings)
         super().add_param_group(param_group)
 
+    @torch.compiler.disable  # a compiled step would keep one draw of the noise
     @torch.no_grad()
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         """Move the parameters by one step, from their gradients.
@@ -75,6 +86,9 @@ class _Tamed(torch.optim.Optimizer):
         params = [p for group in self.param_groups for p in group["params"]]
         if any(p.grad.is_sparse or p.is_complex() for p in params if p.grad is not None):
             raise ValueError("Sparse or complex gradients are not supported. Use dense, real parameters.")
+        is_captured = params[0].is_cuda and torch.cuda.is_current_stream_capturing()
+        if is_captured and any(math.isfinite(group["beta"]) for group in self.param_groups):
+            raise RuntimeError("A CUDA graph would replay one draw of the noise. Call step() outside the graph.")
         self._last_factors = self._factors([p for p in params if p.is_floating_point()])
         for group, factor in zip(self.param_groups, self._last_factors, strict=True):
             alike = collections.defaultdict(list)
@@ -84,28 +98,33 @@ class _Tamed(torch.optim.Optimizer):
             for (device, _), batch in alike.items():
                 self._step_alike(batch, group, factor.to(device, _wide(batch[0])))
         self._steps += 1
-        if self._steps % _CHECK_EVERY == 0:
-            # It reads the copy that it asked for last time, so it never waits for the device.
-            self._warn_if_dominated(self._copied_factors)
-            self._copied_factors = [factor.to("cpu", non_blocking=True) for factor in self._last_factors]
+        if not is_captured:
+            self._watch()
         return loss
 
     def diagnostics(self) -> dict[str, float]:
-        """Describe the last step, and warn if taming dominates.
+        """Describe the last step, and warn if taming dominates or a weight is not finite.
 
         Returns:
             `taming_factor`, by which the step multiplied the gradient, and `temperature`, which should be 1/β.
         """
-        self._warn_if_dominated(self._last_factors)
+        self._warn(self._readings().tolist())
         factor = min(map(float, self._last_factors), default=1.0)
         return {"taming_factor": factor, "temperature": self._temperature(factor)}
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
-        """PyTorch's own would round the state to each parameter's type, and share it with `state_dict`."""
+        """Go on from a saved state. Its noise goes on too, unless this optimiser was given another `seed` than it had.
+
+        Args:
+            state_dict: From `state_dict()`. It is copied, and stays in float32 where the weights have 16 bits.
+        """
         first = state_dict["param_groups"][0]
         if "noise_seed" not in first or ("gamma" in first) != ("gamma" in self.defaults):
             raise ValueError("That state is from another kind of optimiser.")
+        own, theirs = self.param_groups[0]["noise_seed"], first["noise_seed"]
         super().load_state_dict(state_dict)
+        is_a_fork = self._first_seed is not None and not 0 <= (theirs or -1) - self._first_seed < _LONGEST_STREAM
+        self.param_groups[0]["noise_seed"] = own if is_a_fork or theirs is None else theirs
         saved = copy.deepcopy(state_dict["state"])
         for group, saved_group in zip(self.param_groups, state_dict["param_groups"], strict=True):
             for p, key in zip(group["params"], saved_group["params"], strict=True):
@@ -118,7 +137,8 @@ class _Tamed(torch.optim.Optimizer):
         if params[0].dtype != factor.dtype:  # 16 bits would round small steps away, so what they miss is carried on
             theta = self._buffers(params, "remainder")
             torch._foreach_add_(theta, params)
-        self._move(params, theta, [p.grad.to(factor.dtype) for p in params], factor, group)
+        gradients = [p.grad if theta is params else p.grad.to(factor.dtype) for p in params]
+        self._move(params, theta, torch._foreach_neg(gradients) if group.get("maximize") else gradients, factor, group)
         if theta is not params:
             torch._foreach_copy_(params, theta)
             torch._foreach_sub_(theta, params)
@@ -133,28 +153,78 @@ class _Tamed(torch.optim.Optimizer):
         """A CPU generator uses one core, so each piece of a tensor gets its own, and threads share them out."""
         if not variance:
             return
+        if not tensors[0].is_cpu:  # where each call costs more than its numbers, so all are drawn in one
+            generator = torch.Generator(tensors[0].device).manual_seed(self._seeds(1)[0] * _SEED_STRIDE % 2**64)
+            flat = tensors[0].new_empty(sum(each.numel() for each in tensors)).normal_(generator=generator)
+            torch._foreach_add_(
+                tensors, torch._utils._unflatten_dense_tensors(flat, tensors), alpha=math.sqrt(variance)
+            )
+            return
 
         def add(piece: Tensor, seed: int) -> None:
             generator = torch.Generator(piece.device).manual_seed(seed * _SEED_STRIDE % 2**64)
             piece.add_(torch.empty_like(piece).normal_(0, math.sqrt(variance), generator=generator))
 
         pieces = [torch.atleast_1d(each.detach()) for each in tensors]
-        is_long = tensors[0].is_cpu and sum(each.numel() for each in tensors) > _PIECE
+        is_long = sum(each.numel() for each in tensors) > _PIECE
         if is_long:
             pieces = [piece for each in pieces for piece in each.chunk(1 + each.numel() // _PIECE)]
-        seeds = itertools.count(self.param_groups[0]["noise_seed"])
-        self.param_groups[0]["noise_seed"] += len(pieces)
+        seeds = self._seeds(len(pieces))
         with concurrent.futures.ThreadPoolExecutor(torch.get_num_threads()) as pool:
             list((pool.map if is_long else map)(add, pieces, seeds))
 
-    def _warn_if_dominated(self, factors: Sequence[Tensor]) -> None:
-        for group, factor in zip(self.param_groups, map(float, factors), strict=False):
+    def _seeds(self, count: int) -> range:
+        """The next of the stream."""
+        distributed = torch.distributed
+        if (
+            self._needs_a_seed
+            and distributed.is_available()
+            and distributed.is_initialized()
+            and distributed.get_world_size() > 1
+        ):
+            raise ValueError(
+                "In a process group, the noise needs a seed. Give every replica of one model the same, such as seed=0, "
+                "and separate chains their own, such as seed=rank."
+            )
+        group = self.param_groups[0]
+        first = int(torch.randint(2**62, (), device="cpu")) if group["noise_seed"] is None else group["noise_seed"]
+        group["noise_seed"] = first + count
+        return range(first, first + count)
+
+    def _readings(self) -> Tensor:
+        """The largest weight's size, and then each group's last factor."""
+        params = [
+            p.detach() for group in self.param_groups for p in group["params"] if p.is_floating_point() and p.numel()
+        ]
+        sizes = [each.to(params[0].device) for each in torch._foreach_norm(params, math.inf)]
+        return torch.stack([torch.stack(sizes).max(), *self._last_factors])
+
+    def _watch(self) -> None:
+        """It asks for a copy of the readings, and looks at it in a later step, once it has come. So it never waits."""
+        if self._asked is None and self._steps % _CHECK_EVERY == 0 and not (readings := self._readings()).is_meta:
+            copied = readings.to("cpu", non_blocking=True)
+            event = None if readings.is_cpu else torch.accelerator.current_stream(readings.device).record_event()
+            self._asked = (copied, event)
+        if self._asked and (self._asked[1] is None or self._asked[1].query()):
+            readings, self._asked = self._asked[0], None
+            self._warn(readings.tolist())
+
+    def _warn(self, readings: list[float]) -> None:
+        """Once of each kind."""
+        largest, *factors = readings
+        found = {}
+        if not math.isfinite(largest):
+            found["lost"] = "Some weights are no longer finite. Start again with a lower lr."
+        for group, factor in zip(self.param_groups, factors if not found else (), strict=False):
             samples = math.isfinite(group["beta"])
-            if factor < (0.9 if samples else 0.25) and not self._has_warned:
-                self._has_warned = True
+            if factor < (0.9 if samples else 0.25):
                 effect = f"the chain runs {1 / max(factor, 1e-300):.3g} times too hot" if samples else "training slows"
-                message = f"Taming dominates: it multiplies the gradient by {factor:.2g}, so {effect}. {self._REMEDY}"
-                warnings.warn(message, stacklevel=3)
+                found["tamed"] = (
+                    f"Taming dominates: it multiplies the gradient by {factor:.2g}, so {effect}. {self._REMEDY}"
+                )
+        for kind in found.keys() - self._warned:
+            self._warned |= {kind}
+            warnings.warn(found[kind], stacklevel=3)
 
     def _factors(self, params: Tensors) -> Tensors:
         """One for each group."""
@@ -178,7 +248,7 @@ class TSGHMC(_Tamed):
     Norms are over all parameters. SGD with rate η and momentum μ is lr = √η and gamma = (1 − μ)/√η.
 
     Args:
-        params: The parameters, or groups of them. A group may set every keyword but `seed`.
+        params: The parameters, or groups of them. A group may set `maximize`, and every keyword but `seed`.
         lr: The step size λ.
         gamma: The friction γ. λγ must be below 2.
         beta: The inverse temperature β. A finite one samples exp(−β × loss), and infinity minimises without noise.
@@ -187,7 +257,7 @@ class TSGHMC(_Tamed):
         taming_level: L. "auto" is 100 d^(2r) for d weights, and with "clip" it is the larger of 1 and 10√(d/β).
         taming: "tsghmc", "clip" or "none".
         update: "semi_implicit", or "explicit" for the paper's printed order, which is less stable.
-        seed: Of the noise. Every replica of a model needs the same one, and every other chain its own.
+        seed: Of the noise. None takes one from PyTorch's generator. In a process group it must be given.
 
     Examples:
         >>> import torch
@@ -219,7 +289,7 @@ class TSGHMC(_Tamed):
         taming_level: float | str = "auto",
         taming: str = "tsghmc",
         update: str = "semi_implicit",
-        seed: int = 0,
+        seed: int | None = None,
     ) -> None:
         tamings = {"r": r, "m": m, "taming_level": taming_level, "taming": taming}
         super().__init__(params, {"lr": lr, "gamma": gamma, "beta": beta, "update": update} | tamings, seed)
@@ -263,11 +333,11 @@ class TUSLA(_Tamed):
         θ ← θ − λH / (1 + √λ |θ|^(2r)) + √(2λ/β) ξ
 
     Args:
-        params: The parameters, or groups of them. A group may set every keyword but `seed`.
+        params: The parameters, or groups of them. A group may set `maximize`, and every keyword but `seed`.
         lr: The step size λ.
         beta: The inverse temperature β. A finite one samples exp(−β × loss), and infinity minimises without noise.
         r: The exponent of the taming. It suits a gradient that grows as |θ|^(2r+1).
-        seed: Of the noise. Every replica of a model needs the same one, and every other chain its own.
+        seed: Of the noise. None takes one from PyTorch's generator. In a process group it must be given.
 
     Examples:
         >>> import torch
@@ -287,7 +357,9 @@ class TUSLA(_Tamed):
 
     _REMEDY = "Lower r."
 
-    def __init__(self, params: ParamsT, lr: float, *, beta: float = math.inf, r: float = 0.5, seed: int = 0) -> None:
+    def __init__(
+        self, params: ParamsT, lr: float, *, beta: float = math.inf, r: float = 0.5, seed: int | None = None
+    ) -> None:
         super().__init__(params, {"lr": lr, "beta": beta, "r": r}, seed)
 
     def _factors(self, params: Tensors) -> Tensors:

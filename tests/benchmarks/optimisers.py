@@ -22,7 +22,10 @@ OPTIMISERS = {
 
 
 def parameters(device):
-    layers = torch.nn.Sequential(*(torch.nn.Linear(WIDTH, WIDTH) for _ in range(10))).to(device)
+    """A GPU gets the 156 tensors of a transformer, where the cost of each call shows."""
+    layers = [torch.nn.Linear(WIDTH, WIDTH) for _ in range(10)]
+    layers = layers if device == "cpu" else [torch.nn.TransformerEncoderLayer(768, 12, 3072) for _ in range(13)]
+    layers = torch.nn.Sequential(*layers).to(device)
     for each in layers.parameters():
         each.grad = torch.randn_like(each)
     return list(layers.parameters())
@@ -41,4 +44,5 @@ def main():
         optimisers = [make(parameters(device)) for make in OPTIMISERS.values()]
         turns = np.array([[milliseconds(each, device) for each in optimisers] for _ in range(8)])[1:]
         rows = [[name, spread(turns[:, k]), spread(turns[:, k] / turns[:, 0])] for k, name in enumerate(OPTIMISERS)]
-        table(f"One step of {10 * WIDTH * (WIDTH + 1):,} weights on {device}", ["optimiser", "ms", "× `Adam()`"], rows)
+        count = sum(each.numel() for each in optimisers[0].param_groups[0]["params"])
+        table(f"One step of {count:,} weights on {device}", ["optimiser", "ms", "× `Adam()`"], rows)

@@ -22,6 +22,7 @@ from tsghmc_cli.storage import cached, file_sha256
 _STARTS = 32
 _STEPS = 10_000
 _FEW_STARTS = 8
+_MOST_COORDINATES = 2_000_000  # of those together
 _LEAST_STEPS = 128
 _SECONDS_A_COORDINATE = 2e-9  # of a step of Adam
 _ADAM = Hparams(step_size=0.03, gamma=1, beta=np.inf, r=0, m=0, schedule="cosine")
@@ -61,11 +62,12 @@ class Effort:
         if _STARTS * _STEPS * (work.exact_seconds + overhead) < min(seconds, _MOST_SECONDS):
             return cls(_STARTS, _STEPS, "exact")
         affordable = seconds / (target.batch.rows * work.seconds_a_row + overhead)  # steps, over all the starts
-        if affordable >= _STARTS * _STEPS:
+        if affordable >= _STARTS * _STEPS and _STARTS * target.dim <= 2 * _MOST_COORDINATES:
             return cls(_STARTS, _STEPS, "stochastic")
         # A power of two, so that jobs of about the same cost share their estimate.
-        steps = 2 ** int(math.log2(max(affordable / _FEW_STARTS, _LEAST_STEPS)))
-        return cls(_FEW_STARTS, min(steps, _STEPS), "stochastic")
+        starts = int(np.clip(_MOST_COORDINATES // target.dim, 1, _FEW_STARTS))
+        steps = 2 ** int(math.log2(max(affordable / starts, _LEAST_STEPS)))
+        return cls(starts, min(steps, _STEPS), "stochastic")
 
     def seconds(self, target: Target) -> float:
         rows = target.batch_for(self.gradient == "exact").rows

@@ -26,6 +26,7 @@ from tsghmc_cli.validation import build
 _USUAL_RECORDS = 500
 _USUAL_DRAWS = 100_000  # over all chains, for sampling
 _MOST_USUAL_CELLS = 25_000_000  # that the default `records` stays within
+_LEAST_USUAL_RECORDS = 4
 _MOST_RUNGS = 100
 _STARTS_TRIED = 1024
 
@@ -39,8 +40,11 @@ def forget_users_files() -> None:
 
 def prepare(values: dict[str, Any]) -> Job:
     """A job with every setting resolved. This is quick enough for each job of a long sweep."""
-    settings = build(Settings, values)
-    job = Job(settings, load_problem(settings.problem), _sampler(settings))
+    is_left_open = values.get("chains", 1) is None
+    settings = build(Settings, values | {"chains": 1} if is_left_open else values)
+    problem = load_problem(settings.problem)
+    settings = dataclasses.replace(settings, chains=problem.usual_chains) if is_left_open else settings
+    job = Job(settings, problem, _sampler(settings))
     iterations = _iterations(job)
     has_ladder = settings.rmse.enabled and not job.sampler.integrator.why_no_ladder
     resolved = dataclasses.replace(
@@ -212,7 +216,7 @@ def _usual_records(job: Job) -> int:
     wanted = _USUAL_RECORDS
     if job.samples:
         wanted = max(wanted, math.ceil(_USUAL_DRAWS / (settings.chains * (1 - settings.burn_in))))
-    return min(wanted, max(10, _MOST_USUAL_CELLS // (settings.chains * job.target.dim)))
+    return min(wanted, max(_LEAST_USUAL_RECORDS, _MOST_USUAL_CELLS // (settings.chains * job.target.dim)))
 
 
 def _check_against_problem(job: Job) -> None:

@@ -97,6 +97,8 @@ def _by_the_library(job: Job, runner: ChainRunner) -> Answer:
 
     problem = job.problem
     beta = job.settings.hparams.beta
+    if problem.not_for_solve:
+        raise BadInput(problem.not_for_solve)
     if job.target.objective is None:
         raise BadInput("solve needs the loss, to check its answer. Define loss or objective in the model file.")
     if job.settings.task == "sample":

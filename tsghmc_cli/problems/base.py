@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -60,6 +61,8 @@ class Problem(Model):
 
     Settings: ClassVar[Any]  # the dataclass of its keys
     only_for_solve: str | None = None  # why `run` must refuse it
+    not_for_solve: str | None = None  # and the reverse
+    usual_chains = 32  # where its presets leave `chains` null
     is_a_stream = False  # an algorithm may then use batches alone, and no exact gradient
     held_out: Target | None = None  # whose objective is the error on rows that `target` lacks
     params_read: set[str] | None = None  # the names under problem.params that it uses, where that is known
@@ -110,6 +113,14 @@ class Problem(Model):
     def without_penalties(self) -> dict[str, Any]:
         """The settings under which the minimum is the plain answer to the user's question."""
         return {}
+
+    def kept_with_a_run(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """JSON documents and arrays for its folder, by the names of their files."""
+        return {}, {}
+
+    def in_double_precision(self) -> contextlib.AbstractContextManager[bool]:
+        """Round the checks that take finite differences. It says whether the target can be worked out so."""
+        return contextlib.nullcontext(True)
 
     def make_ready(self) -> None:
         """Whatever is too slow, or too likely to fail, for the check of every job of a sweep."""

@@ -1,5 +1,8 @@
 """A user's own model, from a Python file. docs/models.md describes what the file defines."""
 
+import contextlib
+import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +14,14 @@ from tsghmc_cli.models.files.backends import fastest_backend, model_target
 from tsghmc_cli.models.files.in_python import PythonBackend
 from tsghmc_cli.models.files.model_file import FileWithRows, ModelFile
 from tsghmc_cli.models.model import refuse_size
+from tsghmc_cli.models.sites import entry_names
 from tsghmc_cli.problems.base import Optimum, Problem
 from tsghmc_cli.problems.reading import TableSettings, open_table
 from tsghmc_cli.validation import File, Seed
+
+_MOST_WEIGHTS = 20_000_000
+_CHAINS_OF_A_MODULE = 8
+_WEIGHTS_OF_ALL_CHAINS = 4_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +29,7 @@ class CustomSettings(TableSettings):
     file: File | None
     params: dict[str, Any]
     seed: Seed
+    device: str = "cpu"
 
 
 class Custom(Problem):
@@ -31,9 +40,14 @@ class Custom(Problem):
         if settings.file is None:
             raise BadInput("problem=custom needs problem.file=model.py. docs/models.md shows what it defines.")
         self.origin = settings.file
-        file = ModelFile(settings.file, settings.params, settings.seed)
+        file = ModelFile(settings.file, settings.params, settings.seed, settings.device)
         self.sources.hashes |= file.code.hashes
-        refuse_size(f"dim in {file.path}", file.dim)
+        if file.module:
+            refuse_size(f"the size of module() in {file.path}", file.dim, _MOST_WEIGHTS, "weights")
+            self.usual_chains = int(np.clip(_WEIGHTS_OF_ALL_CHAINS // file.dim, 2, _CHAINS_OF_A_MODULE))
+            self.not_for_solve = "solve cannot vouch for the minimum of a PyTorch module. Use `tsghmc run`."
+        else:
+            refuse_size(f"dim in {file.path}", file.dim)
         if file.names:
             self.names = file.names
         table = open_table(settings, self.sources).values if settings.data else np.zeros((0, 0))
@@ -42,6 +56,26 @@ class Custom(Problem):
         # Enough to check a job's settings against. Choosing the back end takes seconds, so it waits for `make_ready`.
         self.target = model_target(self.file_with_rows, PythonBackend(self.file_with_rows), assume_compiled=True)
         self.is_ready = False
+
+    @functools.cached_property
+    def names(self) -> list[str]:
+        module = self.file_with_rows.file.module
+        return entry_names(module.shapes) if module else super().names
+
+    def kept_with_a_run(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        if not (module := self.file_with_rows.file.module):
+            return {}, {}
+        document, arrays = module.kept()
+        return {"module.json": document}, {"module": arrays}
+
+    @contextlib.contextmanager
+    def in_double_precision(self) -> Iterator[bool]:
+        module, backend = self.file_with_rows.file.module, self.target.server  # type: ignore[attr-defined]
+        if module and backend.works_in_double_precision():
+            with module.in_double_precision():
+                yield True
+        else:
+            yield not module
 
     def make_ready(self) -> None:
         if self.is_ready:

@@ -267,6 +267,33 @@ class Result:
             warnings.warn(warning, stacklevel=2)
         return predicted.by_site
 
+    def state_dict(self, chain: int = 0, record: int = -1) -> dict[str, Any]:
+        """Give one state of a PyTorch module's run, for the module's own `load_state_dict`. It needs the torch extra.
+
+        Args:
+            chain: The chain's number, from 0.
+            record: The record's number. −1 is the last.
+
+        Returns:
+            A tensor for each parameter and buffer, the frozen ones included.
+
+        Raises:
+            ValueError: The result is not a run of a module.
+        """
+        if not self.has("module.json"):
+            raise BadInput(f"{self.folder} is no run of a PyTorch module. For a sweep, take one of its `jobs`.")
+        import torch
+
+        weights = split(self.theta[chain, record], self._module["shapes"])
+        weights |= {name: weights[owner] for name, owner in self._module["ties"].items()}
+        return {name: torch.tensor(each) for name, each in (weights | self.arrays("module")).items()}
+
+    @functools.cached_property
+    def _module(self) -> dict[str, Any]:
+        return _read(
+            self.folder / "module.json", lambda path: _mapping(json.loads(path.read_bytes()), "shapes", "ties")
+        )
+
     def fitted_model(self, function: Any = None, data: Any = None) -> Model:
         """From the user's file as it was when it was fitted, or else from `function`."""
         if self.kept_model is None:
@@ -411,6 +438,8 @@ class Result:
         if self.theta is None:
             return {}
         kept = self.theta[:, self.job_summary.first_draw :]
+        if self.has("module.json"):
+            return Draws(split(kept, self._module["shapes"]))
         if shapes := self.job_summary.shapes:  # a run's θ has no constraints, so it keeps its own scales apart
             continuous = split(self.arrays("draws")["values"] if self.kind == Kind.RUN else kept, shapes)
             return Draws(continuous | (self.arrays("discrete") if self.has("discrete.npz") else {}))

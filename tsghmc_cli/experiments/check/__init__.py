@@ -3,7 +3,7 @@
 import numpy as np
 
 from tsghmc_cli.experiments.check import of_model, of_settings
-from tsghmc_cli.experiments.check.pilot import Check, Verdict, run_pilot
+from tsghmc_cli.experiments.check.pilot import Check, Pilot, Verdict, run_pilot
 from tsghmc_cli.experiments.job import Job
 from tsghmc_cli.experiments.preparing import nan_at_start
 from tsghmc_cli.messages import BadInput
@@ -23,6 +23,16 @@ def check(job: Job, progress: Progress) -> Answer:
 
 def _all_checks(job: Job, progress: Progress) -> list[Check]:
     pilot = run_pilot(job, progress)
+    with job.problem.in_double_precision() as is_precise:
+        if is_precise:
+            return _checks_at(pilot)
+    detail = (
+        "The checks need double precision, and the loss casts to another. Take each type from the module or the batch."
+    )
+    return [Check("gradient", Verdict.FAIL, None, detail)]
+
+
+def _checks_at(pilot: Pilot) -> list[Check]:
     gradients = [of_model.exact_gradient(pilot), of_model.stochastic_gradient(pilot), *of_model.estimator(pilot)]
     growth = of_model.growth(pilot)
     convexity = of_model.convexity(pilot, growth.value)

@@ -80,7 +80,8 @@ def _simulate_and_measure(
         answer, spent = _simulate_and_measure(job, folder, progress, shared)
         answer.warn(REDONE_THROUGH_XLA)
         return answer, spent
-    answer = Answer(arrays={"chains": {}})
+    documents, arrays = job.problem.kept_with_a_run()
+    answer = Answer(arrays=arrays | {"chains": {}}, documents=documents)
     if found := coordinates.found:
         answer.arrays["frame"] = {"centre": found.preconditioner.centre, "axes": found.preconditioner.axes}
         answer.note(found.note)

@@ -23,6 +23,7 @@ from tsghmc_cli.samplers.schedules import elapsed_time
 
 _FREE_SECONDS = 2.0  # that any run may spend on its taming bias
 _POINTS_OF_LOST_CHAINS = 200
+_MOST_SHOWN = 100_000  # coordinates of a minimiser, in the summary
 _HOT = 3  # times the temperature
 _FAR = 0.01  # the relative distance from the plain answer at which a run on a user's data points to `solve`
 _USE_SOLVE = "The paper's settings assume data of about unit size. `tsghmc solve` scales the data and needs no tuning."
@@ -129,7 +130,7 @@ def _no_worse_than_the_starts(optimum: Optimum, starts: np.ndarray, values: np.n
 def _minimum(optimum: Optimum | None) -> KnownMinimum:
     if optimum is None:
         return KnownMinimum()
-    theta = None if optimum.theta is None else optimum.theta.tolist()
+    theta = None if optimum.theta is None or len(optimum.theta) > _MOST_SHOWN else optimum.theta.tolist()
     return KnownMinimum(optimum.value, theta, optimum.exact, optimum.method)
 
 

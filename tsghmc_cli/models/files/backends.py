@@ -17,6 +17,10 @@ _SECONDS_A_DRAW = 2e-4  # roughly
 def fastest_backend(model: FileWithRows) -> PythonBackend:
     """The fastest that can run this model, once its functions have been tried."""
     file = model.file
+    if file.module:
+        from tsghmc_cli.models.files.in_torch import TorchBackend
+
+        return TorchBackend(model)
     if file.gradient is None:
         return _jax_backend(model)
     model.try_out(file.gradient, file.loss)
@@ -53,9 +57,10 @@ def model_target(model: FileWithRows, backend: PythonBackend, assume_compiled: b
         seconds_a_first_draw=_SECONDS_A_DRAW if model.draws else 0.0,
         chain_by_chain=file.gradient is not None,
     )
+    is_sampled = model.draws or backend.is_random
     fixed_draw = FixedDraw(
-        objective_rows=rows if model.draws and not file.objective else 0,
-        gradient_rows=rows if model.draws and not file.exact_gradient else 0,
+        objective_rows=rows if is_sampled and not file.objective else 0,
+        gradient_rows=rows if is_sampled and not file.exact_gradient else 0,
     )
     return ModelTarget(
         path=file.path,

@@ -31,6 +31,8 @@ def rough_row_seconds(model: FileWithRows, in_python: bool) -> float:
 
 
 class PythonBackend:
+    is_random = False  # even on given rows, as with dropout
+
     def __init__(self, model: FileWithRows, notes: Sequence[str] = ()) -> None:
         self.model = model
         self.file = model.file

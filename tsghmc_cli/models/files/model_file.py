@@ -1,10 +1,11 @@
 """What a model file defines, and its rows, which come from a table or from its own `draw`. See docs/models.md."""
 
 import contextlib
+import importlib.util
 import inspect
 import numbers
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from tsghmc_cli.models.files.jitting import guard_recursion
 from tsghmc_cli.models.files.params import Params
 from tsghmc_cli.models.precision import double_precision, double_precision_from_import_on
 
+if TYPE_CHECKING:
+    from tsghmc_cli.models.files.torch_module import TorchModule
+
 Function = Callable[..., Any]
 
 _FIXED_DRAW_ROWS = 50_000  # of the one draw that stands for the expectation
@@ -24,12 +28,13 @@ _CELLS_DRAWN_AT_ONCE = 2048  # a call of draw() serves as many steps as this hol
 
 
 class ModelFile:
-    def __init__(self, path: str, params: dict[str, Any], seed: int) -> None:
+    def __init__(self, path: str, params: dict[str, Any], seed: int, device: str = "cpu") -> None:
         self.path = path
         with double_precision_from_import_on():
             self.code = randomness.load_seeded(path, Params("problem.params", params), seed)
         guard_recursion(self.code)
-        self.dim = self._dim()
+        self.module = self._module(seed, device)
+        self.dim = self.module.dim if self.module else self._dim()
         self.names = self._names()
         self.minimum = self._minimum()
         self.gradient = self._function("gradient")
@@ -38,6 +43,8 @@ class ModelFile:
         self.objective = self._function("objective")
         self.draw = self._function("draw")
         self.init = self._function("init")
+        if self.module and (not self.loss or self.gradient or self.exact_gradient or self.objective):
+            raise BadInput(f"{path} defines module(), so it needs loss(module, batch), and no gradient or objective.")
         if not self.gradient and not self.loss:
             raise BadInput(f"{path} must define gradient(theta, batch), loss(theta, batch) or both.")
 
@@ -52,6 +59,8 @@ class ModelFile:
             yield
 
     def starts(self, rng: np.random.Generator, chains: int) -> np.ndarray:
+        if self.init is None and self.module:
+            return np.array([self.module.start(rng) for _ in range(chains)])
         if self.init is None:
             return rng.standard_normal((chains, self.dim))
         with self.calling():
@@ -75,10 +84,23 @@ class ModelFile:
         value = self.code.namespace.get(name)
         return value if callable(value) else None
 
+    def _module(self, seed: int, device: str) -> "TorchModule | None":
+        if "dim" in self.code.namespace or not self._function("module"):
+            if device != "cpu":
+                raise BadInput(f"problem.device is for a file that defines module(), and {self.path} does not.")
+            return None
+        if importlib.util.find_spec("torch") is None:
+            raise BadInput('A file that defines module() needs the torch extra: pip install ".[torch]".')
+        from tsghmc_cli.models.files.torch_module import TorchModule
+
+        return TorchModule(self.code.namespace, self.path, self.calling, seed, device)
+
     def _dim(self) -> int:
         dim = self.code.namespace.get("dim")
         if not isinstance(dim, numbers.Integral) or int(dim) < 1:
-            raise BadInput(f"{self.path} must set dim, the number of parameters, to a whole number of 1 or more.")
+            raise BadInput(
+                f"{self.path} must set dim, the number of parameters, to a whole number above 0, or define module()."
+            )
         return int(dim)
 
     def _names(self) -> list[str] | None:
@@ -103,6 +125,10 @@ class FileWithRows:
     def __init__(self, file: ModelFile, table: np.ndarray, batch_size: int, seed: int) -> None:
         self.file = file
         self.batch_size = batch_size
+        if file.module and file.module.rows:
+            if len(table):
+                raise BadInput(f"{file.path} defines data, and problem.data is given too. Keep one of them.")
+            table = np.arange(float(file.module.rows))[:, None]
         self.draws = file.draw is not None and not len(table)
         self.all_rows = self._fixed_draw(seed) if self.draws else table
         self.draws_as_it_runs = False  # from a generator of its own. Trying and compiling its functions shows that
@@ -123,8 +149,8 @@ class FileWithRows:
 
     @property
     def uniforms_a_step(self) -> int:
-        """One seeds a chain's draw, and one chooses each row of a table."""
-        if self.draws:
+        """One seeds a chain's draw or a module's dropout, and one chooses each row of a table."""
+        if self.draws or (self.file.module and not self.has_rows):
             return 1
         return self.batch_size if self.has_rows else 0
 
@@ -166,14 +192,14 @@ class FileWithRows:
         if self.draws:
             file.drawn(rng, 1)
         if loss:
-            self._check_result("loss", loss, 1, point.copy(), self._first_batch())
-        self._check_result("gradient", gradient, file.dim, point.copy(), self._first_batch())
+            self._check_result("loss", loss, 1, point.copy(), self.first_batch())
+        self._check_result("gradient", gradient, file.dim, point.copy(), self.first_batch())
         if file.objective:
             self._check_result("objective", file.objective, 1, point.copy())
         if file.exact_gradient:
             self._check_result("exact_gradient", file.exact_gradient, file.dim, point.copy())
 
-    def _first_batch(self) -> np.ndarray | None:
+    def first_batch(self) -> np.ndarray | None:
         return self.all_rows[np.arange(self.batch_size) % len(self.all_rows)] if self.has_rows else None
 
     def _check_result(self, name: str, function: Function, size: int, *arguments: np.ndarray | None) -> None:

@@ -1,0 +1,185 @@
+"""A file's `loss(module, batch)` and its gradient, for a block of chains at a time. This module needs the extra."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from torch.utils._pytree import tree_map
+from torch.utils.flop_counter import FlopCounterMode
+
+from tsghmc_cli.compiled.points import Points
+from tsghmc_cli.messages import BadInput, listed
+from tsghmc_cli.models.files.in_python import PythonBackend
+from tsghmc_cli.models.files.model_file import FileWithRows
+from tsghmc_cli.models.files.torch_module import Tensors
+from tsghmc_cli.models.target import OBJECTIVE
+
+_ROWS_AT_ONCE = 1024  # of the whole table, for one chain
+_FLOPS_AT_ONCE = 2e8  # of the chains that go together. More would only fill the memory
+_SECONDS_A_FLOP = 1e-10  # these two are rough
+_SECONDS_A_CALL = 1e-4
+
+
+class _Loss(torch.nn.Module):
+    """So that the loss itself, and not only the forward pass, sees a chain's parameters."""
+
+    def __init__(self, inner: torch.nn.Module, loss: Callable[..., Any]) -> None:
+        super().__init__()
+        self.inner, self.loss = inner, loss
+
+    def forward(self, batch: Any) -> Any:
+        return self.loss(self.inner, batch)
+
+
+class TorchBackend(PythonBackend):
+    def __init__(self, model: FileWithRows) -> None:
+        super().__init__(model)
+        assert self.file.module and self.file.loss
+        self.module = self.file.module
+        self._loss = self.file.loss
+        self.is_random = True
+        self.goes_together = True
+        with self._running(0), self.file.calling():
+            self._try_out()
+
+    def row_seconds(self) -> float:
+        return _SECONDS_A_FLOP * self._flops_a_row + _SECONDS_A_CALL / self.model.batch_size
+
+    def serve(self, s: Points) -> None:
+        """On the whole table, any dropout has the same masks at every call, so that u is one function."""
+        is_whole = s.request == OBJECTIVE or s.exact
+        uniforms = None if is_whole else s.current("uniforms")[:, : s.chains].T
+        with self.file.code.running(), self._running(0 if uniforms is None else int(uniforms[0, 0] * 2**52)):
+            theta = torch.from_numpy(s.by_chain("theta"))
+            found = torch.from_numpy(s.by_chain("value" if s.request == OBJECTIVE else "gradient"))
+            if is_whole:
+                self._on_all_rows_by_parts(theta, found)
+            else:
+                batches = self._batches(self.model.batches(s))
+                self._fill(found, theta, batches, s.batch, has_own_batches=True)
+
+    def works_in_double_precision(self) -> bool:
+        """It does not if the loss casts a tensor to a type of its own."""
+        with self.module.in_double_precision(), self._running(0), contextlib.suppress(RuntimeError):
+            return bool(self._loss(self.module.module, self._first_batch()).dtype == torch.float64)
+        return False
+
+    def _on_all_rows_by_parts(self, theta: torch.Tensor, found: torch.Tensor) -> None:
+        rows = self.model.whole_batch()
+        parts: list[Any] = [None] if rows is None else np.array_split(rows, math.ceil(len(rows) / _ROWS_AT_ONCE))
+        found.zero_()
+        of_part = torch.empty_like(found)
+        for number, part in enumerate(parts):
+            self._fill(of_part, theta, self._batches(part), 1 if part is None else len(part), False, seed=number)
+            found.add_(of_part, alpha=1 if rows is None else len(part) / len(rows))
+
+    def _fill(
+        self, found: torch.Tensor, theta: torch.Tensor, batches: Any, rows: int, has_own_batches: bool, seed: int = 0
+    ) -> None:
+        """With a value or a gradient for each chain, by the shape of `found`."""
+        module = self.module
+        wrapped = _Loss(module.module, self._loss)
+        sizes = [math.prod(shape) for shape in module.shapes.values()]
+
+        def loss(parameters: Tensors, batch: Any) -> Any:
+            return torch.func.functional_call(wrapped, parameters, (batch,)).reshape(())
+
+        function = torch.func.grad(loss) if found.ndim == 2 else loss
+        axis = 0 if has_own_batches and batches is not None else None
+        randomness = ("different" if has_own_batches else "same") if self.is_random else "error"
+        count = max(1, int(_FLOPS_AT_ONCE / max(rows * self._flops_a_row, 1))) if self.goes_together else 1
+        count = len(theta) if self.goes_together and module.device.type != "cpu" and has_own_batches else count
+        for first in range(0, len(theta), count):
+            chains: Any = slice(first, first + count) if count > 1 else first
+            flat = theta[chains].to(module.device, module.dtype, memory_format=torch.contiguous_format, copy=True)
+            parts = zip(module.shapes.items(), flat.split(sizes, dim=-1), strict=True)
+            parameters = {f"inner.{name}": part.reshape(*flat.shape[:-1], *shape) for (name, shape), part in parts}
+            batch = (
+                batches
+                if batches is None
+                else tree_map(lambda each, chains=chains: (each if axis is None else each[chains]).clone(), batches)
+            )
+            if not has_own_batches:
+                self._seed(seed)
+            if count > 1:
+                result = torch.func.vmap(function, (0, axis), randomness=randomness)(parameters, batch)
+            else:
+                result = _by_autograd(loss, parameters, batch) if found.ndim == 2 else loss(parameters, batch)
+            if found.ndim == 2:
+                result = torch.cat([each.reshape(*flat.shape[:-1], -1) for each in result.values()], dim=-1)
+            found[chains] = result.detach().cpu()
+
+    def _batches(self, rows: np.ndarray | None) -> Any:
+        """For the file's own `data`, a row is only its number."""
+        if rows is None or self.module.data is None:
+            return self.module.as_tensors(rows)
+        numbers = torch.from_numpy(rows[..., 0].astype(np.int64)).to(self.module.device)
+        return tree_map(lambda each: each[numbers], self.module.data)
+
+    def _first_batch(self) -> Any:
+        return self._batches(self.model.first_batch())
+
+    def _try_out(self) -> None:
+        """One plain call shows the user's errors, what it costs, and whether it draws numbers or changes a buffer."""
+        module, path = self.module.module, self.file.path
+        buffers = {name: each.clone() for name, each in module.named_buffers()}
+        before = self._generator().get_state()
+        with FlopCounterMode(display=False) as counter:
+            value = self._loss(module, self._first_batch())
+        if not torch.is_tensor(value) or value.numel() != 1 or not value.requires_grad:
+            raise BadInput(
+                f"{path}: loss must return one number, the mean over the batch, as a tensor with a gradient."
+            )
+        if changed := [
+            name for name, each in module.named_buffers() if not torch.equal(each, buffers.get(name, ~each.bool()))
+        ]:
+            raise BadInput(
+                f"{path}: each step would change the buffer {listed(changed, 3)}, which the chains cannot share. Give "
+                "batch normalisation track_running_stats=False, put that layer in eval mode, or use GroupNorm."
+            )
+        self.is_random = not torch.equal(before, self._generator().get_state())
+        self._flops_a_row = max(counter.get_total_flops() / self.model.batch_size, self.module.dim / 10)
+        point = torch.from_numpy(self.module.start(np.random.default_rng(0))).expand(2, -1)
+        first = self._first_batch()
+        batches = None if first is None else tree_map(lambda each: torch.stack([each, each]), first)
+        try:
+            self._fill(torch.empty_like(point), point, batches, 0, has_own_batches=True)
+        except RuntimeError as error:
+            self.goes_together = False
+            reason = str(error).split(". ")[0].strip()[:160]
+            self.notes.append(f"The chains run one by one, since torch.func cannot take the loss: {reason}.")
+
+    def _generator(self) -> Any:
+        device = self.module.device
+        return (
+            torch.default_generator
+            if device.type == "cpu"
+            else torch.get_device_module(device).default_generators[device.index]
+        )
+
+    def _seed(self, seed: int) -> None:
+        if self.is_random:
+            self._generator().manual_seed(seed)
+
+    @contextlib.contextmanager
+    def _running(self, seed: int) -> Iterator[None]:
+        """On one thread and with fixed algorithms, so that a run repeats to the bit. The settings come back after."""
+        with contextlib.ExitStack() as restore:
+            restore.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
+            if self.module.device.type == "cuda":
+                restore.enter_context(torch.backends.cudnn.flags(enabled=True, deterministic=True, allow_tf32=False))
+            if self.is_random:
+                restore.callback(self._generator().set_state, self._generator().get_state())
+            self._seed(seed)
+            yield
+
+
+def _by_autograd(loss: Callable[..., Any], parameters: Tensors, batch: Any) -> Tensors:
+    leaves = {name: each.detach().requires_grad_() for name, each in parameters.items()}
+    with torch.enable_grad():
+        gradients = torch.autograd.grad(loss(leaves, batch), list(leaves.values()), materialize_grads=True)
+    return dict(zip(leaves, gradients, strict=True))
