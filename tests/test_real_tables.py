@@ -94,6 +94,19 @@ def test_intervals_are_nearly_the_true_ones_and_the_mean_is_unbiased(name):
     assert y.min() < 0 or model.predict_interval(5 * x[:200], 0.999).min() >= 0
 
 
+def test_a_normal_that_collapses_on_certain_zeros_does_not_beat_the_true_counts():
+    rng = np.random.default_rng(0)
+    goes = rng.random(600) < 0.3
+    trips = 1.0 * goes * rng.geometric(0.15, 600)
+    histogram = Histogram.of(trips, np.ones(600))
+    of_goers = np.append(0, histogram.shares[1:]) / histogram.shares[1:].sum()
+    chances = np.where(goes, of_goers[:, None], np.eye(len(of_goers))[:, :1])
+    unused = np.ones((1, 600))
+    true = NumberDistribution(unused, unused, 0 * unused, Support.of(trips, True), histogram, chances)
+    normal = NumberDistribution.of_normals(goes[None] / 0.15, np.where(goes, 6.0, 0.02)[None], Support(low=0.0))
+    assert held_out.histogram_does_better(normal, true, trips)
+
+
 def test_zeros_are_predicted_from_a_file_at_any_quantile(cli):
     x, y = table_of("zeros", 1500)
     pd.DataFrame({"a": x[:, 0], "b": x[:, 1], "y": y}).to_csv("rows.csv", index=False)

@@ -16,7 +16,7 @@ from tsghmc_cli.problems.network.kernels import CLASSES, FIRST_LOG_ODDS, LEAST_S
 from tsghmc_cli.problems.network.scaling import Scaling
 
 _ROWS_AT_ONCE = 1024
-_LARGEST_LOG_SD = 20.0
+_LARGEST_SD = 10.0  # times the target's. It is an exponential, which all the networks can overshoot on an odd row
 _MOST_NOISE = 10.0  # times the middle network's, or else the target's sd. A few wild ones would decide an interval
 
 
@@ -59,7 +59,7 @@ class Ensemble:
             return self._with_histogram(outputs, histogram).raised_to(self.power)
         means, log_sds = np.stack(list(outputs), axis=1)
         centre, spread = self.scaling.target_centre, self.scaling.target_spread
-        sds = LEAST_SD + np.exp(np.minimum(log_sds, _LARGEST_LOG_SD))
+        sds = LEAST_SD + np.exp(np.minimum(log_sds, np.log(_LARGEST_SD)))
         sds = np.minimum(sds, np.maximum(_MOST_NOISE * np.median(sds, axis=0), 1.0))
         return NumberDistribution.of_normals(centre + spread * means, spread * sds, self.support).raised_to(self.power)
 

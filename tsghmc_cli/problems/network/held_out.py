@@ -1,5 +1,6 @@
 """How well networks predict rows that they have not seen, beside simpler models."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
@@ -82,8 +83,13 @@ class Scores:
 
 
 def histogram_does_better(normal: NumberDistribution, mixed: NumberDistribution, actual: np.ndarray) -> bool:
-    """By a clear gain in log density, which minds the tails, and at little cost in CRPS, which minds the bulk."""
-    pair = [calibrated(each, actual)[1] for each in (normal, mixed)]
+    """By a clear gain in log density, which minds the tails, and at little cost in CRPS, which minds the bulk.
+
+    Both are judged at the target's own resolution. A density could grow without end on a count that is certain.
+    """
+    assert mixed.histogram
+    pair: list[Any] = [calibrated(each, actual)[1] for each in (normal, mixed)]
+    pair = [dataclasses.replace(each, sds=np.maximum(each.sds, mixed.histogram.gap / 2)) for each in pair]
     logs = [each.log_density(actual).mean() for each in pair]
     crps = [_crps(_sorted_draws(each, np.random.default_rng(0)), actual[:, None]).mean() for each in pair]
     return bool(np.isnan(logs[0]) or (logs[1] > logs[0] + _CLEAR_GAIN and crps[1] < _MOST_COST * crps[0]))
