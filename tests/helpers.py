@@ -35,7 +35,7 @@ def job_of(*words):
 
 def names_in(group):
     return sorted(
-        path.stem for path in (ROOT / "conf" / group).glob("*.yaml") if path.stem not in ("custom", "numpyro")
+        path.stem for path in (ROOT / "conf" / group).glob("*.yaml") if path.stem not in ("custom", "numpyro", "pymc")
     )
 
 

@@ -199,8 +199,9 @@ def test_python_blocks_give_the_right_answers():
 
 def test_all_other_code_is_an_example_file():
     examples = {path.read_text() for path in EXAMPLES.rglob("*.*") if path.suffix in (".py", ".yaml")}
-    for page in set(PAGES) - {"README.md", "python.md"}:
-        assert set(blocks(page, "yaml") + blocks(page, "python")) <= examples
+    for page in set(PAGES) - {"README.md", "python.md", "pymc.md"}:  # whose code other tests run
+        shown = blocks(page, "yaml") + blocks(page, "python")
+        assert set(shown[:-1] if page == "pytorch.md" else shown) <= examples  # test_torch_modules.py runs its last
 
 
 @pytest.mark.parametrize("page", PAGES)

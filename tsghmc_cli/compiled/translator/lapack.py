@@ -25,7 +25,7 @@ class Floats(NamedTuple):
     """An argument that points into a lane's work space, which begins with the operands, column by column."""
 
     first: int
-    count: int = 0  # that are read back
+    length: int = 0  # of what is read back
 
 
 class Wholes(Floats):
@@ -86,9 +86,9 @@ def _by_lane(
         raise Untranslatable("it factors known numbers")  # which JAX then works out
     given = sum(math.prod(each.shape) for each in matrices)
     places = [each for each in arguments if isinstance(each, Floats)]
-    results = [each for each in places if each.count]
-    firsts = np.cumsum([0, *(each.count for each in results)]).tolist()
-    room = max(given, *(each.first + each.count for each in places)) + spare + 1 | 1  # odd, to spread over the cache
+    results = [each for each in places if each.length]
+    firsts = np.cumsum([0, *(each.length for each in results)]).tolist()
+    room = max(given, *(each.first + each.length for each in places)) + spare + 1 | 1  # odd, to spread over the cache
 
     symbol = _linked(library, name)
     lines = [f"%work = getelementptr {PACK}, ptr %own, i64 {firsts[-1]}"]
@@ -107,7 +107,7 @@ def _by_lane(
             f"%to{first} = getelementptr {PACK}, ptr %own, i64 {first}",
             f"%from{first} = getelementptr double, ptr %work, i64 {each.first}",
             f"call void @from_lanes_{'i32' if isinstance(each, Wholes) else 'double'}"
-            f"(ptr %to{first}, ptr %from{first}, i64 {each.count}, i64 {room})",
+            f"(ptr %to{first}, ptr %from{first}, i64 {each.length}, i64 {room})",
         ]
     own_name, definition = define("cells sources own numbers", lines)
     routine = Routine(
@@ -118,7 +118,7 @@ def _by_lane(
         operation_count=operations + _OPERATIONS_A_MOVE * (given + firsts[-1]),
     )
     own = call(graph, routine, *map(transposed, matrices))
-    return [own[first : first + each.count] for first, each in zip(firsts, results, strict=False)]
+    return [own[first : first + each.length] for first, each in zip(firsts, results, strict=False)]
 
 
 def _word(argument: Argument) -> bytes:

@@ -64,7 +64,9 @@ def cholesky(matrix: Value) -> Value:
     size = matrix.shape[-1]
     if size >= _LARGE:
         factor, code = _one_by_one(lapack.cholesky, matrix)
-        lower = moved(lambda entries, zero: np.where(np.tri(size), entries, zero), factor, 0.0)
+        lower = moved(
+            lambda entries, zero: np.where(np.tri(size, dtype=bool), np.asarray(entries), np.asarray(zero)), factor, 0.0
+        )
         return where(code[..., None, None], math.nan, lower)
     columns: list[Value] = []
     is_definite: Value = 1.0
@@ -89,7 +91,7 @@ def triangular_solve(
     order = slice(None, None, 1 if lower else -1)  # backwards, an upper triangle is a lower one
     a, b = a[..., order, order], (b if left_side else transposed(b))[..., order, :]
     if a.shape[-1] >= _LARGE:
-        (solution,) = _one_by_one(lambda *pair: [lapack.solve_lower(*pair, unit_diagonal)], a, b)
+        (solution,) = _one_by_one(lambda left, right: [lapack.solve_lower(left, right, unit_diagonal)], a, b)
     else:
         solution = _by_substitution(a, b, unit_diagonal)
     return solution[..., order, :] if left_side else transposed(solution[..., order, :])

@@ -85,12 +85,16 @@ def _looped(
     new_carry, collected = results[: len(carry)], results[len(carry) :]
 
     unknown = [each for each in constants if isinstance(each, Unknown)]
-    counts = [sum(math.prod(np.shape(each)) for each in group) for group in (unknown, carried, scanned, collected)]
-    routine = _routine(body, flat_entries(body, [*collected, *new_carry]), *counts, turns=turns)
+    outputs, width = flat_entries(body, [*collected, *new_carry]), _size(collected)
+    routine = _routine(body, outputs, _size(unknown), _size(carried), _size(scanned), width, turns)
     by_turn = [entries_of(each, graph).reshape(turns or 0, -1) for each in sequences if math.prod(each.shape)]
     own = call(graph, routine, *unknown, *carry, *(Unknown(graph, np.hstack(by_turn)) for _ in by_turn[:1]))
-    stacked = (turns or 0) * counts[3]
-    return _parts(own[stacked:], carried) + _parts(reshaped(own[:stacked], turns or 0, counts[3]), collected)
+    stacked = (turns or 0) * width
+    return _parts(own[stacked:], carried) + _parts(reshaped(own[:stacked], turns or 0, width), collected)
+
+
+def _size(values: Sequence[Value]) -> int:
+    return sum(math.prod(np.shape(each)) for each in values)
 
 
 def _parts(flat: Unknown, examples: Sequence[Value]) -> list[Value]:

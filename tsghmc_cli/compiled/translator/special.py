@@ -25,7 +25,7 @@ def _scipy(name: str) -> Any:
     return getattr(special, name)
 
 
-def _fitted(function: Callable[[np.ndarray], np.ndarray], degree: int, t: Value) -> Value:
+def _fitted(function: Callable[..., Any], degree: int, t: Value) -> Value:
     """A smooth function on [−1, 1], by its Chebyshev interpolant and Clenshaw's recurrence."""
     first, *others = chebyshev.chebinterpolate(function, degree)
     twice = 2.0 * t
@@ -127,7 +127,7 @@ def incomplete_gamma(a: Value, x: Value) -> tuple[Value, Value, Value]:
     lower, upper = where(is_lower, share, 1.0 - share), where(is_lower, 1.0 - share, share)
     is_defined = apply("and", a > 0.0, apply("le", 0.0, x))
     found = (lower, upper, where(is_lower, share_slope, -share_slope))
-    return tuple(where(is_defined, each, math.nan) for each in found)  # type: ignore[return-value]
+    return tuple(where(is_defined, each, math.nan) for each in found)
 
 
 def _has_more_terms(*operands: Value) -> Value:

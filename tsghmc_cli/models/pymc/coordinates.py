@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -121,7 +121,7 @@ class PymcCoordinates(Parameterisation):
 
     def _build_graph(self, latent: dict[str, Latent]) -> None:
         model = self.model
-        groups: dict[Hashable, list[Any]] = {("value", name): [model[name]] for name in self.snapshot.reported}
+        groups: dict[tuple[str, Any], list[Any]] = {("value", name): [model[name]] for name in self.snapshot.reported}
         groups |= {("family", name): each.parameters for name, each in self.families.items()}
         if any(families.is_normal(model[name]) and math.prod(self.snapshot.shapes[name]) > 1 for name in self.names):
             groups |= {("parameters", rv.name): parameters_of(rv, model.basic_RVs) for rv in model.basic_RVs}
