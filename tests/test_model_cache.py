@@ -61,7 +61,7 @@ def test_a_package_that_is_reinstalled_under_its_version_meets_no_stale_code(cli
 @pytest.mark.parametrize("through_xla", [False, True])
 def test_jax_code_is_kept_and_takes_new_data(cli, compilations, through_xla):
     line = f"{RUN} problem.data=rows.csv gradient=exact"
-    write("model.py", JAX.replace("theta[0] -", "jnp.sort(theta[:1])[0] -") if through_xla else JAX)
+    write("model.py", JAX.replace("theta[0] -", "jnp.fft.fft(theta[:1])[0].real -") if through_xla else JAX)
     write("rows.csv", "x\n4\n1\n7\n")
     first = cli(line)
     assert ("through XLA" in first.out) == through_xla and compilations()

@@ -89,7 +89,9 @@ def test_intervals_are_nearly_the_true_ones_and_the_mean_is_unbiased(name):
     model = NetworkRegressor().fit(x, y)
     draw = awkward_targets.TARGETS[name]
     score, mean, true_mean = awkward_targets.judged(model, draw, np.random.default_rng(1))
-    assert model.status_ == "ok" and score < 1.15
+    assert score < 1.15
+    # Among 400 held-out rows with few claims, even the true distribution loses to a constant one time in fifty.
+    assert (model.status_ == "ok") == (model.held_out_["crps"] < model.held_out_["constant"]["crps"])
     assert abs(mean - 1) < 0.05 + abs(y.mean() / true_mean - 1)
     assert y.min() < 0 or model.predict_interval(5 * x[:200], 0.999).min() >= 0
 

@@ -19,7 +19,7 @@ RECORDED = {release: json.loads((KEPT / release / "numbers.json").read_text()) f
 
 # These come from long searches, which magnify the rounding of another processor. Other tests hold them to the truth.
 SEARCHED = {
-    **dict.fromkeys(("regression", "network"), ("optimum", "excess_risk")),
+    **dict.fromkeys(("regression", "network", "radon.py"), ("optimum", "excess_risk")),
     "risk_allocation": ("optimum.theta", "taming_bias"),
     **dict.fromkeys(("solve cvar", "solve newsvendor", "levels"), ("tsghmc", "iterations", "rounds", "step_size")),
 }

@@ -1,9 +1,12 @@
 """One problem, one sampler and the settings of their run."""
 
+from __future__ import annotations
+
 import functools
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +14,6 @@ from tsghmc_cli.engine.noise import Purpose, generator
 from tsghmc_cli.engine.sampler import Sampler
 from tsghmc_cli.engine.target import Target
 from tsghmc_cli.experiments.weak_error import TestFunction
-from tsghmc_cli.inference.measures.distributions import Distribution, Moments
 from tsghmc_cli.machine import usable_cores
 from tsghmc_cli.problems.base import Problem
 from tsghmc_cli.results.inputs import probe_key
@@ -19,6 +21,9 @@ from tsghmc_cli.results.sources import source_names
 from tsghmc_cli.results.summary import JobSummary, Kind
 from tsghmc_cli.settings import Settings
 from tsghmc_cli.storage import file_sha256
+
+if TYPE_CHECKING:
+    from tsghmc_cli.inference.measures.distributions import Distribution, Moments
 
 
 @dataclass(frozen=True)

@@ -86,11 +86,10 @@ def _where_divergent(draws: SamplingPhase) -> str:
     is_divergent = draws.statistics["diverging"] > 0
     if not is_divergent.any():  # at this shorter step, the nearest to one are those least likely to be accepted
         is_divergent = draws.statistics["acceptance_rate"] <= np.quantile(draws.statistics["acceptance_rate"], 0.002)
-    sides = sides_of(draws.values, is_divergent)
-    worst = int(abs(sides).argmax())
-    side = "high" if sides[worst] > 0 else "low"
-    place = number(float(np.median(draws.values[is_divergent, worst])), 2)
-    return f"Divergences gather where {draws.model.reported_names[worst]} is {side}, near {place}"
+    worst = int(abs(sides_of(draws.values, is_divergent)).argmax())
+    place = float(np.median(draws.values[is_divergent, worst]))
+    side = "high" if place > np.median(draws.values[..., worst]) else "low"
+    return f"Divergences gather where {draws.model.reported_names[worst]} is {side}, near {number(place, 2)}"
 
 
 def _stay_apart(values: np.ndarray) -> bool:
