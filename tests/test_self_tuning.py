@@ -137,7 +137,7 @@ def funnel(p, centred):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("centred", [False, True])
 def test_a_funnel_without_sites_is_right_or_named(seed, centred):
     init = {"log_variance": 0.0, "rest": np.zeros(9)}

@@ -6,6 +6,7 @@ from tsghmc_cli.inference.beyond import Missed
 from tsghmc_cli.inference.draws import SamplingPhase
 from tsghmc_cli.inference.faults import HEAVY_TAILS, MOST_DIVERGENT, Fault, Fix
 from tsghmc_cli.inference.jumps import Jump
+from tsghmc_cli.inference.measures.gradients_at_draws import gradients_at
 from tsghmc_cli.inference.measures.posterior import sides_of
 from tsghmc_cli.inference.modes import ModeSearch
 from tsghmc_cli.inference.warm_up import WarmedUp
@@ -46,7 +47,7 @@ def likely_cause(fault: Fault, draws: SamplingPhase, warmed: WarmedUp, search: M
     if draws.divergent_share > MOST_DIVERGENT / 20 or draws.transition.step_size < warmed.transition.step_size:
         advice = "Give it a prior that keeps it from there."
         advice += "" if model.recentres else _OTHER_FORM  # a model that recentres has tried both forms
-        return f"{_where_divergent(draws)}, as in the neck of a funnel. {advice}"
+        return f"{_where_steepest(draws)}, as in the neck of a funnel. {advice}"
     if values is not None and _has_heavy_tails(values):
         return HEAVY_TAILS
     if values is not None and _stay_apart(values):
@@ -79,17 +80,18 @@ def _has_heavy_tails(values: np.ndarray) -> bool:
     return bool(greatest - least > _HEAVY * (high - low))
 
 
-def _where_divergent(draws: SamplingPhase) -> str:
-    """The parameter whose draws at a divergence lie furthest to one side."""
-    if "diverging" not in draws.statistics:
-        return "The curvature varies much"
-    is_divergent = draws.statistics["diverging"] > 0
-    if not is_divergent.any():  # at this shorter step, the nearest to one are those least likely to be accepted
-        is_divergent = draws.statistics["acceptance_rate"] <= np.quantile(draws.statistics["acceptance_rate"], 0.002)
-    worst = int(abs(sides_of(draws.values, is_divergent)).argmax())
-    place = float(np.median(draws.values[is_divergent, worst]))
-    side = "high" if place > np.median(draws.values[..., worst]) else "low"
-    return f"Divergences gather where {draws.model.reported_names[worst]} is {side}, near {number(place, 2)}"
+def _where_steepest(draws: SamplingPhase) -> str:
+    """The parameter whose draws lie furthest to one side where the gradient is largest, as the curvature then is."""
+    model = draws.model
+    sample = gradients_at(draws.some_theta, draws.transition.stepped_target, 0.0, draws.runner.rng)
+    steepness = np.nan_to_num(abs(sample.gradients * sample.draws.std(axis=(0, 1))).sum(axis=2), nan=np.inf)
+    is_steep = steepness >= np.quantile(steepness, 0.99, method="lower")
+    values = model.in_users_units(sample.draws)
+    sides = sides_of(values, is_steep)
+    worst = int(abs(sides).argmax())
+    side = "high" if sides[worst] > 0 else "low"
+    place = number(float(np.median(values[is_steep, worst])), 2)
+    return f"The density is steepest where {model.reported_names[worst]} is {side}, near {place}"
 
 
 def _stay_apart(values: np.ndarray) -> bool:
