@@ -10,7 +10,7 @@ import pytest
 from scipy import special, stats
 
 from tests import awkward_targets
-from tsghmc_cli.problems.network import held_out
+from tsghmc_cli.problems.network import held_out, picture
 from tsghmc_cli.problems.network.architecture import Architecture
 from tsghmc_cli.problems.network.distributions import Chances, NumberDistribution, Support
 from tsghmc_cli.problems.network.fitting import HeldOutCheck
@@ -214,3 +214,11 @@ def test_weights_move_the_answer_by_their_ratios_alone():
     with warnings.catch_warnings(action="ignore"):
         found = [NetworkRegressor(**SMALL).fit(x, y, scale * weights).predict([[0.0]]) for scale in (1, 1024)]
     assert found[0] == found[1] == pytest.approx(1.6, abs=0.2)
+
+
+def test_a_skewed_target_gets_logarithmic_axes_with_plain_labels():
+    actual = np.append(np.zeros(20), np.geomspace(1, 1e6, 80))
+    rows = pd.DataFrame({"actual": actual, "predicted": actual + 1, "low": 0.0, "high": 3 * actual + 5})
+    (axes,) = picture._draw_intervals(rows, "cost").axes
+    labels = [each.get_text() for each in axes.get_xticklabels() + axes.get_yticklabels()]
+    assert axes.get_yscale() == "symlog" and labels and not any("$" in each for each in labels)

@@ -125,6 +125,11 @@ def plain_x_ticks(axes: Any) -> None:
     axes.xaxis.set_major_formatter(_plain_label)
 
 
+def power_ticks(axis: Any) -> None:
+    """For a scale that is set by hand. Matplotlib's own labels need mathtext, which is off."""
+    axis.set_major_formatter(_power_label)
+
+
 def percent_ticks(axis: Any) -> None:
     """With as many digits as each tick needs."""
     axis.set_major_formatter(lambda share, _: f"{round(100 * share, 10):g}%".replace("-", "−"))

@@ -61,7 +61,8 @@ def _draw_ranges(groups: Any) -> Any:
     means.set(xlabel="mean predicted", ylabel="mean actual")
     coverage.axhline(LEVEL, color=style.GREY, lw=0.8)
     errors = 2 * (LEVEL * (1 - LEVEL) / groups.rows) ** 0.5
-    coverage.errorbar(groups.index + 1, groups.coverage, errors, fmt="o", color=style.BLUE, lw=1)
+    bars = [errors, np.minimum(errors, 1 - groups.coverage)]
+    coverage.errorbar(groups.index + 1, groups.coverage, bars, fmt="o", color=style.BLUE, lw=1)
     coverage.set(xlabel="group, from the lowest prediction", ylabel="share inside the 95% interval")
     coverage.set_xticks(groups.index + 1)
     scales.percent_ticks(coverage.yaxis)
@@ -82,7 +83,8 @@ def _draw_intervals(rows: Any, target: str) -> Any:
     if is_skewed:
         linear_up_to = 10 ** np.ceil(np.log10(sizes.quantile(0.1)))
         axes.set_yscale("symlog", linthresh=linear_up_to, linscale=0.5)
-        axes.set_xscale(**{"value": "log"} if diagonal[0] > 0 else {"value": "symlog", "linthresh": linear_up_to})
+        scales.power_ticks(axes.yaxis)
+        scales.log_axis(axes, "x", diagonal)
     axes.set(xlabel=style.text(f"predicted {target}"), ylabel=style.text(f"actual {target}"))
     return figure
 
