@@ -127,3 +127,37 @@ def test_the_page_sweeps_and_loads_a_chain(cli):
     assert names["accuracy"] > 0.95
     sweep = tsghmc_cli.load("convnet")
     assert len(sweep.sweep) == 12 and len(list(sweep.folder.glob("figures/*.png"))) > 1
+
+
+@pytest.mark.parametrize(
+    ("holding", "using"),
+    [
+        ("self.held = [self.layer.weight]", "self.layer(x) + x @ self.held[0].T"),
+        ("self.held = lambda x: self.layer(x)", "self.held(x)"),
+        ("self.held = nn.GRU(3, 3)", "self.held(self.layer(x)[None])[0][0]"),
+        ("self.held = nn.Embedding(2, 3, sparse=True)", "self.layer(x) + self.held((x[:, 0] > 0).long())"),
+    ],
+)
+def test_the_gradient_is_autograds_however_the_module_reaches_its_parameters(cli, holding, using):
+    source = f"""import torch
+from torch import nn
+data = torch.linspace(-2, 2, 80).reshape(40, 2)
+loss = lambda module, batch: (module(batch) - 1).square().mean()
+class module(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.layer = nn.Linear(2, 3)
+        {holding}
+    def forward(self, x):
+        return {using}
+"""
+    write("model.py", source)
+    line = "run problem=custom problem.file=model.py algorithm=sgld gradient=exact β=inf λ=0.1 iterations=1 chains=3"
+    start, end = cli(line, "report=false", "minimum_seconds=0.01").result.theta[2]
+    exec(source, file := {})
+    parameters = list((module := file["module"]()).parameters())
+    torch.nn.utils.vector_to_parameters(torch.tensor(start).float(), parameters)
+    gradients = torch.autograd.grad(file["loss"](module, file["data"]), parameters)
+    np.testing.assert_allclose(
+        (start - end) / 0.1, torch.cat([each.to_dense().ravel() for each in gradients]), atol=1e-5
+    )

@@ -19,6 +19,7 @@ from tsghmc_cli.models.target import OBJECTIVE
 
 _ROWS_AT_ONCE = 1024  # of the whole table, for one chain
 _FLOPS_AT_ONCE = 2e8  # of the chains that go together. More would only fill the memory
+_ALONE = 10**18  # as a number of rows, so many that each chain goes by itself
 _SECONDS_A_FLOP = 1e-10  # these two are rough
 _SECONDS_A_CALL = 1e-4
 
@@ -107,10 +108,23 @@ class TorchBackend(PythonBackend):
             if count > 1:
                 result = torch.func.vmap(function, (0, axis), randomness=randomness)(parameters, batch)
             else:
-                result = _by_autograd(loss, parameters, batch) if found.ndim == 2 else loss(parameters, batch)
+                result = self._of_one_chain(parameters, batch, wants_gradient=found.ndim == 2)
             if found.ndim == 2:
                 result = torch.cat([each.reshape(*flat.shape[:-1], -1) for each in result.values()], dim=-1)
             found[chains] = result.detach().cpu()
+
+    def _of_one_chain(self, parameters: Tensors, batch: Any, wants_gradient: bool) -> Any:
+        """The module's own parameters take the chain's values, so it is right however the loss reaches them."""
+        own = [self.module.module.get_parameter(name) for name in self.module.shapes]
+        with contextlib.ExitStack() as restore, torch.set_grad_enabled(wants_gradient):
+            for each, values in zip(own, parameters.values(), strict=True):
+                restore.callback(setattr, each, "data", each.data)
+                each.data = values
+            value = self._loss(self.module.module, batch).reshape(())
+            if not wants_gradient:
+                return value.clone()
+            gradients = torch.autograd.grad(value, own, materialize_grads=True)
+        return {name: each.to_dense() for name, each in zip(parameters, gradients, strict=True)}
 
     def _batches(self, rows: np.ndarray | None) -> Any:
         """For the file's own `data`, a row is only its number."""
@@ -142,15 +156,29 @@ class TorchBackend(PythonBackend):
             )
         self.is_random = not torch.equal(before, self._generator().get_state())
         self._flops_a_row = max(counter.get_total_flops() / self.model.batch_size, self.module.dim / 10)
-        point = torch.from_numpy(self.module.start(np.random.default_rng(0))).expand(2, -1)
+        if reason := self._why_not_together():
+            self.goes_together = False
+            self.notes.append(f"The chains run one by one, since torch.func cannot take the loss: {reason}.")
+
+    def _why_not_together(self) -> str | None:
+        """torch.func misses a parameter that is reached by a list or a closure, so it is held against single chains."""
+        start = self.module.start(np.random.default_rng(0))
+        points = torch.from_numpy(start + np.random.default_rng(0).normal(0, 0.01, (2, len(start))))
         first = self._first_batch()
         batches = None if first is None else tree_map(lambda each: torch.stack([each, each]), first)
+        together, alone = torch.empty_like(points), torch.empty_like(points)
+        self._fill(alone[:1], points[:1], first, _ALONE, has_own_batches=False)
         try:
-            self._fill(torch.empty_like(point), point, batches, 0, has_own_batches=True)
+            self._fill(points.new_empty(2), points, first, 0, has_own_batches=False)
+            self._fill(together, points, batches, 0, has_own_batches=True)
+            self._fill(together, points, first, 0, has_own_batches=False)
         except RuntimeError as error:
-            self.goes_together = False
-            reason = str(error).split(". ")[0].strip()[:160]
-            self.notes.append(f"The chains run one by one, since torch.func cannot take the loss: {reason}.")
+            return str(error).split(". ")[0].strip()[:160]
+        sizes = [math.prod(shape) for shape in self.module.shapes.values()]
+        least = 1e-6 * alone[0].norm()
+        pairs = zip(together[0].split(sizes), alone[0].split(sizes), strict=True)
+        agrees = all((own - true).norm() <= 1e-3 * true.norm() + least for own, true in pairs)
+        return None if agrees else "its gradient differs from autograd's"
 
     def _generator(self) -> Any:
         device = self.module.device
@@ -176,10 +204,3 @@ class TorchBackend(PythonBackend):
                 restore.callback(self._generator().set_state, self._generator().get_state())
             self._seed(seed)
             yield
-
-
-def _by_autograd(loss: Callable[..., Any], parameters: Tensors, batch: Any) -> Tensors:
-    leaves = {name: each.detach().requires_grad_() for name, each in parameters.items()}
-    with torch.enable_grad():
-        gradients = torch.autograd.grad(loss(leaves, batch), list(leaves.values()), materialize_grads=True)
-    return dict(zip(leaves, gradients, strict=True))

@@ -24,7 +24,7 @@ class TorchModule:
     ) -> None:
         self.make, self.path, self.calling = namespace["module"], path, calling
         self.device = _usable(device)
-        self.module = copy.deepcopy(self._made(seed)).to(self.device)  # the file may hand out one object every time
+        self.module = self._made(seed).to(self.device)
         trainable = {name: each for name, each in self.module.named_parameters() if each.requires_grad}
         if not trainable:
             raise BadInput(f"{path}: module() has no parameter that requires a gradient.")
