@@ -29,8 +29,8 @@ WORK = {
 }
 
 
-def start(*words):
-    return subprocess.Popen([*TSGHMC, *map(str, words)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+def start(*words, stream=subprocess.PIPE):
+    return subprocess.Popen([*TSGHMC, *map(str, words)], stdout=stream, stderr=stream, text=True)
 
 
 def wait_for(condition, process):
@@ -51,12 +51,15 @@ def stop_and_resume(line, folder, rng, stops):
     """Signals the work up to `stops` times, each at a random moment after it has got going. Returns how often."""
     words, done, landed = [*line.split(), f"out={folder}"], {}, 0
     while True:
-        before, process = logged(folder), start(*words)
+        # Not a pipe, which a joblib worker that never got a job holds open until it has been idle for five minutes.
+        with open("printed.txt", "w") as printed:
+            before, process = logged(folder), start(*words, stream=printed)
         if landed < stops:
             wait_for(lambda: logged(folder) > before and (folder / "config.yaml").exists(), process)  # noqa: B023
             time.sleep(rng.uniform(0, 0.7))
             process.send_signal(rng.choice([signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGINT]))
-        complaint = process.communicate()[1]
+        process.wait()
+        complaint = Path("printed.txt").read_text(errors="replace")
         assert process.returncode in (0, 130, -signal.SIGKILL) and "Traceback" not in complaint, complaint
         assert done.items() <= finished_jobs(folder).items(), "a finished job ran again"
         if process.returncode == 0:
