@@ -84,6 +84,7 @@ def _where_steepest(draws: SamplingPhase) -> str:
     """The parameter whose draws lie furthest to one side where the gradient is largest, as the curvature then is."""
     model = draws.model
     sample = gradients_at(draws.some_theta, draws.transition.stepped_target, 0.0, draws.runner.rng)
+    draws.runner.gradients += sample.full_gradients
     steepness = np.nan_to_num(abs(sample.gradients * sample.draws.std(axis=(0, 1))).sum(axis=2), nan=np.inf)
     is_steep = steepness >= np.quantile(steepness, 0.99, method="lower")
     values = model.in_users_units(sample.draws)

@@ -27,3 +27,8 @@ def split(vectors: Any, shapes: Shapes) -> dict[str, Any]:
         parts[name] = vectors[..., first : first + size].reshape((*vectors.shape[:-1], *shape))
         first += size
     return parts
+
+
+def by_chain(arrays: Mapping[str, np.ndarray], draws: np.ndarray) -> dict[str, np.ndarray]:
+    """Each array has one axis for all the draws, which becomes the two of `draws`: the chain and the draw."""
+    return {name: each.reshape(*draws.shape[:2], *each.shape[1:]) for name, each in arrays.items()}

@@ -19,7 +19,6 @@ from tsghmc_cli.models.target import OBJECTIVE
 
 _ROWS_AT_ONCE = 1024  # of the whole table, for one chain
 _FLOPS_AT_ONCE = 2e8  # of the chains that go together. More would only fill the memory
-_ALONE = 10**18  # as a number of rows, so many that each chain goes by itself
 _SECONDS_A_FLOP = 1e-10  # these two are rough
 _SECONDS_A_CALL = 1e-4
 
@@ -42,7 +41,7 @@ class TorchBackend(PythonBackend):
         self.module = self.file.module
         self._loss = self.file.loss
         self.is_random = True
-        self.goes_together = True
+        self.goes_together = False  # until it has been tried
         with self._running(0), self.file.calling():
             self._try_out()
 
@@ -167,7 +166,8 @@ class TorchBackend(PythonBackend):
         first = self._first_batch()
         batches = None if first is None else tree_map(lambda each: torch.stack([each, each]), first)
         together, alone = torch.empty_like(points), torch.empty_like(points)
-        self._fill(alone[:1], points[:1], first, _ALONE, has_own_batches=False)
+        self._fill(alone[:1], points[:1], first, 0, has_own_batches=False)
+        self.goes_together = True
         try:
             self._fill(points.new_empty(2), points, first, 0, has_own_batches=False)
             self._fill(together, points, batches, 0, has_own_batches=True)

@@ -18,7 +18,7 @@ from tsghmc_cli.models.numpyro.predicting import Prediction
 from tsghmc_cli.models.numpyro.prior import prior_draws
 from tsghmc_cli.models.numpyro.running import FIRST_VALUE
 from tsghmc_cli.models.running_summary import thinned_for
-from tsghmc_cli.models.sites import split
+from tsghmc_cli.models.sites import by_chain, split
 
 
 class FittedModel(Model):
@@ -67,26 +67,26 @@ class FittedModel(Model):
                 return {}
         except BadInput as error:
             raise BadInput(f"{self.origin} has no log likelihood for each row: {error}") from None
-        return _by_chain(observations.log_likelihood(self._continuous(draws)), draws)
+        return by_chain(observations.log_likelihood(self._continuous(draws)), draws)
 
     def replicated_data(self, draws: np.ndarray, seed: int) -> Arrays:
         found = self._at_the_fits_rows(draws, self.observed, np.random.default_rng(seed))
-        return _by_chain(self._observations(draws).of_counted_rows(found), draws)
+        return by_chain(self._observations(draws).of_counted_rows(found), draws)
 
     def discrete_draws(self, draws: np.ndarray, seed: int) -> Arrays:
         found = self._latent(draws, np.random.default_rng(seed))
-        return _by_chain({name: found[name] + each.first for name, each in self.sites.discrete.items()}, draws)
+        return by_chain({name: found[name] + each.first for name, each in self.sites.discrete.items()}, draws)
 
     def predict(self, draws: np.ndarray, data: Any, sites: Sequence[str] | None, seed: int) -> Predicted:
         rng = np.random.default_rng(seed)
         if data is None:
-            return Predicted(_by_chain(self._at_the_fits_rows(draws, sites or self.observed, rng), draws), [])
+            return Predicted(by_chain(self._at_the_fits_rows(draws, sites or self.observed, rng), draws), [])
         prediction = self._prediction(draws, *from_memory(self.function.function, data), sites, "data", rng)
         rows = prediction.rows
         runs.refuse_if_too_large(
             math.prod(draws.shape[:2]), sum(rows.seen[name].value[rows.new_part(name)].size for name in rows.asked)
         )
-        return Predicted(_by_chain(runs.joined(prediction.batches()), draws), rows.warnings)
+        return Predicted(by_chain(runs.joined(prediction.batches()), draws), rows.warnings)
 
     def predict_table(
         self,
@@ -153,7 +153,3 @@ class FittedModel(Model):
 
 def _first(arrays: Arrays) -> Arrays:
     return {name: each[0] for name, each in arrays.items()}
-
-
-def _by_chain(arrays: Arrays, draws: np.ndarray) -> Arrays:
-    return {name: each.reshape(*draws.shape[:2], *each.shape[1:]) for name, each in arrays.items()}

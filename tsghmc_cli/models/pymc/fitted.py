@@ -20,7 +20,7 @@ from tsghmc_cli.models.pymc.jax_graph import JaxGraph
 from tsghmc_cli.models.pymc.predicting import ForwardSampler, refuse_unknown
 from tsghmc_cli.models.pymc.snapshot import Snapshot
 from tsghmc_cli.models.running_summary import RunningSummary, thinned_for
-from tsghmc_cli.models.sites import split
+from tsghmc_cli.models.sites import by_chain, split
 from tsghmc_cli.models.slices import reads_data
 from tsghmc_cli.models.xla import XlaFunction
 
@@ -96,7 +96,7 @@ class FittedPymcModel(Model):
             shapes = [each.shape for each in closed.in_avals]
             function = XlaFunction(trace(lambda *values: self._graph(*values)[first : first + count], *shapes))
             found = function(*self._free(draws).values()) if count else []
-        return _by_chain(dict(zip(self.observed, found, strict=True)), draws)
+        return by_chain(dict(zip(self.observed, found, strict=True)), draws)
 
     def unreported(self, draws: np.ndarray) -> Arrays:
         names = [name for name in self.snapshot.deterministics if name not in self.shapes]
@@ -118,7 +118,7 @@ class FittedPymcModel(Model):
                 raise BadInput(
                     "Those predictions would pass 1.6 GB. Predict fewer rows a call, or use `tsghmc predict`."
                 )
-            return Predicted(_by_chain(sampler.at(slice(None)), draws), sampler.warnings)
+            return Predicted(by_chain(sampler.at(slice(None)), draws), sampler.warnings)
 
     def predict_table(
         self,
@@ -205,7 +205,3 @@ def _class_columns(chances: dict[int, np.ndarray]) -> Arrays:
     classes = np.array(sorted(chances))
     by_class = np.array([chances[each] for each in classes])
     return {"predicted": classes[by_class.argmax(axis=0)]} | {f"p={k}": chances[k] for k in classes}
-
-
-def _by_chain(arrays: Arrays, draws: np.ndarray) -> Arrays:
-    return {name: each.reshape(*draws.shape[:2], *each.shape[1:]) for name, each in arrays.items()}
