@@ -47,6 +47,12 @@ def logged(folder):
     return sum(path.stat().st_size for path in folder.glob("**/run.log")) + (folder / "config.yaml").exists()
 
 
+def differences(folder, expected):
+    """The names of the arrays and tables that are missing, extra or changed."""
+    found = numbers_of(folder)
+    return sorted(str(name) for name in found.keys() | expected.keys() if found.get(name) != expected.get(name))
+
+
 def stop_and_resume(line, folder, rng, stops):
     """Signals the work up to `stops` times, each at a random moment after it has got going. Returns how often."""
     words, done, landed = [*line.split(), f"out={folder}"], {}, 0
@@ -71,7 +77,47 @@ def stop_and_resume(line, folder, rng, stops):
 def test_stops_at_random_moments_change_no_bit(cli):
     unbroken = numbers_of(cli(WORK["sweep"]).folder)
     assert stop_and_resume(WORK["sweep"], Path("broken").absolute(), random.Random("sweep"), stops=2) > 0
-    assert numbers_of("broken") == unbroken
+    assert differences("broken", unbroken) == []
+
+
+def copies_after_each_write(cli, line):
+    """What a kill would leave, just after each file of a result was first put in place or removed."""
+    folder, copies, seen = Path("unbroken").absolute(), [], set()
+
+    def copying(change):
+        def change_and_copy(path, *target, **options):
+            existed = path.exists()
+            change(path, *target, **options)
+            event = (change, Path(*target) if target else path)
+            if existed and (folder / "config.yaml").exists() and (event not in seen or "summary" in event[1].name):
+                seen.add(event)
+                copies.append(shutil.copytree(folder, f"after {len(copies)} {change.__name__} {event[1].name}"))
+
+        return change_and_copy
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Path, "replace", copying(Path.replace))
+        patch.setattr(Path, "unlink", copying(Path.unlink))
+        cli(f"{line} out={folder}")
+    return folder, copies
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "line",
+    [
+        "run iterations=2000 chains=8 rmse.horizon=5",
+        "run -m λ=0.01,0.02 iterations=2000 chains=8 rmse.enabled=true rmse.horizon=5",
+        "solve problem=quartic",
+        "solve -m problem=quartic seed=0,1",
+    ],
+)
+def test_a_kill_after_any_write_changes_no_bit_and_leaves_no_checkpoint(cli, line):
+    """Random kills seldom land between two writes that follow each other closely."""
+    unbroken, copies = copies_after_each_write(cli, f"{line} checkpoint_seconds=1e-4 report=false")
+    assert any(list(Path(copy).rglob("checkpoints/*")) for copy in copies)
+    for copy in copies:
+        assert differences(cli("resume", copy).folder, numbers_of(unbroken)) == [], copy
 
 
 @pytest.mark.slow
@@ -102,7 +148,7 @@ def test_many_stops(cli, kind):
     while left:
         folder = Path(f"with {left} left").absolute()
         left -= stop_and_resume(WORK[kind], folder, rng, left)
-        assert numbers_of(folder) == unbroken
+        assert differences(folder, unbroken) == []
 
 
 @pytest.mark.slow

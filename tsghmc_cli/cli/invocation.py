@@ -15,6 +15,7 @@ from tsghmc_cli.progress import Progress
 from tsghmc_cli.report.page import Page
 from tsghmc_cli.results.files import to_yaml
 from tsghmc_cli.results.folder import refuse_if_taken
+from tsghmc_cli.results.plan import without_command
 from tsghmc_cli.results.result import Damaged, Result, read_config
 from tsghmc_cli.results.sources import with_kept_sources
 
@@ -78,6 +79,7 @@ class Invocation:
         is_of_a_job = all(isinstance(config.get(key), dict) for key in ("problem", "algorithm"))
         if not is_of_a_job and "jobs" not in config:
             raise BadInput(f"{path} is not the config.yaml of a result. For files of your own, use --config-dir.")
+        config = without_command(config) if is_of_a_job else config
         return with_kept_sources(config, path.parent.absolute(), sources)
 
     def warn_of_changed(self, inputs: dict[str, str]) -> None:

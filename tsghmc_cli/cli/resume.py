@@ -16,10 +16,12 @@ from tsghmc_cli.experiments.resuming import (
     damaged_runs,
     lacks_its_summary,
     mark_as_unfinished,
+    remove_spent_checkpoints,
     summary_from_config,
 )
 from tsghmc_cli.messages import BadInput, log, suggest
 from tsghmc_cli.results.folder import held, logging_to
+from tsghmc_cli.results.plan import without_command
 from tsghmc_cli.results.result import Damaged, Result
 from tsghmc_cli.results.summary import Kind, Status, write_summary
 
@@ -52,6 +54,7 @@ def _finish(invocation: Invocation, result: Result, launcher: dict[str, Any], th
     if result.kind in (Kind.RUN, Kind.SWEEP):
         _refuse_damaged_config(result)
         faults = damaged_runs(result)
+    remove_spent_checkpoints(folder)
     if not faults and not _has_work_left(result):
         log.info("This had finished already.")
         lacks_its_report = result.config.get("report", True) and not (folder / "report.html").exists()
@@ -61,7 +64,7 @@ def _finish(invocation: Invocation, result: Result, launcher: dict[str, Any], th
     threads = threads or result.config.get("threads")
     if result.kind == Kind.SWEEP:
         return finish_sweep(invocation, folder, launcher, threads)
-    job = prepare(result.config | {"threads": threads})
+    job = prepare(without_command(result.config) | {"threads": threads})
     refuse_if_too_large(job, this_machine())
     return finish(invocation, folder, make_ready(job), result.kind, result.typed_summary.command)
 

@@ -12,7 +12,7 @@ from tsghmc_cli.experiments.preparing import forget_users_files, make_ready, pre
 from tsghmc_cli.experiments.reporting import Outcome, publish
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.results.folder import give_up, nearest_existing, new_folder
-from tsghmc_cli.results.plan import Plan
+from tsghmc_cli.results.plan import Plan, with_command
 from tsghmc_cli.results.summary import Kind, Seconds, open_folder
 
 
@@ -108,6 +108,6 @@ def _check_one(invocation: Invocation, job: Job, out: str | None) -> Outcome:
 def _in_a_new_folder(invocation: Invocation, job: Job, kind: Kind, out: str | None) -> Outcome:
     command = invocation.arguments.typed
     with new_folder(out, invocation.command) as folder:
-        open_folder(folder, job.settings.plain(), job.opening_summary(command, kind))
+        open_folder(folder, with_command(job.settings.plain(), kind.value), job.opening_summary(command, kind))
         invocation.warn_of_changed(job.inputs())
         return finish(invocation, folder, job, kind, command)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -10,9 +11,9 @@ from tsghmc_cli.experiments.preparing import make_ready, prepare
 from tsghmc_cli.experiments.sweep import check_plan
 from tsghmc_cli.messages import BadInput, BadModel, log
 from tsghmc_cli.models.sites import entry_names
-from tsghmc_cli.results.folder import held, versions
+from tsghmc_cli.results.folder import CHECKPOINTS, held, versions
 from tsghmc_cli.results.inputs import refuse_changed_files, refuse_changed_models
-from tsghmc_cli.results.plan import Plan
+from tsghmc_cli.results.plan import Plan, without_command
 from tsghmc_cli.results.result import Damaged, Result, read_config
 from tsghmc_cli.results.summary import SUMMARY_FILE, Kind, Status, Summary, write_summary
 from tsghmc_cli.settings import Settings
@@ -41,7 +42,7 @@ def summary_from_config(folder: Path, command: str) -> Summary:
     if "jobs" in config:
         _, summary = check_plan(Plan.from_config(config), str(folder), command, memory=None)
         return summary
-    return prepare(config).opening_summary(command)
+    return prepare(without_command(config)).opening_summary(command, Kind(config.get("command", "run")))
 
 
 def damaged_runs(result: Result) -> dict[Path, str]:
@@ -72,6 +73,14 @@ def mark_as_unfinished(result: Result, faults: dict[Path, str]) -> None:
             (folder / SUMMARY_FILE).unlink()
 
 
+def remove_spent_checkpoints(folder: Path) -> None:
+    """A job removes its own just after it has written its summary, and a kill can come between the two."""
+    for checkpoints in [*folder.glob(CHECKPOINTS), *folder.glob(f"[0-9]*/{CHECKPOINTS}")]:
+        with contextlib.suppress(Damaged):
+            if Result(checkpoints.parent).status not in (Status.INTERRUPTED, Status.FAILED):
+                shutil.rmtree(checkpoints, ignore_errors=True)
+
+
 def check_resumable(folder: Path, summary: Summary) -> None:
     _refuse_running_jobs(folder)
     refuse_changed_files(summary.inputs, "the run")
@@ -84,7 +93,7 @@ def _refuse_changed_models(folder: Path, summary: Summary) -> None:
     if not summary.probes:
         return
     config = read_config(folder)
-    checks = [(config, summary)]
+    checks = [(without_command(config), summary)]
     if "jobs" in config:
         jobs = Plan.from_config(config).jobs
         checks = [(jobs[0].settings, summary)]
@@ -121,7 +130,7 @@ def check_config(folder: Path, jobs: int | None = None) -> None:
         if not path.read_bytes().endswith(b"\n"):
             raise BadInput("It is cut short.")
         is_sweep = jobs is not None or "jobs" in config
-        planned = [job.settings for job in Plan.from_config(config).jobs] if is_sweep else [config]
+        planned = [job.settings for job in Plan.from_config(config).jobs] if is_sweep else [without_command(config)]
         if len(planned) < (jobs or 0):
             raise BadInput(f"It lists {len(planned):,} of {jobs:,} jobs.")
         for settings in planned:

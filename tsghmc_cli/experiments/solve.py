@@ -14,6 +14,7 @@ from tsghmc_cli.problems.base import how_to_set_beta, note_on_beta
 from tsghmc_cli.progress import Progress
 from tsghmc_cli.results.answer import Answer
 from tsghmc_cli.results.files import write_config
+from tsghmc_cli.results.folder import CHECKPOINTS
 from tsghmc_cli.results.summary import Kind
 from tsghmc_cli.settings import BETA_FOR_MINIMISING
 
@@ -45,7 +46,7 @@ def solve_into(folder: Path, job: Job, command: str, progress: Progress, as_any_
     began = time.monotonic()
     settings = job.settings
     problem = job.problem
-    checkpoints = folder / "checkpoints"
+    checkpoints = folder / CHECKPOINTS
     runner = ChainRunner(
         settings.chains,
         settings.iterations,

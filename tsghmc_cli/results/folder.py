@@ -18,6 +18,7 @@ from tsghmc_cli.storage import PARTIAL
 from tsghmc_cli.version import __version__
 
 FORMAT = 1
+CHECKPOINTS = "checkpoints"  # the folder that holds the state of an unfinished job
 _OUT = "with out=DIR"
 _RESULT_FILES = (
     "config.yaml",
@@ -29,7 +30,7 @@ _RESULT_FILES = (
     "solution.json",
     "trajectory.npz",
     "0",
-    "checkpoints",
+    CHECKPOINTS,
 )
 # The other files that each command may write. A user's own file of such a name must not be replaced.
 _OF_A_RUN = (

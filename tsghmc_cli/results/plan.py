@@ -106,3 +106,13 @@ class Plan:
 
 def _all_have(flats: list[dict[str, Any]], key: str, value: Any) -> bool:
     return all(key in flat and flat[key] == value for flat in flats)
+
+
+def with_command(settings: dict[str, Any], command: str) -> dict[str, Any]:
+    """The config.yaml of a single unfinished job. As a sweep's does, it names any command but `run`."""
+    return settings if command == "run" else {"command": command} | settings
+
+
+def without_command(config: dict[str, Any]) -> dict[str, Any]:
+    """The settings in the config.yaml of a single job."""
+    return {key: value for key, value in config.items() if key != "command"}

@@ -21,9 +21,8 @@ from tsghmc_cli.messages import ModelError, announcing, keeping_interrupts, log
 from tsghmc_cli.models.target import REDONE_THROUGH_XLA
 from tsghmc_cli.progress import Progress
 from tsghmc_cli.results.answer import Answer
+from tsghmc_cli.results.folder import CHECKPOINTS
 from tsghmc_cli.results.summary import JobSummary, Seconds, Status, write_summary
-
-_CHECKPOINTS = "checkpoints"
 
 
 def run_job(job: Job, folder: Path, command: str, progress: Progress, shared: SharedLadder | None = None) -> None:
@@ -40,7 +39,7 @@ def run_job(job: Job, folder: Path, command: str, progress: Progress, shared: Sh
     except Exception as error:
         record_failure(folder, opening, error)
     else:
-        shutil.rmtree(folder / _CHECKPOINTS, ignore_errors=True)
+        shutil.rmtree(folder / CHECKPOINTS, ignore_errors=True)
 
 
 def record_failure(folder: Path, summary: JobSummary, error: BaseException | str) -> None:
@@ -62,7 +61,7 @@ def _simulate_and_measure(
         return Control(
             job.threads,
             lambda done: progress.update(stage, bar_from + (bar_to - bar_from) * done),
-            folder / _CHECKPOINTS / checkpoint if checkpoint else None,
+            folder / CHECKPOINTS / checkpoint if checkpoint else None,
             settings.checkpoint_seconds,
         )
 
@@ -76,7 +75,7 @@ def _simulate_and_measure(
         simulate(setup, State(coordinates.starts), settings.iterations, job.records, running)
     )
     if not job.target.holds_at(path.theta[:, -1]):
-        shutil.rmtree(folder / _CHECKPOINTS, ignore_errors=True)
+        shutil.rmtree(folder / CHECKPOINTS, ignore_errors=True)
         answer, spent = _simulate_and_measure(job, folder, progress, shared)
         answer.warn(REDONE_THROUGH_XLA)
         return answer, spent
