@@ -58,15 +58,16 @@ def stop_and_resume(line, folder, rng, stops):
     words, done, landed = [*line.split(), f"out={folder}"], {}, 0
     while True:
         # Not a pipe, which a joblib worker that never got a job holds open until it has been idle for five minutes.
-        with open("printed.txt", "w") as printed:
+        with open(output := folder.with_name(f"{folder.name} {landed}.txt"), "w") as printed:
             before, process = logged(folder), start(*words, stream=printed)
         if landed < stops:
             wait_for(lambda: logged(folder) > before and (folder / "config.yaml").exists(), process)  # noqa: B023
             time.sleep(rng.uniform(0, 0.7))
             process.send_signal(rng.choice([signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGINT]))
         process.wait()
-        complaint = Path("printed.txt").read_text(errors="replace")
-        assert process.returncode in (0, 130, -signal.SIGKILL) and "Traceback" not in complaint, complaint
+        complaint = output.read_text(errors="replace")
+        if process.returncode != -signal.SIGKILL:  # which can leave a half-started worker of joblib's to complain
+            assert process.returncode in (0, 130) and "Traceback" not in complaint, complaint
         assert done.items() <= finished_jobs(folder).items(), "a finished job ran again"
         if process.returncode == 0:
             return landed
