@@ -5,7 +5,8 @@ import numpy as np
 from tsghmc_cli.engine.preconditioner import MOST_DENSE, Preconditioner
 
 _LEAST_STRETCH = 1.25  # a direction that is off by less is not worth its cost at every step
-_LEADING = 32  # directions that are sought among the draws, and among the gradients, in many dimensions
+_LEADING = 32  # directions that are sought among the draws, and among their misfits, in many dimensions
+_RIDGE_A_MISFIT = 0.3  # less lets chance through on posteriors that are far from normal, and more slows the others
 
 
 def estimate_preconditioner(
@@ -31,11 +32,18 @@ def estimate_preconditioner(
         (points - centre) / scales,
         *([] if gradients is None else [(gradients - gradients.mean(axis=0)) * scales]),
     ]
+    searched, chance = samples[:1], 1.0
+    if gradients is not None:
+        # Where the draws are standard normal already, each equals its gradient. So the difference shows what is wide,
+        # narrow or not normal. The smaller it is in most coordinates, the less of the fit is chance, to be shrunk.
+        misfits = samples[0] - samples[1]
+        searched.append(misfits)
+        chance = min(1.0, _RIDGE_A_MISFIT * float(np.median(misfits.var(axis=0))))
     if dim <= MOST_DENSE:
         basis = np.eye(dim)
     else:
-        basis = np.linalg.qr(np.hstack([leading_directions(each, _LEADING, rng) for each in samples]))[0]
-    ridge = dim / count if count < 10 * dim else 1e-10  # which shrinks what is only chance
+        basis = np.linalg.qr(np.hstack([leading_directions(each, _LEADING, rng) for each in searched]))[0]
+    ridge = 1e-10 + (chance * dim / count if count < 10 * dim else 0.0)
     covariance, *precision = (_second_moment(each @ basis) + ridge * np.eye(basis.shape[1]) for each in samples)
     variances, directions = np.linalg.eigh(
         _geometric_mean(covariance, *precision) if precision else covariance / (1 + ridge)
