@@ -33,6 +33,11 @@ def refuse_jax_after_a_fork() -> None:
 
 def interruptibly(call: Callable[[], T]) -> T:
     """Python sees Ctrl-C only between native calls. So a long one, such as a compiler's, gets a thread of its own."""
+    return in_the_background(call)()
+
+
+def in_the_background(call: Callable[[], T]) -> Callable[[], T]:
+    """Start the call in a thread. The function that is returned waits for its result, or raises its error."""
     outcome: dict[str, Any] = {}
 
     def run() -> None:
@@ -41,13 +46,16 @@ def interruptibly(call: Callable[[], T]) -> T:
         except BaseException as error:
             outcome["error"] = error
 
+    def result() -> T:
+        while worker.is_alive():
+            worker.join(0.1)
+        if "error" in outcome:
+            raise outcome["error"]
+        return outcome["result"]
+
     worker = threading.Thread(target=run, daemon=True)
     worker.start()
-    while worker.is_alive():
-        worker.join(0.1)
-    if "error" in outcome:
-        raise outcome["error"]
-    return outcome["result"]
+    return result
 
 
 def _after_a_fork() -> None:

@@ -1,5 +1,6 @@
 """A JAX function of one chain, run the fastest way that gives JAX's own results: on packs, or else through XLA."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -20,7 +21,7 @@ from tsghmc_cli.compiled.translator.emitting import Translation, emit
 from tsghmc_cli.compiled.translator.graph import BetterUnrolled, Graph, Untranslatable
 from tsghmc_cli.messages import log
 from tsghmc_cli.models.xla import XlaFunction, unnamed
-from tsghmc_cli.threads import refuse_jax_after_a_fork
+from tsghmc_cli.threads import in_the_background, refuse_jax_after_a_fork
 
 _POINTS_AT_ONCE = 2048
 _CELLS_AT_ONCE = 2**18
@@ -65,6 +66,7 @@ class JaxFunction:
         self.obstacle: str | None = None  # why it goes through XLA
         try:
             self._translate(closed)
+            self._compile(examples)
         except Untranslatable as error:
             self.obstacle = str(error)
         except MissingSymbol as error:
@@ -114,7 +116,19 @@ class JaxFunction:
         except BetterUnrolled:
             return self._translate(closed, unrolls=True)
         self.translations = [emit(graph, entries_of(result, graph).ravel()) for result in results]
-        self._addresses = [compile_text(translation.text).address for translation in self.translations]
+
+    def _compile(self, examples: Sequence[np.ndarray]) -> None:
+        """Meanwhile XLA compiles what the check needs, on another core if there is one."""
+        addresses = in_the_background(lambda: [compile_text(each.text).address for each in self.translations])
+        if self.is_checked:
+            with contextlib.suppress(Exception):  # the check meets it again, where it is not blamed on the translator
+                self._quick_reference.unoptimised(*self._with_settings(examples))
+        self._addresses = addresses()
+
+    @functools.cached_property
+    def _quick_reference(self) -> XlaFunction:
+        """What the check tries first."""
+        return self.xla
 
     def _on_packs(self, result: int, arrays: Sequence[np.ndarray]) -> np.ndarray:
         program = self.program(result)
@@ -153,12 +167,13 @@ class GradientAndValue(JaxFunction):
         """XLA compiles the value in a third of the time. The gradient is right too if it is that value's slope."""
         (points,) = arrays
         gradients, values = self(points)
-        (theirs,) = self._value_alone.unoptimised(*self._with_settings(arrays))
+        (theirs,) = self._quick_reference.unoptimised(*self._with_settings(arrays))
         is_right = _agree(values, theirs.reshape(1, -1, 1)) & self._are_slopes(gradients, points)
         return bool(is_right.all()) or super()._agrees_with_jax(arrays)
 
     @functools.cached_property
-    def _value_alone(self) -> XlaFunction:
+    def _quick_reference(self) -> XlaFunction:
+        """The value alone."""
         return XlaFunction(_pruned(self.xla.closed, [False, True]))
 
     def _are_slopes(self, gradients: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -138,6 +138,8 @@ def _compile(function: Any, arguments: Any, **options: int) -> Any:
     key = [text, str(jax.tree.structure(arguments)), options, *versions]
     try:
         kept = cached(key, lambda: pickle.dumps(serialize_executable.serialize(afresh())))
+        if afresh.cache_info().currsize:
+            return afresh()
         return serialize_executable.deserialize_and_load(*pickle.loads(kept), execution_devices=jax.devices()[:1])
     except Exception as error:
         log.debug("XLA's code cannot be kept: %s", error)
