@@ -267,3 +267,33 @@ except KeyboardInterrupt:
 @pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
 def test_ctrl_c_does_not_wait_for_a_step_that_never_ends():
     assert printed_by(LONG_STEPS) == "stopped\n"
+
+
+LONG_COMPILATION = """
+import os, signal, threading, time, jax, jax.numpy as jnp, numpy as np
+from tsghmc_cli.models import xla
+from tsghmc_cli.models.jax_function import trace
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def long(x):
+    for k in range(400):
+        x = jnp.sort(jnp.sin(x[: 700 - k]))
+    return [x]
+compile, began = jax.stages.Lowered.compile, []
+def interrupted(*arguments):
+    began.append(time.monotonic())
+    threading.Timer(0.1, os.kill, [os.getpid(), signal.SIGINT]).start()
+    return compile(*arguments)
+jax.config.update("jax_enable_x64", True)
+jax.stages.Lowered.compile = interrupted
+try:
+    xla.XlaFunction(trace(long, (700,))).unoptimised(np.zeros((1, 700)))
+except KeyboardInterrupt:
+    print(time.monotonic() - began[0] < 2, flush=True)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
+def test_ctrl_c_does_not_wait_for_xla_and_the_program_can_still_end_well(monkeypatch, tmp_path):
+    monkeypatch.setenv("TSGHMC_CACHE", str(tmp_path))
+    assert printed_by(LONG_COMPILATION) == "True\n"

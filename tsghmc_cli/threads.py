@@ -1,5 +1,6 @@
 """Calls from several threads or a forked process, and native calls that Ctrl-C can leave."""
 
+import atexit
 import contextlib
 import os
 import sys
@@ -31,31 +32,41 @@ def refuse_jax_after_a_fork() -> None:
         )
 
 
-def interruptibly(call: Callable[[], T]) -> T:
-    """Python sees Ctrl-C only between native calls. So a long one, such as a compiler's, gets a thread of its own."""
-    return in_the_background(call)()
-
-
 def in_the_background(call: Callable[[], T]) -> Callable[[], T]:
-    """Start the call in a thread. The function that is returned waits for its result, or raises its error."""
+    """Start the call in a thread, and return a function that waits for its result.
+
+    Python sees Ctrl-C only between native calls. It can end this wait, however long the call takes.
+    """
     outcome: dict[str, Any] = {}
+    has_ended = threading.Event()
 
     def run() -> None:
         try:
             outcome["result"] = call()
         except BaseException as error:
             outcome["error"] = error
+        finally:
+            has_ended.set()
 
     def result() -> T:
-        while worker.is_alive():
-            worker.join(0.1)
+        try:
+            while not has_ended.wait(0.1):
+                pass
+        except KeyboardInterrupt:
+            atexit.register(_wait_unless_interrupted, has_ended)
+            raise
         if "error" in outcome:
             raise outcome["error"]
         return outcome["result"]
 
-    worker = threading.Thread(target=run, daemon=True)
-    worker.start()
+    threading.Thread(target=run, daemon=True).start()
     return result
+
+
+def _wait_unless_interrupted(has_ended: threading.Event) -> None:
+    """Python aborts if it exits while XLA compiles. A program that went on after Ctrl-C must still end well."""
+    if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
+        has_ended.wait()
 
 
 def _after_a_fork() -> None:

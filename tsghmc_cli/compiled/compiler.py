@@ -22,7 +22,6 @@ from tsghmc_cli.compiled.structs import Kernel, Struct
 from tsghmc_cli.machine import without_collecting
 from tsghmc_cli.messages import log
 from tsghmc_cli.storage import cache_path, cached, file_sha256
-from tsghmc_cli.threads import interruptibly
 
 CFunction = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
@@ -82,11 +81,11 @@ def kept_on_disk(function: Callable[[], Any], source: str | None) -> Compiled:
 
 
 def compile_text(text: str) -> Compiled:
-    """LLVM's text for a function named `kernel`."""
+    """LLVM's text for a function named `kernel`. Ctrl-C cannot end this call, so give it a thread of its own."""
 
     def make() -> bytes:
         log.debug("Compiling %d lines for a model.", text.count("\n"))
-        return interruptibly(lambda: _packed(llvm.parse_assembly(text)))
+        return _packed(llvm.parse_assembly(text))
 
     return _loaded(cached([text, *toolchain()], make))
 

@@ -14,7 +14,7 @@ from tsghmc_cli.compiled.compiler import toolchain
 from tsghmc_cli.messages import log
 from tsghmc_cli.models.unbatching import has_batches, unbatched
 from tsghmc_cli.storage import cached
-from tsghmc_cli.threads import interruptibly
+from tsghmc_cli.threads import in_the_background
 
 _USUAL_WIDTH = 32  # points in a call
 _WIDTH_FOR_MANY = 1024
@@ -130,7 +130,8 @@ def _compile(function: Any, arguments: Any, **options: int) -> Any:
     @functools.cache
     def afresh() -> Any:
         log.debug("Compiling with XLA.")
-        return interruptibly(lambda: lowered.compile(options))
+        # In the main thread, Ctrl-C would have JAX free the program that XLA is still compiling.
+        return in_the_background(lambda: lowered.compile(options))()
 
     if "callback" in text:  # one is called by an address of this process
         return afresh()
