@@ -93,6 +93,16 @@ def test_a_blank_coded_as_minus_one_is_refused(pick):
         tsghmc_cli.sample(model, {"shop": SHOPS, "y": SALES})
 
 
+@pytest.mark.parametrize("as_given", [np.asarray, jnp.asarray, pd.Series])
+def test_it_is_refused_in_a_long_column_of_eight_bits_too(as_given):
+    def model(shop, y):
+        level = sample("level", dist.Normal(25, 20).expand([2]))
+        sample("y", dist.Normal(level[jnp.asarray(shop)], 1), obs=y)
+
+    with pytest.raises(ValueError, match="shop holds -1 at index 2"):
+        tsghmc_cli.sample(model, {"shop": as_given(np.tile(SHOPS, 100)), "y": np.tile(SALES, 100)})
+
+
 def test_masked_codes_signs_and_a_constant_index_are_allowed():
     def model(shop, sign, y):
         level = sample("level", dist.Normal(25, 200).expand([2]))

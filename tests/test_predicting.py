@@ -268,3 +268,41 @@ def test_the_fits_own_series_may_be_given_again_and_read_past_its_end():
     assert_follows(fit.predict({"y": y, "future": 2})["y"], [4, 4], np.eye(2))
     with pytest.raises(ValueError, match="Give only the rows that follow"):
         fit.predict({"y": [1.0, 2, 4, 5]})
+
+
+CODES = np.arange(30) % 3 + 1
+
+
+def fit_by_group(level_of, codes):
+    def model(group, y=None):
+        sample("y", dist.Normal(level_of(sample("level", dist.Normal(0, 5).expand([3])), group), 0.1), obs=y)
+
+    return tsghmc_cli.sample(model, {"group": codes, "y": 1.0 * CODES}, ess=400)
+
+
+@pytest.mark.parametrize(
+    ("level_of", "codes", "new_code"),
+    [
+        (lambda level, group: level[group], CODES - 1, -1),
+        (lambda level, group: level[group - 1], jnp.array(CODES), 0),
+        (lambda level, group: level[group.values - 1], pd.Series(CODES), 0),
+        (lambda level, group: level[0] * np.array([1.0, 2, 3])[group.astype(int) - 1], 1.0 * CODES, 0),
+    ],
+)
+def test_a_new_code_that_would_count_from_the_end_is_refused(level_of, codes, new_code):
+    """pandas codes a name that is not among its categories as -1, which would get the last group's prediction."""
+    with pytest.raises(ValueError, match=f"group holds {new_code}, from which the model gets a negative index"):
+        fit_by_group(level_of, codes).predict({"group": np.array([1, new_code])})
+
+
+@pytest.mark.parametrize(
+    ("level_of", "expected"),
+    [
+        (lambda level, group: level[(group - 1) % 3], 3),
+        (lambda level, group: jnp.where(group > 0, level[group - 1], 7.0), 7),
+        (lambda level, group: level[0] * group, 0),
+    ],
+)
+def test_a_code_below_those_of_the_fit_is_predicted_if_the_model_provides_for_it(level_of, expected):
+    predicted = fit_by_group(level_of, CODES).predict({"group": np.array([0])})["y"]
+    assert predicted.mean() == pytest.approx(expected, abs=0.05)

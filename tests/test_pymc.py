@@ -137,6 +137,9 @@ def test_new_rows_that_cannot_be_predicted_are_refused(fit, rows, message):
     [
         (lambda x: pm.Normal("b") * x, None),
         (lambda x: pm.Normal("b") * (x - x.mean()), "centres a column"),
+        (lambda x: pm.Normal("b") * (x.astype(int) - x.astype(int).min()), "across its rows"),
+        (lambda x: pt.cumsum(pm.Normal("b") * x), "across its rows"),
+        (lambda x: pm.Normal("b") * x + pt.arange(x.shape[0]), "across its rows"),
         (lambda x: pm.Normal("b") * x + X, "in a pm.Data"),
         (lambda x: pm.Normal("b", x, 1), "b belongs to the rows of the fit"),
         (lambda x: pm.Normal("b", shape=40) + x, "b belongs to the rows of the fit"),
@@ -149,6 +152,36 @@ def test_an_outcome_without_dims_takes_the_new_length_unless_the_rows_are_tied_t
             fit.predict({"x": [5.0]})
     else:
         assert fit.predict({"x": [5.0]})["y"].mean(axis=(0, 1)) == pytest.approx([10], abs=0.1)
+
+
+def test_as_many_new_rows_as_old_are_not_paired_with_an_input_of_the_fit():
+    fit = sample(lambda: pm.Normal("y", pm.Normal("b") * pm.Data("x", X) + GROUPS, 1, observed=Y), ess=400)
+    with pytest.raises(ValueError, match="holds an input for each row of the fit"):
+        fit.predict({"x": X + 1})
+    assert fit.predict({"x": X})["y"].shape[2:] == (40,)
+
+
+@pytest.mark.parametrize(
+    "likelihood",
+    [
+        lambda mean: pm.Censored("y", pm.Normal.dist(mean, 0.1), -99, 99, observed=2 * X),
+        lambda mean: pm.Mixture("y", [0.5, 0.5], [pm.Normal.dist(mean, sd) for sd in (0.1, 0.2)], observed=2 * X),
+    ],
+)
+def test_as_many_new_rows_as_old_are_predicted_from_their_own_inputs(likelihood):
+    fit = sample(lambda: likelihood(pm.Normal("b") * pm.Data("x", X)), ess=400)
+    assert fit.predict({"x": X + 1})["y"].mean(axis=(0, 1)) == pytest.approx(2 * X + 2, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("index_of", "codes"), [(lambda code: code - 1, GROUPS + 1), (lambda code: code.astype(int), 1.0 * GROUPS)]
+)
+def test_an_index_that_is_worked_out_from_a_new_code_may_not_count_from_the_end(index_of, codes):
+    def body():
+        pm.Normal("y", pm.Normal("level", shape=5)[index_of(pm.Data("code", codes))], observed=Y)
+
+    with pytest.raises(ValueError, match="From code, the new rows get the index -1"):
+        sample(body, ess=400).predict({"code": [codes.min() - 1]})
 
 
 def test_a_later_change_of_the_users_data_does_not_reach_the_fit():

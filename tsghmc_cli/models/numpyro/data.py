@@ -38,3 +38,13 @@ def as_data(arguments: dict[str, Any]) -> dict[str, Any]:
         return view
 
     return {name: converted(value) for name, value in arguments.items()}
+
+
+def recoded(arguments: dict[str, Any], name: str, is_replaced: np.ndarray, code: int) -> dict[str, Any]:
+    """With that code in some entries of one argument, which keeps its type."""
+    old = arguments[name]
+    if hasattr(old, "iloc"):
+        return arguments | {name: old.mask(is_replaced, code)}
+    new = np.where(is_replaced, np.int64(code), old)  # pandas' codes may have only 8 bits
+    typed = new.tolist() if isinstance(old, list) else jnp.asarray(new) if isinstance(old, jax.Array) else new
+    return arguments | as_data({name: typed})

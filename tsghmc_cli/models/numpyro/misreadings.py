@@ -13,7 +13,7 @@ from numpyro.infer.util import log_density
 from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.models.jax_function import trace
 from tsghmc_cli.models.known_values import StrayIndex, known_outputs
-from tsghmc_cli.models.numpyro.data import as_data
+from tsghmc_cli.models.numpyro.data import recoded
 from tsghmc_cli.models.numpyro.discrete import RULED_OUT, tilted
 from tsghmc_cli.models.numpyro.function import ModelFunction
 from tsghmc_cli.models.numpyro.running import AsMeant, NewTerm, Site, at_this_step
@@ -79,16 +79,16 @@ def _refuse_a_negative_index(model: ModelFunction, name: str, codes: np.ndarray)
     """A code is an index if a very negative one falls off an array. It is harmless if its rows are masked."""
     sizes = [np.size(each) for each in model.arguments.values() if hasattr(each, "__array__")]
     longest = max(*sizes, *map(math.prod, model.sites.shapes.values()))
-    recoded = functools.partial(_density_with_code, model, name)
+    density = functools.partial(_density_with_code, model, name)
     try:
-        recoded(-2 * longest - 3)
+        density(-2 * longest - 3)
         return
     except (IndexError, StrayIndex):
         pass
     except Exception:  # the model cannot take such a number for some other reason
         return
     try:
-        if np.isclose(recoded(-1), recoded(-2), rtol=1e-12):
+        if np.isclose(density(-1), density(-2), rtol=1e-12):
             return
     except (IndexError, StrayIndex):
         pass
@@ -101,9 +101,7 @@ def _refuse_a_negative_index(model: ModelFunction, name: str, codes: np.ndarray)
 
 def _density_with_code(model: ModelFunction, name: str, code: int) -> float:
     """Where every negative entry of one argument is replaced."""
-    argument = model.arguments[name].copy()
-    argument[argument < 0] = code
-    arguments = model.arguments | as_data({name: argument})
+    arguments = recoded(model.arguments, name, np.asarray(model.arguments[name]) < 0, code)
 
     def at(offset: Any) -> list[Any]:
         return [jnp.asarray(model.log_joint(_somewhere(model, AsMeant(model.function), offset), arguments)[0])]

@@ -14,6 +14,7 @@ from tsghmc_cli.models.numpyro.function import ModelFunction
 from tsghmc_cli.models.numpyro.joining import Joining, RowArguments
 from tsghmc_cli.models.numpyro.placement import Placement, Places, placed
 from tsghmc_cli.models.numpyro.runs import Seen
+from tsghmc_cli.models.numpyro.wrapped_indices import counts_from_the_end
 
 
 class NewRows:
@@ -53,6 +54,7 @@ class NewRows:
         self.is_unknown = self._unknown_entries()  # of observed sites and factors, for want of a column
         self.is_free = self._free_entries(asked)
         self._refuse_blanks()
+        self._refuse_indices_from_the_end()
         self.warnings = [*self._about_new_groups(), *self._about_near_misses(given)]
 
     def new_part(self, name: str) -> tuple[slice, ...]:
@@ -222,6 +224,18 @@ class NewRows:
                 old = self.before[name].parameters if name in self.before else []
                 if each.kind != "factor" and _blank_count(each.parameters) > _blank_count(old):
                     raise BadInput(f"{self.source}: {blanks}")
+
+    def _refuse_indices_from_the_end(self) -> None:
+        """Only a code that is negative, or below all of the fit's, can be one."""
+        for name, new in self.joining.new.items():
+            codes, old = np.asarray(new), np.asarray(self.model.arguments[name])
+            if codes.dtype.kind not in "if" or (codes % 1).any() or codes.min() >= max(0, old.min()):
+                continue
+            if counts_from_the_end(self.model, self.arguments, self.draw, self.asked, name):
+                raise BadInput(
+                    f"{self.source}: {name} holds {codes.min():.0f}, from which the model gets a negative index. That "
+                    "would count from the end, and pick another group. Give a new group a code above those of the fit."
+                )
 
     def _about_new_groups(self) -> list[str]:
         warnings = []

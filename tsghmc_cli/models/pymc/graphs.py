@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.rewriting.db import RewriteDatabaseQuery
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors, applys_between
 from pytensor.tensor.random.type import RandomType
 
 _IN_NUMPY = Mode("py", RewriteDatabaseQuery(["fast_run"], exclude=["fusion", "inplace", "cxx_only", "BlasOpt"]))
@@ -35,6 +35,13 @@ def replaced(outputs: Sequence[Any], stand_ins: Mapping[Any, Any]) -> list[Any]:
     met = set(ancestors(outputs, blockers=stand_ins))
     used = {old: new for old, new in stand_ins.items() if old in met}
     return list(graph_replace(list(outputs), used, strict=False) if used else outputs)
+
+
+def read_by(outputs: Sequence[Any], blockers: Sequence[Any] = ()) -> set[Any]:
+    """The variables whose values these need, and not only their shapes."""
+    nodes = applys_between(blockers, outputs)
+    shapes = [node.outputs[0] for node in nodes if type(node.op).__name__.startswith("Shape")]
+    return set(ancestors(outputs, blockers=[*shapes, *blockers]))
 
 
 def shapes_of(variables: Sequence[Any]) -> list[tuple[int, ...]]:

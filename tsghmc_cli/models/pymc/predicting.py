@@ -4,18 +4,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.model.fgraph import clone_model
-from pytensor.graph.traversal import ancestors, applys_between
+from pytensor.graph.traversal import ancestors
 
 from tsghmc_cli.messages import BadInput, listed, nearest, suggest
 from tsghmc_cli.models.arguments import widened
 from tsghmc_cli.models.model import Arrays
-from tsghmc_cli.models.pymc.graphs import as_tensor, in_numpy, is_random, replaced
+from tsghmc_cli.models.pymc.graphs import as_tensor, in_numpy, read_by, replaced
+from tsghmc_cli.models.pymc.row_checks import BY_HAND, HOLD_IN_DATA, RowChecks
 from tsghmc_cli.models.pymc.snapshot import Snapshot
-
-_BY_HAND = "Write the new rows' model in PyMC, and call pm.sample_posterior_predictive on fit.to_arviz()."
 
 
 def refuse_unknown(snapshot: Snapshot, names: Sequence[str]) -> None:
@@ -40,20 +38,17 @@ class ForwardSampler:
         self._refuse_missing_inputs()
         self._set_data()
         outputs = self._outputs()
-        self._refuse_or_warn_of_latent_rows(outputs)
+        latent_rows = self._latent_rows(outputs)
         self._draw = in_numpy(list(self.inputs.values()), list(map(as_tensor, outputs)), seed)
         try:
             self.entries = sum(each.size for each in self.at(slice(1)).values())
         except IndexError as error:
-            raise BadInput(f"The new rows name a group that the fit did not have: {_gist(error)}. {_BY_HAND}") from None
+            raise BadInput(f"The new rows name a group that the fit did not have: {_gist(error)}. {BY_HAND}") from None
         except (ValueError, AssertionError) as error:
             if not self.given:
                 raise
-            raise BadInput(
-                f"{snapshot.origin} cannot take the new rows: {_gist(error)}. Hold every input that has a value for "
-                "each row in a pm.Data, and give all of those."
-            ) from None
-        self._refuse_rows_that_mix(outputs)
+            raise BadInput(f"{snapshot.origin} cannot take the new rows: {_gist(error)}. {HOLD_IN_DATA}") from None
+        self._check_rows(outputs, latent_rows)
 
     def at(self, part: slice) -> Arrays:
         count = len(next(iter(self.free.values()))[part])
@@ -88,33 +83,19 @@ class ForwardSampler:
                 raise BadInput(f"{name} held whole numbers in the fit. Give it such numbers, or fit it as floats.")
         return given
 
-    def _read_by(self, outputs: Sequence[Any]) -> set[Any]:
-        """The variables whose values these need, and not only their shapes."""
-        nodes = applys_between(self.model.free_RVs, outputs)
-        shapes = [node.outputs[0] for node in nodes if type(node.op).__name__.startswith("Shape")]
-        return set(ancestors(outputs, blockers=[*shapes, *self.model.free_RVs]))
-
     def _refuse_missing_inputs(self) -> None:
-        read = self._read_by([self.model[name] for name in self.names])
+        read = read_by([self.model[name] for name in self.names], self.model.free_RVs)
         data = self.snapshot.data
         of_rows = [
             name for name, old in data.items() if old.ndim and len(old) in self.rows and self.model[name] in read
         ]
         if missing := [name for name in of_rows if name not in self.given]:
             raise BadInput(f"{listed(missing)} had a value for each row of the fit, so the new rows must give it too.")
-        indices = [
-            each
-            for node in applys_between([], read)
-            if "Subtensor" in type(node.op).__name__
-            for each in node.inputs[1:]
-        ]
         for name, new in self.given.items():
             if new.ndim and len(new) != self.lengths[len(data[name])]:
                 raise BadInput(f"The new rows' inputs differ in length: {name} has {len(new):,}.")
             if self.model[name] in read and np.isnan(new).any() and not np.isnan(data[name]).any():
                 raise BadInput(f"{name} is blank or NaN in the new rows. Drop those rows, or fill them in.")
-            if self.model[name] in indices and new.min(initial=0) < 0 <= data[name].min():
-                raise BadInput(f"{name} holds {new.min()}, which as an index would count from the end. {_BY_HAND}")
 
     def _set_data(self) -> None:
         """What is only observed, or gives a shape, takes the new number of rows too."""
@@ -149,7 +130,9 @@ class ForwardSampler:
             outputs += replaced([variable], self.inputs | fixed)
         return outputs
 
-    def _refuse_or_warn_of_latent_rows(self, outputs: list[Any]) -> None:
+    def _latent_rows(self, outputs: list[Any]) -> list[Any]:
+        """The stand-ins of free variables with an entry for each row. Rows that cannot be the fit's are refused."""
+        found = []
         model, old = self.model, self.snapshot.data
         changed = {model[name] for name, new in self.given.items() if not np.array_equal(new, old[name])}
         needed = set(ancestors(outputs))
@@ -157,51 +140,25 @@ class ForwardSampler:
             if stand_in not in needed:
                 continue
             rows = [length for length in self.snapshot.shapes[rv.name][:1] if length in self.rows]
-            if changed & self._read_by(rv.owner.inputs) or (rows and self.lengths[rows[0]] != rows[0]):
+            if changed & read_by(rv.owner.inputs, model.free_RVs) or (rows and self.lengths[rows[0]] != rows[0]):
                 raise BadInput(
                     f"The free variable {rv.name} belongs to the rows of the fit, as a Gaussian process or an effect "
-                    f"for each row does, so its draws say nothing of new rows. {_BY_HAND}"
+                    f"for each row does, so its draws say nothing of new rows. {BY_HAND}"
                 )
             if rows:
                 self.warnings.append(f"{rv.name} keeps its value for each row of the fit, as if these were those rows.")
+                found.append(stand_in)
+        return found
 
-    def _refuse_rows_that_mix(self, outputs: list[Any]) -> None:
-        """As when the model centres a column. What it works out from the new rows must not change beside the old."""
-        model, old = self.model, self.snapshot.data
-        new = {name: model[name].get_value() for name in old if old[name].ndim and len(old[name]) in self.rows}
-        moving = {model[name] for name in new}
-        fixed = {*self.inputs.values()}
-        of_data: dict[Any, bool] = {}
-        for node in applys_between([], outputs):
-            for each in node.inputs:
-                sources = set(ancestors([each]))
-                is_of_data = bool(sources & moving) and not sources & fixed and not any(map(is_random, sources))
-                of_data[each] = is_of_data and isinstance(each, pt.TensorVariable) and each.dtype.startswith("float")
-        frontier = [
-            each
-            for node in applys_between([], outputs)
-            if not of_data.get(node.outputs[0]) and not type(node.op).__name__.startswith("Shape")
-            for each in node.inputs
-            if of_data[each] and each.owner
-        ]
-        if not frontier:
+    def _check_rows(self, outputs: list[Any], latent_rows: list[Any]) -> None:
+        model = self.model
+        old = {model[name]: each for name, each in self.snapshot.data.items() if each.ndim and len(each) in self.rows}
+        if all(np.array_equal(each, data.get_value()) for data, each in old.items()):
             return
-        worked_out = in_numpy([], frontier)
-        alone = worked_out()
-        for name, values in new.items():
-            model[name].set_value(np.concatenate([old[name], values]))
-        try:
-            joined = worked_out()
-        except (ValueError, AssertionError):  # the model has a fixed number of rows, so these are the same rows
-            joined = alone
-        for name, values in new.items():
-            model[name].set_value(values)
-        for own, beside in zip(alone, joined, strict=True):
-            if not np.allclose(own, beside[tuple(slice(-size, None) for size in own.shape)], equal_nan=True):
-                raise BadInput(
-                    f"{self.snapshot.origin} works something out across its rows, as when it centres a column, and "
-                    "that would change with the new rows. Work it out in NumPy, from the rows of the fit."
-                )
+        draw = {stand_in: self.free[rv.name][0].astype(rv.type.dtype) for rv, stand_in in self.inputs.items()}
+        checks = RowChecks(self.snapshot.origin, list(map(as_tensor, outputs)), old, draw)
+        checks.refuse_an_index_from_the_end()
+        checks.refuse_rows_that_mix(latent_rows)
 
 
 def _gist(error: Exception) -> str:
