@@ -138,6 +138,7 @@ def test_new_rows_that_cannot_be_predicted_are_refused(fit, rows, message):
         (lambda x: pm.Normal("b") * x, None),
         (lambda x: pm.Normal("b") * (x - x.mean()), "centres a column"),
         (lambda x: pm.Normal("b") * (x.astype(int) - x.astype(int).min()), "across its rows"),
+        (lambda x: pm.Normal("b") * x / x.max(), "across its rows"),
         (lambda x: pt.cumsum(pm.Normal("b") * x), "across its rows"),
         (lambda x: pm.Normal("b") * x + pt.arange(x.shape[0]), "across its rows"),
         (lambda x: pm.Normal("b") * x + X, "in a pm.Data"),
@@ -182,6 +183,97 @@ def test_an_index_that_is_worked_out_from_a_new_code_may_not_count_from_the_end(
 
     with pytest.raises(ValueError, match="From code, the new rows get the index -1"):
         sample(body, ess=400).predict({"code": [codes.min() - 1]})
+
+
+def centred_panel():
+    x = pm.Data("x", X)
+    pm.Normal("y", pm.Normal("level", shape=(3, 1)) + pm.Normal("b") * (x - x.mean()), observed=np.tile(Y, (3, 1)))
+
+
+def marginal_process():
+    process = pm.gp.Marginal(cov_func=pm.HalfNormal("height") ** 2 * pm.gp.cov.ExpQuad(1, 1.0))
+    process.marginal_likelihood("y", pm.Data("x", X)[:, None], Y, sigma=1.0)
+
+
+def with_trials():
+    pm.Binomial("y", GROUPS + 5, logit_p=pm.Normal("b") * pm.Data("x", X), observed=GROUPS)
+
+
+def with_blanks():
+    pm.Normal("y", pm.Normal("b") * pm.Data("x", X), observed=np.where(GROUPS == 0, np.nan, Y))
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        (centred_panel, "across its rows"),
+        (marginal_process, "The rows of y depend on each other"),
+        (with_trials, "in a pm.Data"),
+        (with_blanks, "y had blanks in the fit"),
+    ],
+)
+def test_rows_that_are_tied_to_the_fits_are_refused_however_many_they_are(body, message):
+    fit = sample(body, ess=400)
+    for count in (2, 40):
+        with pytest.raises(ValueError, match=message):
+            fit.predict({"x": X[:count] + 1})
+
+
+def test_a_predictor_with_a_model_of_its_own_is_taken_as_given_or_else_drawn_once():
+    def body():
+        treated = pm.Bernoulli("z", logit_p=pm.Normal("a") * pm.Data("x", X), observed=pm.Data("treated", GROUPS % 2))
+        pm.Normal("y", pm.Normal("b", 0, 50) * treated, 0.1, observed=10.0 * (GROUPS % 2))
+
+    fit = sample(body, ess=400)
+    given = fit.predict({"x": [1.0, 2.0], "treated": [0, 1]}, sites="y")
+    assert given["y"].mean(axis=(0, 1)) == pytest.approx([0, 10], abs=0.05)
+    drawn = fit.predict({"x": [1.0, 2.0]})
+    assert abs(drawn["y"] - 10 * drawn["z"]).max() < 1 and 0.1 < drawn["z"].mean() < 0.9
+
+
+def test_a_column_that_the_file_changes_is_not_set_unchanged(cli):
+    FRAME.to_csv("rows.csv", index=False)
+    body = 'pm.Normal("y", pm.Normal("b") * pm.Data("x", x - x.mean()), observed=y)'
+    write("model.py", f"import pymc as pm\ndef model(x, y):\n    with pm.Model() as m:\n        {body}\n    return m")
+    folder = cli("solve problem=pymc problem.file=model.py problem.data=rows.csv ess=400 report=false").folder
+    assert "changes the column x before" in cli("predict", folder, "rows.csv", code=2).err
+
+
+def test_a_formula_that_centres_anew_is_refused_and_so_is_a_blank():
+    rows = {"x": [9.0, 14.0]}
+    with pytest.raises(ValueError, match="across its rows"):
+        sample(bambi.Model("y ~ I(x - np.mean(x))", FRAME), ess=400).predict(rows)
+    fit = sample(bambi.Model("y ~ center(x)", FRAME), ess=400)
+    expected = np.polyval(np.polyfit(FRAME.x, Y, 1), rows["x"])
+    assert fit.predict(rows)["y"].mean(axis=(0, 1)) == pytest.approx(expected, abs=0.25)
+    with pytest.raises(ValueError, match="x is blank"):
+        fit.predict({"x": [9.0, np.nan]})
+
+
+@pytest.mark.parametrize(
+    ("prior", "message"),
+    [
+        (lambda: pm.GaussianRandomWalk("w", init_dist=pm.Flat.dist(), shape=4), "the prior of w is flat"),
+        (lambda: pm.CAR("w", np.zeros(4), np.eye(4, k=1) + np.eye(4, k=-1), 0.5, 1.0), "leaves the constant out"),
+    ],
+)
+def test_a_prior_that_does_not_sum_to_1_gives_no_evidence(prior, message):
+    fit = sample(lambda: pm.Normal("y", prior(), observed=Y[:4]), ess=400)
+    with pytest.raises(ValueError, match=message):
+        fit.log_evidence()
+
+
+def test_a_truncated_negative_binomial_has_the_posterior_of_quadrature():
+    counts, alphas = GROUPS**2 + 1, np.linspace(0.01, 15, 1500)
+    whole = stats.nbinom(alphas[:, None], alphas[:, None] / (alphas[:, None] + 6))
+    logs = (whole.logpmf(counts) - whole.logsf(0)).sum(axis=1) + stats.gamma.logpdf(alphas, 2)
+
+    def body():
+        pm.Truncated("y", pm.NegativeBinomial.dist(mu=6, alpha=pm.Gamma("alpha", 2, 1)), lower=1, observed=counts)
+
+    fit = sample(body)
+    expected = np.average(alphas, weights=np.exp(logs - logs.max()))
+    assert (fit.status, fit.draws["alpha"].mean()) == ("ok", pytest.approx(expected, rel=0.03))
 
 
 def test_a_later_change_of_the_users_data_does_not_reach_the_fit():

@@ -39,7 +39,7 @@ class PymcCoordinates(Parameterisation):
             ]
         )
         latent = {
-            name: Latent(shape, model.rvs_to_transforms[rv] is not None, is_flat=families.is_flat(rv))
+            name: Latent(shape, model.rvs_to_transforms[rv] is not None, is_flat=families.is_flat(model, rv))
             for (name, rv), shape in zip(free.items(), shapes, strict=True)
         }
         found = {name: families.family_graph(model, rv, latent[name].shape) for name, rv in free.items()}

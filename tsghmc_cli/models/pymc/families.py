@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import pymc as pm
 from pymc.distributions.timeseries import RandomWalkRV
 from pymc.distributions.transforms import _default_transform
+from pytensor.graph.traversal import ancestors
 
 from tsghmc_cli.models.latent.centring import MOST_COMPONENTS, Family
 
@@ -58,8 +59,20 @@ def has_its_usual_transform(model: Any, rv: Any) -> bool:
     return type(model.rvs_to_transforms[rv]) is type(_default_transform(rv.owner.op, rv))
 
 
-def is_flat(rv: Any) -> bool:
-    return isinstance(rv.owner.op, (pm.Flat, pm.HalfFlat))
+def is_flat(model: Any, rv: Any) -> bool:
+    """Or has a flat part, as a random walk with a flat start does."""
+    return _is_or_holds(model, rv, (pm.Flat, pm.HalfFlat))
+
+
+def lacks_its_constant(model: Any, rv: Any) -> bool:
+    """PyMC gives these densities only up to a factor."""
+    return _is_or_holds(model, rv, (pm.CAR, pm.ICAR))
+
+
+def _is_or_holds(model: Any, rv: Any, kinds: tuple[Any, ...]) -> bool:
+    named = set(model.basic_RVs)
+    parts = [each for each in ancestors(rv.owner.inputs, blockers=named) if each.owner and each not in named]
+    return any(isinstance(each.owner.op, kinds) for each in (rv, *parts))
 
 
 def is_normal(rv: Any) -> bool:

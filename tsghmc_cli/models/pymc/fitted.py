@@ -57,7 +57,9 @@ class FittedPymcModel(Model):
     def sample_prior(self, count: int, seed: int) -> Arrays:
         model = self.snapshot.frozen
         improper = [
-            rv for rv in model.free_RVs if families.is_flat(rv) or not families.has_its_usual_transform(model, rv)
+            rv
+            for rv in model.free_RVs
+            if families.is_flat(model, rv) or not families.has_its_usual_transform(model, rv)
         ]
         if names := [each.name for each in (*improper, *model.potentials)]:
             raise BadInput(

@@ -9,6 +9,7 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+import pandas as pd
 
 from tsghmc_cli.messages import BadInput, suggest
 from tsghmc_cli.models.model import Arrays
@@ -73,16 +74,25 @@ class Formula:
 
     def predict(self, posterior: Any, rows: Any, sites: Sequence[str], seed: int) -> Arrays:
         """By bambi's own `predict`, from a Dataset."""
+        rows = pd.DataFrame(rows)
+        self._refuse_blanks(rows)
+        found = self._predicted(posterior, rows, seed)
+        if unknown := [name for name in sites if name not in found]:
+            raise BadInput(f"The model has no site {unknown[0]}. {suggest(unknown[0], found)}")
+        self._refuse_rows_that_mix(posterior.isel(chain=[0], draw=[0]), rows, found)
+        return {name: found[name] for name in sites}
+
+    def _predicted(self, posterior: Any, rows: pd.DataFrame, seed: int) -> Arrays:
         import arviz
-        import pandas as pd
         import xarray
 
         is_old = arviz.__version__.startswith("0.")
+        posterior = posterior.copy()
         fit = (
             arviz.InferenceData(posterior=posterior) if is_old else xarray.DataTree.from_dict({"posterior": posterior})
         )
         try:
-            self.model.predict(fit, kind="response", data=pd.DataFrame(rows), random_seed=seed)
+            self.model.predict(fit, kind="response", data=rows, random_seed=seed)
         except KeyError as error:
             raise BadInput(f"The new rows lack the column {error}, which the formula reads.") from None
         except ValueError as error:
@@ -91,9 +101,29 @@ class Formula:
                 "call the model's own predict on fit.to_arviz(), with sample_new_groups=True."
             ) from None
         found = {**fit["posterior"].data_vars, **fit["posterior_predictive"].data_vars}
-        if unknown := [name for name in sites if name not in found]:
-            raise BadInput(f"The model has no site {unknown[0]}. {suggest(unknown[0], found)}")
-        return {name: found[name].transpose("chain", "draw", ...).values for name in sites}
+        return {name: each.transpose("chain", "draw", ...).values for name, each in found.items()}
+
+    def _inputs(self, rows: pd.DataFrame) -> list[str]:
+        """The columns that the formula names as predictors."""
+        words = set(re.findall(r"\w+", str(self.model.formula).partition("~")[2]))
+        return [name for name in rows if name in words and name in self.model.data]
+
+    def _refuse_blanks(self, rows: pd.DataFrame) -> None:
+        if blank := [name for name in self._inputs(rows) if rows[name].isna().any()]:
+            raise BadInput(f"{blank[0]} is blank or NaN in the new rows. Drop those rows, or fill them in.")
+
+    def _refuse_rows_that_mix(self, draw: Any, rows: pd.DataFrame, alone: Arrays) -> None:
+        """With the old rows and the new together, each must get what it gets alone."""
+        old = self.model.data[[name for name in rows if name in self.model.data]].dropna(subset=self._inputs(rows))
+        outcomes = {rv.name for rv in self.model.backend.model.observed_RVs}
+        before, joined = (self._predicted(draw, each, 0) for each in (old, pd.concat([old, rows], ignore_index=True)))
+        for name in joined.keys() - draw.data_vars.keys() - outcomes:
+            apart = np.concatenate([before[name][0, 0], alone[name][0, 0]])
+            if not np.allclose(joined[name][0, 0], apart):
+                raise BadInput(
+                    "The formula works something out across its rows, as I(x - x.mean()) does, and that would change "
+                    "with the new rows. Use center(x) or scale(x), which remember the rows of the fit."
+                )
 
     def _shifted(self, values: dict[str, Any], leading: int, sign: int) -> dict[str, Any]:
         shifted = dict(values)

@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytensor.tensor as pt
-from jax.scipy.special import erfc
+from jax.scipy.special import betainc, erfc
 from pymc.ode import DifferentialEquation
 from pytensor.compile.mode import JAX
 from pytensor.graph.basic import Constant
@@ -107,7 +107,7 @@ def _jax_form(node: Any) -> Callable[..., Any]:
     if name == "Cast":
         return lambda x: jnp.asarray(x).astype(_wide(np.dtype(node.outputs[0].dtype)))
     if name in _OWN_FORMS:
-        return lambda x: _OWN_FORMS[name](jnp.asarray(x, float))
+        return lambda *operands: _OWN_FORMS[name](*(jnp.asarray(each, float) for each in operands))
     try:
         with _inner_graphs_run_here():
             return jax_funcify(node.op, node=node)
@@ -251,4 +251,22 @@ _erfcx.defjvps(
     lambda tangent, y, x: tangent * 2 * jnp.where(x < _FAR, x * y - math.pi**-0.5, _erfcx_series(x) * math.pi**-0.5)
 )
 
-_OWN_FORMS = {"Softplus": _softplus, "Log1mexp": _log1mexp, "Erfcx": _erfcx}
+
+@jax.custom_jvp
+def _betainc(a: Any, b: Any, x: Any) -> Any:
+    """JAX has no derivative in a or b, so these two come from central differences."""
+    return betainc(a, b, x)
+
+
+def _slope(function: Callable[[Any], Any], positive: Any) -> Any:
+    step = 1e-5 * positive / jnp.sqrt(1 + positive)  # the function changes over a length of about √a
+    return (function(positive + step) - function(positive - step)) / (2 * step)
+
+
+_betainc.defjvps(
+    lambda tangent, _, a, b, x: tangent * _slope(lambda a: betainc(a, b, x), a),
+    lambda tangent, _, a, b, x: tangent * _slope(lambda b: betainc(a, b, x), b),
+    lambda tangent, _, a, b, x: jax.jvp(lambda x: betainc(a, b, x), (x,), (tangent,))[1],
+)
+
+_OWN_FORMS: dict[str, Any] = {"BetaInc": _betainc, "Softplus": _softplus, "Log1mexp": _log1mexp, "Erfcx": _erfcx}

@@ -32,10 +32,15 @@ class PymcModel(FittedPymcModel, LatentModel):
 
     def log_prior_constant(self) -> float:
         model = self.snapshot.frozen
-        if flat := [rv.name for rv in model.free_RVs if families.is_flat(rv)]:
+        if flat := [rv.name for rv in model.free_RVs if families.is_flat(model, rv)]:
             raise BadInput(
                 f"{self.origin} has no evidence, since the prior of {listed(flat)} is flat, and so has no scale to "
                 "weigh the likelihood by. Give it a proper prior."
+            )
+        if unscaled := [rv.name for rv in model.basic_RVs if families.lacks_its_constant(model, rv)]:
+            raise BadInput(
+                f"{self.origin} has no evidence, since PyMC leaves the constant out of the density of "
+                f"{listed(unscaled)}. Write it as a pm.MvNormal with that precision."
             )
         if cut := [rv.name for rv in model.free_RVs if not families.has_its_usual_transform(model, rv)]:
             raise BadInput(

@@ -1,5 +1,6 @@
 """Draws a PyMC model's variables at each posterior draw, with its pm.Data set to new values in a copy of the model."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -33,13 +34,14 @@ class ForwardSampler:
         refuse_unknown(snapshot, self.names)
         self.given = {} if data is None else self._given(data)
         self.lengths = {len(snapshot.data[name]): len(each) for name, each in self.given.items() if each.ndim}
-        self.rows = {snapshot.shapes[rv.name][0] for rv in model.observed_RVs if rv.ndim} & self.lengths.keys()
+        self.rows = self._counts_of_rows()
         self.inputs = {rv: rv.type() for rv in model.free_RVs}
         self._refuse_missing_inputs()
         self._set_data()
-        outputs = self._outputs()
+        self._refuse_observations_tied_to_the_fit()
+        outputs = self._outputs(self.lengths)
         latent_rows = self._latent_rows(outputs)
-        self._draw = in_numpy(list(self.inputs.values()), list(map(as_tensor, outputs)), seed)
+        self._draw = in_numpy(list(self.inputs.values()), outputs, seed)
         try:
             self.entries = sum(each.size for each in self.at(slice(1)).values())
         except IndexError as error:
@@ -79,9 +81,48 @@ class ForwardSampler:
             old = known[name]
             if new.dtype.kind not in "bif" or new.ndim != old.ndim or new.shape[1:] != old.shape[1:]:
                 raise BadInput(f"{name} must hold numbers, in rows of the shape {old.shape[1:]}, as it did in the fit.")
-            if old.dtype.kind != "f" and (new % 1 != 0).any():
-                raise BadInput(f"{name} held whole numbers in the fit. Give it such numbers, or fit it as floats.")
+            if old.dtype.kind != "f" and (new.astype(old.dtype) != new).any():
+                raise BadInput(
+                    f"{name} held whole numbers in the fit, as {old.dtype}. Give it such numbers, or fit it as floats."
+                )
+            if name in self.snapshot.arguments and not _are_equal(self.snapshot.arguments[name], old):
+                raise BadInput(
+                    f"{self.snapshot.origin} changes the column {name} before it goes into the pm.Data of that name, "
+                    "and new rows would go in unchanged. Put the column into pm.Data first, and change it after that."
+                )
         return given
+
+    def _counts_of_rows(self) -> set[int]:
+        """The fit's lengths of those given inputs that run along an observed variable, or have another length now."""
+        observed = [rv.name for rv in self.model.observed_RVs]
+        imputed = {name.removesuffix("_observed") for name in observed} & self.snapshot.shapes.keys()
+        axes = {length for name in (*observed, *imputed) for length in self.snapshot.shapes[name]}
+        return {old for old, new in self.lengths.items() if old in axes or old != new}
+
+    def _axis_of_rows(self, name: str) -> int | None:
+        return next((axis for axis, length in enumerate(self.snapshot.shapes[name]) if length in self.rows), None)
+
+    def _refuse_observations_tied_to_the_fit(self) -> None:
+        model = self.model
+        needed = set(ancestors([model[name] for name in self.names], blockers=model.free_RVs))
+        changed = self._changed_data()
+        for rv in model.observed_RVs:
+            if rv not in needed or changed.isdisjoint(read_by([rv], model.free_RVs)):
+                continue
+            stem, axis = rv.name.removesuffix("_observed"), self._axis_of_rows(rv.name)
+            if f"{stem}_unobserved" in model.named_vars and self._axis_of_rows(stem) is not None:
+                raise BadInput(
+                    f"{stem} had blanks in the fit, and PyMC ties their places to those rows. {BY_HAND} "
+                    "Or fit it without the rows that have blanks."
+                )
+            if axis is not None and axis >= rv.ndim - rv.owner.op.ndim_supp:
+                raise BadInput(
+                    f"The rows of {rv.name} depend on each other, as in a Gaussian process or a time series, so new "
+                    f"ones would have to be drawn given those of the fit. {BY_HAND}"
+                )
+
+    def _changed_data(self) -> set[Any]:
+        return {self.model[name] for name, new in self.given.items() if not _are_equal(new, self.snapshot.data[name])}
 
     def _refuse_missing_inputs(self) -> None:
         read = read_by([self.model[name] for name in self.names], self.model.free_RVs)
@@ -110,31 +151,41 @@ class ForwardSampler:
                     if dim:
                         model.dim_lengths[dim].set_value(length)
 
-    def _outputs(self) -> list[Any]:
-        """An observed variable that others depend on, as a predictor with a model of its own, keeps its values."""
+    def _outputs(self, lengths: dict[int, int]) -> list[Any]:
+        """`lengths` has the number of rows to draw, by the fit's."""
         model = self.model
-        observed = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
-        if self.given:
-            observed = {rv: value for rv, value in observed.items() if value.name in self.given}
-        outputs = []
-        for name in self.names:
-            variable = model[name]
-            fixed = {rv: rv.type.filter_variable(value) for rv, value in observed.items() if rv is not variable}
+
+        def with_stand_ins(variable: Any) -> Any:
+            sources = ancestors(variable.owner.inputs, blockers=model.basic_RVs)
+            parents = {each: as_a_parent(each) for each in sources if each in model.observed_RVs}
+            return replaced([variable], self.inputs | parents)[0]
+
+        def as_a_parent(rv: Any) -> Any:
+            """A predictor with a model of its own keeps its values, if the rows have them."""
+            value = model.rvs_to_values[rv]
+            held_in = {each.name for each in ancestors([value]) if each in model.data_vars}
+            is_known = not self.given or (held_in and held_in <= self.given.keys())
+            return value.astype(rv.dtype) if is_known else drawn(rv)
+
+        @functools.cache  # so that all who read it see one draw
+        def drawn(rv: Any) -> Any:
+            shape, axis = list(self.snapshot.shapes[rv.name]), self._axis_of_rows(rv.name)
+            if axis is None or lengths[shape[axis]] == shape[axis]:
+                return with_stand_ins(rv)
+            shape[axis] = lengths[shape[axis]]
+            return with_stand_ins(change_dist_size(rv, shape[: len(shape) - rv.owner.op.ndim_supp]))
+
+        def output(variable: Any) -> Any:
             if variable in self.inputs:
-                outputs.append(self.inputs[variable])
-                continue
-            shape = self.snapshot.shapes[name]
-            if variable in model.observed_RVs and shape and self.lengths.get(shape[0], shape[0]) != shape[0]:
-                batch = shape[: len(shape) - variable.owner.op.ndim_supp]
-                variable = change_dist_size(variable, (self.lengths[shape[0]], *batch[1:])) if batch else variable
-            outputs += replaced([variable], self.inputs | fixed)
-        return outputs
+                return self.inputs[variable]
+            return drawn(variable) if variable in model.observed_RVs else with_stand_ins(variable)
+
+        return [as_tensor(output(model[name])) for name in self.names]
 
     def _latent_rows(self, outputs: list[Any]) -> list[Any]:
         """The stand-ins of free variables with an entry for each row. Rows that cannot be the fit's are refused."""
         found = []
-        model, old = self.model, self.snapshot.data
-        changed = {model[name] for name, new in self.given.items() if not np.array_equal(new, old[name])}
+        model, changed = self.model, self._changed_data()
         needed = set(ancestors(outputs))
         for rv, stand_in in self.inputs.items():
             if stand_in not in needed:
@@ -151,14 +202,21 @@ class ForwardSampler:
         return found
 
     def _check_rows(self, outputs: list[Any], latent_rows: list[Any]) -> None:
-        model = self.model
-        old = {model[name]: each for name, each in self.snapshot.data.items() if each.ndim and len(each) in self.rows}
-        if all(np.array_equal(each, data.get_value()) for data, each in old.items()):
+        counts = self.rows or self.lengths
+        old = {self.model[name]: each for name, each in self.snapshot.data.items() if each.ndim and len(each) in counts}
+        if self._changed_data().isdisjoint(old):
             return
         draw = {stand_in: self.free[rv.name][0].astype(rv.type.dtype) for rv, stand_in in self.inputs.items()}
-        checks = RowChecks(self.snapshot.origin, list(map(as_tensor, outputs)), old, draw)
+        checks = RowChecks(self.snapshot.origin, outputs, old, draw)
         checks.refuse_an_index_from_the_end()
         checks.refuse_rows_that_mix(latent_rows)
+        if not latent_rows and any(self.lengths[count] == count for count in self.rows):
+            checks.refuse_a_fixed_number_of_rows(lambda: self._outputs({n: n + new for n, new in self.lengths.items()}))
+
+
+def _are_equal(first: Any, second: np.ndarray) -> bool:
+    first = np.asarray(first)
+    return first.dtype.kind in "biuf" and np.array_equal(first.ravel(), second.ravel(), equal_nan=True)
 
 
 def _gist(error: Exception) -> str:

@@ -5,7 +5,7 @@ Each check works out a part of the model's graph twice, with different rows in i
 
 import contextlib
 import functools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from tsghmc_cli.models.pymc.graphs import in_numpy, is_random, read_by
 
 BY_HAND = "Write the new rows' model in PyMC, and call pm.sample_posterior_predictive on fit.to_arviz()."
 HOLD_IN_DATA = "Hold every input that has a value for each row in a pm.Data, and give all of those."
+_MISFITS = (ValueError, AssertionError, IndexError)  # what PyTensor raises when lengths differ
 
 
 class RowChecks:
@@ -51,7 +52,7 @@ class RowChecks:
                 )
 
     def refuse_rows_that_mix(self, latent_rows: Collection[Any]) -> None:
-        """What the model works out for the new rows must stay the same when the old rows stand before them.
+        """With the old rows and the new together, each must get what it gets alone.
 
         `latent_rows` are the free variables with an entry for each row, which cannot take both.
         """
@@ -61,23 +62,37 @@ class RowChecks:
         worked_out = functools.partial(in_numpy(list(self.draw), results), *self.draw.values())
         alone = worked_out()
         try:
-            with _holding({data: np.concatenate([old, data.get_value()]) for data, old in self.old.items()}):
+            with _holding(self.old):
+                before = worked_out()
+            with self._holding_both():
                 joined = worked_out()
-        except (ValueError, AssertionError, IndexError):
-            if all(len(old) != len(data.get_value()) for data, old in self.old.items()):
-                return  # it has taken another number of rows, so it holds none of the fit's
-            raise BadInput(
-                f"{self.origin} holds an input for each row of the fit, which the new rows would be paired with. "
-                f"{HOLD_IN_DATA}"
-            ) from None
-        for own, beside in zip(alone, joined, strict=True):
-            last_rows = beside[tuple(slice(-size, None) for size in own.shape)]
-            if last_rows.shape != own.shape or not np.allclose(own, last_rows, equal_nan=True):
+        except _MISFITS:  # these inputs are not of rows, or the next check refuses them
+            return
+        if all(own.shape == both.shape for own, both in zip(alone, joined, strict=True)):
+            return  # nothing that is asked for has a value for each row
+        for old, new, both in zip(before, alone, joined, strict=True):
+            first_rows = both[tuple(slice(size) for size in old.shape)]
+            last_rows = both[tuple(slice(-size, None) for size in new.shape)]
+            if not (_are_close(old, first_rows) and _are_close(new, last_rows)):
                 raise BadInput(
                     f"{self.origin} works something out across its rows, as when it centres a column or takes a lag, "
                     "and that would change with the new rows. Work it out in NumPy, from the rows of the fit. If it "
                     "needs a parameter, set the data yourself and call pm.sample_posterior_predictive."
                 )
+
+    def refuse_a_fixed_number_of_rows(self, outputs_for_both: Callable[[], list[Any]]) -> None:
+        """With as many new rows as old, an input that is in no pm.Data would fit them without an error."""
+        try:
+            with self._holding_both():
+                in_numpy(list(self.draw), outputs_for_both(), 0)(*self.draw.values())
+        except _MISFITS:
+            raise BadInput(
+                f"{self.origin} holds an input for each row of the fit, which the new rows would be paired with. "
+                f"{HOLD_IN_DATA}"
+            ) from None
+
+    def _holding_both(self) -> contextlib.AbstractContextManager[None]:
+        return _holding({data: np.concatenate([old, data.get_value()]) for data, old in self.old.items()})
 
     def _last_results(self, unless_from: Collection[Any]) -> list[Any]:
         """The furthest that the graph gets from the rows alone, such as the mean of an observed variable."""
@@ -92,6 +107,10 @@ class RowChecks:
 
     def _is_size(self, variable: Any) -> bool:
         return _kind(variable) != "f" and read_by([variable]).isdisjoint(self.old)
+
+
+def _are_close(first: np.ndarray, second: np.ndarray) -> bool:
+    return first.shape == second.shape and np.allclose(first, second, equal_nan=True)
 
 
 def _kind(variable: Any) -> str:
