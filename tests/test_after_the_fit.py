@@ -198,5 +198,5 @@ def test_the_prior_gives_every_site():
     def smooth():
         numpyro.factor("smooth", -jnp.sum(jnp.diff(numpyro.sample("x", dist.Normal().expand([3]))) ** 2))
 
-    with pytest.raises(ValueError, match="the factor smooth is part of the prior"):
+    with pytest.raises(ValueError, match="the factor smooth does not follow the rows"):
         tsghmc.sample_prior(smooth)

@@ -147,3 +147,30 @@ def test_a_masked_discrete_site_is_summed_out_and_leaves_no_evidence():
     )
     with pytest.raises(ValueError, match="the prior of kind is flat or masked"):
         fit.log_evidence()
+
+
+def censored_rows_apart(time, censored_at):
+    rate = sample("rate", dist.Gamma(2, 2))
+    sample("time", dist.Exponential(rate), obs=time)
+    factor("extra", -rate * censored_at)
+
+
+def prior_with_constants(time, censored_at):
+    rates = sample("rates", dist.Gamma(2, 2).expand([2]))
+    factor("extra", -rates * np.array([0.1, 5.0]))
+    sample("time", dist.Exponential(rates.sum()), obs=time)
+
+
+@pytest.mark.parametrize("model", [censored_rows_apart, prior_with_constants])
+def test_a_factor_is_not_taken_for_rows_by_its_length_alone(model):
+    fit = tsghmc_cli.sample(model, {"time": TIME[:5] / 2, "censored_at": np.arange(1.0, 6)}, ess=400)
+    with pytest.warns(UserWarning, match="the factor extra depends on the data"):
+        assert not hasattr(fit.to_arviz(), "log_likelihood")
+
+
+@pytest.mark.slow
+def test_the_prior_leaves_out_a_factor_only_if_it_follows_the_rows():
+    data = {"time": TIME[:4], "censored_at": np.arange(1.0, 7)}
+    assert tsghmc_cli.sample_prior(censored_rows_apart, data).draws["rate"].mean() == pytest.approx(1, abs=0.1)
+    with pytest.raises(ValueError, match="the factor extra does not follow the rows"):
+        tsghmc_cli.sample_prior(prior_with_constants, data)

@@ -8,7 +8,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
-from numpyro import factor, handlers, plate, sample
+from numpyro import deterministic, factor, handlers, plate, sample
 from numpyro.contrib.control_flow import scan
 from scipy import special, stats
 
@@ -306,3 +306,61 @@ def test_a_new_code_that_would_count_from_the_end_is_refused(level_of, codes, ne
 def test_a_code_below_those_of_the_fit_is_predicted_if_the_model_provides_for_it(level_of, expected):
     predicted = fit_by_group(level_of, CODES).predict({"group": np.array([0])})["y"]
     assert predicted.mean() == pytest.approx(expected, abs=0.05)
+
+
+TIMES = np.arange(1.0, 11)
+
+
+def slope_times(x):
+    return dist.Normal(sample("slope", dist.Normal(0, 5)) * x, 0.1)
+
+
+def test_a_site_that_is_no_longer_observed_is_drawn():
+    def model(x, y, predicts=False):
+        sample("y", slope_times(x), obs=None if predicts else y)
+
+    fit = tsghmc_cli.sample(model, {"x": TIMES, "y": 2 * TIMES}, ess=400)
+    new = np.array([15.0, 20.0])
+    for data in ({"predicts": True}, {"x": new, "y": None}, {"x": new, "y": 0 * new, "predicts": True}):
+        predicted = fit.predict(data)["y"]
+        assert predicted.mean(axis=(0, 1)) == pytest.approx(2 * data.get("x", TIMES), abs=0.05)
+        assert (predicted.std(axis=(0, 1)) > 0.09).all()
+
+
+def sorting(t, y):
+    order = np.argsort(t)
+    sample("y", slope_times(t[order]), obs=y[order])
+
+
+def centring_a_panel(t, y):
+    sample("y", slope_times(t - t.mean()), obs=y)
+
+
+def with_one_argument(table):
+    sample("y", slope_times(table["t"]), obs=table.get("y"))
+
+
+@pytest.mark.parametrize(
+    ("model", "data", "new", "message"),
+    [
+        (sorting, {"t": TIMES, "y": 2 * TIMES}, {"t": np.array([30.0, 20.0])}, "reorders the rows of data"),
+        (centring_a_panel, {"t": TIMES, "y": np.tile(TIMES - 5.5, (3, 1))}, {"t": TIMES + 10}, "the whole of t"),
+        (with_one_argument, {"table": {"t": TIMES, "y": TIMES}}, {"table": {"t": TIMES + 1}}, "several columns"),
+    ],
+)
+def test_rows_that_the_model_would_misread_are_refused(model, data, new, message):
+    fit = tsghmc_cli.sample(model, data, ess=400)
+    with pytest.raises(ValueError, match=message):
+        fit.predict(new)
+    if model is sorting:
+        assert fit.predict({"t": np.array([20.0, 30.0])})["y"].mean(axis=(0, 1)) == pytest.approx([40, 60], abs=0.05)
+
+
+def test_a_summary_over_the_rows_is_said_to_hold_the_old_ones_too():
+    def model(x, y=None):
+        likelihood = slope_times(x)
+        deterministic("average", likelihood.mean.mean())
+        sample("y", likelihood, obs=y)
+
+    with pytest.warns(UserWarning, match="average is worked out from the fit's rows and the new ones together"):
+        tsghmc_cli.sample(model, {"x": TIMES, "y": TIMES}, ess=400).predict({"x": np.array([99.0])}, sites="average")

@@ -40,11 +40,15 @@ def as_data(arguments: dict[str, Any]) -> dict[str, Any]:
     return {name: converted(value) for name, value in arguments.items()}
 
 
-def recoded(arguments: dict[str, Any], name: str, is_replaced: np.ndarray, code: int) -> dict[str, Any]:
-    """With that code in some entries of one argument, which keeps its type."""
+def replaced(arguments: dict[str, Any], name: str, values: np.ndarray) -> dict[str, Any]:
+    """With other values in one argument, which stays a list, a Series or whatever it was."""
     old = arguments[name]
     if hasattr(old, "iloc"):
-        return arguments | {name: old.mask(is_replaced, code)}
-    new = np.where(is_replaced, np.int64(code), old)  # pandas' codes may have only 8 bits
-    typed = new.tolist() if isinstance(old, list) else jnp.asarray(new) if isinstance(old, jax.Array) else new
+        return arguments | {name: old.astype(values.dtype).mask(np.ones(old.shape, bool), values)}
+    typed = values.tolist() if isinstance(old, list) else jnp.asarray(values) if isinstance(old, jax.Array) else values
     return arguments | as_data({name: typed})
+
+
+def recoded(arguments: dict[str, Any], name: str, is_replaced: np.ndarray, code: int) -> dict[str, Any]:
+    """With that code in some entries of one argument. pandas' own codes may have too few bits for it."""
+    return replaced(arguments, name, np.where(is_replaced, np.int64(code), arguments[name]))

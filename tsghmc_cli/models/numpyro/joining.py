@@ -27,6 +27,7 @@ class RowArguments:
         observed = {length for name in model.sites.observed for length in seen[name].value.shape}
         usual = [length for length, _ in collections.Counter(self.lengths.values()).most_common(1)]
         firsts = {seen[name].value.shape[:1] for name in model.sites.observed}
+        firsts |= {seen[name].terms.shape[:1] for name, each in model.sites.factors.items() if each.reads_data}
         self.counts = (
             {length for length in self.lengths.values() if (length,) in firsts}
             or observed & set(self.lengths.values())

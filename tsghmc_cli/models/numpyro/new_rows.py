@@ -8,13 +8,12 @@ import numpy as np
 from tsghmc_cli.messages import BadInput, listed, nearest, suggest
 from tsghmc_cli.models.arguments import about_blanks
 from tsghmc_cli.models.model import PYTHON, Arrays
-from tsghmc_cli.models.numpyro import runs
+from tsghmc_cli.models.numpyro import row_checks, runs
 from tsghmc_cli.models.numpyro.data import as_data
 from tsghmc_cli.models.numpyro.function import ModelFunction
 from tsghmc_cli.models.numpyro.joining import Joining, RowArguments
 from tsghmc_cli.models.numpyro.placement import Placement, Places, placed
 from tsghmc_cli.models.numpyro.runs import Seen
-from tsghmc_cli.models.numpyro.wrapped_indices import counts_from_the_end
 
 
 class NewRows:
@@ -40,7 +39,8 @@ class NewRows:
         if not given:
             columns = listed(rows.columns) or "it takes none"
             raise BadInput(f"{source} has none of the model's columns: {columns}.{self._near_miss(rows.columns)}")
-        self.joining = Joining(rows, given, source)
+        without_none = {name: each for name, each in given.items() if each is not None or name not in rows.columns}
+        self.joining = Joining(rows, without_none, source)
         if any(each.is_in_a_scan for each in self.before.values()) and self.joining.begins_with_the_old_rows():
             raise BadInput(
                 f"{source} begins with the fit's own rows, and the model would run on through them a second time. "
@@ -54,8 +54,10 @@ class NewRows:
         self.is_unknown = self._unknown_entries()  # of observed sites and factors, for want of a column
         self.is_free = self._free_entries(asked)
         self._refuse_blanks()
-        self._refuse_indices_from_the_end()
-        self.warnings = [*self._about_new_groups(), *self._about_near_misses(given)]
+        row_checks.refuse_indices_from_the_end(self.joining, self.arguments, self.draw, self.asked)
+        row_checks.refuse_reordering(self.joining, self.arguments, self.draw, self.seen)
+        row_checks.refuse_replaced_rows(self.joining, draw, self.before)
+        self.warnings = [*self._about_new_groups(), *self._about_summaries(), *self._about_near_misses(given)]
 
     def new_part(self, name: str) -> tuple[slice, ...]:
         """Of a site's value. A site of groups, or one that has not grown, is shown whole."""
@@ -67,9 +69,7 @@ class NewRows:
         for observed in self.model.sites.observed:
             of_rows |= set(zip(self.before[observed].value.shape, self.seen[observed].value.shape, strict=True))
         leading = new.value[tuple(map(slice, old.value.shape))]
-        if new.kind != "observed" and not (
-            leading.shape == old.value.shape and np.allclose(leading, old.value, 0.02, 0.02 * np.std(old.value), True)
-        ):
+        if new.kind != "observed" and not _are_nearly_equal(old.value, leading):
             return ()
         return tuple(slice(then if then < now and (then, now) in of_rows else 0, None) for then, now in growth)
 
@@ -86,7 +86,7 @@ class NewRows:
                 continue
             if places is not None:
                 self.places = places
-                latent = [name for name, each in self.before.items() if each.kind == "latent"]
+                latent = [name for name in self.before if self._keeps_its_old_entries(name, after)]
                 self.draw = {
                     name: placed(self.before[name].value[None], places[name], after[name].value)[0] for name in latent
                 }
@@ -95,6 +95,13 @@ class NewRows:
             failure = BadInput(self._why_not_placed(after))
         assert failure
         raise failure
+
+    def _keeps_its_old_entries(self, name: str, after: dict[str, Seen]) -> bool:
+        """So do the fit's observations, if the model now runs on past them with obs=None."""
+        old, new = self.before[name], after.get(name)
+        if old.kind == "observed" and new and new.kind == "latent":
+            return bool(self.joining.added) and new.value.size > old.value.size
+        return old.kind == "latent"
 
     def _places(self, draw: Arrays, after: dict[str, Seen]) -> Places | None:
         """If a changed argument, such as a number of trials, changes the old rows too, they are compared under it."""
@@ -131,7 +138,8 @@ class NewRows:
 
     def _new_entries(self, name: str) -> np.ndarray:
         is_new = np.ones(self.seen[name].terms.shape, bool)
-        if name in self.places and is_new.ndim == self.before[name].terms.ndim:
+        is_drawn_afresh = self.seen[name].kind == "latent" and name not in self.draw
+        if name in self.places and is_new.ndim == self.before[name].terms.ndim and not is_drawn_afresh:
             is_new[np.ix_(*self.places[name][: is_new.ndim])] = False
         return is_new
 
@@ -225,23 +233,11 @@ class NewRows:
                 if each.kind != "factor" and _blank_count(each.parameters) > _blank_count(old):
                     raise BadInput(f"{self.source}: {blanks}")
 
-    def _refuse_indices_from_the_end(self) -> None:
-        """Only a code that is negative, or below all of the fit's, can be one."""
-        for name, new in self.joining.new.items():
-            codes, old = np.asarray(new), np.asarray(self.model.arguments[name])
-            if codes.dtype.kind not in "if" or (codes % 1).any() or codes.min() >= max(0, old.min()):
-                continue
-            if counts_from_the_end(self.model, self.arguments, self.draw, self.asked, name):
-                raise BadInput(
-                    f"{self.source}: {name} holds {codes.min():.0f}, from which the model gets a negative index. That "
-                    "would count from the end, and pick another group. Give a new group a code above those of the fit."
-                )
-
     def _about_new_groups(self) -> list[str]:
         warnings = []
         for name in self.is_free:
             old, new = self.before.get(name), self.seen[name]
-            if new.kind != "latent" or old is None or new.is_in_a_scan or new.is_discrete:
+            if old is None or old.kind != "latent" or new.is_in_a_scan or new.is_discrete:
                 continue
             count = next(then for then, now in zip(old.value.shape, new.value.shape, strict=True) if then < now)
             named = [
@@ -258,6 +254,19 @@ class NewRows:
                     f"Each new row has its own {name}, drawn afresh. If the rows are the fit's own units again, "
                     f"give the model a column that indexes {name}."
                 )
+        return warnings
+
+    def _about_summaries(self) -> list[str]:
+        """Such as a mean over the rows, or each row's share of a total."""
+        warnings = []
+        for name in self.asked if self.joining.added else ():
+            if self.seen[name].kind != "deterministic" or name not in self.before:
+                continue
+            old, new = (np.atleast_1d(each[name].value) for each in (self.before, self.seen))
+            is_of_rows = len(new) - len(old) == self.joining.added.get(len(old))
+            is_comparable = old.shape[1:] == new.shape[1:] and (is_of_rows or len(old) == len(new))
+            if is_comparable and not _are_nearly_equal(old, new[: len(old)]):
+                warnings.append(f"{name} is worked out from the fit's rows and the new ones together.")
         return warnings
 
     def _columns_of(self, groups: int) -> list[str]:
@@ -281,6 +290,10 @@ class NewRows:
 
 def _differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return ~np.isclose(first, second, rtol=1e-10, atol=0, equal_nan=True)
+
+
+def _are_nearly_equal(old: np.ndarray, new: np.ndarray) -> bool:
+    return old.shape == new.shape and np.allclose(new, old, rtol=0.02, atol=0.02 * np.std(old), equal_nan=True)
 
 
 def _blank_count(arrays: list[np.ndarray]) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from tsghmc_cli.messages import BadInput, listed
 from tsghmc_cli.models.model import Arrays
 from tsghmc_cli.models.numpyro import runs, terms
-from tsghmc_cli.models.numpyro.factors import is_of_the_prior
+from tsghmc_cli.models.numpyro.factors import follows_rows
 from tsghmc_cli.models.numpyro.function import ModelFunction
 from tsghmc_cli.models.numpyro.running import FIRST_VALUE, Site
 
@@ -20,10 +20,11 @@ def prior_draws(model: ModelFunction, count: int, rng: np.random.Generator) -> A
             f"{model.origin}: the prior of {listed(flat)} is flat or masked. Give it a proper one to draw from."
         )
     somewhere = {name: seen[name].value for name in model.sites.latent}
-    if factors := [name for name in model.sites.factors if is_of_the_prior(model, name, somewhere)]:
+    if factors := [name for name in model.sites.factors if not follows_rows(model, name, somewhere)]:
         raise BadInput(
-            f"{model.origin}: the factor {listed(factors)} is part of the prior, which can then not be drawn site by "
-            "site. Write it as a distribution, or call `sample` on the model without its observations."
+            f"{model.origin}: the factor {listed(factors)} does not follow the rows of the data, so it may be part of "
+            "the prior, which can then not be drawn site by site. Write it as a distribution, or call `sample` on the "
+            "model without its observations."
         )
     names = [name for name, each in seen.items() if each.kind != "factor"]
 
