@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
+import tsghmc_cli
 from tests import awkward_targets
 from tsghmc_cli.problems.network import held_out, picture
 from tsghmc_cli.problems.network.architecture import Architecture
@@ -222,3 +223,61 @@ def test_a_skewed_target_gets_logarithmic_axes_with_plain_labels():
     (axes,) = picture._draw_intervals(rows, "cost").axes
     labels = [each.get_text() for each in axes.get_xticklabels() + axes.get_yticklabels()]
     assert axes.get_yscale() == "symlog" and labels and not any("$" in each for each in labels)
+
+
+def fitted_both_ways(cli, inputs, y):
+    """Functions that predict a DataFrame: the estimator's, and the command line's from files."""
+    inputs.assign(y=y).to_csv("rows.csv", index=False)
+    folder = cli(SOLVE, "report=false").folder
+
+    def from_files(new):
+        new.to_csv("new.csv", index=False)
+        return tsghmc_cli.predict(folder, "new.csv").predictions.predicted.values
+
+    return NetworkRegressor(**SMALL).fit(inputs, y).predict, from_files
+
+
+def test_grades_that_look_like_blanks_stay_apart_and_one_word_for_a_blank_is_as_any_other(cli):
+    rng = np.random.default_rng(0)
+    effects = pd.Series({"--": -20, "-": -10, "o": 0, "+": 10})
+    inputs = pd.DataFrame({"grade": rng.choice(effects.index, 400), "town": rng.choice(["York", "Hull", "n/a"], 400)})
+    y = effects[inputs.grade].values + 5 * (inputs.town == "n/a") + rng.normal(size=400)
+    for predict in fitted_both_ways(cli, inputs, y):
+        assert predict(pd.DataFrame({"grade": ["--", "-"], "town": "York"})) == pytest.approx([-20, -10], abs=1)
+        assert predict(pd.DataFrame({"grade": "-", "town": [None, "NA"]})) == pytest.approx([-5, -5], abs=1)
+
+
+@pytest.mark.slow
+def test_times_of_day_and_numbers_under_a_dates_heading_are_inputs(cli):
+    rng = np.random.default_rng(0)
+    hours, days = rng.integers(24, size=400), rng.integers(60, size=400)
+    inputs = pd.DataFrame({"Time": [f"{hour}:00" for hour in hours], "days_to_due_date": days})
+    new = pd.DataFrame({"Time": ["3:30", "20:00"], "days_to_due_date": [54, 6]})
+    for predict in fitted_both_ways(cli, inputs, hours + days / 3 + rng.normal(size=400)):
+        assert predict(new) == pytest.approx([3.5 + 18, 20 + 2], abs=1)
+
+
+@pytest.mark.slow
+def test_times_without_a_zone_are_refused_by_a_fit_on_times_with_one(cli):
+    times = pd.Series(pd.date_range("2024-01-01", periods=400, freq="h", tz="America/New_York"))
+    y = 10 * np.cos(times.dt.hour / 24 * 2 * np.pi) + np.random.default_rng(0).normal(size=400)
+    for predict in fitted_both_ways(cli, pd.DataFrame({"t": times}), y):
+        assert predict(pd.DataFrame({"t": times[[48, 60]].dt.tz_convert("UTC")})) == pytest.approx([10, -10], abs=1)
+        with pytest.raises(ValueError, match="the fit's times had time zones, and these have none"):
+            predict(pd.DataFrame({"t": times[[48, 60]].dt.tz_localize(None)}))
+
+
+@pytest.mark.slow
+def test_a_frame_may_begin_with_thousands_of_blanks_and_hold_truth_values_as_objects():
+    rng = np.random.default_rng(0)
+    inputs = pd.DataFrame({"kind": [None] * 2100 + ["a", "b"] * 150, "paid": rng.random(2400) < 0.5})
+    model = NetworkRegressor(**SMALL).fit(inputs, 10 * (inputs.kind == "b") + 5 * inputs.paid + rng.normal(size=2400))
+    predicted = model.predict(pd.DataFrame({"kind": ["b", "a"], "paid": [True, None]}))
+    assert predicted[0] == pytest.approx(15, abs=1) and np.isfinite(predicted[1])
+
+
+def test_a_number_in_another_unit_gets_a_warning_where_all_columns_are_numbers():
+    metres = pd.DataFrame({"height": np.linspace(1.5, 2, 100)})
+    model = NetworkRegressor(**SMALL).fit(metres, 100 * metres.height)
+    with pytest.warns(UserWarning, match="height lies far outside the 1.5 to 2"):
+        model.predict(pd.DataFrame({"height": [195.0]}))

@@ -20,6 +20,7 @@ from tsghmc_cli.problems.network.sampling import Recipe
 from tsghmc_cli.problems.network.verdict import judge
 from tsghmc_cli.progress import talking
 from tsghmc_cli.settings import Iterations, Threads
+from tsghmc_cli.tables.features import span_of, warn_if_far_out
 from tsghmc_cli.tables.frames import Features, read_frame, read_new_frame
 from tsghmc_cli.tables.reading import ColumnReading, Encoding, Role
 from tsghmc_cli.tables.request import Remarks
@@ -33,6 +34,13 @@ def _frame_unless_numbers(X: Any) -> pd.DataFrame | None:
     if isinstance(X, pd.DataFrame):
         return X if any(each.kind not in "biuf" for each in X.dtypes) else None
     return pd.DataFrame(X) if isinstance(X, np.ndarray) and X.dtype.kind in "Mm" else None
+
+
+def _as_numbers(inputs: np.ndarray, names: np.ndarray | None) -> Features:
+    return {
+        k: ColumnReading(f"column {k}" if names is None else names[k], Role.VALUE, Encoding.NUMBER, span=span_of(each))
+        for k, each in enumerate(inputs.T)
+    }
 
 
 def _warn(messages: list[str]) -> None:
@@ -87,6 +95,7 @@ class _Networks(BaseEstimator):
             _warn(remarks.warnings)
         options = _OF_NUMBERS | {"y_numeric": is_regressor(self), "ensure_min_samples": 2}
         inputs, target = validate_data(self, X, y, **options) if frame is None else check_X_y(X, y, **options)
+        self._columns = self.features_ or _as_numbers(inputs, getattr(self, "feature_names_in_", None))
         weights = _check_sample_weight(sample_weight, inputs, dtype=float, ensure_non_negative=True)
         if not weights.any():
             raise ValueError("Every weight is zero. Give some rows a positive sample_weight.")
@@ -118,13 +127,14 @@ class _Networks(BaseEstimator):
 
     def _checked(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        frame = _frame_unless_numbers(X)
+        frame, remarks = _frame_unless_numbers(X), Remarks()
         if frame is None and not self.features_:
-            return validate_data(self, X, reset=False, **_OF_NUMBERS)
-        validate_data(self, X, reset=False, skip_check_array=True)
-        as_numbers = {k: ColumnReading(str(k), Role.VALUE, Encoding.NUMBER) for k in range(self.n_features_in_)}
-        remarks = Remarks()
-        inputs = read_new_frame(pd.DataFrame(X), self.features_ or as_numbers, remarks)
+            inputs = validate_data(self, X, reset=False, **_OF_NUMBERS)
+            for position, column in self._columns.items():
+                warn_if_far_out(column, inputs[:, position], np.arange(len(inputs)), remarks)
+        else:
+            validate_data(self, X, reset=False, skip_check_array=True)
+            inputs = read_new_frame(pd.DataFrame(X), self._columns, remarks)
         _warn(remarks.warnings)
         return inputs
 

@@ -19,6 +19,7 @@ _YES = re.compile(
 )
 _NO = re.compile(r"n|f|false|neg|negative|nein|nej|falsch|faux|healthy|control|absent|no|(no|not|non)\b.*")
 _MOST_LABELS_LISTED = 6
+BLANK_LEVEL = "(blank)"
 
 
 def level_of(cell: str) -> Level:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed, setting
-from tsghmc_cli.tables.categories import is_blank_text, level_of
+from tsghmc_cli.tables.categories import BLANK_LEVEL, is_blank_text, level_of
 from tsghmc_cli.tables.columns import Column
 from tsghmc_cli.tables.contents import Contents, Texts
 from tsghmc_cli.tables.dates import spelled
@@ -86,11 +86,21 @@ def drop_incomplete_rows(request: Request, selection: Selection, contents: Conte
 
 
 def name_blanks(request: Request, selection: Selection, contents: Contents) -> None:
-    """A category's blanks become a level of their own."""
+    """A category's blanks become a level of their own.
+
+    Several words for a blank stay apart, since they may be grades such as - and --, or NA a place. So do the words of
+    new rows, until they are set beside the fit's levels.
+    """
+    declared = {level_of(str(code)) for code in request.missing_values or ()}
     for column in selection.categories:
         texts = contents.texts[column]
-        codes = np.where(_blank_texts(request, contents, column, True), len(texts.spellings), texts.codes)
-        contents.texts[column] = Texts([*texts.spellings, "(blank)"], codes).of_rows(np.arange(len(codes)))
+        is_blank = _blank_texts(request, contents, column, True)
+        words = {level_of(texts.spellings[code]) for code in np.unique(texts.codes[is_blank])} - declared
+        if len(words) > 1 or selection.is_of_new_rows:
+            is_surely_blank = [not cell.strip() or level_of(cell) in declared for cell in texts.spellings]
+            is_blank = np.array(is_surely_blank)[texts.codes]
+        codes = np.where(is_blank, len(texts.spellings), texts.codes)
+        contents.texts[column] = Texts([*texts.spellings, BLANK_LEVEL], codes).of_rows(np.arange(len(codes)))
 
 
 def _counts(blank: np.ndarray, names: list[str], first: int) -> str:

@@ -209,10 +209,10 @@ def is_time_of_day(column: Column) -> bool:
     return bool(re.match(r"\s*\d\d?:", column.sample[0]))
 
 
-def is_in_the_calendar(column: Column) -> bool:
-    """Of a column of dates: whether they are days or months, and not times of day or other numbers."""
+def is_written_as_a_date(column: Column) -> bool:
+    """Of a column of dates: whether they are days, months or times of day, and not plain numbers."""
     filled = [cell.strip() for cell in column.sample if not is_blank(cell)]
-    return any(_YYYYMMDD.fullmatch(cell) or not (is_number(cell) or re.match(r"\d\d?:", cell)) for cell in filled[:1])
+    return any(_YYYYMMDD.fullmatch(cell) or not is_number(cell) for cell in filled[:1])
 
 
 def whole_numbers(cells: list[str]) -> list[int] | None:

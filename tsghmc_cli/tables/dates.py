@@ -17,6 +17,8 @@ from tsghmc_cli.tables.request import Order, Remarks, Request, cell_place
 _ISO_DATES = re.compile(r"(?a)\d{4}-\d\d-\d\d(?: \d{4}-\d\d-\d\d)*+")
 _ISO_START = re.compile(r"\d{4}-\d\d")
 _DIGITS_ALONE = re.compile(r"^(\d{4})(\d\d)(\d\d)?$")
+_TIME_ALONE = re.compile(r"\d\d?:")
+_ZONE = re.compile(r"\d:\d\d(:[\d.]+)?( ?[AP]M)? ?(Z|UTC|GMT|[+-]\d\d)", re.IGNORECASE)
 _MICROS_A_DAY = 86_400e6
 _THREE_NUMBERS = re.compile(r"(?:[^\W\d]+,? )?(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)\b,?(.*)")
 _MONTH_AND_TWO_DIGITS = re.compile(r"([A-Za-z]{3})[- /']+(\d\d)")
@@ -46,6 +48,7 @@ def days_since_1970(contents: Contents, column: Column, way: str) -> tuple[np.nd
     filled = [k for k, cell in enumerate(texts.spellings) if not is_blank(cell)]
     cells = [tidy_name(texts.spellings[k]) for k in filled]
     cells = [_DIGITS_ALONE.sub(lambda found: f"{found[1]}-{found[2]}-{found[3] or '01'}", cell) for cell in cells]
+    cells = [f"1970-01-01 {cell}" if _TIME_ALONE.match(cell) else cell for cell in cells]
     are_iso = all(_ISO_START.match(cell) for cell in cells)
     readings = {"auto": _times(cells)} if are_iso else _times_each_way(cells, way)
     whole = {name: micros for name, micros in readings.items() if not np.isnan(micros).any()}
@@ -64,6 +67,10 @@ def days_since_1970(contents: Contents, column: Column, way: str) -> tuple[np.nd
     days = np.full(len(texts.spellings), np.nan)
     days[filled] = micros / _MICROS_A_DAY
     return days[texts.codes], name if name.endswith(" first") and not others else "auto"
+
+
+def has_time_zones(contents: Contents, column: Column) -> bool:
+    return any(map(_ZONE.search, contents.texts[column].spellings))
 
 
 def spelled(contents: Contents, columns: list[Column], row: int) -> str:

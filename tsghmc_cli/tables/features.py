@@ -1,12 +1,14 @@
 """Turns the chosen columns of a file or a DataFrame into numbers: at a fit, and in the same way for new rows."""
 
+from typing import Any
+
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed
-from tsghmc_cli.tables.categories import dummies, levels_of, places_among
+from tsghmc_cli.tables.categories import BLANK_LEVEL, dummies, is_blank_text, levels_of, places_among
 from tsghmc_cli.tables.columns import Column
 from tsghmc_cli.tables.contents import Contents
-from tsghmc_cli.tables.dates import UnknownOrder, days_since_1970
+from tsghmc_cli.tables.dates import UnknownOrder, days_since_1970, has_time_zones
 from tsghmc_cli.tables.reading import ColumnReading, Encoding, Role
 from tsghmc_cli.tables.request import Remarks, cell_place
 from tsghmc_cli.tables.selection import Selection
@@ -34,16 +36,13 @@ def encoded_features(
                 selection.leave_out(column, "date")
                 continue
             cycles = _cycles_in(days)
-            readings.append(ColumnReading(column.name, Role.VALUE, Encoding.DATE, date_order=way, cycles=cycles))
+            how: Any = {"date_order": way, "cycles": cycles, "has_time_zones": has_time_zones(contents, column)}
+            readings.append(ColumnReading(column.name, Role.VALUE, Encoding.DATE, **how))
             parts.append(_with_cycles(days, cycles))
         else:
             parts.append(values := contents.values[:, numeric.index(column)])
-            span = (
-                [float(np.fmin.reduce(values)), float(np.fmax.reduce(values))] if not np.isnan(values).all() else None
-            )
-            readings.append(
-                ColumnReading(column.name, Role.VALUE, Encoding.NUMBER, decimal=column.mark.word, span=span)
-            )
+            how = {"decimal": column.mark.word, "span": span_of(values)}
+            readings.append(ColumnReading(column.name, Role.VALUE, Encoding.NUMBER, **how))
     if selection.categories or selection.dated:
         return readings, np.ascontiguousarray(np.column_stack(parts))
     return readings, np.ascontiguousarray(contents.values[:, : len(readings)])
@@ -53,7 +52,7 @@ def selection_as_before(pairs: list[tuple[ColumnReading, Column]]) -> Selection:
     categories, dated = (
         [column for each, column in pairs if each.encoding is kind] for kind in (Encoding.CATEGORY, Encoding.DATE)
     )
-    return Selection([column for _, column in pairs], categories=categories, dated=dated, has_free_text=True)
+    return Selection([column for _, column in pairs], categories=categories, dated=dated, is_of_new_rows=True)
 
 
 def encoded_as_before(
@@ -70,10 +69,16 @@ def encoded_as_before(
                 days, _ = days_since_1970(contents, column, feature.date_order or "auto")
             except UnknownOrder as error:
                 raise BadInput(str(error).replace(", or set problem.dates", "")) from None
+            if bool(feature.has_time_zones) != has_time_zones(contents, column) and not np.isnan(days).all():
+                then, now = ("had", "none") if feature.has_time_zones else ("had no", "them")
+                raise BadInput(
+                    f"{contents.path}, column {column.name}: the fit's times {then} time zones, and these have {now}, "
+                    "so their hours cannot be compared. Write them as those of the fit were."
+                )
             parts.append(_with_cycles(days, feature.cycles or []))
         else:
             parts.append(contents.values[:, numeric.index(column)])
-            _warn_if_far_out(feature, parts[-1], contents.rows, remarks)
+            warn_if_far_out(feature, parts[-1], contents.rows, remarks)
     return np.column_stack(parts)
 
 
@@ -95,7 +100,10 @@ def _as_category(
     contents: Contents, column: Column, levels: list[str], remarks: Remarks, takes_new_levels: bool
 ) -> np.ndarray:
     texts = contents.texts[column]
-    places = places_among(levels, texts.spellings)[texts.codes]
+    places = places_among(levels, texts.spellings)
+    if BLANK_LEVEL in levels:
+        places[(places < 0) & np.array(list(map(is_blank_text, texts.spellings)))] = levels.index(BLANK_LEVEL)
+    places = places[texts.codes]
     if (is_new := places < 0).any():
         row = int(is_new.argmax())
         fault = (
@@ -113,6 +121,10 @@ def _as_category(
     return np.where(is_new[:, None], np.nan, dummies(places, len(levels)))
 
 
+def span_of(values: np.ndarray) -> list[float] | None:
+    return None if np.isnan(values).all() else [float(np.nanmin(values)), float(np.nanmax(values))]
+
+
 def is_far_out(values: np.ndarray, span: list[float]) -> np.ndarray:
     """Beyond the earlier range by over a quarter of it, or under a tenth of the least. So another unit would show."""
     low, high = span
@@ -120,7 +132,7 @@ def is_far_out(values: np.ndarray, span: list[float]) -> np.ndarray:
     return (values < low - margin) | (values > high + margin) | ((values > 0) & (values < low / 10))
 
 
-def _warn_if_far_out(feature: ColumnReading, values: np.ndarray, rows: np.ndarray, remarks: Remarks) -> None:
+def warn_if_far_out(feature: ColumnReading, values: np.ndarray, rows: np.ndarray, remarks: Remarks) -> None:
     if feature.span and (is_far := is_far_out(values, feature.span)).any():
         low, high = feature.span
         remarks.warnings.append(

@@ -6,7 +6,7 @@ import pandas as pd
 from tsghmc_cli.messages import BadInput
 from tsghmc_cli.tables.cells import Mark, evident_mark
 from tsghmc_cli.tables.cleaning import name_blanks
-from tsghmc_cli.tables.columns import Column, ColumnKind, describe_columns, is_in_the_calendar
+from tsghmc_cli.tables.columns import Column, ColumnKind, describe_columns, is_written_as_a_date
 from tsghmc_cli.tables.contents import Contents, Texts
 from tsghmc_cli.tables.features import encoded_as_before, encoded_features, selection_as_before
 from tsghmc_cli.tables.reading import ColumnReading
@@ -24,10 +24,11 @@ Features = dict[int, ColumnReading]  # by the position of their column
 
 def read_frame(frame: pd.DataFrame, remarks: Remarks) -> tuple[Features, np.ndarray]:
     """A column of numbers is always used, and one of pandas' categories is always a category."""
+    frame = _with_known_types(frame)
     columns = _described(frame)
     declared = [each for each in columns if isinstance(frame.dtypes.iloc[each.position], pd.CategoricalDtype)]
     dated = [
-        each for each in columns if each.kind is ColumnKind.DATE and each not in declared and is_in_the_calendar(each)
+        each for each in columns if each.kind is ColumnKind.DATE and each not in declared and is_written_as_a_date(each)
     ]
     judged = [each for each in columns if each not in (*declared, *dated) and not _holds_numbers(frame, each)]
     usual = usual_features(Use.FEATURES, judged, [], {}, Remarks())
@@ -36,7 +37,7 @@ def read_frame(frame: pd.DataFrame, remarks: Remarks) -> tuple[Features, np.ndar
     contents = _contents(frame, selection)
     leave_out_unusable_categories(selection, contents, declared, Remarks())
     remarks.warnings += [
-        f"The column {each.name} was left out, since it seems to hold identifiers, free text or times of day. To use "
+        f"The column {each.name} was left out, since it seems to hold identifiers or free text. To use "
         'it as a category, convert it with astype("category").'
         for each in columns
         if each not in selection.features
@@ -48,6 +49,7 @@ def read_frame(frame: pd.DataFrame, remarks: Remarks) -> tuple[Features, np.ndar
 
 
 def read_new_frame(frame: pd.DataFrame, features: Features, remarks: Remarks) -> np.ndarray:
+    frame = _with_known_types(frame)
     columns = _described(frame)
     pairs = [(feature, columns[position]) for position, feature in features.items()]
     for feature, column in pairs:
@@ -55,8 +57,19 @@ def read_new_frame(frame: pd.DataFrame, features: Features, remarks: Remarks) ->
     return encoded_as_before(pairs, _contents(frame, selection_as_before(pairs)), remarks, takes_new_levels=True)
 
 
+def _with_known_types(frame: pd.DataFrame) -> pd.DataFrame:
+    """A blank makes pandas hold truth values, and sometimes numbers, as objects."""
+    columns = [each.convert_dtypes() if each.dtype == object else each for _, each in frame.items()]
+    return pd.concat(columns, axis=1)
+
+
+def _sample(series: pd.Series) -> Texts:
+    """Its blanks come last, since a column may begin with thousands of them."""
+    return _texts(series.iloc[np.argsort(series.isna().to_numpy(), kind="stable")[:_ROWS_TO_JUDGE]])
+
+
 def _described(frame: pd.DataFrame) -> list[Column]:
-    samples = [_texts(frame.iloc[:_ROWS_TO_JUDGE, k]) for k in range(frame.shape[1])]
+    samples = [_sample(series) for _, series in frame.items()]
     rows = [Row(row, [each[row] for each in samples]) for row in range(len(samples[0].codes))]
     columns = describe_columns(_REQUEST.path, list(map(str, frame.columns)), rows)
     for column in columns:

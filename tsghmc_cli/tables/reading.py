@@ -36,6 +36,7 @@ class ColumnReading:
     span: list[float] | None = None  # its least and greatest number
     date_order: str | None = None  # such as "day first"
     cycles: list[str] | None = None  # of a date: "day", "week" or "year"
+    has_time_zones: bool | None = None  # of a date
 
     @property
     def feature_names(self) -> list[str]:

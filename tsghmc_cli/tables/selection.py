@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from tsghmc_cli.messages import BadInput, listed, setting, suggest
 from tsghmc_cli.tables.categories import is_blank_text, level_of
 from tsghmc_cli.tables.cells import is_blank, is_number, name_key
-from tsghmc_cli.tables.columns import Column, ColumnKind, is_in_the_calendar, is_time_of_day, whole_numbers
+from tsghmc_cli.tables.columns import Column, ColumnKind, is_time_of_day, is_written_as_a_date, whole_numbers
 from tsghmc_cli.tables.layout import Layout
 from tsghmc_cli.tables.price_downloads import closing_prices
 from tsghmc_cli.tables.request import Name, Order, Remarks, Request, Use
@@ -27,7 +27,7 @@ class Selection:
     target_holds_labels: bool = False
     categories: list[Column] = field(default_factory=list)  # those of the features that are read as text
     dated: list[Column] = field(default_factory=list)  # and those that are read as dates
-    has_free_text: bool = False  # so that those may have any number of spellings
+    is_of_new_rows: bool = False  # which are read as a fit's were, and may have any number of spellings
     dates: list[Column] = field(default_factory=list)  # that order the rows
     reasons: dict[Column, str] = field(default_factory=dict)  # for leaving out, where the kind does not say
 
@@ -87,8 +87,8 @@ def select_columns(request: Request, layout: Layout, remarks: Remarks) -> Select
         selection.features = usual_features(request.use, free, categorical, selection.reasons, remarks)
     if request.takes_dates:
         dates = [each for each in (named or free) if each.kind is ColumnKind.DATE and each not in categorical]
-        selection.dated = [each for each in dates if is_in_the_calendar(each)]
-        selection.features += [each for each in selection.dated if each not in selection.features]
+        selection.dated = [each for each in dates if is_written_as_a_date(each)]
+        selection.features += [each for each in dates if each not in selection.features]  # the others, as numbers
     for asset, column in closes.items():
         if column in selection.features and name_key(column.name) not in map(name_key, request.columns or []):
             column.name = asset
