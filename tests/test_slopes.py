@@ -1,6 +1,7 @@
 """Slopes: which points they use, what they are fitted against, and how often their intervals hold the true order."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,23 @@ def test_a_bend_is_named_and_the_interval_holds_both_ends():
     assert (
         slope.bends and "bends" in slope.note and slope.low < 7 / 6 < 37 / 21 < slope.high
     )  # its true slopes at the ends
+
+
+@pytest.mark.parametrize("order", [0.5, 1, 2])
+def test_the_interval_holds_the_order_when_the_reference_has_the_same_error(order):
+    sizes, reference = 0.01 * 2.0 ** np.arange(4), 0.002
+    ladder = [replace(each, reference_x=reference) for each in points(sizes, sizes**order - reference**order, 0.001)]
+    slope = fit_slope(ladder, "λ")
+    assert slope.low < order < slope.high
+
+
+@pytest.mark.slow
+def test_the_interval_of_an_excess_risk_holds_the_order_that_lies_above_the_thermal_floor(cli):
+    """It is about 1/2β + λ/4."""
+    words = "problem=gaussian problem.gradient_noise=1 algorithm=sgld task=optimize β=1000 horizon=20 chains=4000"
+    slopes = cli(f"run -m {words} λ=0.002,0.003,0.004,0.006 rmse.enabled=false report=false").result.table("slopes")
+    (row,) = slopes[slopes.measure == "excess_risk"].itertuples()
+    assert row.low < 1 < row.high and "Without the floor" in row.note
 
 
 def test_points_beyond_a_change_of_sign_are_left_out_and_two_points_give_no_interval():

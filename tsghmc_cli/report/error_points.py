@@ -15,6 +15,7 @@ from tsghmc_cli.settings import STEP_SIZE
 _CLEAR_OF_FLOOR = 1.5  # times the floor
 _BEYOND_CHANCE = 3  # likewise. Chance lifts a few points clear of the floor now and then, but none this far
 _CLEAR_OF_ZERO = 3  # standard errors
+_ROUNDING = 1e-13  # of the minimum
 _TIME_TOLERANCE = 1e-3  # relative. It forgives the part of a step that ⌊T/λ⌋ leaves out
 _LENGTHS = ("iterations", "horizon", "budget")  # against these, the rate of convergence is what is measured
 
@@ -82,7 +83,8 @@ def _floors(line: Line, measure: str) -> np.ndarray:
     """What each job would show if the swept setting caused no error: chance, and any bias that all the jobs share."""
     if measure == "excess_risk":
         thermal = [member.thermal_excess for member in line]
-        return _if_shared(thermal) + _if_shared([member.summary.taming_bias for member in line]) + np.zeros(len(line))
+        rounding = _ROUNDING * np.nan_to_num([abs(member.summary.optimum.value or 0.0) for member in line])
+        return _if_shared(thermal) + _if_shared([member.summary.taming_bias for member in line]) + rounding
     by_taming = _if_shared([member.measured(f"{measure}_taming_alone").value for member in line])
     return np.hypot(np.nan_to_num([member.floor_by_chance(measure) for member in line]), by_taming)
 
@@ -105,4 +107,6 @@ def _point(member: Member, key: str, measure: str, floor: float) -> ErrorPoint:
     if not left_out and (value <= _CLEAR_OF_FLOOR * floor or value <= _CLEAR_OF_ZERO * se):
         left_out = NEAR_FLOOR
     error = Estimate(value, value - Z * se, value + Z * se)
-    return ErrorPoint(float(member.setting(key)), error, resamples, member.settings["chains"], floor, left_out)
+    offset = floor if measure == "excess_risk" else 0.0
+    x = float(member.setting(key))
+    return ErrorPoint(x, error, resamples, member.settings["chains"], floor, left_out, offset=offset)

@@ -11,6 +11,7 @@ from tsghmc_cli.results.summary import Estimate
 
 LEAST_POINTS = 3  # two points cannot show how well a line fits
 _LEAST_BEND = 0.2  # the difference between the slopes at a curve's two ends, for it to be worth a mention
+_LEAST_ORDER = 0.5  # that is supposed of a reference
 _LEAST_SHARE = 0.05  # of its value. A resample that is smaller, or negative, counts as this much
 
 # Why a point is left out. Each completes "left out as …".
@@ -31,6 +32,7 @@ class ErrorPoint:
     left_out: str | None = None
     is_negative: bool = False  # `error` is then the size of a signed error
     reference_x: float = 0.0  # for an error that is measured against a run at this finer step size
+    offset: float = 0.0  # a part of the error that is known not to come from the setting
 
 
 @dataclass(frozen=True)
@@ -80,19 +82,33 @@ def fit_slope(points: list[ErrorPoint], name: str) -> Slope:
         noise = np.zeros((len(kept), 2))
     noise -= noise.mean(axis=1, keepdims=True)
     fit = _LineFit(np.log(x), np.log(y), noise)
-    # A reference has an error of its own, which may cancel part of each point's. That can hide a bend.
-    whole = y / (1 - (np.array([point.reference_x for point in kept]) / x) ** max(value, 1.0))
+    whole = _own_errors(kept, x, y, value)
     chains = min(point.chains for point in kept)
     half_width = max(
         fit.half_width(chains),
         _LineFit(np.log(x), np.log(whole), noise).half_width(chains) + abs(value - float(log_slopes(x, whole))),
     )
+    if offset := max(point.offset for point in kept):
+        own_slope = float(log_slopes(x, whole))
+        if abs(own_slope - value) > _LEAST_BEND / 2:
+            sentences.append(f"Without the floor of {number(offset, 2)}, the slope is {own_slope:z.2f}.")
     if ends := fit.end_slopes_if_bent():
         sentences.append(
             f"The curve bends: its slope is about {ends[0]:z.1f} at {name} = {number(float(x.min()))}, "
             f"and {ends[1]:z.1f} at {number(float(x.max()))}."
         )
     return Slope(value, value - half_width, value + half_width, used, bool(ends), " ".join(sentences))
+
+
+def _own_errors(points: list[ErrorPoint], x: np.ndarray, y: np.ndarray, slope: float) -> np.ndarray:
+    """What the setting alone may cause. A floor adds to it, and a reference's own error may cancel part of it."""
+    above_floor = y - [point.offset for point in points]
+    shares = np.array([point.reference_x for point in points]) / x
+    own = above_floor
+    for _ in range(3):  # the reference's error falls at the true order, which lies below the slope that it inflates
+        own = above_floor / (1 - shares ** max(slope, _LEAST_ORDER))
+        slope = float(log_slopes(x, own))
+    return own
 
 
 def _reasons_for_leaving_out(points: list[ErrorPoint]) -> list[str | None]:
