@@ -138,6 +138,21 @@ def test_noise_needs_a_seed_and_chains_from_one_start_still_differ(kind):
     assert len(np.unique(jax.vmap(end, (None, 0))(jnp.zeros(1), jax.random.split(jax.random.key(0), 3)))) == 3
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS.values())
+def test_chains_under_vmap_differ_if_they_share_one_init(kind):
+    optimiser = kind(0.1, beta=1.0, r=0.0, seed=0)
+    state = optimiser.init(jnp.zeros(2000))
+
+    def noise(x):
+        return optimiser.update(x, state, x)[0]
+
+    by_chain = jax.jit(jax.vmap(jax.vmap(noise)))(jnp.zeros((2, 3, 2000))).reshape(6, -1)
+    assert abs(np.corrcoef(by_chain) - np.eye(6)).max() < 0.1
+    np.testing.assert_allclose(by_chain[0], noise(jnp.zeros(2000)), rtol=1e-4, atol=1e-7)
+    assert np.isfinite(jax.grad(lambda x: jax.vmap(noise)(x).sum())(jnp.ones((2, 2000)))).all()
+
+
 @pytest.mark.parametrize("kind", KINDS.values())
 @pytest.mark.parametrize("dtype", [jnp.bfloat16, jnp.float16])
 def test_16_bits_keep_small_steps_and_their_noise(kind, dtype):

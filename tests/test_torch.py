@@ -283,3 +283,10 @@ def test_a_layer_that_a_model_file_makes_as_it_loads_is_seeded():
 @pytest.mark.parametrize("name", test_api.with_examples("PyTorch"))
 def test_a_docstrings_example_prints_what_it_shows(name):
     test_api.run_examples(name)
+
+
+def test_a_state_from_training_cannot_turn_a_samplers_noise_off():
+    trainer, sampler = TSGHMC([torch.ones(3)], 0.1), TSGHMC([torch.ones(3)], 0.1, beta=1.0, seed=1)
+    with pytest.raises(ValueError, match="would turn this optimiser's noise off"):
+        sampler.load_state_dict(trainer.state_dict())
+    assert sampler.param_groups[0]["beta"] == 1

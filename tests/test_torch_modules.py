@@ -161,3 +161,21 @@ class module(nn.Module):
     np.testing.assert_allclose(
         (start - end) / 0.1, torch.cat([each.to_dense().ravel() for each in gradients]), atol=1e-5
     )
+
+
+WEIGHTED = """import torch
+labels = (torch.arange(4000) >= 3600).long()
+data = torch.randn(4000, 1, generator=torch.Generator().manual_seed(0)) + labels[:, None], labels
+def module(): return torch.nn.Linear(1, 2)
+def loss(module, batch): return torch.nn.functional.cross_entropy(module(batch[0]), batch[1], torch.tensor([1.0, 9.0]))
+"""
+
+
+def test_class_weights_count_in_a_long_table_that_is_sorted_by_class(cli):
+    write("model.py", WEIGHTED)
+    result = cli(RUN, "gradient=exact", "λ=0.2", "iterations=200", "chains=2", "β=inf", "rmse.enabled=false").result
+    exec(WEIGHTED, file := {})
+    module = file["module"]()
+    module.load_state_dict(result.state_dict(chain=0))
+    file["loss"](module, file["data"]).backward()
+    assert max(each.grad.abs().max() for each in module.parameters()) < 0.01

@@ -213,17 +213,21 @@ def _start(params: Tree, seed: Any, velocity: Tree) -> TamedState:
     one = jnp.ones((), jnp.float32)
     remainder = jax.tree.map(lambda x: jnp.zeros_like(x, jnp.float32) if _has_16_bits(x) else None, params)
     no = [jnp.zeros((), bool) for _ in range(2)]  # two arrays, since a caller may donate the state
-    return TamedState(jnp.zeros((), jnp.int32), _apart(key), velocity, one, no[0], 0 * one, remainder, no[1])
+    return TamedState(jnp.zeros((), jnp.int32), _apart(key, ()), velocity, one, no[0], 0 * one, remainder, no[1])
 
 
 @jax.custom_batching.custom_vmap
-def _apart(keys: Array) -> Array:
-    """Under `vmap`, each key that repeats an earlier chain's is changed."""
+def _apart(keys: Array, witnesses: Any) -> Array:
+    """Under `vmap`, each key that repeats an earlier chain's is changed.
+
+    JAX calls the rule below only if an argument is batched, so `witnesses` may hold others that are.
+    """
     return keys
 
 
 @_apart.def_vmap
-def _apart_under_vmap(size: int, are_batched: Any, keys: Array) -> tuple[Array, bool]:
+def _apart_under_vmap(size: int, are_batched: Any, keys: Array, witnesses: Any) -> tuple[Array, bool]:
+    keys = keys if are_batched[0] else jnp.broadcast_to(keys, (size, *keys.shape))
     flat = keys.reshape(-1, 2)
     order = jnp.lexsort(flat.T)
     places = jnp.arange(len(flat))
@@ -232,7 +236,7 @@ def _apart_under_vmap(size: int, are_batched: Any, keys: Array) -> tuple[Array, 
     # The depth goes in too, or an outer vmap would make the same changes as an inner one.
     others = jax.vmap(lambda key, repeat: jax.random.fold_in(jax.random.fold_in(key, keys.ndim), repeat))(flat, repeats)
     changed = jnp.where(repeats[:, None] > 0, others, flat)
-    return _apart(changed.reshape(keys.shape)), True
+    return _apart(changed.reshape(keys.shape), witnesses), True
 
 
 def _has_16_bits(x: Any) -> bool:
@@ -280,7 +284,9 @@ def _next(state: TamedState, factor: Array, beta: float, temperature: Array) -> 
 def _with_noise(tree: Tree, variance_at_1: Array, beta: float, state: TamedState) -> Tree:
     if isinstance(beta, float) and beta == math.inf:
         return tree
-    noise = optax.tree.random_like(jax.random.fold_in(state.key, state.count), tree)
+    # Chains that share one `init` show themselves only here, by their own gradients or weights.
+    witnesses = [jnp.ravel(jax.lax.stop_gradient(leaf))[:0] for leaf in jax.tree.leaves(tree)]
+    noise = optax.tree.random_like(jax.random.fold_in(_apart(state.key, witnesses), state.count), tree)
     return jax.tree.map(lambda x, xi: (x + jnp.sqrt(variance_at_1 / beta) * xi).astype(x.dtype), tree, noise)
 
 

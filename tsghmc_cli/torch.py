@@ -121,6 +121,11 @@ class _Tamed(torch.optim.Optimizer):
         first = state_dict["param_groups"][0]
         if "noise_seed" not in first or ("gamma" in first) != ("gamma" in self.defaults):
             raise ValueError("That state is from another kind of optimiser.")
+        if math.isfinite(self.param_groups[0]["beta"]) and not math.isfinite(first["beta"]):
+            raise ValueError(
+                "That state has beta=inf, so loading it would turn this optimiser's noise off. To sample from trained "
+                "weights, load only the model's state. To resume the training, make the optimiser with beta=inf."
+            )
         own, theirs = self.param_groups[0]["noise_seed"], first["noise_seed"]
         super().load_state_dict(state_dict)
         is_a_fork = self._first_seed is not None and not 0 <= (theirs or -1) - self._first_seed < _LONGEST_STREAM

@@ -68,7 +68,10 @@ class TorchBackend(PythonBackend):
         return False
 
     def _on_all_rows_by_parts(self, theta: torch.Tensor, found: torch.Tensor) -> None:
+        """Each part is a fixed random sample, as a batch is. Class weights and batch statistics need that."""
         rows = self.model.whole_batch()
+        if rows is not None and len(rows) > _ROWS_AT_ONCE:
+            rows = np.random.default_rng(0).permutation(rows)
         parts: list[Any] = [None] if rows is None else np.array_split(rows, math.ceil(len(rows) / _ROWS_AT_ONCE))
         found.zero_()
         of_part = torch.empty_like(found)
