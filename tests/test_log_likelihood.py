@@ -174,3 +174,16 @@ def test_the_prior_leaves_out_a_factor_only_if_it_follows_the_rows():
     assert tsghmc_cli.sample_prior(censored_rows_apart, data).draws["rate"].mean() == pytest.approx(1, abs=0.1)
     with pytest.raises(ValueError, match="the factor extra does not follow the rows"):
         tsghmc_cli.sample_prior(prior_with_constants, data)
+
+
+@pytest.mark.parametrize("first", [True, False])
+def test_censored_rows_that_are_picked_out_count_whichever_comes_first(first):
+    def model(time, ended):
+        rates = sample("rates", dist.Gamma(2, 2).expand([4]))
+        sample("time", dist.Exponential(rates.sum()), obs=time[ended])
+        factor("running", -rates.sum() * time[~ended])
+
+    ended = np.array([first, not first, True, False, True, False, True, True])
+    fit = tsghmc_cli.sample(model, {"time": np.arange(1.0, 9), "ended": ended}, ess=400)
+    expected = -fit.draws["rates"].sum(axis=2, keepdims=True) * np.arange(1.0, 9)[~ended]
+    np.testing.assert_allclose(fit.to_arviz().log_likelihood["running"], expected, rtol=1e-5)

@@ -300,6 +300,7 @@ def test_a_new_code_that_would_count_from_the_end_is_refused(level_of, codes, ne
     [
         (lambda level, group: level[(group - 1) % 3], 3),
         (lambda level, group: jnp.where(group > 0, level[group - 1], 7.0), 7),
+        (lambda level, group: jnp.where(group == 0, 7.0, level[group - 1]), 7),
         (lambda level, group: level[0] * group, 0),
     ],
 )

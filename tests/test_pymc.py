@@ -231,6 +231,29 @@ def test_a_predictor_with_a_model_of_its_own_is_taken_as_given_or_else_drawn_onc
     assert abs(drawn["y"] - 10 * drawn["z"]).max() < 1 and 0.1 < drawn["z"].mean() < 0.9
 
 
+def test_a_covariate_of_groups_or_of_choices_may_change_and_a_total_is_over_the_new_rows():
+    def body():
+        level = pm.Normal("b") * pm.Data("size", np.arange(5.0))
+        pm.Normal("survey", level, 0.01, observed=np.arange(5.0))
+        pm.Deterministic("total", level.sum())
+        pm.Normal("y", level[pm.Data("group", GROUPS)], 0.01, observed=GROUPS)
+        pm.Multinomial("sales", 1000, pm.math.softmax(-pm.Data("price", np.zeros(2))), observed=[[500, 500]] * 7)
+
+    fit = sample(body, ess=400)
+    found = fit.predict({"size": 10 * np.arange(5.0)}, sites=["survey", "y", "total"])
+    assert found["y"].mean(axis=(0, 1)) == pytest.approx(10 * GROUPS, abs=0.1)
+    assert found["total"].mean() == pytest.approx(100, abs=0.2)
+    assert fit.predict({"price": [0, np.log(3)]}, sites="sales")["sales"][..., 0].mean() == pytest.approx(750, abs=2)
+
+
+def test_rows_that_bambi_dropped_do_not_stand_in_the_way_of_a_prediction():
+    frame = FRAME.rename(columns={"x": "bill.length"})
+    frame.loc[0, ["y", "town"]], frame.loc[1, "bill.length"] = (np.nan, "z"), np.nan
+    fit = sample(bambi.Model("y ~ bill.length + town", frame, dropna=True), ess=400)
+    predicted = fit.predict(frame[2:])["y"].mean(axis=(0, 1))
+    assert np.corrcoef(predicted, Y[2:])[0, 1] > 0.8
+
+
 def test_a_column_that_the_file_changes_is_not_set_unchanged(cli):
     FRAME.to_csv("rows.csv", index=False)
     body = 'pm.Normal("y", pm.Normal("b") * pm.Data("x", x - x.mean()), observed=y)'

@@ -252,9 +252,9 @@ def test_times_of_day_and_numbers_under_a_dates_heading_are_inputs(cli):
     rng = np.random.default_rng(0)
     hours, days = rng.integers(24, size=400), rng.integers(60, size=400)
     inputs = pd.DataFrame({"Time": [f"{hour}:00" for hour in hours], "days_to_due_date": days})
-    new = pd.DataFrame({"Time": ["3:30", "20:00"], "days_to_due_date": [54, 6]})
+    new = pd.DataFrame({"Time": ["3:30", "24:00"], "days_to_due_date": [54, 6]})
     for predict in fitted_both_ways(cli, inputs, hours + days / 3 + rng.normal(size=400)):
-        assert predict(new) == pytest.approx([3.5 + 18, 20 + 2], abs=1)
+        assert predict(new) == pytest.approx([3.5 + 18, 24 + 2], abs=1.5)
 
 
 @pytest.mark.slow

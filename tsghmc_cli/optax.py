@@ -285,8 +285,9 @@ def _with_noise(tree: Tree, variance_at_1: Array, beta: float, state: TamedState
     if isinstance(beta, float) and beta == math.inf:
         return tree
     # Chains that share one `init` show themselves only here, by their own gradients or weights.
-    witnesses = [jnp.ravel(jax.lax.stop_gradient(leaf))[:0] for leaf in jax.tree.leaves(tree)]
-    noise = optax.tree.random_like(jax.random.fold_in(_apart(state.key, witnesses), state.count), tree)
+    traced = [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.core.Tracer)]
+    key = _apart(state.key, [jnp.ravel(jax.lax.stop_gradient(leaf))[:0] for leaf in traced]) if traced else state.key
+    noise = optax.tree.random_like(jax.random.fold_in(key, state.count), tree)
     return jax.tree.map(lambda x, xi: (x + jnp.sqrt(variance_at_1 / beta) * xi).astype(x.dtype), tree, noise)
 
 

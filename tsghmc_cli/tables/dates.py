@@ -48,7 +48,7 @@ def days_since_1970(contents: Contents, column: Column, way: str) -> tuple[np.nd
     filled = [k for k, cell in enumerate(texts.spellings) if not is_blank(cell)]
     cells = [tidy_name(texts.spellings[k]) for k in filled]
     cells = [_DIGITS_ALONE.sub(lambda found: f"{found[1]}-{found[2]}-{found[3] or '01'}", cell) for cell in cells]
-    cells = [f"1970-01-01 {cell}" if _TIME_ALONE.match(cell) else cell for cell in cells]
+    cells = [_as_of_1970(cell) if _TIME_ALONE.match(cell) else cell for cell in cells]
     are_iso = all(_ISO_START.match(cell) for cell in cells)
     readings = {"auto": _times(cells)} if are_iso else _times_each_way(cells, way)
     whole = {name: micros for name, micros in readings.items() if not np.isnan(micros).any()}
@@ -67,6 +67,18 @@ def days_since_1970(contents: Contents, column: Column, way: str) -> tuple[np.nd
     days = np.full(len(texts.spellings), np.nan)
     days[filled] = micros / _MICROS_A_DAY
     return days[texts.codes], name if name.endswith(" first") and not others else "auto"
+
+
+def _as_of_1970(time: str) -> str:
+    """Its hours may pass 23, as those of a duration do."""
+    hours, rest = time.split(":", 1)
+    days, hour = divmod(int(hours), 24)
+    return f"{np.datetime64(days, 'D')} {hour}:{rest}"
+
+
+def grow_with_time(column: Column) -> bool:
+    """Of plain numbers under a date's heading."""
+    return all(_plain_number(cell.strip()) is not None for cell in column.sample if not is_blank(cell))
 
 
 def has_time_zones(contents: Contents, column: Column) -> bool:

@@ -59,8 +59,8 @@ def read_new_frame(frame: pd.DataFrame, features: Features, remarks: Remarks) ->
 
 def _with_known_types(frame: pd.DataFrame) -> pd.DataFrame:
     """A blank makes pandas hold truth values, and sometimes numbers, as objects."""
-    columns = [each.convert_dtypes() if each.dtype == object else each for _, each in frame.items()]
-    return pd.concat(columns, axis=1)
+    arrays = [(each.convert_dtypes() if each.dtype == object else each).array for _, each in frame.items()]
+    return pd.DataFrame(dict(enumerate(arrays))).set_axis(frame.columns, axis=1)
 
 
 def _sample(series: pd.Series) -> Texts:

@@ -8,6 +8,7 @@ from tsghmc_cli.messages import BadInput, listed, setting, suggest
 from tsghmc_cli.tables.categories import is_blank_text, level_of
 from tsghmc_cli.tables.cells import is_blank, is_number, name_key
 from tsghmc_cli.tables.columns import Column, ColumnKind, is_time_of_day, is_written_as_a_date, whole_numbers
+from tsghmc_cli.tables.dates import grow_with_time
 from tsghmc_cli.tables.layout import Layout
 from tsghmc_cli.tables.price_downloads import closing_prices
 from tsghmc_cli.tables.request import Name, Order, Remarks, Request, Use
@@ -88,7 +89,8 @@ def select_columns(request: Request, layout: Layout, remarks: Remarks) -> Select
     if request.takes_dates:
         dates = [each for each in (named or free) if each.kind is ColumnKind.DATE and each not in categorical]
         selection.dated = [each for each in dates if is_written_as_a_date(each)]
-        selection.features += [each for each in dates if each not in selection.features]  # the others, as numbers
+        usable = [each for each in dates if each in selection.dated or grow_with_time(each)]
+        selection.features += [each for each in usable if each not in selection.features]
     for asset, column in closes.items():
         if column in selection.features and name_key(column.name) not in map(name_key, request.columns or []):
             column.name = asset

@@ -54,11 +54,16 @@ def is_of_the_prior(model: ModelFunction, name: str, draw: Arrays) -> bool:
 
 
 def follows_rows(model: ModelFunction, name: str, draw: Arrays) -> bool:
-    """Whether a factor changes when the data gains a row. If it reads no data, it may follow new parameters instead."""
+    """Whether a factor changes when the data gains rows. If it reads no data, it may follow new parameters instead.
+
+    Data that is in no argument cannot gain any. A factor on it shows itself by more terms than there are parameters.
+    """
     rows = RowArguments(model, runs.look(model, model.arguments, draw))
     reads_data = model.sites.factors[name].reads_data
     before = runs.look(model, model.arguments, {})
-    for arguments in rows.with_one_repeated():
+    if reads_data and before[name].terms.size > sum(each.size for each in draw.values()):
+        return True
+    for arguments in rows.with_rows_repeated():
         try:
             after = runs.look(model, as_data(arguments), {})
         except BadInput:

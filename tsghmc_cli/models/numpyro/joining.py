@@ -35,9 +35,10 @@ class RowArguments:
         )
         self.columns = [name for name, length in self.lengths.items() if length in self.counts]
 
-    def with_one_repeated(self) -> Iterator[dict[str, Any]]:
-        first_rows = {name: _taken(self.model.arguments[name], [0]) for name in self.columns}
-        joining = Joining(self, first_rows, "data")
+    def with_rows_repeated(self) -> Iterator[dict[str, Any]]:
+        """One comes a third time, since a table that is given again as it was adds no rows."""
+        again = {name: _taken(self.model.arguments[name], [0, *range(self.lengths[name])]) for name in self.columns}
+        joining = Joining(self, again, "data")
         return (joining.arguments(sizes) for sizes in joining.choices_of_sizes())
 
 
@@ -118,7 +119,9 @@ class Joining:
 
 
 def _is_a_column(argument: Any) -> bool:
-    return isinstance(argument, list) or (hasattr(argument, "__array__") and np.ndim(argument) > 0)
+    if isinstance(argument, list):
+        return len({np.shape(each) for each in argument if isinstance(each, list | tuple | np.ndarray | jax.Array)}) < 2
+    return hasattr(argument, "__array__") and np.ndim(argument) > 0
 
 
 def _are_equal(first: Any, second: Any) -> bool:

@@ -38,14 +38,15 @@ def refuse_reordering(joining: Joining, arguments: dict[str, Any], draw: Arrays,
         holders = [name for name in model.sites.observed if _have_the_same_entries(seen[name].value, values)]
         if not holders:
             continue
-        numbers = np.arange(len(values) - len(old))
+        numbers = np.arange(len(values) - len(old)) + 2  # unlike any 0 or 1 that the site held before
         try:
             numbered = runs.look(model, replaced(arguments, column, np.append(old, numbers)), draw)
         except BadInput:  # it is an index too
             continue
         for name in holders:
             found = numbered[name].value[len(old) :]
-            if _have_the_same_entries(found, numbers) and (found != numbers).any():
+            holds_them = _have_the_same_entries(found, numbers) and (found != seen[name].value[len(old) :]).any()
+            if holds_them and (found != numbers).any():
                 raise BadInput(
                     f"The model reorders the rows of {joining.source}, so its predictions would belong to other rows. "
                     "Sort them in the same way first."

@@ -31,24 +31,25 @@ def counts_from_the_end(
     sizes = [math.prod(getattr(each, "shape", ())) for each in (codes, *arguments.values(), *draw.values())]
     drop = 2 * max(sizes) + 3
     with model.calling():
-        index = _index_that_falls_off(lambda: results(least - drop, below_zero=True))
-        if index is None or index + drop >= 0:
+        stray = _index_that_falls_off(lambda: results(least - drop, below_zero=True))
+        if stray is None or stray[0] + drop >= 0:
             return False
-        try:  # it is harmless if what it picks is thrown away
-            pairs = zip(results(least), results(least - 1), strict=True)
-            return not all(first is None or np.allclose(first, second, equal_nan=True) for first, second in pairs)
-        except (IndexError, StrayIndex):
+        try:  # a model that provides for the code gives it something else than the group that it would wrap round to
+            pairs = zip(results(least), results(least + stray[1]), strict=True)
+            return all(first is None or np.allclose(first, second, equal_nan=True) for first, second in pairs)
+        except (IndexError, StrayIndex, ValueError):
             return True
 
 
-def _index_that_falls_off(run: Callable[[], Any]) -> int | None:
+def _index_that_falls_off(run: Callable[[], Any]) -> tuple[int, int] | None:
+    """With the length of its axis."""
     try:
         run()
     except StrayIndex as stray:
-        return int(stray.indices.min()) - stray.length  # JAX has added the length to it
+        return int(stray.indices.min()) - stray.length, stray.length  # JAX has added the length to it
     except Exception as error:  # NumPy's IndexError, unless the model cannot take such a number for another reason
-        if found := re.match(r"index (-\d+) is out of bounds", str(error)):
-            return int(found[1])
+        if found := re.match(r"index (-\d+) is out of bounds .* size (\d+)", str(error)):
+            return int(found[1]), int(found[2])
     return None
 
 

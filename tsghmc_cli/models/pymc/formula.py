@@ -103,23 +103,23 @@ class Formula:
         found = {**fit["posterior"].data_vars, **fit["posterior_predictive"].data_vars}
         return {name: each.transpose("chain", "draw", ...).values for name, each in found.items()}
 
-    def _inputs(self, rows: pd.DataFrame) -> list[str]:
-        """The columns that the formula names as predictors."""
-        words = set(re.findall(r"\w+", str(self.model.formula).partition("~")[2]))
-        return [name for name in rows if name in words and name in self.model.data]
+    def _columns_in(self, formula: str) -> list[str]:
+        return [name for name in self.model.data if re.search(rf"(?<![\w.]){re.escape(str(name))}(?![\w.])", formula)]
 
     def _refuse_blanks(self, rows: pd.DataFrame) -> None:
-        if blank := [name for name in self._inputs(rows) if rows[name].isna().any()]:
+        inputs = self._columns_in(str(self.model.formula).partition("~")[2])
+        if blank := [name for name in inputs if name in rows and rows[name].isna().any()]:
             raise BadInput(f"{blank[0]} is blank or NaN in the new rows. Drop those rows, or fill them in.")
 
     def _refuse_rows_that_mix(self, draw: Any, rows: pd.DataFrame, alone: Arrays) -> None:
         """With the old rows and the new together, each must get what it gets alone."""
-        old = self.model.data[[name for name in rows if name in self.model.data]].dropna(subset=self._inputs(rows))
+        fitted = self.model.data.dropna(subset=self._columns_in(str(self.model.formula)))
+        old = fitted[[name for name in rows if name in fitted]]
         outcomes = {rv.name for rv in self.model.backend.model.observed_RVs}
         before, joined = (self._predicted(draw, each, 0) for each in (old, pd.concat([old, rows], ignore_index=True)))
         for name in joined.keys() - draw.data_vars.keys() - outcomes:
             apart = np.concatenate([before[name][0, 0], alone[name][0, 0]])
-            if not np.allclose(joined[name][0, 0], apart):
+            if not np.allclose(joined[name][0, 0], apart, equal_nan=True):
                 raise BadInput(
                     "The formula works something out across its rows, as I(x - x.mean()) does, and that would change "
                     "with the new rows. Use center(x) or scale(x), which remember the rows of the fit."

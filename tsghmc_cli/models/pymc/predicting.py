@@ -85,18 +85,16 @@ class ForwardSampler:
                 raise BadInput(
                     f"{name} held whole numbers in the fit, as {old.dtype}. Give it such numbers, or fit it as floats."
                 )
-            if name in self.snapshot.arguments and not _are_equal(self.snapshot.arguments[name], old):
-                raise BadInput(
-                    f"{self.snapshot.origin} changes the column {name} before it goes into the pm.Data of that name, "
-                    "and new rows would go in unchanged. Put the column into pm.Data first, and change it after that."
-                )
         return given
 
     def _counts_of_rows(self) -> set[int]:
         """The fit's lengths of those given inputs that run along an observed variable, or have another length now."""
         observed = [rv.name for rv in self.model.observed_RVs]
-        imputed = {name.removesuffix("_observed") for name in observed} & self.snapshot.shapes.keys()
-        axes = {length for name in (*observed, *imputed) for length in self.snapshot.shapes[name]}
+        shapes = self.snapshot.shapes
+        imputed = [name for name in shapes if f"{name}_observed" in observed]
+        axes = {length for name in imputed for length in shapes[name]}
+        for rv in self.model.observed_RVs:
+            axes |= set(shapes[rv.name][: _independent_axes(rv) or None])
         return {old for old, new in self.lengths.items() if old in axes or old != new}
 
     def _axis_of_rows(self, name: str) -> int | None:
@@ -115,7 +113,7 @@ class ForwardSampler:
                     f"{stem} had blanks in the fit, and PyMC ties their places to those rows. {BY_HAND} "
                     "Or fit it without the rows that have blanks."
                 )
-            if axis is not None and axis >= rv.ndim - rv.owner.op.ndim_supp:
+            if axis is not None and axis >= _independent_axes(rv):
                 raise BadInput(
                     f"The rows of {rv.name} depend on each other, as in a Gaussian process or a time series, so new "
                     f"ones would have to be drawn given those of the fit. {BY_HAND}"
@@ -132,7 +130,15 @@ class ForwardSampler:
         ]
         if missing := [name for name in of_rows if name not in self.given]:
             raise BadInput(f"{listed(missing)} had a value for each row of the fit, so the new rows must give it too.")
+        parents = [rv for rv in self.model.observed_RVs if rv in read and rv.name not in self.names]
+        used = read | set(ancestors([self.model.rvs_to_values[rv] for rv in parents]))
+        arguments = self.snapshot.arguments
         for name, new in self.given.items():
+            if self.model[name] in used and name in arguments and not _holds_rows_of(arguments[name], data[name]):
+                raise BadInput(
+                    f"{self.snapshot.origin} changes the column {name} before it goes into the pm.Data of that name, "
+                    "and new rows would go in unchanged. Put the column into pm.Data first, and change it after that."
+                )
             if new.ndim and len(new) != self.lengths[len(data[name])]:
                 raise BadInput(f"The new rows' inputs differ in length: {name} has {len(new):,}.")
             if self.model[name] in read and np.isnan(new).any() and not np.isnan(data[name]).any():
@@ -170,10 +176,11 @@ class ForwardSampler:
         @functools.cache  # so that all who read it see one draw
         def drawn(rv: Any) -> Any:
             shape, axis = list(self.snapshot.shapes[rv.name]), self._axis_of_rows(rv.name)
-            if axis is None or lengths[shape[axis]] == shape[axis]:
+            has_named_axes = hasattr(rv, "dims")  # which follow the data by themselves
+            if axis is None or lengths[shape[axis]] == shape[axis] or has_named_axes:
                 return with_stand_ins(rv)
             shape[axis] = lengths[shape[axis]]
-            return with_stand_ins(change_dist_size(rv, shape[: len(shape) - rv.owner.op.ndim_supp]))
+            return with_stand_ins(change_dist_size(rv, shape[: _independent_axes(rv)]))
 
         def output(variable: Any) -> Any:
             if variable in self.inputs:
@@ -212,6 +219,19 @@ class ForwardSampler:
         checks.refuse_rows_that_mix(latent_rows)
         if not latent_rows and any(self.lengths[count] == count for count in self.rows):
             checks.refuse_a_fixed_number_of_rows(lambda: self._outputs({n: n + new for n, new in self.lengths.items()}))
+
+
+def _independent_axes(rv: Any) -> int:
+    """How many of its leading axes count independent draws."""
+    op = rv.owner.op
+    return int(rv.ndim - (len(op.core_dims[1]) if hasattr(op, "core_dims") else op.ndim_supp))
+
+
+def _holds_rows_of(column: Any, held: np.ndarray) -> bool:
+    """All of them or some, unchanged."""
+    column = np.asarray(column)
+    is_a_part = held.size < column.size and column.dtype.kind in "biuf" and np.isin(held, column).all()
+    return bool(is_a_part or _are_equal(column, held))
 
 
 def _are_equal(first: Any, second: np.ndarray) -> bool:

@@ -68,9 +68,9 @@ class RowChecks:
                 joined = worked_out()
         except _MISFITS:  # these inputs are not of rows, or the next check refuses them
             return
-        if all(own.shape == both.shape for own, both in zip(alone, joined, strict=True)):
-            return  # nothing that is asked for has a value for each row
         for old, new, both in zip(before, alone, joined, strict=True):
+            if new.shape == both.shape:  # it has no value for each of these rows, as a total has not
+                continue
             first_rows = both[tuple(slice(size) for size in old.shape)]
             last_rows = both[tuple(slice(-size, None) for size in new.shape)]
             if not (_are_close(old, first_rows) and _are_close(new, last_rows)):
