@@ -209,7 +209,9 @@ class ForwardSampler:
         return found
 
     def _check_rows(self, outputs: list[Any], latent_rows: list[Any]) -> None:
-        counts = self.rows or self.lengths
+        # A lag leaves an outcome shorter than its inputs. An input along its components holds no rows.
+        axes = {length for rv in self.model.observed_RVs for length in self.snapshot.shapes[rv.name]}
+        counts = self.rows or self.lengths.keys() - axes
         old = {self.model[name]: each for name, each in self.snapshot.data.items() if each.ndim and len(each) in counts}
         if self._changed_data().isdisjoint(old):
             return
