@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import random
+import re
 import shutil
 import signal
 import subprocess
@@ -66,6 +67,7 @@ def stop_and_resume(line, folder, rng, stops):
             process.send_signal(rng.choice([signal.SIGKILL, signal.SIGKILL, signal.SIGTERM, signal.SIGINT]))
         process.wait()
         complaint = output.read_text(errors="replace")
+        assert not re.search(r'File ".*tsghmc_cli', complaint), complaint
         if process.returncode != -signal.SIGKILL:  # which can leave a half-started worker of joblib's to complain
             assert process.returncode in (0, 130) and "Traceback" not in complaint, complaint
         assert done.items() <= finished_jobs(folder).items(), "a finished job ran again"
