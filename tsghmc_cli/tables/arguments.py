@@ -31,7 +31,7 @@ def read_arguments(request: Request) -> Arguments:
     with refusing_unreadable(request.path):
         layout = open_layout(request, remarks)
         columns = [find_column(layout, name, "columns") for name in request.columns or []]
-        selection = Selection(columns, categories=list(filter(_holds_text, columns)), is_of_new_rows=True)
+        selection = Selection(columns, categories=list(filter(_holds_text, columns)), has_free_text=True)
         set_decimal_marks(layout, selection.numeric, request.decimal, remarks)
         contents = read_contents(layout, selection, request.missing_values, remarks)
     if len(layout.columns) == 1:

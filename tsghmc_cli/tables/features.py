@@ -1,7 +1,5 @@
 """Turns the chosen columns of a file or a DataFrame into numbers: at a fit, and in the same way for new rows."""
 
-from typing import Any
-
 import numpy as np
 
 from tsghmc_cli.messages import BadInput, listed
@@ -36,13 +34,18 @@ def encoded_features(
                 selection.leave_out(column, "date")
                 continue
             cycles = _cycles_in(days)
-            how: Any = {"date_order": way, "cycles": cycles, "has_time_zones": has_time_zones(contents, column)}
-            readings.append(ColumnReading(column.name, Role.VALUE, Encoding.DATE, **how))
+            has_zones = has_time_zones(contents, column)
+            readings.append(
+                ColumnReading(
+                    column.name, Role.VALUE, Encoding.DATE, date_order=way, cycles=cycles, has_time_zones=has_zones
+                )
+            )
             parts.append(_with_cycles(days, cycles))
         else:
             parts.append(values := contents.values[:, numeric.index(column)])
-            how = {"decimal": column.mark.word, "span": span_of(values)}
-            readings.append(ColumnReading(column.name, Role.VALUE, Encoding.NUMBER, **how))
+            readings.append(
+                ColumnReading(column.name, Role.VALUE, Encoding.NUMBER, decimal=column.mark.word, span=span_of(values))
+            )
     if selection.categories or selection.dated:
         return readings, np.ascontiguousarray(np.column_stack(parts))
     return readings, np.ascontiguousarray(contents.values[:, : len(readings)])
@@ -52,7 +55,8 @@ def selection_as_before(pairs: list[tuple[ColumnReading, Column]]) -> Selection:
     categories, dated = (
         [column for each, column in pairs if each.encoding is kind] for kind in (Encoding.CATEGORY, Encoding.DATE)
     )
-    return Selection([column for _, column in pairs], categories=categories, dated=dated, is_of_new_rows=True)
+    features = [column for _, column in pairs]
+    return Selection(features, categories=categories, dated=dated, has_free_text=True, is_of_new_rows=True)
 
 
 def encoded_as_before(

@@ -28,7 +28,8 @@ class Selection:
     target_holds_labels: bool = False
     categories: list[Column] = field(default_factory=list)  # those of the features that are read as text
     dated: list[Column] = field(default_factory=list)  # and those that are read as dates
-    is_of_new_rows: bool = False  # which are read as a fit's were, and may have any number of spellings
+    has_free_text: bool = False  # so that those may have any number of spellings
+    is_of_new_rows: bool = False  # which are read as a fit's were
     dates: list[Column] = field(default_factory=list)  # that order the rows
     reasons: dict[Column, str] = field(default_factory=dict)  # for leaving out, where the kind does not say
 

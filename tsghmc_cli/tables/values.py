@@ -30,7 +30,7 @@ def read_contents(layout: Layout, selection: Selection, codes: Sequence[Any] | N
     readers = [ColumnReader(layout.path, column, levels) for column in selection.numeric]
     needed = [*selection.dates, *selection.dated, *filter(None, [selection.target] * selection.target_holds_labels)]
     text_readers = [_TextReader(column, most=None) for column in needed]
-    most_spellings = None if selection.is_of_new_rows else _MOST_SPELLINGS
+    most_spellings = None if selection.has_free_text else _MOST_SPELLINGS
     text_readers += [_TextReader(column, most_spellings) for column in selection.categories + selection.may_group]
     layout.source.parse_plain = functools.partial(
         parse_plain, layout, selection.numeric, [each.column for each in text_readers]

@@ -32,10 +32,13 @@ def counts_from_the_end(
     drop = 2 * max(sizes) + 3
     with model.calling():
         stray = _index_that_falls_off(lambda: results(least - drop, below_zero=True))
-        if stray is None or stray[0] + drop >= 0:
+        if stray is None:
+            return False
+        index, length = stray
+        if index + drop >= 0:
             return False
         try:  # a model that provides for the code gives it something else than the group that it would wrap round to
-            pairs = zip(results(least), results(least + stray[1]), strict=True)
+            pairs = zip(results(least), results(least + length), strict=True)
             return all(first is None or np.allclose(first, second, equal_nan=True) for first, second in pairs)
         except (IndexError, StrayIndex, ValueError):
             return True

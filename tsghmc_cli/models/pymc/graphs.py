@@ -21,6 +21,10 @@ def is_random(variable: Any) -> bool:
     return isinstance(variable.type, RandomType)
 
 
+def has_a_dtype(variable: Any) -> bool:
+    return hasattr(variable.type, "dtype") and not hasattr(variable.type, "format")  # a sparse matrix has a format
+
+
 def as_tensor(variable: Any) -> Any:
     """A variable of pymc.dims has named axes."""
     return getattr(variable, "values", variable)

@@ -26,6 +26,7 @@ from pytensor.scalar import ScalarOp, ScalarType
 from pytensor.tensor.elemwise import Elemwise
 
 from tsghmc_cli.models.pymc import ode
+from tsghmc_cli.models.pymc.graphs import has_a_dtype
 
 _MAY_NOT_BE_FINITE = {"Log", "Log1p", "Log1mexp", "Exp", "Expm1", "Sqrt", "Sqr", "Pow", "Mul", "TrueDiv", "Reciprocal"}
 _MAY_NOT_BE_FINITE |= {"Erfcx", "GammaLn", "GammaInc", "GammaIncC", "BetaInc"}
@@ -77,7 +78,7 @@ class JaxGraph:
                         zip(node.outputs, self._run(node, [values[each] for each in node.inputs]), strict=True)
                     )
             found = values[self.outputs[number]]
-            return jnp.asarray(_for_jax(found)) if _has_a_dtype(self.outputs[number]) else found
+            return jnp.asarray(_for_jax(found)) if has_a_dtype(self.outputs[number]) else found
 
         return output_at
 
@@ -193,12 +194,8 @@ def _scalar_name(node: Any) -> str:
     return type(op).__name__ if isinstance(op, ScalarOp) else ""
 
 
-def _has_a_dtype(variable: Any) -> bool:
-    return hasattr(variable.type, "dtype") and not hasattr(variable.type, "format")  # a sparse matrix has a format
-
-
 def _for_numpy(variable: Any, value: Any) -> Any:
-    if not _has_a_dtype(variable):
+    if not has_a_dtype(variable):
         return value
     array = np.asarray(value, variable.type.dtype)
     return array[()] if isinstance(variable.type, ScalarType) else array

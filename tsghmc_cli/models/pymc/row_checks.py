@@ -12,7 +12,7 @@ import numpy as np
 from pytensor.graph.traversal import ancestors, applys_between
 
 from tsghmc_cli.messages import BadInput, listed
-from tsghmc_cli.models.pymc.graphs import in_numpy, is_random, read_by
+from tsghmc_cli.models.pymc.graphs import has_a_dtype, in_numpy, is_random, read_by
 
 BY_HAND = "Write the new rows' model in PyMC, and call pm.sample_posterior_predictive on fit.to_arviz()."
 HOLD_IN_DATA = "Hold every input that has a value for each row in a pm.Data, and give all of those."
@@ -115,8 +115,7 @@ def _are_close(first: np.ndarray, second: np.ndarray) -> bool:
 
 def _kind(variable: Any) -> str:
     """NumPy's letter for a dense array's numbers, and nothing for any other variable."""
-    is_dense = hasattr(variable.type, "dtype") and not hasattr(variable.type, "format")
-    return np.dtype(variable.type.dtype).kind if is_dense else ""
+    return np.dtype(variable.type.dtype).kind if has_a_dtype(variable) else ""
 
 
 @contextlib.contextmanager
